@@ -1,0 +1,78 @@
+//! The two append-only records: what happened to each request, and what owners changed.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Caller, Id, Result, Time, Workspace,
+    approval::{Approval, Facts},
+    db::Call,
+    json::Json,
+    member::Member,
+    page::{Page, Paging},
+    resource::resource,
+};
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Event {
+    pub team_run_id: Id<Approval>,
+    pub event_type: String,
+    pub payload: Json,
+    pub occurred_at: Time,
+}
+
+impl Event {
+    /// Who did it and what they said, as far as the event tells.
+    pub fn actor_and_remark(&self) -> (Option<String>, Option<String>) {
+        let facts = Facts::of(&self.payload);
+        let ahead = facts.standing_approval_id.map(|id| format!("given ahead, by standing approval {}", id.short()));
+        (
+            facts.decision_by_handle.or(facts.withdrawn_by_handle).or(facts.agent_token_name).or(facts.handle),
+            facts.decision_reason.or(facts.withdrawal_reason).or(facts.error).or(ahead),
+        )
+    }
+}
+
+/// An event, with what its request was about.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct WorkspaceEvent {
+    pub occurred_at: Time,
+    pub team_run_id: Id<Approval>,
+    pub event_type: String,
+    pub gate_kind: Option<String>,
+    pub requested_action: String,
+    pub payload: Json,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct EventQuery {
+    pub since: Option<Time>,
+    #[schemars(range(min = 1, max = 200))]
+    pub limit: Option<i32>,
+    pub cursor: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ActionLog {
+    pub id: Id<ActionLog>,
+    pub ai_lenser_id: Id<Workspace>,
+    pub action_type: String,
+    /// Null for the operator and for the system.
+    pub actor_lenser_id: Option<Id<Member>>,
+    pub metadata: Json,
+    pub created_at: Time,
+}
+resource!(ActionLog, "action log", "action-logs");
+
+impl Caller {
+    pub async fn events(&self, id: Id<Approval>, paging: &Paging) -> Result<Page<Event>> {
+        self.run(Call::repeatable("agents_api.list_approval_events", &[&id, &paging.limit, &paging.cursor])).await
+    }
+}
+
+impl Workspace {
+    pub async fn events(&self, query: &EventQuery) -> Result<Page<WorkspaceEvent>> {
+        self.run(Call::once("agents_api.list_workspace_events", &[&query.since, &query.limit, &query.cursor])).await
+    }
+}

@@ -1,0 +1,65 @@
+//! The AWS SDK's configuration, made on first use: most API calls need no AWS service, and should not wait for one.
+
+use std::time::Duration;
+
+use aws_config::{BehaviorVersion, SdkConfig, retry::RetryConfig, timeout::TimeoutConfig};
+use aws_smithy_runtime_api::client::{
+    http::{HttpConnector, HttpConnectorFuture, SharedHttpConnector, http_client_fn},
+    orchestrator::{HttpRequest, HttpResponse},
+    result::ConnectorError,
+};
+use aws_smithy_types::body::SdkBody;
+use tokio::sync::OnceCell;
+
+pub async fn config() -> &'static SdkConfig {
+    static CONFIG: OnceCell<SdkConfig> = OnceCell::const_new();
+    CONFIG
+        .get_or_init(|| {
+            let connector = SharedHttpConnector::new(Connector::new());
+            let loading = aws_config::defaults(BehaviorVersion::latest())
+                .http_client(http_client_fn(move |_, _| connector.clone()))
+                .retry_config(
+                    RetryConfig::standard().with_max_attempts(2).with_initial_backoff(Duration::from_millis(50)),
+                )
+                .timeout_config(TimeoutConfig::builder().operation_timeout(Duration::from_secs(5)).build())
+                .load();
+            Box::pin(loading)
+        })
+        .await
+}
+
+/// Lets the SDK send through `reqwest`. Its own client would add a second TLS stack to every binary, and
+/// parse the system's roots at each cold start.
+#[derive(Debug)]
+struct Connector(reqwest::Client);
+
+impl Connector {
+    fn new() -> Self {
+        let client = reqwest::Client::builder()
+            .tls_built_in_native_certs(false)
+            .redirect(reqwest::redirect::Policy::none())
+            // A connection that sat through a freeze may never answer.
+            .pool_idle_timeout(Duration::from_secs(20));
+        Self(client.build().expect("the roots are compiled in"))
+    }
+}
+
+impl HttpConnector for Connector {
+    fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
+        let client = self.0.clone();
+        HttpConnectorFuture::new(async move { send(client, request).await.map_err(ConnectorError::io) })
+    }
+}
+
+async fn send(
+    client: reqwest::Client,
+    request: HttpRequest,
+) -> Result<HttpResponse, Box<dyn std::error::Error + Send + Sync>> {
+    let request = request.try_into_http1x()?.map(|body| body.bytes().unwrap_or_default().to_vec());
+    let reply = client.execute(request.try_into()?).await?;
+    let (status, headers) = (reply.status(), reply.headers().clone());
+    let mut response = http::Response::new(SdkBody::from(reply.bytes().await?));
+    *response.status_mut() = status;
+    *response.headers_mut() = headers;
+    Ok(response.try_into()?)
+}

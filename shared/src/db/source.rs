@@ -1,0 +1,72 @@
+use std::{path::PathBuf, sync::Arc};
+
+use tokio::sync::Mutex;
+
+use super::{Target, connect, connection::Connection};
+use crate::{
+    aws, causes,
+    env::{self, BadSetting},
+};
+
+/// Where the address and password of the database come from.
+pub enum Source {
+    Fixed(Arc<Target>),
+    Secret { arn: String, ca_file: Option<PathBuf>, last: Mutex<Option<Arc<Target>>> },
+}
+
+impl From<Target> for Source {
+    fn from(target: Target) -> Self {
+        Self::Fixed(Arc::new(target))
+    }
+}
+
+impl Source {
+    pub fn from_env() -> Result<Self, BadSetting> {
+        let ca_file = Target::ca_file_from_env()?;
+        let target = env::optional("DATABASE_URL", |url| Target::from_url(url, ca_file.clone()))?;
+        let problem = match (target, env::optional("DATABASE_SECRET_ARN", str::parse::<String>)?) {
+            (Some(target), None) => return Ok(target.into()),
+            (None, Some(arn)) => return Ok(Self::Secret { arn, ca_file, last: Mutex::default() }),
+            (None, None) => "is not set, and neither is DATABASE_SECRET_ARN",
+            (Some(_), Some(_)) => "and DATABASE_SECRET_ARN are both set: keep one",
+        };
+        Err(BadSetting { name: "DATABASE_URL", problem: problem.to_owned() })
+    }
+
+    pub async fn target(&self) -> Result<Arc<Target>, String> {
+        match self {
+            Self::Fixed(target) => Ok(target.clone()),
+            Self::Secret { arn, ca_file, last } => {
+                let mut last = last.lock().await;
+                let target = match last.take() {
+                    Some(target) => target,
+                    None => Arc::new(fetch(arn, ca_file.clone()).await?),
+                };
+                Ok(last.insert(target).clone())
+            }
+        }
+    }
+
+    /// When a secret that was fetched earlier no longer works, it may have been rotated: fetch it again.
+    pub async fn connect(&self) -> Result<Connection, String> {
+        if let Self::Secret { last, .. } = self {
+            // Taken out, so that it is also forgotten when the caller gives up on a host that is silent.
+            let known = last.lock().await.take();
+            if let Some(target) = known
+                && let Ok(connection) = connect(&target).await
+            {
+                *last.lock().await = Some(target);
+                return Ok(connection);
+            }
+        }
+        connect(&*self.target().await?).await
+    }
+}
+
+async fn fetch(arn: &str, ca_file: Option<PathBuf>) -> Result<Target, String> {
+    let client = aws_sdk_secretsmanager::Client::new(aws::config().await);
+    let secret = client.get_secret_value().secret_id(arn).send().await;
+    let secret = secret.map_err(|error| format!("DATABASE_SECRET_ARN cannot be fetched: {}", causes(&error)))?;
+    Target::from_secret(secret.secret_string().unwrap_or_default(), ca_file)
+        .map_err(|problem| format!("the secret in DATABASE_SECRET_ARN is not valid: {problem}"))
+}

@@ -1,0 +1,84 @@
+//! A person's answer.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use crate::{
+    Caller, Id, Result, Time,
+    approval::{Approval, ApprovalStatus},
+    db::Call,
+    json::Json,
+    member::Member,
+    named_enum,
+    page::Page,
+};
+
+named_enum! {
+    Verdict { Approved = "approved", Rejected = "rejected", Modified = "modified" }
+}
+
+#[skip_serializing_none]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"decision": "modified", "modifications": {"inputs": {"topic": "recap"}}}))]
+pub struct Decision {
+    pub decision: Verdict,
+    #[schemars(length(max = 4000))]
+    pub reason: Option<String>,
+    /// `{"inputs": {...}}`, applied to the inputs as an RFC 7396 merge patch.
+    pub modifications: Option<Json>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Vote {
+    pub lenser_id: Id<Member>,
+    pub handle: String,
+    /// Votes with the same digest back the same inputs.
+    pub inputs_digest: String,
+    pub modifications: Option<Json>,
+    pub reason: Option<String>,
+    pub voted_at: Time,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"ids": ["5b0c6f0e-8f5d-4d0b-9c55-0d6f6f1f3a10"], "decision": "rejected"}))]
+pub struct BulkDecision {
+    #[schemars(length(min = 1, max = 100))]
+    pub ids: Vec<Id<Approval>>,
+    /// `approved` or `rejected`.
+    pub decision: Verdict,
+    pub reason: Option<String>,
+}
+
+/// What a bulk decision did to one id.
+#[skip_serializing_none]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Outcome {
+    pub id: Id<Approval>,
+    pub ok: bool,
+    /// The HTTP status that deciding this id alone would have had.
+    pub status: u16,
+    pub approval_status: Option<ApprovalStatus>,
+    pub votes_needed: Option<u32>,
+    pub code: Option<String>,
+    pub detail: Option<String>,
+}
+
+impl Caller {
+    pub async fn decide(&self, id: Id<Approval>, decision: &Decision) -> Result<Approval> {
+        let Decision { decision, reason, modifications } = decision;
+        let call = Call::repeatable("agents_api.decide_approval", &[&id, decision, reason, modifications]);
+        Ok(self.run::<Approval>(call).await?.logged("decided"))
+    }
+
+    pub async fn decide_all(&self, bulk: &BulkDecision) -> Result<Page<Outcome>> {
+        let call = Call::once("agents_api.decide_approvals", &[&bulk.ids, &bulk.decision, &bulk.reason]);
+        let outcomes: Page<Outcome> = self.run(call).await?;
+        for outcome in &outcomes.items {
+            tracing::info!(approval_id = %outcome.id, code = outcome.code, "decided in bulk");
+        }
+        Ok(outcomes)
+    }
+}

@@ -1,0 +1,54 @@
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The caller's mistake. Nothing was written.
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    /// The database is away or not ready. A write may or may not have happened.
+    #[error("the database is unavailable: {0}")]
+    Unavailable(String),
+    /// Our own fault.
+    #[error("{0}")]
+    Internal(String),
+}
+
+/// A no, with its cause.
+#[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize, JsonSchema)]
+#[error("{detail}")]
+pub struct Refusal {
+    /// The HTTP status.
+    pub status: u16,
+    /// A stable name for programs to match.
+    pub code: String,
+    /// A sentence for people. Its wording may change.
+    pub detail: String,
+}
+
+impl Refusal {
+    pub fn new(status: u16, code: &str, detail: impl Into<String>) -> Self {
+        Self { status, code: code.to_owned(), detail: detail.into() }
+    }
+
+    pub fn invalid(detail: impl Into<String>) -> Self {
+        Self::new(422, "invalid_value", detail)
+    }
+
+    pub fn too_large(detail: impl Into<String>) -> Self {
+        Self::new(413, "too_large", detail)
+    }
+}
+
+/// An error with all its sources. Many libraries say only "db error" or "dispatch failure" at the top.
+pub fn causes(error: &(dyn std::error::Error + 'static)) -> String {
+    let mut text = error.to_string();
+    for source in std::iter::successors(error.source(), |error| error.source()).map(ToString::to_string) {
+        if !text.contains(&source) {
+            text = format!("{text}: {source}");
+        }
+    }
+    text
+}

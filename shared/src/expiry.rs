@@ -1,0 +1,28 @@
+//! The sweep's own calls.
+
+use serde::Deserialize;
+
+use crate::{
+    Id, Result,
+    approval::Approval,
+    db::{Call, Database},
+};
+
+#[derive(Deserialize)]
+pub struct Batch {
+    pub expired: u32,
+    /// Requests that could not be expired. The database has logged why.
+    pub failed: Vec<Id<Approval>>,
+    pub more: bool,
+}
+
+impl Database {
+    pub async fn expire_batch(&self, limit: u32, skip: Vec<Id<Approval>>) -> Result<Batch> {
+        self.run(Call::once("agents_worker.expire_batch", &[&limit, &skip])).await
+    }
+
+    /// Notes that a sweep ran, and returns how many seconds the oldest due delivery has waited.
+    pub async fn finish_sweep(&self) -> Result<f64> {
+        self.run(Call::repeatable("agents_worker.finish_sweep", &[])).await
+    }
+}

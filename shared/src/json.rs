@@ -1,0 +1,200 @@
+//! A user's JSON. It never becomes a `serde_json::Value`, which would pass its numbers through a float.
+
+use std::{borrow::Cow, collections::BTreeMap, fmt};
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use crate::text;
+
+/// A JSON object, kept as the text that it arrived in.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Json(Box<RawValue>);
+
+impl Json {
+    pub fn of(value: &impl Serialize) -> Self {
+        Self(serde_json::value::to_raw_value(value).expect("our own types have string keys"))
+    }
+
+    pub fn text(&self) -> &str {
+        self.0.get()
+    }
+
+    pub fn tree(&self) -> Result<Node, ParseError> {
+        Node::read(&self.0, 0)
+    }
+}
+
+impl std::str::FromStr for Json {
+    type Err = serde_json::Error;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        serde_json::from_str(text)
+    }
+}
+
+/// Shows nothing, so that `inputs` cannot slip into a log.
+impl fmt::Debug for Json {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Json(..)")
+    }
+}
+
+impl JsonSchema for Json {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> Cow<'static, str> {
+        "Json".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({"type": "object"})
+    }
+}
+
+/// JSON taken apart, with each number still the digits that it was written in.
+#[derive(Clone, PartialEq, Eq)]
+pub enum Node {
+    Object(BTreeMap<String, Node>),
+    Array(Vec<Node>),
+    String(String),
+    Number(String),
+    Bool(bool),
+    Null,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ParseError {
+    #[error("is not valid JSON: {0}")]
+    Syntax(#[from] serde_json::Error),
+    #[error("is nested too deeply; the limit is 64 levels")]
+    TooDeep,
+}
+
+impl Node {
+    /// Guards the stack. It leaves room for the wrappers around a document at the database's limit of 64.
+    const DEEPEST: usize = 70;
+
+    fn read(raw: &RawValue, depth: usize) -> Result<Self, ParseError> {
+        let text = raw.get();
+        Ok(match text.as_bytes().first() {
+            Some(b'{' | b'[') if depth == Self::DEEPEST => return Err(ParseError::TooDeep),
+            Some(b'{') => {
+                let members = serde_json::from_str::<BTreeMap<String, &RawValue>>(text)?.into_iter();
+                let read = |(key, value)| Self::read(value, depth + 1).map(|node| (key, node));
+                Self::Object(members.map(read).collect::<Result<_, _>>()?)
+            }
+            Some(b'[') => {
+                let items = serde_json::from_str::<Vec<&RawValue>>(text)?.into_iter();
+                Self::Array(items.map(|item| Self::read(item, depth + 1)).collect::<Result<_, _>>()?)
+            }
+            Some(b'"') => Self::String(serde_json::from_str(text)?),
+            Some(b't' | b'f') => Self::Bool(text == "true"),
+            Some(b'n') => Self::Null,
+            _ => Self::Number(text.to_owned()),
+        })
+    }
+
+    /// The number of values, this one included.
+    pub fn size(&self) -> usize {
+        1 + match self {
+            Self::Object(members) => members.values().map(Self::size).sum(),
+            Self::Array(items) => items.iter().map(Self::size).sum(),
+            _ => 0,
+        }
+    }
+
+    /// JSON on indented lines. As in the compact form of `Display`, hidden characters are written as escapes.
+    pub fn pretty(&self) -> String {
+        format!("{self:#}")
+    }
+
+    fn write(&self, f: &mut fmt::Formatter<'_>, depth: usize) -> fmt::Result {
+        let (brackets, children): (_, Vec<_>) = match self {
+            Self::Object(members) => (["{", "}"], members.iter().map(|(key, node)| (Some(key), node)).collect()),
+            Self::Array(items) => (["[", "]"], items.iter().map(|node| (None, node)).collect()),
+            Self::String(text) => return f.write_str(&quote(text)),
+            Self::Number(digits) => return f.write_str(digits),
+            Self::Bool(value) => return write!(f, "{value}"),
+            Self::Null => return f.write_str("null"),
+        };
+        let indented = f.alternate() && !children.is_empty();
+        let line = |depth| if indented { format!("\n{}", "  ".repeat(depth)) } else { String::new() };
+        f.write_str(brackets[0])?;
+        for (place, (key, node)) in children.into_iter().enumerate() {
+            write!(f, "{}{}", if place == 0 { "" } else { "," }, line(depth + 1))?;
+            if let Some(key) = key {
+                write!(f, "{}: ", quote(key))?;
+            }
+            node.write(f, depth + 1)?;
+        }
+        write!(f, "{}{}", line(depth), brackets[1])
+    }
+}
+
+impl std::str::FromStr for Node {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        Self::read(serde_json::from_str(text)?, 0)
+    }
+}
+
+impl fmt::Display for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write(f, 0)
+    }
+}
+
+/// A JSON string in which every character can be seen.
+pub fn quote(text: &str) -> String {
+    escape_hidden(&serde_json::Value::from(text).to_string())
+}
+
+/// Rewrites the hidden characters of JSON text as escapes. The value stays the same.
+pub fn escape_hidden(json: &str) -> String {
+    let mut escaped = String::with_capacity(json.len());
+    for character in json.chars() {
+        // Outside a string these three are white space, and inside one they are escaped already.
+        if text::is_hidden(character) && !matches!(character, '\n' | '\r' | '\t') {
+            escaped.extend(character.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
+        } else {
+            escaped.push(character);
+        }
+    }
+    escaped
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_keep_their_digits() {
+        let text = r#"{"a": [0.1000000000000000000001,1.0,123456789012345678901234567890]}"#;
+        assert_eq!(text.parse::<Node>().unwrap().to_string(), text);
+    }
+
+    #[test]
+    fn hidden_characters_are_written_as_escapes_of_the_same_value() {
+        let node = Node::String("a\u{202e}b\u{9b}\u{e0041}é".into());
+        assert_eq!(node.to_string(), r#""a\u202eb\u009b\udb40\udc41é""#);
+        assert!(node.to_string().parse::<Node>().unwrap() == node);
+    }
+
+    #[test]
+    fn pretty_json_has_one_value_a_line() {
+        let node: Node = r#"{"b":{},"a":[1,null]}"#.parse().unwrap();
+        assert_eq!(node.pretty(), "{\n  \"a\": [\n    1,\n    null\n  ],\n  \"b\": {}\n}");
+    }
+
+    #[test]
+    fn endless_nesting_is_refused_before_the_stack_ends() {
+        let text = "[".repeat(50_000) + &"]".repeat(50_000);
+        assert!(matches!(text.parse::<Node>(), Err(ParseError::TooDeep)));
+    }
+}

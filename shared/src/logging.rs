@@ -1,0 +1,26 @@
+use std::process::ExitCode;
+
+use tracing::Level;
+use tracing_subscriber::{filter::Targets, layer::SubscriberExt, util::SubscriberInitExt};
+
+/// Libraries are held to warnings, and no setting lifts that: at lower levels they log whole requests.
+pub fn filter(own_level: Level) -> Targets {
+    // The Lambda runtime's span carries the request id.
+    let ours = ["api", "approvals", "expiry_sweep", "webhook_delivery", "lambda_runtime"];
+    Targets::new().with_default(Level::WARN).with_targets(ours.map(|target| (target, own_level)))
+}
+
+/// The `main` of a Lambda function: one thread, JSON logs, and a failure to start logged with its cause.
+pub fn run_function(function: impl Future<Output = Result<(), Box<dyn std::error::Error + Send + Sync>>>) -> ExitCode {
+    let json = tracing_subscriber::fmt::layer().json().flatten_event(true).with_span_list(false);
+    tracing_subscriber::registry().with(json).with(filter(Level::INFO)).init();
+
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(function)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            tracing::error!(error = crate::causes(&*error), "the function cannot run");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! The objects of a workspace, which are all listed and read in one way.
+
+use schemars::JsonSchema;
+use serde::{Serialize, de::DeserializeOwned};
+
+use crate::{
+    Id, Result, Workspace,
+    db::Call,
+    json::Json,
+    page::{Page, Paging},
+};
+
+pub trait Resource: Serialize + DeserializeOwned + JsonSchema + Send + 'static {
+    /// Its name in `agents.resource_source`, and in sentences.
+    const NAME: &'static str;
+    /// Its collection under `/v1/workspaces/{ai_lenser_id}`.
+    const PATH: &'static str;
+
+    fn id(&self) -> Id<Self>;
+}
+
+macro_rules! resource {
+    ($type:ty, $name:literal, $path:literal) => {
+        impl $crate::resource::Resource for $type {
+            const NAME: &'static str = $name;
+            const PATH: &'static str = $path;
+
+            fn id(&self) -> $crate::Id<Self> {
+                self.id
+            }
+        }
+    };
+}
+pub(crate) use resource;
+
+impl Workspace {
+    pub async fn get<R: Resource>(&self, id: Id<R>) -> Result<R> {
+        self.run(Call::repeatable("agents_api.get_resource", &[&R::NAME, &id])).await
+    }
+
+    pub async fn list<R: Resource>(&self, paging: &Paging) -> Result<Page<R>> {
+        self.list_where(None, paging).await
+    }
+
+    /// `filter` maps columns to the values that they must have.
+    pub(crate) async fn list_where<R: Resource>(&self, filter: Option<Json>, paging: &Paging) -> Result<Page<R>> {
+        self.run(Call::repeatable("agents_api.list_resources", &[&R::NAME, &filter, &paging.limit, &paging.cursor]))
+            .await
+    }
+}
