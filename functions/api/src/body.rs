@@ -1,0 +1,104 @@
+//! Reading a JSON body, and refusing what Postgres could not even parse.
+
+use std::collections::BTreeMap;
+
+use approvals::{
+    Refusal,
+    json::{Json, Node},
+    text,
+};
+use axum::{
+    body::Bytes,
+    extract::{FromRequest, Request},
+};
+use serde::{Deserialize, de::DeserializeOwned};
+
+use crate::{
+    App,
+    extract::bad_field,
+    problem::{Problem, Result},
+};
+
+const LARGEST_BODY: usize = 256 * 1024;
+/// Postgres holds 16,383 digits after the point.
+const LARGEST_EXPONENT: usize = 16_000;
+
+pub struct Body<T>(pub T);
+
+/// A body that may be left out.
+pub struct Optional<T>(pub T);
+
+/// For a route that takes no body, so that one which is sent anyway is not ignored in silence.
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NoBody {}
+
+impl<T: DeserializeOwned> FromRequest<App> for Body<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &App) -> Result<Self> {
+        Ok(Self(parse(&read(request, LARGEST_BODY).await?)?))
+    }
+}
+
+impl<T: DeserializeOwned + Default> FromRequest<App> for Optional<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &App) -> Result<Self> {
+        let bytes = read(request, LARGEST_BODY).await?;
+        Ok(Self(if bytes.is_empty() { T::default() } else { parse(&bytes)? }))
+    }
+}
+
+impl FromRequest<App> for NoBody {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self> {
+        Ok(Optional::from_request(request, app).await?.0)
+    }
+}
+
+/// Reads as much as API Gateway would before it refuses, or a client that is still sending would see only a reset.
+pub async fn read(request: Request, limit: usize) -> Result<Bytes> {
+    let bytes = axum::body::to_bytes(request.into_body(), 10 << 20).await.ok().filter(|bytes| bytes.len() <= limit);
+    Ok(bytes.ok_or_else(|| Refusal::too_large(format!("the body is over the limit of {} KiB", limit / 1024)))?)
+}
+
+fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    let not_json = |error| Refusal::new(400, "invalid_json", format!("the body is not JSON: {error}"));
+    let whole: Json = serde_json::from_slice(bytes).map_err(not_json)?;
+    let members: BTreeMap<String, Json> =
+        serde_json::from_str(whole.text()).map_err(|_| Refusal::invalid("the body must be a JSON object"))?;
+    for (field, value) in &members {
+        check_storable(&text::shorten(field, 100), value)?;
+    }
+    Ok(serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(bytes)).map_err(bad_field)?)
+}
+
+pub fn check_storable(field: &str, value: &Json) -> Result<()> {
+    let bad = |problem: &dyn std::fmt::Display| Refusal::invalid(format!("{field} {problem}"));
+    let added_digits = added_digits(&value.tree().map_err(|error| bad(&error))?).map_err(|problem| bad(&problem))?;
+    if added_digits > LARGEST_BODY {
+        return Err(Refusal::too_large(format!(
+            "{field} is over the limit of 256 KiB once its numbers are written out"
+        ))
+        .into());
+    }
+    Ok(())
+}
+
+/// `jsonb` writes `1e9` out in full, so a small body could otherwise swell to gigabytes before SQL measures it.
+fn added_digits(node: &Node) -> std::result::Result<usize, &'static str> {
+    let check = |text: &str| if text.contains('\0') { Err("holds \\u0000, which cannot be stored") } else { Ok(0) };
+    match node {
+        Node::Object(members) => members.iter().map(|(key, node)| check(key).and_then(|_| added_digits(node))).sum(),
+        Node::Array(items) => items.iter().map(added_digits).sum(),
+        Node::String(text) => check(text),
+        Node::Number(digits) => {
+            let exponent = digits.split_once(['e', 'E']).map_or("0", |(_, exponent)| exponent.trim_start_matches('-'));
+            let exponent = exponent.parse().ok().filter(|exponent| *exponent <= LARGEST_EXPONENT);
+            exponent.ok_or("holds a number with an exponent beyond the limit of 16000")
+        }
+        Node::Bool(_) | Node::Null => Ok(0),
+    }
+}

@@ -1,0 +1,167 @@
+//! Editing a request's inputs field by field, and previewing the change before it is approved.
+
+use approvals::{
+    Refusal,
+    approval::Approval,
+    json::{Json, Node},
+    text,
+};
+use askama::Template;
+use axum::response::{IntoResponse, Redirect, Response};
+
+use super::{
+    form::{Fields, Form},
+    patch::{self, Diff},
+    render_with, request,
+    shown::{Shown, document},
+    visit::Visit,
+};
+use crate::{body::check_storable, extract::Named, problem::Result};
+
+/// Past this many fields, the inputs are edited as one JSON text.
+const MOST_FIELDS: usize = 100;
+
+struct Field {
+    path: Vec<String>,
+    /// A string is edited as plain text, unless it holds something that a text box would change or hide.
+    is_text: bool,
+    original: String,
+    typed: String,
+    is_removed: bool,
+}
+
+impl Field {
+    fn new(path: Vec<String>, node: &Node) -> Self {
+        let (is_text, original) = match node {
+            Node::String(text) if !text.chars().any(|c| c != '\n' && text::is_hidden(c)) => (true, text.clone()),
+            node if node.size() <= 2000 => (false, node.pretty()),
+            node => (false, node.to_string()),
+        };
+        Self { path, is_text, typed: original.clone(), original, is_removed: false }
+    }
+
+    fn name(&self) -> String {
+        patch::name(&self.path)
+    }
+
+    fn rows(&self) -> usize {
+        self.typed.split('\n').map(|line| line.len() / 60 + 1).sum::<usize>().min(16)
+    }
+
+    /// A field that was not touched is never parsed back, so it cannot come out different.
+    fn apply_to(&self, inputs: &mut Node) -> std::result::Result<(), String> {
+        if !self.is_removed && self.typed == self.original {
+            return Ok(());
+        }
+        let value = match (self.is_removed, self.is_text) {
+            (true, _) => None,
+            (false, true) => Some(Node::String(self.typed.clone())),
+            (false, false) => Some(self.typed.parse().map_err(|error| format!("{} {error}", self.name()))?),
+        };
+        replace(inputs, &self.path, value);
+        Ok(())
+    }
+}
+
+fn replace(node: &mut Node, path: &[String], value: Option<Node>) {
+    match (path, node, value) {
+        ([], node, Some(value)) => *node = value,
+        ([key], Node::Object(members), None) => drop(members.remove(key)),
+        ([key, rest @ ..], Node::Object(members), value) => {
+            if let Some(member) = members.get_mut(key) {
+                replace(member, rest, value);
+            }
+        }
+        _ => {}
+    }
+}
+
+fn fields_of(inputs: &Node, form: &Fields) -> Vec<Field> {
+    fn leaves(node: &Node, path: Vec<String>) -> Vec<Field> {
+        match node {
+            Node::Object(members) if !members.is_empty() || path.is_empty() => members
+                .iter()
+                .flat_map(|(key, node)| leaves(node, [&path, std::slice::from_ref(key)].concat()))
+                .collect(),
+            leaf => vec![Field::new(path, leaf)],
+        }
+    }
+    let mut fields = leaves(inputs, Vec::new());
+    if fields.len() > MOST_FIELDS {
+        fields = vec![Field::new(Vec::new(), inputs)];
+    }
+    for (place, field) in fields.iter_mut().enumerate() {
+        field.typed = form.get(&format!("value{place}")).unwrap_or(&field.original).to_owned();
+        field.is_removed = form.get(&format!("remove{place}")).is_some();
+    }
+    fields
+}
+
+/// The `modifications` that the form asks for.
+fn modifications(inputs: &Node, fields: &[Field], added: Option<String>) -> std::result::Result<Json, String> {
+    let mut edited = inputs.clone();
+    fields.iter().try_for_each(|field| field.apply_to(&mut edited))?;
+    let added =
+        added.as_deref().unwrap_or("{}").parse().map_err(|error| format!("the text of the new fields {error}"))?;
+    let (Node::Object(members), Node::Object(added)) = (&mut edited, added) else {
+        return Err(r#"the inputs and the new fields must each be a JSON object, such as {"limit": 10}"#.to_owned());
+    };
+    members.extend(added);
+    if edited == *inputs {
+        return Err("nothing is changed yet".to_owned());
+    }
+    let patch = patch::between(Some(inputs), &edited, &[])?;
+    format!(r#"{{"inputs": {patch}}}"#).parse().map_err(|error| format!("the edit is not valid JSON: {error}"))
+}
+
+#[derive(Template)]
+#[template(path = "edit.html")]
+struct EditPage<'a> {
+    visit: &'a Visit,
+    approval: &'a Approval,
+    fields: Vec<Field>,
+    form: &'a Fields,
+    /// The patch to confirm, and what it does.
+    preview: Option<(Json, Diff)>,
+    refusal: Option<&'a Refusal>,
+}
+
+pub async fn show(visit: Visit, Named(id): Named<Approval>) -> Result<Response> {
+    let approval = visit.approval(id).await?;
+    if !approval.is_pending() {
+        return Ok(Redirect::to(&visit.request_link(&id)).into_response());
+    }
+    form_page(&visit, &approval, &Fields::default(), None)
+}
+
+pub async fn preview(visit: Visit, Named(id): Named<Approval>, Form(form): Form) -> Result<Response> {
+    let approval = visit.approval(id).await?;
+    if !approval.is_pending() {
+        let refusal = Refusal::new(409, "already_decided", "the request was settled while you were editing it");
+        return request::page(&visit, approval, &form, Some(&refusal)).await;
+    } else if form.get("back").is_some() {
+        return form_page(&visit, &approval, &form, None);
+    }
+    let inputs = document(approval.inputs.as_ref())?;
+    let fields = fields_of(&inputs, &form);
+    let checked =
+        modifications(&inputs, &fields, form.filled("added")).map_err(Refusal::invalid).and_then(|modifications| {
+            check_storable("the edit", &modifications).map(|()| modifications).map_err(|problem| problem.0)
+        });
+    match checked {
+        Ok(modifications) => {
+            let preview = Some((modifications.clone(), Diff::of(&inputs, &modifications)?));
+            render_with(
+                None,
+                &EditPage { visit: &visit, approval: &approval, fields, form: &form, preview, refusal: None },
+            )
+        }
+        Err(refusal) => form_page(&visit, &approval, &form, Some(&refusal)),
+    }
+}
+
+/// The form, holding whatever was typed.
+pub fn form_page(visit: &Visit, approval: &Approval, form: &Fields, refusal: Option<&Refusal>) -> Result<Response> {
+    let fields = fields_of(&document(approval.inputs.as_ref())?, form);
+    render_with(refusal, &EditPage { visit, approval, fields, form, preview: None, refusal })
+}

@@ -1,0 +1,113 @@
+//! Between a person's edit and an RFC 7396 merge patch. Only the database ever applies one.
+
+use std::collections::BTreeMap;
+
+use approvals::{
+    json::{self, Json, Node},
+    text,
+};
+use askama::{Template, filters::HtmlSafe};
+
+use super::shown::{Tree, document};
+
+/// The patch that turns `before` into `after`, or why there is none. It holds only what differs.
+pub fn between(before: Option<&Node>, after: &Node, path: &[String]) -> Result<Node, String> {
+    let Node::Object(new) = after else {
+        return match after {
+            Node::Null => Err(format!(
+                "{} cannot be set to null: an edit is a merge patch, in which null removes a field. Remove the field, or give it a value",
+                name(path)
+            )),
+            value => Ok(value.clone()),
+        };
+    };
+    let none = BTreeMap::new();
+    let old = if let Some(Node::Object(old)) = before { old } else { &none };
+    let mut patch: BTreeMap<_, _> =
+        old.keys().filter(|key| !new.contains_key(*key)).map(|key| (key.clone(), Node::Null)).collect();
+    for (key, value) in new.iter().filter(|(key, value)| old.get(*key) != Some(value)) {
+        patch.insert(key.clone(), between(old.get(key), value, &[path, std::slice::from_ref(key)].concat())?);
+    }
+    Ok(Node::Object(patch))
+}
+
+/// A field's path. A key that could be mistaken for two is quoted.
+pub fn name(path: &[String]) -> String {
+    let is_plain = |key: &str| !key.is_empty() && !key.contains(['.', ' ', '"']) && !key.chars().any(text::is_hidden);
+    let keys: Vec<_> = path.iter().map(|key| if is_plain(key) { key.clone() } else { json::quote(key) }).collect();
+    if keys.is_empty() { "inputs".to_owned() } else { keys.join(".") }
+}
+
+/// What a patch does, field by field.
+#[derive(Template)]
+#[template(path = "diff.html")]
+pub struct Diff {
+    changes: Vec<Change>,
+}
+
+impl HtmlSafe for Diff {}
+
+struct Change {
+    field: String,
+    before: Option<Tree>,
+    after: Option<Tree>,
+}
+
+impl Diff {
+    /// `modifications` is `{"inputs": patch}`.
+    pub fn of(inputs: &Node, modifications: &Json) -> approvals::Result<Self> {
+        let mut diff = Self { changes: Vec::new() };
+        if let Node::Object(members) = document(Some(modifications))?
+            && let Some(patch) = members.get("inputs")
+        {
+            diff.add(Some(inputs), patch, &[]);
+        }
+        Ok(diff)
+    }
+
+    fn add(&mut self, before: Option<&Node>, patch: &Node, path: &[String]) {
+        if let (Some(Node::Object(old)), Node::Object(members)) = (before, patch) {
+            for (key, patch) in members {
+                self.add(old.get(key), patch, &[path, std::slice::from_ref(key)].concat());
+            }
+            return;
+        }
+        let after = without_removals(patch);
+        if before != after.as_ref() {
+            self.changes.push(Change {
+                field: name(path),
+                before: before.map(Tree::of),
+                after: after.as_ref().map(Tree::of),
+            });
+        }
+    }
+}
+
+fn without_removals(patch: &Node) -> Option<Node> {
+    match patch {
+        Node::Null => None,
+        Node::Object(members) => Some(Node::Object(
+            members.iter().filter_map(|(key, node)| Some((key.clone(), without_removals(node)?))).collect(),
+        )),
+        value => Some(value.clone()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    fn patch(before: &str, after: &str) -> Result<String, String> {
+        super::between(Some(&before.parse().unwrap()), &after.parse().unwrap(), &[]).map(|patch| patch.to_string())
+    }
+
+    #[test]
+    fn a_patch_holds_only_what_differs() {
+        let patch = patch(r#"{"a":{"b":1.0,"c":null,"d":2},"e":[1]}"#, r#"{"a":{"b":1.0,"c":null},"e":[null],"f":{}}"#);
+        assert_eq!(patch.unwrap(), r#"{"a": {"d": null},"e": [null],"f": {}}"#);
+    }
+
+    #[test]
+    fn a_new_null_is_refused_by_name() {
+        assert!(patch(r#"{"a":1}"#, r#"{"a":null}"#).unwrap_err().starts_with("a cannot be set to null"));
+        assert!(patch(r#"{"a":1}"#, r#"{"a":{"b.c":null}}"#).unwrap_err().starts_with(r#"a."b.c" cannot"#));
+    }
+}

@@ -1,0 +1,128 @@
+//! Where the browser thinks it is, and the guards that every page gets.
+
+use approvals::{Refusal, Secret};
+use askama::Template;
+use axum::{
+    extract::{Request, State},
+    http::{HeaderMap, HeaderValue, Method, header},
+    middleware::Next,
+    response::{IntoResponse, Redirect, Response},
+};
+use cookie::{Cookie, SameSite, time::Duration};
+use url::{Host, Url};
+
+use super::{render_with, shown::Shown};
+use crate::{App, gateway::Stage, problem::Problem};
+
+const COOKIE: &str = "lf_session";
+
+const HEADERS: [(&str, &str); 4] = [
+    (
+        "content-security-policy",
+        "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; \
+         form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    ),
+    ("x-frame-options", "DENY"),
+    ("referrer-policy", "same-origin"),
+    ("x-robots-tag", "noindex"),
+];
+
+#[derive(Clone)]
+pub struct Site {
+    /// What goes in front of each of our paths: a stage, a custom domain's mapping, or nothing.
+    pub base: String,
+    pub session: Option<Secret>,
+    is_loopback: bool,
+}
+
+impl Site {
+    fn of(request: &Request, public_url: Option<&Url>) -> Self {
+        let host = text(request.headers(), "host").unwrap_or_default();
+        let stage = request.extensions().get::<Stage>().cloned().unwrap_or_default().0;
+        let base = match public_url {
+            Some(url) if stage.is_empty() || url.authority() == host => url.path().trim_end_matches('/').to_owned(),
+            _ => stage,
+        };
+        let is_loopback = match Url::parse(&format!("http://{host}")).as_ref().map(Url::host) {
+            Ok(Some(Host::Domain(name))) => name == "localhost",
+            Ok(Some(Host::Ipv4(address))) => address.is_loopback(),
+            Ok(Some(Host::Ipv6(address))) => address.is_loopback(),
+            _ => false,
+        };
+        let lines =
+            request.headers().get_all(header::COOKIE).iter().map(|line| String::from_utf8_lossy(line.as_bytes()));
+        let session = lines.flat_map(Cookie::split_parse).flatten().find(|cookie| cookie.name() == COOKIE);
+        let is_loopback = is_loopback && public_url.is_none_or(|url| url.scheme() == "http");
+        Self { base, is_loopback, session: session.map(|cookie| cookie.value().into()) }
+    }
+
+    pub fn redirect(&self, path: &str) -> Response {
+        Redirect::to(&format!("{}{path}", self.base)).into_response()
+    }
+
+    /// Sets the session cookie, or with `None` clears it. It is `Lax` so that a link from Slack arrives signed in.
+    pub fn with_session(&self, session: Option<&Secret>, response: Response) -> Response {
+        let cookie = Cookie::build((COOKIE, session.map_or("", Secret::expose)))
+            .path(if self.base.is_empty() { "/" } else { &self.base })
+            .http_only(true)
+            .same_site(SameSite::Lax)
+            .secure(!self.is_loopback)
+            .max_age(Duration::days(if session.is_some() { 30 } else { 0 }));
+        ([(header::SET_COOKIE, cookie.to_string())], response).into_response()
+    }
+
+    /// What our forms carry to show that they are ours. Only someone who holds the session can work it out.
+    pub fn form_key(&self) -> String {
+        self.session
+            .as_ref()
+            .map(|session| Secret::from(format!("form:{}", session.expose())).digest())
+            .unwrap_or_default()
+    }
+}
+
+#[derive(Template)]
+#[template(path = "trouble.html")]
+struct Trouble<'a> {
+    site: &'a Site,
+    refusal: &'a Refusal,
+}
+
+/// Refuses cross-site posts, sends whoever is not signed in to sign in, and turns other refusals into pages.
+pub async fn protect(State(app): State<App>, mut request: Request, next: Next) -> Response {
+    let site = Site::of(&request, app.public_url.as_deref());
+    let is_post = request.method() == Method::POST;
+    let wanted = request.uri().path_and_query().map(|wanted| wanted.as_str().trim_end_matches('?').to_owned());
+    request.extensions_mut().insert(site.clone());
+
+    let response = if is_post && is_cross_site(request.headers(), app.public_url.as_deref()) {
+        Problem(Refusal::new(403, "forbidden", "another site sent this form, so nothing was done")).into_response()
+    } else {
+        next.run(request).await
+    };
+    let mut response = match response.extensions().get::<Refusal>() {
+        Some(refusal) if refusal.status == 401 => {
+            let next = serde_urlencoded::to_string([("next", wanted.filter(|_| !is_post))]).unwrap_or_default();
+            site.redirect(&format!("/sign-in?{next}"))
+        }
+        Some(refusal) => render_with(Some(refusal), &Trouble { site: &site, refusal }).into_response(),
+        None => response,
+    };
+    response
+        .headers_mut()
+        .extend(HEADERS.map(|(name, value)| (header::HeaderName::from_static(name), HeaderValue::from_static(value))));
+    response
+}
+
+fn is_cross_site(headers: &HeaderMap, public_url: Option<&Url>) -> bool {
+    if let Some(site) = text(headers, "sec-fetch-site") {
+        return !matches!(site, "same-origin" | "none");
+    }
+    text(headers, "origin").is_some_and(|origin| {
+        let authority = origin.split_once("://").map_or(origin, |(_, authority)| authority);
+        ![text(headers, "host"), public_url.map(Url::authority)].contains(&Some(authority))
+    })
+}
+
+fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    headers.get(name).map(|value| value.to_str().unwrap_or_default())
+}

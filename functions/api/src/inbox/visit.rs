@@ -1,0 +1,69 @@
+use approvals::{
+    Caller, Id, Refusal, Workspace,
+    approval::{Approval, inbox_path},
+    identity::{CallerKind, Me, Membership},
+    member::Role,
+};
+use axum::{extract::FromRequestParts, http::request::Parts};
+
+use super::site::Site;
+use crate::{
+    App,
+    extract::path_part,
+    problem::{Problem, Result},
+};
+
+/// A signed-in person, in the workspace that the path names or else in their first.
+pub struct Visit {
+    pub site: Site,
+    pub caller: Caller,
+    pub me: Me,
+    pub here: Membership,
+}
+
+impl Visit {
+    pub fn workspace(&self) -> Workspace {
+        self.caller.workspace(self.here.ai_lenser_id)
+    }
+
+    pub fn is_owner(&self) -> bool {
+        self.here.role == Some(Role::Owner)
+    }
+
+    /// The link to one of the workspace's pages, such as `analytics`.
+    pub fn link(&self, page: &str) -> String {
+        format!("{}/lenser/{}/ag/{page}", self.site.base, self.here.handle)
+    }
+
+    pub fn queue_link(&self, workspace: &Membership) -> String {
+        format!("{}{}", self.site.base, inbox_path(&workspace.handle))
+    }
+
+    pub fn request_link(&self, id: &Id<Approval>) -> String {
+        self.link(&format!("approvals/{id}"))
+    }
+
+    /// A request is never shown under another workspace's name, even to someone who belongs to both.
+    pub async fn approval(&self, id: Id<Approval>) -> Result<Approval> {
+        let approval =
+            Some(self.caller.approval(id).await?).filter(|found| found.ai_lenser_id == self.here.ai_lenser_id);
+        Ok(approval.ok_or_else(|| Refusal::new(404, "not_found", "the approval was not found"))?)
+    }
+}
+
+impl FromRequestParts<App> for Visit {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let signed_out = || Refusal::new(401, "unauthorized", "sign in first");
+        let site = parts.extensions.get::<Site>().cloned().ok_or_else(signed_out)?;
+        let caller = app.gate.caller(site.session.clone().ok_or_else(signed_out)?);
+        let me = Some(caller.me().await?).filter(|me| me.kind == CallerKind::Human).ok_or_else(signed_out)?;
+
+        let handle = path_part(parts, "handle").await;
+        let here =
+            me.workspaces.iter().find(|workspace| handle.as_ref().is_none_or(|handle| *handle == workspace.handle));
+        let missing = || Refusal::new(404, "not_found", "there is no such workspace, or you are not a member of it");
+        Ok(Self { here: here.cloned().ok_or_else(missing)?, site, caller, me })
+    }
+}

@@ -1,0 +1,72 @@
+//! The JSON API and the inbox, as one axum router.
+
+pub mod gateway;
+pub mod openapi;
+
+mod body;
+mod extract;
+mod inbox;
+mod problem;
+mod route;
+mod routes;
+
+use std::{sync::Arc, time::Instant};
+
+use approvals::{Gate, Refusal, address::AddressGuard, env};
+use axum::{
+    Router,
+    extract::{MatchedPath, Request},
+    http::{HeaderValue, header},
+    middleware::{Next, from_fn, from_fn_with_state},
+    response::Response,
+};
+use problem::Problem;
+use url::Url;
+
+#[derive(Clone)]
+pub struct App {
+    pub gate: Gate,
+    pub guard: Arc<AddressGuard>,
+    pub public_url: Option<Arc<Url>>,
+}
+
+impl App {
+    pub fn from_env() -> Result<Self, env::BadSetting> {
+        Self::new(Gate::from_env()?, AddressGuard::from_env()?)
+    }
+
+    pub fn new(gate: Gate, guard: AddressGuard) -> Result<Self, env::BadSetting> {
+        Ok(Self { gate, guard: Arc::new(guard), public_url: env::public_url()?.map(Arc::new) })
+    }
+
+    pub fn router(self) -> Router {
+        let json =
+            routes::all().into_iter().fold(Router::new(), |router, route| router.route(&route.path, route.handler));
+        let no_route = Refusal::new(404, "not_found", "there is no such route: see /openapi.json");
+        let no_method = Refusal::new(405, "method_not_allowed", "this route does not take that method");
+        json.layer(from_fn_with_state(self.clone(), extract::refuse_strangers_first))
+            .merge(inbox::router(&self))
+            .fallback(async || Problem(no_route))
+            .method_not_allowed_fallback(async || Problem(no_method))
+            .layer(from_fn(log_and_seal))
+            .with_state(self)
+    }
+}
+
+/// Logs the route's pattern, not the URL, which may hold a sign-in code or someone's search.
+async fn log_and_seal(request: Request, next: Next) -> Response {
+    let (started, method) = (Instant::now(), request.method().clone());
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let mut response = next.run(request).await;
+    tracing::info!(
+        method = method.as_str(),
+        route = route.as_ref().map(MatchedPath::as_str),
+        status = response.status().as_u16(),
+        duration_ms = started.elapsed().as_millis() as u64,
+        "answered"
+    );
+    let headers = response.headers_mut();
+    headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}

@@ -1,0 +1,79 @@
+//! A route and its description are one value, so the OpenAPI document cannot drift from the router.
+
+use axum::{
+    Json,
+    handler::Handler,
+    http::{Method, StatusCode},
+    response::{IntoResponse, Response},
+    routing::{MethodRouter, on},
+};
+use serde::Serialize;
+
+use crate::{
+    App,
+    openapi::{Operation, Signature},
+    problem::Result,
+};
+
+/// Who may call a route. This only describes: SQL enforces it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Who {
+    Anyone,
+    AnyToken,
+    Agent,
+    Person,
+    Owner,
+}
+
+pub struct Route {
+    pub method: Method,
+    pub path: String,
+    pub handler: MethodRouter<App>,
+    pub who: Who,
+    pub summary: String,
+    /// The codes of its 409 answers.
+    pub conflicts: &'static [&'static str],
+    /// Runs only when the document is asked for, not at each cold start.
+    pub describe: fn(&mut Operation),
+}
+
+/// `line` is a method and a path, as in `GET /healthz`. A path that starts with `~` is under the workspace's.
+pub fn route<H, T, A>(line: &str, who: Who, summary: &str, handler: H) -> Route
+where
+    H: Handler<T, App> + Signature<A>,
+    T: 'static,
+{
+    let (method, path) = line.split_once(' ').expect("a route has a method and a path");
+    let method: Method = method.parse().expect("a route has a known method");
+    Route {
+        handler: on(method.clone().try_into().expect("axum routes this method"), handler),
+        method,
+        path: path.replace('~', "/v1/workspaces/{ai_lenser_id}"),
+        who,
+        summary: summary.to_owned(),
+        conflicts: &[],
+        describe: H::describe,
+    }
+}
+
+impl Route {
+    pub fn conflicts(self, conflicts: &'static [&'static str]) -> Self {
+        Self { conflicts, ..self }
+    }
+}
+
+pub struct Created<T>(pub T);
+
+impl<T: Serialize> IntoResponse for Created<T> {
+    fn into_response(self) -> Response {
+        (StatusCode::CREATED, Json(self.0)).into_response()
+    }
+}
+
+pub fn ok<T>(answer: approvals::Result<T>) -> Result<Json<T>> {
+    Ok(Json(answer?))
+}
+
+pub fn created<T>(answer: approvals::Result<T>) -> Result<Created<T>> {
+    Ok(Created(answer?))
+}
