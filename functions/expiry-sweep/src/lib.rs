@@ -1,1 +1,101 @@
+//! The job that runs each minute: expire overdue requests, relay due deliveries, prune old ones.
 
+use std::time::{Duration, Instant, SystemTime};
+
+use approvals::{Gate, Id, Result, approval::Approval, queue::Wakeup};
+use lambda_runtime::{LambdaEvent, service_fn};
+use serde::{Serialize, de::IgnoredAny};
+use serde_json::json;
+
+/// Small enough that no decision waits long for a batch's locks.
+const EXPIRY_BATCH: u32 = 1000;
+const RELAY_BATCH: u32 = 200;
+const PRUNE_BATCH: u32 = 1000;
+const RELAY_PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Debug, Default, Serialize)]
+pub struct Summary {
+    pub expired: u32,
+    /// Requests that could not be expired. They read as timed out all the same.
+    pub failed: Vec<Id<Approval>>,
+    pub relayed: usize,
+    pub pruned: u32,
+    /// Whether work is left for the next sweep.
+    pub more: bool,
+    pub oldest_due_seconds: f64,
+}
+
+/// A schedule's event can be any JSON and can come twice, so it is not read.
+pub async fn serve(gate: Gate) -> Result<(), lambda_runtime::Error> {
+    lambda_runtime::run(service_fn(async |event: LambdaEvent<IgnoredAny>| {
+        let time_left = event.context.deadline().duration_since(SystemTime::now()).unwrap_or_default();
+        // The last third is for the batch that is under way.
+        let summary = sweep(&gate, Instant::now() + time_left * 2 / 3).await?;
+        println!("{}", metrics(&summary, &event.context.env_config.function_name));
+        Ok::<_, lambda_runtime::Error>(summary)
+    }))
+    .await
+}
+
+/// Does one batch of each job in turn, so that none starves, and starts no new round after `deadline`.
+pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
+    let mut summary = Summary::default();
+    let (mut is_expiring, mut is_relaying, mut is_pruning) = (true, true, true);
+    loop {
+        if is_expiring {
+            let batch = gate.database.expire_batch(EXPIRY_BATCH, summary.failed.clone()).await?;
+            summary.expired += batch.expired;
+            summary.failed.extend(batch.failed);
+            is_expiring = batch.more;
+            is_relaying |= batch.expired > 0;
+        }
+        if is_relaying {
+            let relayed = relay(gate).await?;
+            summary.relayed += relayed;
+            is_relaying = relayed == RELAY_BATCH as usize;
+        }
+        if is_pruning {
+            let pruned = gate.database.prune(PRUNE_BATCH).await?;
+            summary.pruned += pruned;
+            is_pruning = pruned == PRUNE_BATCH;
+        }
+        summary.more = is_expiring || is_relaying || is_pruning;
+        if !summary.more || Instant::now() >= deadline {
+            break;
+        }
+    }
+    summary.oldest_due_seconds = gate.database.finish_sweep().await?;
+
+    for id in &summary.failed {
+        tracing::error!(approval_id = %id, "the request could not be expired");
+    }
+    tracing::info!(summary.expired, summary.relayed, summary.pruned, summary.more, "swept");
+    Ok(summary)
+}
+
+/// Wakes the worker for one batch of due deliveries, and returns how many wake-ups the queue took.
+async fn relay(gate: &Gate) -> Result<usize> {
+    let due: Vec<_> = gate.database.take_due_deliveries(RELAY_BATCH).await?.into_iter().map(Wakeup::from).collect();
+    let unsent = gate.queue.send(&due, RELAY_PATIENCE).await;
+    let sent = due.len() - unsent.len();
+    if !unsent.is_empty() {
+        gate.database.forget_wakeups(unsent).await?;
+    }
+    Ok(sent)
+}
+
+/// A log line in CloudWatch's embedded metric format. The stack's alarms read these figures.
+fn metrics(summary: &Summary, function_name: &str) -> serde_json::Value {
+    json!({
+        "_aws": {
+            "Timestamp": SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64,
+            "CloudWatchMetrics": [{
+                "Namespace": "ApprovalGate",
+                "Dimensions": [["FunctionName"]],
+                "Metrics": [{"Name": "OldestDueDeliverySeconds", "Unit": "Seconds"}],
+            }],
+        },
+        "FunctionName": function_name,
+        "OldestDueDeliverySeconds": summary.oldest_due_seconds,
+    })
+}

@@ -1,1 +1,5 @@
-fn main() {}
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    approvals::logging::run_function(async { expiry_sweep::serve(approvals::Gate::from_env()?).await })
+}

@@ -1,1 +1,134 @@
+//! Sends what the outbox holds: lease, send, record. No transaction is open while a receiver takes its time.
 
+mod email;
+mod notice;
+mod post;
+mod settings;
+mod slack;
+mod webhook;
+
+use std::time::{Duration, Instant};
+
+use approvals::{
+    Gate, Id, Result,
+    delivery::{AttemptOutcome, Channel, Delivery},
+    env::BadSetting,
+    outbox::{Lease, Leased, Report},
+    queue::Wakeup,
+};
+use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent, SqsMessage};
+use email::Mailer;
+use futures_util::future::join_all;
+use lambda_runtime::{LambdaEvent, service_fn};
+use notice::Notice;
+use post::Poster;
+pub use settings::Settings;
+
+/// Lambda cuts a chain of functions and queues at 16. Past this many, the sweep starts a new one.
+const LONGEST_CHAIN: u8 = 8;
+const REQUEUE_PATIENCE: Duration = Duration::from_secs(2);
+
+pub struct Worker {
+    gate: Gate,
+    poster: Poster,
+    mailer: Mailer,
+    settings: Settings,
+}
+
+pub async fn serve(worker: Worker) -> Result<(), lambda_runtime::Error> {
+    lambda_runtime::run(service_fn(async |event: LambdaEvent<SqsEvent>| {
+        Ok::<_, lambda_runtime::Error>(worker.handle(event.payload).await)
+    }))
+    .await
+}
+
+impl Worker {
+    pub fn from_env() -> Result<Self, BadSetting> {
+        Ok(Self::new(Gate::from_env()?, Settings::from_env()?))
+    }
+
+    pub fn new(gate: Gate, settings: Settings) -> Self {
+        Self { gate, poster: Poster::new(&settings), mailer: Mailer::new(&settings), settings }
+    }
+
+    /// A record that is no wake-up is dropped: it would be none the next time either.
+    async fn handle(&self, event: SqsEvent) -> SqsBatchResponse {
+        let read = |record: SqsMessage| {
+            let wakeup = serde_json::from_str::<Wakeup>(record.body.as_deref().unwrap_or_default());
+            let wakeup = wakeup.inspect_err(|_| tracing::warn!(record.message_id, "this message is no wake-up"));
+            Some((record.message_id, wakeup.ok()?))
+        };
+        let (message_ids, wakeups): (Vec<_>, Vec<_>) = event.records.into_iter().filter_map(read).unzip();
+        let failed = self.deliver(&wakeups).await;
+
+        let mut response = SqsBatchResponse::default();
+        for (message_id, wakeup) in message_ids.into_iter().zip(wakeups) {
+            if let Some(message_id) = message_id.filter(|_| failed.contains(&wakeup.delivery_id)) {
+                response.add_failure(message_id);
+            }
+        }
+        response
+    }
+
+    /// Sends all at once, and returns those that failed on our side. A receiver's failure is only an outcome.
+    pub async fn deliver(&self, wakeups: &[Wakeup]) -> Vec<Id<Delivery>> {
+        let ids: Vec<_> = wakeups.iter().map(|wakeup| wakeup.delivery_id).collect();
+        if ids.is_empty() {
+            return ids;
+        }
+        let lease = Id::random();
+        let leased = match self.gate.database.lease(ids.clone(), lease).await {
+            Ok(leased) => leased,
+            Err(error) => {
+                tracing::error!(%error, "the deliveries could not be leased");
+                return ids;
+            }
+        };
+        let attempts = leased.iter().map(async |delivery| {
+            let hop = wakeups.iter().filter(|wakeup| wakeup.delivery_id == delivery.id).map(|wakeup| wakeup.hop).max();
+            let error = self.attempt(delivery, lease, hop.unwrap_or_default()).await.err()?;
+            tracing::error!(delivery_id = %delivery.id, %error, "the attempt could not be recorded");
+            Some(delivery.id)
+        });
+        join_all(attempts).await.into_iter().flatten().collect()
+    }
+
+    async fn attempt(&self, delivery: &Leased, lease: Id<Lease>, hop: u8) -> Result<()> {
+        let started = Instant::now();
+        let mut report = self.send(delivery).await;
+        report.duration_ms = started.elapsed().as_millis() as u32;
+        tracing::info!(
+            delivery_id = %delivery.id,
+            approval_id = delivery.team_run_id.map(tracing::field::display),
+            channel = %delivery.kind,
+            outcome = %report.outcome,
+            status_code = report.status_code,
+            "attempted"
+        );
+
+        let (database, schedule) = (&self.gate.database, &self.settings.retry_seconds);
+        let retry_in = database.record_attempt(delivery.id, lease, &report, schedule, hop < LONGEST_CHAIN).await?;
+        if let Some(delay_seconds) = retry_in {
+            // If this wake-up is lost, the sweep sends another.
+            let wakeup = Wakeup { delivery_id: delivery.id, hop: hop + 1, delay_seconds };
+            self.gate.queue.send(&[wakeup], REQUEUE_PATIENCE).await;
+        }
+        Ok(())
+    }
+
+    async fn send(&self, delivery: &Leased) -> Report {
+        let blocked = |cause: String| Report::new(AttemptOutcome::Blocked, Some(cause));
+        let Some(target) = &delivery.target else { return blocked("the URL is no longer set".to_owned()) };
+        let notice = || Notice::of(delivery, self.settings.public_url.as_ref());
+
+        let sending = async {
+            Ok(match delivery.kind {
+                Channel::Operator => self.poster.post_to_operator(target, webhook::message(delivery)?).await,
+                Channel::Webhook => self.poster.post(target, webhook::message(delivery)?).await,
+                Channel::Slack => self.poster.post(target, slack::message(&notice()?)).await,
+                Channel::Email => self.mailer.send(target.expose(), &notice()?).await?,
+            })
+        };
+        sending.await.unwrap_or_else(blocked)
+    }
+}

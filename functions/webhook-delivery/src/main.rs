@@ -1,1 +1,5 @@
-fn main() {}
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    approvals::logging::run_function(async { webhook_delivery::serve(webhook_delivery::Worker::from_env()?).await })
+}

@@ -1,0 +1,183 @@
+//! One POST to a receiver that may misbehave, in bounded time and memory, and only to an address that is allowed.
+
+use std::{
+    error::Error,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
+
+use approvals::{
+    Secret,
+    address::{AddressGuard, Blocked},
+    causes,
+    delivery::AttemptOutcome,
+    outbox::Report,
+    text,
+};
+use chrono::{DateTime, NaiveDateTime, Utc};
+use reqwest::{
+    Client, ClientBuilder, Response,
+    dns::{Addrs, Name, Resolve, Resolving},
+    header::{CONTENT_TYPE, RETRY_AFTER},
+    redirect::Policy,
+};
+
+use crate::Settings;
+
+const LONGEST_EXCERPT: usize = 500;
+const EXCERPT_PATIENCE: Duration = Duration::from_secs(1);
+
+pub struct Message {
+    pub headers: Vec<(&'static str, String)>,
+    pub body: String,
+}
+
+/// The clients share no connections, so one that was opened under a laxer rule is never reused under a stricter.
+pub struct Poster {
+    guard: Arc<AddressGuard>,
+    patience: Duration,
+    https: OnceLock<Client>,
+    http: OnceLock<Client>,
+    operator: OnceLock<Client>,
+}
+
+impl Poster {
+    pub fn new(settings: &Settings) -> Self {
+        let [https, http, operator] = Default::default();
+        Self { guard: Arc::new(settings.guard.clone()), patience: settings.patience, https, http, operator }
+    }
+
+    /// A literal address is checked here, since it never reaches the resolver.
+    pub async fn post(&self, url: &Secret, message: Message) -> Report {
+        let url = match self.guard.check_url(url.expose()) {
+            Ok(url) => url,
+            Err(blocked) => return blocked_report(&blocked),
+        };
+        let is_https = url.scheme() == "https";
+        let resolver = || Arc::new(GuardedResolver { guard: self.guard.clone(), is_https });
+        let client = if is_https { &self.https } else { &self.http };
+        send(client.get_or_init(|| self.build(Client::builder().dns_resolver(resolver()))), url.as_str(), message).await
+    }
+
+    /// The operator's URL may be private. Every workspace can read its attempts, so they say nothing of the other end.
+    pub async fn post_to_operator(&self, url: &Secret, message: Message) -> Report {
+        let report = send(self.operator.get_or_init(|| self.build(Client::builder())), url.expose(), message).await;
+        if let (None, Some(cause)) = (report.status_code, &report.detail) {
+            tracing::warn!(cause, "the operator's URL cannot be reached");
+        }
+        Report { detail: None, ..report }
+    }
+
+    fn build(&self, builder: ClientBuilder) -> Client {
+        // Mozilla's roots are compiled in. Others are read only on request, since that slows a cold start.
+        let has_own_roots = std::env::var_os("SSL_CERT_FILE").is_some_and(|path| std::fs::metadata(path).is_ok());
+        builder
+            .tls_built_in_native_certs(has_own_roots)
+            // A proxy would resolve the name itself, past the guard.
+            .no_proxy()
+            .redirect(Policy::none())
+            .timeout(self.patience)
+            .pool_idle_timeout(Duration::from_secs(20))
+            .pool_max_idle_per_host(10)
+            .user_agent(concat!("lf-webhooks/", env!("CARGO_PKG_VERSION")))
+            .build()
+            .expect("the roots are compiled in")
+    }
+}
+
+/// Hands the connector only addresses that pass, so a name cannot resolve one way for the check and another for the dial.
+struct GuardedResolver {
+    guard: Arc<AddressGuard>,
+    is_https: bool,
+}
+
+impl Resolve for GuardedResolver {
+    fn resolve(&self, name: Name) -> Resolving {
+        let (guard, is_https) = (self.guard.clone(), self.is_https);
+        Box::pin(async move {
+            let found = tokio::net::lookup_host((name.as_str(), 0)).await?;
+            let (allowed, mut blocked): (Vec<_>, Vec<_>) = found
+                .map(|address| guard.check_address(address.ip(), is_https).map(|()| address))
+                .partition(Result::is_ok);
+            match blocked.pop() {
+                Some(Err(blocked)) if allowed.is_empty() => Err(blocked.into()),
+                _ => Ok(Box::new(allowed.into_iter().flatten()) as Addrs),
+            }
+        })
+    }
+}
+
+async fn send(client: &Client, url: &str, message: Message) -> Report {
+    let request = client.post(url).header(CONTENT_TYPE, "application/json").body(message.body);
+    let request = message.headers.into_iter().fold(request, |request, (name, value)| request.header(name, value));
+    match request.send().await {
+        Ok(response) => judge(response).await,
+        // The URL may be a secret.
+        Err(error) => failure_report(&error.without_url()),
+    }
+}
+
+fn blocked_report(blocked: &Blocked) -> Report {
+    Report::new(AttemptOutcome::Blocked, Some(format!("the URL {blocked}")))
+}
+
+fn failure_report(error: &reqwest::Error) -> Report {
+    if let Some(blocked) =
+        std::iter::successors(error.source(), |&error| error.source()).find_map(|cause| cause.downcast_ref())
+    {
+        return blocked_report(blocked);
+    }
+    let outcome = if error.is_timeout() { AttemptOutcome::TimedOut } else { AttemptOutcome::Unreachable };
+    Report::new(outcome, Some(text::shorten(&text::visible(&causes(error)), LONGEST_EXCERPT)))
+}
+
+async fn judge(response: Response) -> Report {
+    let status_code = Some(response.status().as_u16());
+    if response.status().is_success() {
+        return Report { status_code, ..Report::new(AttemptOutcome::Delivered, None) };
+    }
+    let outcome = if status_code == Some(410) { AttemptOutcome::Gone } else { AttemptOutcome::Refused };
+    let retry_after =
+        response.headers().get(RETRY_AFTER).and_then(|value| seconds_to_wait(value.to_str().ok()?, Utc::now()));
+    Report { status_code, retry_after, ..Report::new(outcome, excerpt(response).await) }
+}
+
+/// The start of a reply that may be endless, slow, or not text.
+async fn excerpt(mut response: Response) -> Option<String> {
+    let mut start = Vec::new();
+    let reading = async {
+        while start.len() <= LONGEST_EXCERPT
+            && let Ok(Some(chunk)) = response.chunk().await
+        {
+            start.extend(chunk.iter().take(4 * LONGEST_EXCERPT));
+        }
+    };
+    tokio::time::timeout(EXCERPT_PATIENCE, reading).await.ok();
+    let shown = text::visible(String::from_utf8_lossy(&start).trim());
+    (!shown.is_empty()).then(|| text::shorten(&shown, LONGEST_EXCERPT))
+}
+
+/// Reads `Retry-After`: a count of seconds, or a date in any of HTTP's three forms.
+fn seconds_to_wait(value: &str, now: DateTime<Utc>) -> Option<i32> {
+    let value = value.trim();
+    let seconds = value.parse::<i64>().ok().or_else(|| {
+        let forms = ["%a, %d %b %Y %T GMT", "%A, %d-%b-%y %T GMT", "%a %b %e %T %Y"];
+        let date = forms.iter().find_map(|form| NaiveDateTime::parse_from_str(value, form).ok())?;
+        Some((date.and_utc() - now).num_seconds())
+    })?;
+    Some(seconds.clamp(0, i32::MAX.into()) as i32)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn retry_after_is_read_in_every_form() {
+        let wait = |value| super::seconds_to_wait(value, "2030-01-01T00:00:00Z".parse().unwrap());
+        for value in
+            ["90", "Tue, 01 Jan 2030 00:01:30 GMT", "Tuesday, 01-Jan-30 00:01:30 GMT", "Tue Jan  1 00:01:30 2030"]
+        {
+            assert_eq!(wait(value), Some(90), "{value}");
+        }
+        assert_eq!(["-5", "99999999999", "soon"].map(wait), [Some(0), Some(i32::MAX), None]);
+    }
+}

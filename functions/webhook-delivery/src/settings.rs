@@ -1,0 +1,42 @@
+use std::time::Duration;
+
+use approvals::{
+    address::AddressGuard,
+    env::{self, BadSetting},
+};
+use url::Url;
+
+pub struct Settings {
+    pub guard: AddressGuard,
+    /// How long a receiver has to answer.
+    pub patience: Duration,
+    /// The wait after each failure. `agents.retry_delay` holds the default.
+    pub retry_seconds: Option<Vec<u32>>,
+    pub public_url: Option<Url>,
+    pub email_from: Option<String>,
+    /// Without a sender, print mail on standard error, as `lf dev` does.
+    pub prints_mail: bool,
+}
+
+impl Settings {
+    pub fn from_env() -> Result<Self, BadSetting> {
+        Ok(Self {
+            guard: AddressGuard::from_env()?,
+            patience: Duration::from_secs(15),
+            retry_seconds: env::optional("WEBHOOK_RETRY_SECONDS", retry_schedule)?,
+            public_url: env::public_url()?,
+            email_from: env::optional("EMAIL_FROM", sender)?,
+            prints_mail: false,
+        })
+    }
+}
+
+fn retry_schedule(text: &str) -> Result<Vec<u32>, &'static str> {
+    let steps = text.split(',').map(|step| step.trim().parse().ok().filter(|seconds| *seconds <= 604_800));
+    steps.collect::<Option<_>>().ok_or("it must list whole seconds up to 604800, such as 5,300,1800")
+}
+
+fn sender(text: &str) -> Result<String, &'static str> {
+    let is_address = text.contains('@') && !text.contains(char::is_control);
+    is_address.then(|| text.to_owned()).ok_or("it must be an address, such as approvals@example.com")
+}
