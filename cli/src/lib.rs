@@ -1,1 +1,150 @@
+//! `lf`: a client of the API, the operator's tools, and the whole product in one process.
 
+pub mod dev;
+pub mod operator;
+
+mod agent;
+mod client;
+mod commands;
+mod credentials;
+mod exit;
+mod input;
+mod output;
+mod session;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use commands::{approval, audit, delivery, endpoint, login, people, policy, workflow};
+use output::{Output, say};
+use session::Session;
+
+/// An approval gate for agents: they ask, you decide, and they get exactly what you approved, once.
+///
+/// The server and token come from LF_URL and LF_TOKEN (LF_AGENT_TOKEN for an agent's commands), else from
+/// `lf login`, else from a running `lf dev`. An id may be shortened to a unique prefix. A JSON argument may be
+/// @file, or - for standard input.
+#[derive(Parser)]
+#[command(name = "lf", version)]
+pub struct Cli {
+    /// Print JSON, for programs
+    #[arg(long, global = true, help_heading = "Global options")]
+    json: bool,
+    /// The workspace, by id or handle; needed when you belong to several
+    #[arg(
+        long,
+        global = true,
+        alias = "workspace",
+        env = "LF_AI_LENSER",
+        value_name = "ID",
+        help_heading = "Global options"
+    )]
+    ai_lenser: Option<String>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// See, decide and make requests
+    #[command(subcommand)]
+    Approval(approval::Command),
+    /// Run a command only after a person approves it
+    Gate(agent::Gate),
+    /// Open the inbox, signed in
+    Open(login::Open),
+    /// Save a server and a token, or join by invitation
+    Login(login::Login),
+    /// Forget what `lf login` saved
+    Logout,
+    /// Show whose token is in use, and its workspaces
+    Whoami,
+    /// Set who is gated, or try a request against it
+    #[command(subcommand)]
+    Policy(policy::Command),
+    /// Name the jobs that agents do
+    #[command(subcommand)]
+    Workflow(workflow::WorkflowCommand),
+    /// Give a workflow a policy of its own
+    #[command(subcommand)]
+    Assignment(workflow::AssignmentCommand),
+    /// Set the policy and inputs of scheduled runs
+    #[command(subcommand)]
+    Schedule(workflow::ScheduleCommand),
+    /// Make and revoke the tokens that agents use
+    #[command(subcommand)]
+    AgentToken(people::AgentTokenCommand),
+    /// List and revoke your own tokens and browser sessions
+    #[command(subcommand)]
+    Token(people::TokenCommand),
+    /// Invite people
+    #[command(subcommand)]
+    Invitation(people::InvitationCommand),
+    /// List, promote and remove people
+    #[command(subcommand)]
+    Member(people::MemberCommand),
+    /// Send events to a webhook, Slack or email
+    #[command(subcommand)]
+    Endpoint(endpoint::Command),
+    /// See what was sent, and send it again
+    #[command(subcommand)]
+    Delivery(delivery::Command),
+    /// Read what owners changed
+    #[command(subcommand)]
+    ActionLog(audit::ActionLogCommand),
+    /// Export the audit trail
+    #[command(subcommand)]
+    Audit(audit::Command),
+    /// Run the whole product on this machine
+    Dev(dev::Dev),
+    /// Create or upgrade the schema in DATABASE_URL
+    Migrate,
+    /// Do the operator's work in DATABASE_URL
+    #[command(subcommand)]
+    Admin(operator::admin::Command),
+    /// Check the deployment in DATABASE_URL, and say how to fix what is wrong
+    Doctor,
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Cli {
+    pub async fn run(self) -> ExitCode {
+        self.dispatch().await.map_or_else(|error| exit::report(&error), |()| ExitCode::SUCCESS)
+    }
+
+    async fn dispatch(self) -> Result<()> {
+        let out = Output { json: self.json };
+        let session = &Session { out, workspace: self.ai_lenser };
+        match self.command {
+            Command::Approval(command) => command.run(session).await,
+            Command::Gate(gate) => gate.run(session).await,
+            Command::Open(open) => open.run(session).await,
+            Command::Login(login) => login.run(out).await,
+            Command::Logout => credentials::Credentials::forget(),
+            Command::Whoami => login::whoami(out).await,
+            Command::Policy(command) => command.run(session).await,
+            Command::Workflow(command) => command.run(&session.workspace().await?).await,
+            Command::Assignment(command) => command.run(&session.workspace().await?).await,
+            Command::Schedule(command) => command.run(&session.workspace().await?).await,
+            Command::AgentToken(command) => command.run(&session.workspace().await?).await,
+            Command::Token(command) => command.run(out).await,
+            Command::Invitation(command) => command.run(&session.workspace().await?).await,
+            Command::Member(command) => command.run(&session.workspace().await?).await,
+            Command::Endpoint(command) => command.run(&session.workspace().await?).await,
+            Command::Delivery(command) => command.run(&session.workspace().await?).await,
+            Command::ActionLog(command) => command.run(&session.workspace().await?).await,
+            Command::Audit(command) => command.run(&session.workspace().await?).await,
+            Command::Dev(dev) => dev.run(out).await,
+            Command::Migrate => operator::migrate::run(out).await,
+            Command::Admin(command) => command.run(out).await,
+            Command::Doctor => operator::doctor::run(out).await,
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "lf", &mut script);
+                say(String::from_utf8_lossy(&script))
+            }
+        }
+    }
+}

@@ -4,10 +4,16 @@ use tracing::Level;
 use tracing_subscriber::{filter::Targets, layer::SubscriberExt, util::SubscriberInitExt};
 
 /// Libraries are held to warnings, and no setting lifts that: at lower levels they log whole requests.
-pub fn filter(own_level: Level) -> Targets {
+fn filter(own_level: Level) -> Targets {
     // The Lambda runtime's span carries the request id.
     let ours = ["api", "approvals", "expiry_sweep", "webhook_delivery", "lambda_runtime"];
     Targets::new().with_default(Level::WARN).with_targets(ours.map(|target| (target, own_level)))
+}
+
+/// The log of `lf dev`.
+pub fn warn_on_standard_error() {
+    let plain = tracing_subscriber::fmt::layer().with_writer(std::io::stderr);
+    tracing_subscriber::registry().with(plain).with(filter(Level::WARN)).init();
 }
 
 /// The `main` of a Lambda function: one thread, JSON logs, and a failure to start logged with its cause.

@@ -1,0 +1,167 @@
+//! `lf gate`: a command that runs only as a person approved it, and only once.
+
+use std::{io::ErrorKind, os::unix::process::ExitStatusExt};
+
+use anyhow::{Context, Result};
+use approvals::{
+    Refusal,
+    approval::{Approval, Ask, Finish, FinishStatus, RunStatus},
+    json::Json,
+    text,
+};
+use nix::{
+    sys::signal::{Signal, kill},
+    unistd::Pid,
+};
+use serde::{Deserialize, Serialize};
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::{
+    Question,
+    waiting::{Agent, Waiting, require_yes},
+};
+use crate::{
+    exit::{Exit, describe},
+    session::Session,
+};
+
+/// Why the command did not run, as an exit status that few commands use for themselves.
+#[derive(Clone, Copy)]
+pub enum Stop {
+    Refused = 119,
+    Rejected = 120,
+    Withdrawn = 121,
+    Edited = 122,
+    AlreadyClaimed = 123,
+    TimedOut = 124,
+    Unreachable = 125,
+    CannotStart = 126,
+    NotFound = 127,
+}
+
+impl Stop {
+    pub fn because(self, reason: impl Into<String>) -> anyhow::Error {
+        Exit::with(self as u8, reason)
+    }
+
+    /// Gives any other error its status, so that none can pass for the command's own.
+    fn of(error: anyhow::Error) -> anyhow::Error {
+        let stop = match error.downcast_ref::<Refusal>().map(|refusal| refusal.code.as_str()) {
+            _ if error.is::<Exit>() => return error,
+            Some("already_claimed") => Self::AlreadyClaimed,
+            Some("withdrawn") => Self::Withdrawn,
+            _ => Self::Refused,
+        };
+        stop.because(describe(&error))
+    }
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "The exit status is the command's own. When it did not run:
+  119 the request was refused   122 edited, without --allow-edits   125 the server is unreachable
+  120 rejected                  123 claimed before                  126 it cannot start
+  121 withdrawn                 124 timed out                       127 it was not found")]
+pub struct Gate {
+    #[command(flatten)]
+    question: Question,
+    #[command(flatten)]
+    waiting: Waiting,
+    /// Run the command also when a person has edited it
+    #[arg(long)]
+    allow_edits: bool,
+    /// The program and its arguments; no shell reads them
+    #[arg(last = true, required = true)]
+    command: Vec<String>,
+}
+
+/// The inputs of the request.
+#[derive(PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Invocation {
+    command: Vec<String>,
+    cwd: String,
+}
+
+impl Gate {
+    pub async fn run(self, session: &Session) -> Result<()> {
+        let (agent, run, invocation) = self.get_leave(session).await.map_err(Stop::of)?;
+        let ended = invocation.run().await;
+        let finish = match &ended {
+            Ok(0) => Finish { status: FinishStatus::Completed, error: None },
+            Ok(status) => Finish { status: FinishStatus::Failed, error: Some(format!("exit status {status}")) },
+            Err(error) => Finish {
+                status: FinishStatus::Failed,
+                error: Some(text::shorten(&text::visible(&describe(error)), 1000)),
+            },
+        };
+        if let Err(error) = agent.finish(run.id, &finish).await {
+            eprintln!("lf: the outcome was not recorded: {}", text::visible(&describe(&error)));
+        }
+        match ended.map_err(Stop::of)? {
+            0 => Ok(()),
+            status => Err(Exit::with(status, "")),
+        }
+    }
+
+    /// Asks, waits and claims. What is returned comes from the claim's answer and from nothing earlier.
+    async fn get_leave(self, session: &Session) -> Result<(Agent, Approval, Invocation)> {
+        let cwd =
+            std::env::current_dir()?.into_os_string().into_string().ok().context("the folder's name is not UTF-8")?;
+        let asked = Invocation { command: self.command, cwd };
+        let ask =
+            Ask { inputs: Some(Json::of(&asked)), detached: Some(false), ..self.question.into_ask(session).await? };
+        let agent = Agent::new(self.waiting)?;
+
+        let approval = agent.ask_and_wait(&ask).await?;
+        require_yes(&approval)?;
+        if let Err(problem) = Invocation::approved(&approval, &asked, self.allow_edits) {
+            return Err(Stop::Edited.because(format!("{problem}; {}", agent.withdraw(approval.id, problem).await)));
+        }
+        let run: Approval = agent.claim(&format!("/v1/approvals/{}/claim", approval.id)).await?;
+        require_yes(&run)?;
+        if run.id != approval.id || run.status != RunStatus::Running {
+            return Err(Stop::Unreachable.because("the answer to the claim is not understood"));
+        }
+        let invocation =
+            Invocation::approved(&run, &asked, self.allow_edits).map_err(|problem| Stop::Edited.because(problem))?;
+        if invocation != asked {
+            eprintln!("Running it as edited: {}", text::visible(Json::of(&invocation).text()));
+        }
+        Ok((agent, run, invocation))
+    }
+}
+
+impl Invocation {
+    fn approved(approval: &Approval, asked: &Self, allow_edits: bool) -> Result<Self, &'static str> {
+        let inputs = approval.effective_inputs.clone().flatten();
+        let approved = inputs.and_then(|inputs| serde_json::from_str::<Self>(inputs.text()).ok());
+        match approved.filter(|approved| !approved.command.is_empty()) {
+            Some(approved) if allow_edits || approved == *asked => Ok(approved),
+            Some(_) => Err("the command was edited, and runs only with --allow-edits"),
+            None => Err("the approved inputs must be exactly a command, as a list of strings, and a cwd"),
+        }
+    }
+
+    /// Returns the exit status as a shell would give it. Ctrl-C reaches the command from the terminal, and
+    /// SIGTERM is passed on, so that `lf` lives to report the outcome.
+    async fn run(&self) -> Result<u8> {
+        let mut terminate = signal(SignalKind::terminate())?;
+        let child =
+            tokio::process::Command::new(&self.command[0]).args(&self.command[1..]).current_dir(&self.cwd).spawn();
+        let mut child = child.map_err(|error| {
+            let stop = if error.kind() == ErrorKind::NotFound { Stop::NotFound } else { Stop::CannotStart };
+            stop.because(format!("cannot run {} in {}: {error}", self.command[0], self.cwd))
+        })?;
+        loop {
+            tokio::select! {
+                status = child.wait() => {
+                    let status = status?;
+                    return Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8);
+                }
+                _ = terminate.recv() => {
+                    child.id().map(|id| kill(Pid::from_raw(id as i32), Signal::SIGTERM));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+use anyhow::Result;
+use approvals::{
+    Time,
+    approval::{Approval, ApprovalQuery, RunStatus, StatusFilter, Withdrawal},
+    audit::Event,
+    decision::Verdict,
+    json::Json,
+    standing::StandingApproval,
+};
+use clap::{Args, Subcommand};
+use uuid::Uuid;
+
+use super::{approval_view, decision::Decide, standing::Grant, stats::ShowStats};
+use crate::{
+    agent,
+    client::Client,
+    input,
+    session::{Limit, Session},
+};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List requests, newest first
+    List(List),
+    /// Show a request, with its inputs whole
+    Inspect { id: String },
+    /// Show everything that happened to a request
+    Audit { id: String },
+    /// Approve requests, or edit and approve one
+    Approve {
+        #[command(flatten)]
+        decide: Decide,
+        /// {"inputs": {...}}, a merge patch in which null removes a field
+        #[arg(long, value_name = "JSON", value_parser = input::json)]
+        modifications: Option<Json>,
+    },
+    /// Reject requests
+    Reject(Decide),
+    /// Take back a request that no agent has claimed
+    Withdraw {
+        id: String,
+        /// Kept in the audit trail
+        #[arg(long, value_name = "TEXT")]
+        reason: Option<String>,
+    },
+    /// Say yes ahead, to one gate of a workflow or to a schedule
+    GrantStanding(Grant),
+    /// List standing approvals, with their uses left
+    ListStanding(Limit),
+    /// End a standing approval, and withdraw its unclaimed runs
+    RevokeStanding { id: String },
+    /// Show outcomes and times to decision, by gate and by workflow
+    Stats(ShowStats),
+    #[command(flatten)]
+    Agent(agent::Command),
+}
+
+#[derive(Args)]
+pub struct List {
+    /// pending (the default), approved, not_required, rejected, timed_out, withdrawn or all
+    #[arg(long, value_name = "S")]
+    status: Option<StatusFilter>,
+    /// blocked, queued, running, completed, failed or cancelled; running finds claims that never finished
+    #[arg(long, value_name = "S")]
+    run_status: Option<RunStatus>,
+    /// Only this gate kind
+    #[arg(long, alias = "gate")]
+    kind: Option<String>,
+    /// Only this workflow
+    #[arg(long, value_name = "ID")]
+    workflow: Option<String>,
+    /// Only this team
+    #[arg(long, value_name = "UUID")]
+    team: Option<Uuid>,
+    /// A time, a date, or an age such as 24h
+    #[arg(long, value_name = "TIME", value_parser = input::time)]
+    since: Option<Time>,
+    /// Text to find in the action, kind, target or requester
+    #[arg(long, value_name = "TEXT")]
+    search: Option<String>,
+    /// Only what still waits for your own vote
+    #[arg(long)]
+    awaiting_me: bool,
+    #[command(flatten)]
+    limit: Limit,
+}
+
+impl Command {
+    pub async fn run(self, session: &Session) -> Result<()> {
+        let out = session.out;
+        match self {
+            Self::List(list) => list.run(session).await,
+            Self::Inspect { id } => {
+                let client = Client::anyone()?;
+                let approval: Approval =
+                    client.get(&format!("/v1/approvals/{}", client.approval_id(&id).await?), &()).await?;
+                approval_view::show(out, &approval)
+            }
+            Self::Audit { id } => {
+                let client = Client::person()?;
+                let path = format!("/v1/approvals/{}/events", client.approval_id(&id).await?);
+                out.list(&client.list::<Event>(&path, &(), usize::MAX).await?)
+            }
+            Self::Approve { decide, modifications } => {
+                let verdict = if modifications.is_some() { Verdict::Modified } else { Verdict::Approved };
+                decide.run(out, verdict, modifications).await
+            }
+            Self::Reject(decide) => decide.run(out, Verdict::Rejected, None).await,
+            Self::Withdraw { id, reason } => {
+                let client = Client::anyone()?;
+                let path = format!("/v1/approvals/{}/withdraw", client.approval_id(&id).await?);
+                approval_view::tell(out, &client.post(&path, &Withdrawal { reason }).await?)
+            }
+            Self::GrantStanding(grant) => grant.run(&session.workspace().await?).await,
+            Self::ListStanding(limit) => session.workspace().await?.list::<StandingApproval>(&(), &limit).await,
+            Self::RevokeStanding { id } => session.workspace().await?.delete::<StandingApproval>(&id, "Revoked").await,
+            Self::Stats(stats) => stats.run(&session.workspace().await?).await,
+            Self::Agent(command) => command.run(session).await,
+        }
+    }
+}
+
+impl List {
+    /// Without `--ai-lenser` the list spans all the person's workspaces.
+    async fn run(self, session: &Session) -> Result<()> {
+        let mut query = ApprovalQuery {
+            status: self.status,
+            run_status: self.run_status,
+            gate_kind: self.kind,
+            team_id: self.team,
+            since: self.since,
+            q: self.search,
+            awaiting_me: self.awaiting_me.then_some(true),
+            ..ApprovalQuery::default()
+        };
+        if session.workspace.is_some() || self.workflow.is_some() {
+            let workspace = session.workspace().await?;
+            query.ai_lenser_id = Some(workspace.here.ai_lenser_id);
+            query.workflow_id = workspace.optional_id(self.workflow).await?;
+        }
+        session.out.list(&Client::person()?.list::<Approval>("/v1/approvals", &query, self.limit.get()).await?)
+    }
+}

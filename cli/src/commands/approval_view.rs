@@ -1,0 +1,93 @@
+//! A request in the terminal.
+
+use anyhow::Result;
+use approvals::{approval::Approval, audit::Event, json::Json, text};
+
+use crate::output::{Output, Row, fields, or_dash, say};
+
+impl Row for Approval {
+    const HEADER: &[&str] = &["ID", "WORKSPACE", "STATUS", "GATE", "AGE", "LEFT", "ACTION"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![
+            self.id.short(),
+            self.ai_lenser_handle.clone(),
+            status(self),
+            text::shorten(&or_dash(self.gate_kind.as_ref()), 24),
+            text::since(self.created_at),
+            or_dash(self.is_pending().then(|| text::until(self.expires_at))),
+            text::shorten(&self.requested_action, 60),
+        ]
+    }
+}
+
+impl Row for Event {
+    const HEADER: &[&str] = &["TIME", "EVENT", "BY", "REMARK", "MODIFICATIONS"];
+
+    fn cells(&self) -> Vec<String> {
+        let (actor, remark) = self.actor_and_remark();
+        let modifications = approvals::approval::Facts::of(&self.payload).decision_modifications;
+        let time = self.occurred_at.format("%Y-%m-%d %H:%M:%S UTC").to_string();
+        vec![
+            time,
+            self.event_type.clone(),
+            or_dash(actor),
+            or_dash(remark),
+            or_dash(modifications.as_ref().map(Json::text)),
+        ]
+    }
+}
+
+fn status(approval: &Approval) -> String {
+    match approval.quorum {
+        quorum @ 2.. if approval.is_pending() => format!("pending {}/{quorum}", quorum - approval.votes_needed),
+        _ => approval.approval_status.to_string(),
+    }
+}
+
+/// One line on where a request stands after a change.
+pub fn tell(out: Output, approval: &Approval) -> Result<()> {
+    let outcome = match approval.votes_needed {
+        0 => approval.outcome(),
+        needed => format!("Your vote is in; it needs {needed} more"),
+    };
+    out.line(approval, &format!("{}  {outcome}", approval.id.short()))
+}
+
+pub fn show(out: Output, approval: &Approval) -> Result<()> {
+    out.either(approval, || summary(approval))?;
+    if out.json {
+        return Ok(());
+    }
+    let edited = approval.facts().decision_modifications.and(approval.effective_inputs.clone().flatten());
+    let context = approval.context.clone().filter(|context| context.text() != "{}");
+    for (title, document) in
+        [("Inputs, as asked", &approval.inputs), ("Inputs, as approved", &edited), ("Context", &context)]
+    {
+        if let Some(document) = document {
+            say(format!("\n{title}\n{}", document.tree()?.pretty()))?;
+        }
+    }
+    Ok(())
+}
+
+fn summary(approval: &Approval) -> String {
+    let facts = [
+        ("Action", Some(approval.requested_action.clone())),
+        ("Id", Some(approval.id.to_string())),
+        ("Workspace", Some(approval.ai_lenser_handle.clone())),
+        ("Status", Some(format!("{}, and the run is {}", status(approval), approval.status))),
+        ("Outcome", (!approval.is_pending()).then(|| approval.outcome())),
+        ("Gate", approval.gate_kind.clone()),
+        ("Why", Some(approval.gate_explanation.clone())),
+        ("Target", approval.action_target.clone()),
+        ("Permission", approval.requested_permission.clone()),
+        ("Workflow", approval.workflow_title.clone()),
+        ("Asked", Some(format!("{} by {}", text::moment(approval.created_at), approval.requester()))),
+        ("Times out", approval.is_pending().then(|| text::moment(approval.expires_at))),
+    ];
+    let votes = approval.votes.iter().map(|vote| {
+        ("Vote", format!("{} approves {}", vote.handle, vote.modifications.as_ref().map_or("it as asked", Json::text)))
+    });
+    fields(facts.into_iter().filter_map(|(name, value)| Some((name, value?))).chain(votes))
+}

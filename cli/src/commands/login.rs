@@ -1,0 +1,120 @@
+//! Getting in: from the terminal, and into the browser.
+
+use std::{io::IsTerminal, process::Stdio};
+
+use anyhow::{Context, Result};
+use approvals::{
+    Secret,
+    approval::{Approval, inbox_path},
+    identity::{CallerKind, Me, SignInCode},
+    member::{Acceptance, Joined},
+    text,
+};
+use serde_json::json;
+
+use crate::{
+    client::Client,
+    credentials::{Credentials, server_url},
+    output::{Output, fields, or_dash},
+    session::Session,
+};
+
+#[derive(clap::Args)]
+pub struct Login {
+    /// The server: the stack's ApiUrl output
+    #[arg(env = "LF_URL", value_parser = server_url)]
+    url: String,
+    /// A person's or an agent's token; it is asked for if left out, which keeps it out of the shell's history
+    #[arg(long, env = "LF_TOKEN", hide_env_values = true)]
+    token: Option<Secret>,
+    /// Join a workspace with this code
+    #[arg(long, value_name = "CODE")]
+    invitation: Option<Secret>,
+    /// Join as a new person of this name
+    #[arg(long, requires = "invitation")]
+    handle: Option<String>,
+}
+
+impl Login {
+    pub async fn run(self, out: Output) -> Result<()> {
+        let url = self.url;
+        let saved = Credentials::saved().unwrap_or_default().filter(|saved| saved.url == url);
+        let mut saved = saved.unwrap_or(Credentials { url: url.clone(), ..Credentials::default() });
+
+        let token = match self.invitation {
+            None => self.token.map_or_else(ask_for_token, Ok)?,
+            Some(code) => {
+                // Shows that the file can be written, before the code is spent on a token that is shown once.
+                Credentials::saved().unwrap_or_default().as_ref().unwrap_or(&saved).save()?;
+                let token = self.token.or(saved.token.clone()).filter(|_| self.handle.is_none());
+                let acceptance = Acceptance { code, handle: self.handle, token };
+                let joined: Joined =
+                    Client::new(url.clone(), None)?.post("/v1/invitations/accept", &acceptance).await?;
+                saved.token = joined.token.or(acceptance.token);
+                saved.save()?;
+                saved.token.clone().context("the server sent no token")?
+            }
+        };
+        let me: Me = Client::new(url.clone(), Some(token.clone()))?.get("/v1/me", &()).await?;
+        *if me.kind == CallerKind::Agent { &mut saved.agent_token } else { &mut saved.token } = Some(token);
+        saved.save()?;
+        out.line(&me, &format!("Signed in to {url} as {}.", me.name))
+    }
+}
+
+fn ask_for_token() -> Result<Secret> {
+    let token = if std::io::stdin().is_terminal() {
+        eprint!("Token: ");
+        console::Term::stderr().read_secure_line()?
+    } else {
+        crate::input::read(std::io::stdin()).map_err(anyhow::Error::msg)?
+    };
+    Ok(token.trim().into())
+}
+
+pub async fn whoami(out: Output) -> Result<()> {
+    let client = Client::anyone()?;
+    let me: Me = client.get("/v1/me", &()).await?;
+    let workspaces = me
+        .workspaces
+        .iter()
+        .map(|one| ("Workspace", format!("{}  {}  {}", one.handle, or_dash(one.role), one.ai_lenser_id)));
+    let facts = [("Server", client.url.clone()), ("Name", format!("{} ({})", me.name, me.kind))];
+    out.either(&me, || fields(facts.into_iter().chain(workspaces)))
+}
+
+#[derive(clap::Args)]
+pub struct Open {
+    /// A request to go to; the queue by default
+    id: Option<String>,
+    /// Only print the link, which signs in once within 15 minutes
+    #[arg(long)]
+    print: bool,
+}
+
+impl Open {
+    pub async fn run(self, session: &Session) -> Result<()> {
+        let client = Client::person()?;
+        let next = match self.id {
+            Some(id) => {
+                let approval: Approval =
+                    client.get(&format!("/v1/approvals/{}", client.approval_id(&id).await?), &()).await?;
+                format!("{}/{}", inbox_path(&approval.ai_lenser_handle), approval.id)
+            }
+            None if session.workspace.is_some() => inbox_path(&session.workspace().await?.here.handle),
+            None => "/".to_owned(),
+        };
+        let SignInCode { code } = client.post("/v1/me/sign-in-codes", &json!({})).await?;
+        let link = sign_in_link(&client.url, &code, &next);
+        if !self.print && !session.out.json && std::io::stdout().is_terminal() {
+            let mut opener = std::process::Command::new(if cfg!(target_os = "macos") { "open" } else { "xdg-open" });
+            // Without a browser, the printed link serves.
+            opener.arg(&link).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok();
+        }
+        session.out.either(&json!({"inbox_url": link}), || text::visible(&link))
+    }
+}
+
+pub fn sign_in_link(url: &str, code: &Secret, next: &str) -> String {
+    format!("{url}/sign-in?code={}&next={next}", code.expose())
+}

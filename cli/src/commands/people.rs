@@ -1,0 +1,168 @@
+//! Who may get in: members, invitations and tokens.
+
+use anyhow::Result;
+use approvals::{
+    identity::{AgentToken, NewAgentToken, PersonalToken},
+    member::{Invitation, Member, NewRole, Role},
+    text,
+};
+use clap::Subcommand;
+use reqwest::Method;
+
+use crate::{
+    client::{Client, only},
+    output::{Output, Row, or_dash, say},
+    session::{Limit, Read, Workspace, starts_with},
+};
+
+#[derive(Subcommand)]
+pub enum AgentTokenCommand {
+    /// Make a token, which is shown once
+    Create {
+        name: String,
+        /// Bind it to an assignment, so that the agent cannot pick a laxer policy
+        #[arg(long, value_name = "ID")]
+        assignment: Option<String>,
+    },
+    /// End a token at once
+    Revoke { id: String },
+    #[command(flatten)]
+    Read(Read),
+}
+
+#[derive(Subcommand)]
+pub enum TokenCommand {
+    /// List them, newest first
+    List(Limit),
+    /// End one at once, with the sessions that came from it
+    Revoke { id: String },
+}
+
+#[derive(Subcommand)]
+pub enum InvitationCommand {
+    /// Make a code that lets one person join within 7 days
+    Create {
+        /// owner or co_owner
+        #[arg(long, default_value = "co_owner")]
+        role: Role,
+    },
+    /// End an invitation that is still open
+    Revoke { id: String },
+    #[command(flatten)]
+    Read(Read),
+}
+
+#[derive(Subcommand)]
+pub enum MemberCommand {
+    /// Make a member, given by id or handle, an owner or a co_owner
+    SetRole { member: String, role: Role },
+    /// Remove a member, given by id or handle
+    Remove { member: String },
+    #[command(flatten)]
+    Read(Read),
+}
+
+impl AgentTokenCommand {
+    pub async fn run(self, workspace: &Workspace) -> Result<()> {
+        match self {
+            Self::Create { name, assignment } => {
+                let new = NewAgentToken { name, workflow_assignment_id: workspace.optional_id(assignment).await? };
+                workspace.create::<AgentToken>(&new).await.map(drop)
+            }
+            Self::Revoke { id } => workspace.delete::<AgentToken>(&id, "Revoked").await,
+            Self::Read(read) => workspace.read::<AgentToken>(read).await,
+        }
+    }
+}
+
+impl TokenCommand {
+    pub async fn run(self, out: Output) -> Result<()> {
+        let client = Client::person()?;
+        let list = async |limit| client.list::<PersonalToken>("/v1/me/tokens", &(), limit).await;
+        match self {
+            Self::List(limit) => out.list(&list(limit.get()).await?),
+            Self::Revoke { id } => {
+                let ids = list(usize::MAX).await?.items.into_iter().map(|token| token.id);
+                let id = only(ids.filter(|one| starts_with(*one, &id)), "token", &id)?;
+                let revoked: PersonalToken =
+                    client.send(client.request(Method::DELETE, &format!("/v1/me/tokens/{id}"))).await?;
+                out.line(&revoked, &format!("Revoked the token {}.", id.short()))
+            }
+        }
+    }
+}
+
+impl InvitationCommand {
+    pub async fn run(self, workspace: &Workspace) -> Result<()> {
+        match self {
+            Self::Create { role } => {
+                let invitation: Invitation = workspace.create(&NewRole { role }).await?;
+                let Some(code) = invitation.code.filter(|_| !workspace.out.json) else { return Ok(()) };
+                let (url, code) = (&workspace.client.url, text::visible(code.expose()));
+                say(format!("\nSend them this link:\n  {url}/join?code={code}"))?;
+                say(format!("or this command:\n  lf login {url} --invitation {code} --handle NAME"))
+            }
+            Self::Revoke { id } => workspace.delete::<Invitation>(&id, "Revoked").await,
+            Self::Read(read) => workspace.read::<Invitation>(read).await,
+        }
+    }
+}
+
+impl MemberCommand {
+    pub async fn run(self, workspace: &Workspace) -> Result<()> {
+        // A whole id comes first, so that nobody can stand in for a member by taking their id as a handle.
+        let id = async |given: String| -> Result<String> {
+            let members = workspace.all::<Member>().await?;
+            let is_meant = |one: &&Member| one.handle.eq_ignore_ascii_case(&given) || starts_with(one.id, &given);
+            let whole = given.parse().ok();
+            Ok(whole
+                .map_or_else(|| only(members.iter().filter(is_meant), "member", &given).map(|one| one.id), Ok)?
+                .to_string())
+        };
+        match self {
+            Self::SetRole { member, role } => workspace.update::<Member>(&id(member).await?, &NewRole { role }).await,
+            Self::Remove { member } => workspace.delete::<Member>(&id(member).await?, "Removed").await,
+            Self::Read(read) => workspace.read::<Member>(read).await,
+        }
+    }
+}
+
+impl Row for AgentToken {
+    const HEADER: &[&str] = &["ID", "NAME", "ASSIGNMENT", "CREATED", "REVOKED"];
+
+    fn cells(&self) -> Vec<String> {
+        let assignment = or_dash(self.workflow_assignment_id.map(|id| id.short()));
+        vec![
+            self.id.short(),
+            self.name.clone(),
+            assignment,
+            text::moment(self.created_at),
+            or_dash(self.revoked_at.map(text::moment)),
+        ]
+    }
+}
+
+impl Row for PersonalToken {
+    const HEADER: &[&str] = &["ID", "KIND", "FROM", "CREATED", "REVOKED"];
+
+    fn cells(&self) -> Vec<String> {
+        let revoked = or_dash(self.revoked_at.map(text::moment));
+        vec![self.id.short(), self.kind.clone(), self.name.clone(), text::moment(self.created_at), revoked]
+    }
+}
+
+impl Row for Invitation {
+    const HEADER: &[&str] = &["ID", "ROLE", "STATUS", "EXPIRES"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![self.id.short(), self.role.to_string(), self.status.to_string(), text::moment(self.expires_at)]
+    }
+}
+
+impl Row for Member {
+    const HEADER: &[&str] = &["ID", "HANDLE", "ROLE", "JOINED"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![self.id.short(), self.handle.clone(), self.role.to_string(), text::moment(self.created_at)]
+    }
+}

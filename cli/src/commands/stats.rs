@@ -1,0 +1,47 @@
+use anyhow::Result;
+use approvals::{
+    Time,
+    stats::{Figures, Stats, Window},
+    text,
+};
+
+use crate::{input, output::table, session::Workspace};
+
+#[derive(clap::Args)]
+pub struct ShowStats {
+    /// A time, a date, or an age such as 7d; 30 days by default
+    #[arg(long, value_name = "TIME", value_parser = input::time)]
+    since: Option<Time>,
+    /// Now by default
+    #[arg(long, value_name = "TIME", value_parser = input::time)]
+    until: Option<Time>,
+}
+
+impl ShowStats {
+    pub async fn run(self, workspace: &Workspace) -> Result<()> {
+        let window = Window { since: self.since, until: self.until };
+        let stats: Stats = workspace.client.get(&workspace.path("stats"), &window).await?;
+        let rows = |groups: &[Figures]| groups.iter().map(|figures| row(figures.label(), figures)).collect();
+        workspace.out.either(&stats, || {
+            [
+                format!("Requests from {} to {}", text::moment(stats.since), text::moment(stats.until)),
+                section("", vec![row("all", &stats.total)]),
+                section("GATE", rows(&stats.by_gate)),
+                section("WORKFLOW", rows(&stats.by_workflow)),
+            ]
+            .join("\n\n")
+        })
+    }
+}
+
+fn section(title: &str, rows: Vec<Vec<String>>) -> String {
+    let counts = ["ASKED", "PENDING", "APPROVED", "REJECTED", "TIMED OUT", "WITHDRAWN"];
+    table(&[&[title][..], &counts, &["OLDEST", "EDITED", "MEDIAN", "P95"]].concat(), rows)
+}
+
+fn row(label: &str, figures: &Figures) -> Vec<String> {
+    let Figures { requests, pending, rejected, timed_out, withdrawn, .. } = *figures;
+    let counts =
+        [requests, pending, figures.all_approved(), rejected, timed_out, withdrawn].map(|count| count.to_string());
+    [&[text::shorten(label, 30)][..], &counts, &figures.shown()].concat()
+}

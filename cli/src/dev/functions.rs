@@ -1,0 +1,68 @@
+//! What Lambda, SQS and EventBridge do in a deployment.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use anyhow::Result;
+use approvals::{Gate, queue::Wakeup};
+use axum::serve::ListenerExt;
+use tokio::{
+    net::TcpListener,
+    sync::{Semaphore, mpsc::UnboundedReceiver},
+};
+use webhook_delivery::{Settings, Worker};
+
+const SENDS_AT_ONCE: usize = 64;
+
+pub struct Functions {
+    gate: Gate,
+    api: api::App,
+    worker: Worker,
+}
+
+impl Functions {
+    pub fn new(gate: &Gate, url: &str) -> Result<Self> {
+        let settings = Settings::from_env()?;
+        let guard = settings.guard.allowing_loopback();
+        let public_url = settings.public_url.or(url.parse().ok());
+        let api = api::App::new(gate.clone(), guard.clone())?;
+        let worker = Worker::new(gate.clone(), Settings { guard, public_url, prints_mail: true, ..settings });
+        Ok(Self { gate: gate.clone(), api, worker })
+    }
+
+    pub async fn run(
+        self,
+        listener: TcpListener,
+        wakeups: UnboundedReceiver<Wakeup>,
+        sweep_every: Duration,
+    ) -> Result<()> {
+        tokio::spawn(deliver(self.worker, wakeups));
+        tokio::spawn(sweep(self.gate, sweep_every));
+        let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
+        Ok(axum::serve(listener, self.api.router()).await?)
+    }
+}
+
+async fn deliver(worker: Worker, mut wakeups: UnboundedReceiver<Wakeup>) {
+    let shared = Arc::new((worker, Semaphore::new(SENDS_AT_ONCE)));
+    while let Some(wakeup) = wakeups.recv().await {
+        let shared = shared.clone();
+        tokio::spawn(async move {
+            let (worker, turns) = &*shared;
+            tokio::time::sleep(Duration::from_secs(wakeup.delay_seconds.into())).await;
+            let _turn = turns.acquire().await;
+            worker.deliver(&[wakeup]).await;
+        });
+    }
+}
+
+async fn sweep(gate: Gate, every: Duration) {
+    loop {
+        if let Err(error) = expiry_sweep::sweep(&gate, Instant::now() + Duration::from_secs(30)).await {
+            eprintln!("The sweep failed: {error}");
+        }
+        tokio::time::sleep(every).await;
+    }
+}

@@ -1,0 +1,54 @@
+//! Arguments that need more than `FromStr`.
+
+use std::io::Read;
+
+use approvals::{Time, json::Json};
+use chrono::{NaiveDate, NaiveTime, TimeDelta, Utc};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+/// Room for the API's 256 KiB in UTF-16, with indentation.
+const LARGEST_FILE: u64 = 1 << 20;
+
+/// JSON as it stands, or from `@file`, or from standard input for `-`.
+pub fn json(argument: &str) -> Result<Json, String> {
+    let text = match argument.strip_prefix('@') {
+        Some(path) => read(std::fs::File::open(path).map_err(|error| format!("the file cannot be opened: {error}"))?)?,
+        None if argument == "-" => read(std::io::stdin())?,
+        None => argument.to_owned(),
+    };
+    text.parse().map_err(|error| format!("it is not JSON: {error}"))
+}
+
+/// Text in UTF-8 or UTF-16. Bytes that are neither are refused, never replaced.
+pub fn read(source: impl Read) -> Result<String, String> {
+    let mut bytes = Vec::new();
+    source.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(|error| format!("it cannot be read: {error}"))?;
+    if bytes.len() as u64 > LARGEST_FILE {
+        return Err("it is over the limit of 256 KiB".to_owned());
+    }
+    // JSON starts with an ASCII character, so without a byte order mark a zero gives UTF-16 away.
+    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
+        [0, _, ..] => (UTF_16BE, 0),
+        [_, 0, ..] => (UTF_16LE, 0),
+        _ => (UTF_8, 0),
+    });
+    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+    text.map(Into::into).ok_or_else(|| format!("it is not valid {}: save it as UTF-8", encoding.name()))
+}
+
+/// An RFC 3339 time, a date, or an age such as `90m`, `24h` or `7d`.
+pub fn time(argument: &str) -> Result<Time, &'static str> {
+    let date = || Some(argument.parse::<NaiveDate>().ok()?.and_time(NaiveTime::MIN).and_utc());
+    let age = || {
+        let (count, minutes) = [('m', 1), ('h', 60), ('d', 1440)]
+            .into_iter()
+            .find_map(|(unit, minutes)| Some((argument.strip_suffix(unit)?.parse::<u32>().ok()?, minutes)))?;
+        Utc::now().checked_sub_signed(TimeDelta::try_minutes(i64::from(count) * minutes)?)
+    };
+    argument
+        .parse()
+        .ok()
+        .or_else(date)
+        .or_else(age)
+        .ok_or("give a time like 2026-05-08T14:30:00Z, 2026-05-08, 24h or 7d")
+}

@@ -1,0 +1,110 @@
+//! Brings a database up to the schema that is compiled in, in one transaction.
+
+use anyhow::{Context, Result, anyhow, ensure};
+use approvals::{SCHEMA_VERSION, Secret, db::Source};
+use include_dir::{Dir, File, include_dir};
+use serde::Serialize;
+use tokio_postgres::{Client, IsolationLevel, Transaction, types::Type};
+
+use crate::output::Output;
+
+static MIGRATIONS: Dir = include_dir!("$CARGO_MANIFEST_DIR/../migrations");
+
+/// The lock makes a second `lf migrate` wait, and then find nothing to do.
+const PREPARE: &str = "
+    set local client_min_messages = warning;
+    set local check_function_bodies = off;
+    set local statement_timeout = 0;
+    select pg_advisory_xact_lock(hashtextextended('lf migrate', 0));
+    create schema if not exists lf_meta;
+    create table if not exists lf_meta.migrations (
+        version    integer primary key,
+        applied_at timestamptz not null default now()
+    );
+    create table if not exists lf_meta.definitions (digest text not null)";
+
+#[derive(Debug, Serialize)]
+pub struct Migrated {
+    pub previous_version: i32,
+    pub schema_version: i32,
+    pub changed: bool,
+}
+
+pub async fn run(out: Output) -> Result<()> {
+    let mut connection = Source::from_env()?.connect().await.map_err(anyhow::Error::msg)?;
+    let done = migrate(connection.client_mut()).await?;
+    let verb = if done.changed { "is now" } else { "was already" };
+    out.line(&done, &format!("The schema {verb} at version {SCHEMA_VERSION}."))
+}
+
+pub async fn migrate(client: &mut Client) -> Result<Migrated> {
+    // At a stricter level, the one who waited for the lock would not see what the other did.
+    let transaction = client.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
+    let server: i32 =
+        transaction.query_typed_one("select current_setting('server_version_num')::int", &[]).await?.get(0);
+    ensure!(server >= 150_000, "this is Postgres {}, and 15 or later is needed", server / 10_000);
+    transaction.batch_execute(PREPARE).await.context("cannot prepare the database: connect as its owner")?;
+
+    let state = "select coalesce(max(version), 0), (select digest from lf_meta.definitions) from lf_meta.migrations";
+    let state = transaction.query_typed_one(state, &[]).await?;
+    let (previous_version, previous_digest): (i32, Option<String>) = (state.get(0), state.get(1));
+    ensure!(
+        previous_version <= SCHEMA_VERSION,
+        "the schema is at version {previous_version}, newer than this lf's {SCHEMA_VERSION}: upgrade lf"
+    );
+
+    for (version, file) in (1..).zip(files("tables")).skip(previous_version as usize) {
+        apply(&transaction, file).await?;
+        transaction
+            .query_typed("insert into lf_meta.migrations (version) values ($1)", &[(&version, Type::INT4)])
+            .await?;
+    }
+    let definitions = definitions();
+    let digest = Secret::from(definitions.iter().filter_map(|file| file.contents_utf8()).collect::<String>()).digest();
+    let changed = previous_version < SCHEMA_VERSION || previous_digest.as_ref() != Some(&digest);
+    if changed {
+        for file in definitions {
+            apply(&transaction, file).await?;
+        }
+        transaction.batch_execute("delete from lf_meta.definitions").await?;
+        transaction.query_typed("insert into lf_meta.definitions values ($1)", &[(&digest, Type::TEXT)]).await?;
+    }
+    transaction.batch_execute("select agents_admin.grant_access()").await?;
+    transaction.commit().await?;
+    Ok(Migrated { previous_version, schema_version: SCHEMA_VERSION, changed })
+}
+
+/// The files that are applied again whenever one of them changes.
+fn definitions() -> Vec<&'static File<'static>> {
+    let mut views = files("views");
+    // Other views are built on this one.
+    views.sort_by_key(|file| !file.path().ends_with("approvals_v.sql"));
+    [files("functions"), views, files("row_security.sql")].concat()
+}
+
+/// The SQL files at or under a path, by name.
+fn files(path: &str) -> Vec<&'static File<'static>> {
+    fn all(dir: &'static Dir) -> Vec<&'static File<'static>> {
+        dir.files().chain(dir.dirs().flat_map(all)).collect()
+    }
+    let mut files = all(&MIGRATIONS);
+    files.retain(|file| file.path().starts_with(path) && file.path().extension().is_some_and(|ending| ending == "sql"));
+    files.sort_by_key(|file| file.path());
+    files
+}
+
+async fn apply(transaction: &Transaction<'_>, file: &File<'_>) -> Result<()> {
+    let name = file.path().display();
+    let sql = file.contents_utf8().ok_or_else(|| anyhow!("{name} is not UTF-8"))?;
+    transaction.batch_execute(sql).await.with_context(|| format!("{name} failed, and nothing was changed"))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_table_files_are_numbered_up_to_the_schema_version() {
+        let numbers =
+            super::files("tables").into_iter().map(|file| file.path().to_str().unwrap()[7..11].parse().unwrap());
+        assert_eq!(numbers.collect::<Vec<i32>>(), (1..=approvals::SCHEMA_VERSION).collect::<Vec<_>>());
+    }
+}

@@ -1,0 +1,5 @@
+//! The commands that go straight to the database, as its owner.
+
+pub mod admin;
+pub mod doctor;
+pub mod migrate;
