@@ -1,0 +1,52 @@
+use crate::harness::*;
+
+#[tokio::test]
+async fn a_key_makes_asking_safe_to_retry_but_not_with_another_body() {
+    let world = World::new().await;
+    let agent = world.agent.with_key("k");
+    let (first, second) = (agent.ask(json!({})).await, agent.ask(json!({})).await);
+    assert_eq!((first.status, second.status, &first.text), (201, 200, &second.text));
+    agent.ask(json!({"inputs": {"a": 1}})).await.refused(409, "idempotency_conflict");
+    assert_eq!(world.neighbour().await.1.with_key("k").ask(json!({})).await.status, 201);
+}
+
+#[tokio::test]
+async fn a_claim_is_repeated_only_to_the_same_token_with_the_same_key() {
+    let world = World::with_policy(json!({"requiresApproval": false})).await;
+    let other = world.agent.with_token(&world.owner.post("~/agent-tokens", json!({"name": "b"})).await.ok()["token"]);
+    let id = world.ask(json!({})).await;
+    let run = world.agent.with_key("k").claim(&id).await.ok();
+    assert_eq!(world.agent.with_key("k").claim(&id).await.ok(), run);
+    for claimer in [world.agent.with_key("another"), world.agent.clone(), other.with_key("k")] {
+        claimer.claim(&id).await.refused(409, "already_claimed");
+    }
+    assert_eq!(world.events(&id).await, ["approval_not_required", "run_claimed"]);
+}
+
+#[tokio::test]
+async fn polling_takes_only_detached_runs_with_a_yes_and_the_oldest_first() {
+    let world = World::new().await;
+    let mut ids = Vec::new();
+    for detached in [false, true, true, true] {
+        ids.push(world.ask(json!({"detached": detached})).await);
+    }
+    for approved in [3, 2, 0] {
+        world.owner.approve(&ids[approved]).await.ok();
+    }
+    assert_eq!(world.neighbour().await.1.claim_next().await.status, 204);
+    for (key, expected) in [("a", 2), ("a", 2), ("b", 3)] {
+        assert_eq!(world.agent.with_key(key).claim_next().await.ok()["id"], ids[expected]);
+    }
+    assert_eq!(world.agent.claim_next().await.status, 204);
+}
+
+#[tokio::test]
+async fn a_claim_that_never_finishes_is_listed_and_never_handed_out_again() {
+    let world = World::with_policy(json!({"requiresApproval": false})).await;
+    let id = world.ask(json!({"detached": true})).await;
+    world.agent.claim_next().await.ok();
+    world.age(&id, "1 year").await;
+    world.sweep().await;
+    assert_eq!(world.agent.claim_next().await.status, 204);
+    assert_eq!(world.owner.get("/v1/approvals?run_status=running").await.column("id"), [id]);
+}

@@ -1,0 +1,227 @@
+//! A database of its own for each test, with one workspace in it.
+
+pub mod receiver;
+pub mod server;
+mod user;
+
+use std::time::{Duration, Instant};
+
+use approvals::{
+    Gate,
+    address::AddressGuard,
+    admin::NewWorkspace,
+    db::Database,
+    queue::{Queue, Wakeup},
+};
+use axum::Router;
+pub use serde_json::{Value, json};
+use tokio::sync::{Mutex, mpsc};
+use tokio_postgres::{Client, SimpleQueryMessage};
+pub use user::{Reply, User};
+use webhook_delivery::{Settings, Worker};
+
+pub struct World {
+    pub owner: User,
+    pub agent: User,
+    /// The operator's calls, as the schema's owner.
+    pub admin: Database,
+    /// The sweep's and the worker's side.
+    pub workers: Gate,
+    pub database: String,
+    router: Router,
+    sql: Client,
+    wakeups: Mutex<mpsc::UnboundedReceiver<Wakeup>>,
+}
+
+impl World {
+    pub async fn new() -> Self {
+        Self::on(server::migrated_database().await).await
+    }
+
+    pub async fn on(database: String) -> Self {
+        let (sender, wakeups) = mpsc::unbounded_channel();
+        let gate = |user| Gate { database: server::pool(user, &database), queue: Queue::Channel(sender.clone()) };
+        let router = api::App::new(gate("api"), AddressGuard::default().allowing_loopback()).unwrap().router();
+        let admin = server::pool("postgres", &database);
+        let (owner, agent) = users(&router, admin.create_workspace("acme", "owner").await.unwrap());
+        let (workers, sql) = (gate("worker"), server::connect("postgres", &database).await);
+        Self { owner, agent, admin, workers, database, router, sql, wakeups: Mutex::new(wakeups) }
+    }
+
+    pub async fn with_policy(policy: Value) -> Self {
+        let world = Self::new().await;
+        world.set_policy(policy).await;
+        world
+    }
+
+    pub async fn set_policy(&self, policy: Value) {
+        self.owner.put("~/policy", json!({"approval_policy": policy})).await.ok();
+    }
+
+    /// The owner and the agent of another workspace.
+    pub async fn neighbour(&self) -> (User, User) {
+        users(&self.router, self.admin.create_workspace("other", "stranger").await.unwrap())
+    }
+
+    pub async fn join(&self, handle: &str, role: &str) -> User {
+        let code = &self.owner.post("~/invitations", json!({"role": role})).await.ok()["code"];
+        let nobody = self.owner.with_token(&Value::Null);
+        let joined = nobody.post("/v1/invitations/accept", json!({"code": code, "handle": handle})).await.ok();
+        User { id: text(&joined["lenser_id"]), ..self.owner.with_token(&joined["token"]) }
+    }
+
+    /// Makes an object of the workspace, and returns its id.
+    pub async fn create(&self, collection: &str, body: Value) -> String {
+        text(&self.owner.post(&format!("~/{collection}"), body).await.ok()["id"])
+    }
+
+    pub async fn workflow(&self) -> String {
+        self.create("workflows", json!({"title": "Newsletter"})).await
+    }
+
+    pub async fn assignment(&self, policy: Value) -> String {
+        self.create("assignments", json!({"workflow_id": self.workflow().await, "approval_policy": policy})).await
+    }
+
+    /// Asks with these fields beside a `requested_action`, and returns the id.
+    pub async fn ask(&self, fields: Value) -> String {
+        text(&self.agent.ask(fields).await.ok()["id"])
+    }
+
+    pub async fn read(&self, id: &str) -> Value {
+        self.owner.get(&format!("/v1/approvals/{id}")).await.ok()
+    }
+
+    /// As `approval_status/status`.
+    pub async fn state(&self, id: &str) -> String {
+        let approval = self.read(id).await;
+        format!("{}/{}", text(&approval["approval_status"]), text(&approval["status"]))
+    }
+
+    pub async fn events(&self, id: &str) -> Vec<String> {
+        self.owner.get(&format!("/v1/approvals/{id}/events")).await.column("event_type")
+    }
+
+    pub async fn action_logs(&self) -> Vec<String> {
+        self.owner.get("~/action-logs").await.column("action_type")
+    }
+
+    /// Runs SQL as the schema's owner, and returns the first column of what it selects.
+    pub async fn sql(&self, sql: &str) -> Vec<String> {
+        select(&self.sql, sql).await.unwrap()
+    }
+
+    /// The SQLSTATE with which it fails.
+    pub async fn sql_error(&self, sql: &str) -> String {
+        select(&self.sql, sql).await.unwrap_err()
+    }
+
+    /// Moves the clock on for one request.
+    pub async fn age(&self, id: &str, by: &str) {
+        let earlier = |column| format!("{column} = {column} - interval '{by}'");
+        let (created, deadline) = (earlier("created_at"), earlier("policy_deadline"));
+        self.sql(&format!("update agents.team_runs set {created}, {deadline} where id = '{id}'")).await;
+    }
+
+    /// Changes whenever any row of any table does.
+    pub async fn fingerprint(&self) -> Vec<String> {
+        self.sql(
+            "select tablename || md5(query_to_xml(format('table %I.%I', schemaname, tablename), true, false, '')::text)
+             from pg_tables where schemaname in ('agents', 'lenses') order by 1",
+        )
+        .await
+    }
+
+    pub async fn sweep(&self) -> expiry_sweep::Summary {
+        expiry_sweep::sweep(&self.workers, Instant::now() + Duration::from_secs(60)).await.unwrap()
+    }
+
+    /// Takes what was sent to the queue.
+    pub async fn wakeups(&self) -> Vec<Wakeup> {
+        let mut wakeups = self.wakeups.lock().await;
+        std::iter::from_fn(|| wakeups.try_recv().ok()).collect()
+    }
+
+    pub fn worker(&self, adjust: impl FnOnce(&mut Settings)) -> Worker {
+        let mut settings = Settings {
+            guard: AddressGuard::default().allowing_loopback(),
+            patience: Duration::from_secs(30),
+            retry_seconds: None,
+            public_url: "https://gate.example".parse().ok(),
+            email_from: None,
+            prints_mail: false,
+        };
+        adjust(&mut settings);
+        Worker::new(self.workers.clone(), settings)
+    }
+
+    /// Hands the queue to a worker, once.
+    pub async fn deliver(&self) {
+        assert_eq!(self.worker(|_| ()).deliver(&self.wakeups().await).await, []);
+    }
+
+    /// Moves the clock on to every delivery's next attempt, and makes it.
+    pub async fn retry(&self) {
+        self.sql("update agents.deliveries set next_attempt_at = now(), relay_at = now() where status = 'pending'")
+            .await;
+        self.sweep().await;
+        self.deliver().await;
+    }
+
+    /// Newest first.
+    pub async fn deliveries(&self) -> Vec<Value> {
+        self.owner.get("~/deliveries?limit=200").await.items()
+    }
+
+    /// Holds all `count` calls in Postgres until the last has arrived, then lets them go together.
+    pub async fn at_once<T>(&self, count: usize, calls: impl Future<Output = T>) -> T {
+        let barrier = server::connect("postgres", &self.database).await;
+        barrier.batch_execute("begin; lock agents.team_runs, agents.tokens").await.unwrap();
+        let release = async {
+            let waiting =
+                "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
+            while self.sql(waiting).await.len() < count {
+                tokio::time::sleep(Duration::from_millis(2)).await;
+            }
+            barrier.batch_execute("commit").await.unwrap();
+        };
+        let both = tokio::time::timeout(Duration::from_secs(60), async { tokio::join!(calls, release).0 });
+        both.await.expect("every call reaches the barrier")
+    }
+}
+
+fn users(router: &Router, workspace: NewWorkspace) -> (User, User) {
+    let user = |token: approvals::Secret| User {
+        router: router.clone(),
+        token: Some(token.expose().to_owned()),
+        workspace: workspace.ai_lenser_id.to_string(),
+        id: workspace.owner_id.to_string(),
+        key: None,
+    };
+    (user(workspace.owner_token), user(workspace.agent_token))
+}
+
+/// The first column of each row, or the SQLSTATE.
+pub async fn select(client: &Client, sql: &str) -> Result<Vec<String>, String> {
+    let messages = client.simple_query(sql).await.map_err(|error| error.code().unwrap().code().to_owned())?;
+    let cell = |message| match message {
+        SimpleQueryMessage::Row(row) => Some(row.try_get(0).ok().flatten().unwrap_or_default().to_owned()),
+        _ => None,
+    };
+    Ok(messages.into_iter().filter_map(cell).collect())
+}
+
+#[track_caller]
+pub fn text(value: &Value) -> String {
+    value.as_str().unwrap_or_else(|| panic!("{value} is not a string")).to_owned()
+}
+
+pub fn uuid() -> String {
+    uuid::Uuid::new_v4().to_string()
+}
+
+/// The minutes from an approval's creation to its deadline.
+pub fn minutes_to_decide(approval: &Value) -> i64 {
+    let time = |field: &str| text(&approval[field]).parse::<approvals::Time>().unwrap();
+    (time("expires_at") - time("created_at")).num_minutes()
+}

@@ -1,0 +1,48 @@
+use futures_util::future::join_all;
+use lf::operator::migrate::migrate;
+
+use crate::harness::{server::connect, *};
+
+#[tokio::test]
+async fn of_several_migrations_at_once_one_does_the_work() {
+    let database = server::empty_database().await;
+    let runs = join_all((0..4).map(async |_| migrate(&mut connect("postgres", &database).await).await.unwrap())).await;
+    assert_eq!(runs.iter().filter(|run| run.changed).count(), 1);
+}
+
+#[tokio::test]
+async fn changed_definitions_are_applied_again_and_the_data_stays() {
+    let world = World::new().await;
+    let id = world.ask(json!({})).await;
+    let before = world.fingerprint().await;
+    world.sql("drop function agents_api.decide_approval; update lf_meta.definitions set digest = 'older'").await;
+    world.owner.approve(&id).await.refused(503, "unavailable");
+    assert!(migrate(&mut connect("postgres", &world.database).await).await.unwrap().changed);
+    assert_eq!(world.fingerprint().await, before);
+    world.owner.approve(&id).await.ok();
+}
+
+#[tokio::test]
+async fn a_newer_schema_is_refused() {
+    let world = World::new().await;
+    world.sql("insert into lf_meta.migrations values (999)").await;
+    let error = migrate(&mut connect("postgres", &world.database).await).await.unwrap_err();
+    assert!(error.to_string().contains("upgrade lf"), "{error}");
+}
+
+#[tokio::test]
+async fn a_migration_that_fails_changes_nothing() {
+    let mut client = connect("postgres", &server::empty_database().await).await;
+    select(&client, "create schema lenses").await.unwrap();
+    assert!(migrate(&mut client).await.is_err());
+    assert_eq!(select(&client, "select 1 from pg_namespace where nspname in ('agents', 'lf_meta')").await, Ok(vec![]));
+}
+
+#[tokio::test]
+async fn supabases_default_grants_do_not_open_the_public_functions() {
+    let mut client = connect("postgres", &server::empty_database().await).await;
+    select(&client, "create role anon; alter default privileges grant all on functions to anon").await.unwrap();
+    migrate(&mut client).await.unwrap();
+    let open = "select proname from pg_proc where prosecdef and has_function_privilege('anon', oid, 'execute')";
+    assert_eq!(select(&client, open).await, Ok(vec![]));
+}
