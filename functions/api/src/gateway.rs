@@ -2,7 +2,10 @@
 
 use std::mem::take;
 
-use axum::{Router, http::Uri};
+use axum::{
+    Router,
+    http::{HeaderValue, Uri, header::HOST},
+};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use lambda_http::{Adapter, LambdaEvent, Request, lambda_runtime, request::LambdaRequest, service_fn};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
@@ -17,9 +20,10 @@ pub(crate) struct Stage(pub String);
 
 pub async fn serve(router: Router) -> Result<(), lambda_http::Error> {
     lambda_runtime::run(service_fn(|mut event: LambdaEvent<LambdaRequest>| {
-        let (stage, uri) = take_address(&mut event.payload);
+        let (stage, uri, host) = take_address(&mut event.payload);
         let router = router.clone().map_request(move |mut request: Request| {
             *request.uri_mut() = uri.clone();
+            request.headers_mut().extend(host.clone().map(|host| (HOST, host)));
             request.extensions_mut().insert(stage.clone());
             request
         });
@@ -28,11 +32,13 @@ pub async fn serve(router: Router) -> Result<(), lambda_http::Error> {
     .await
 }
 
-/// Takes the path and query out of the event before `lambda_http` reads it: that would put the stage in
-/// front of every path, and it panics on a query or a body that it cannot decode.
-fn take_address(event: &mut LambdaRequest) -> (Stage, Uri) {
+/// Takes the host, path and query out of the event before `lambda_http` reads it: that would put the stage in
+/// front of every path, and it panics on an address or a body that it cannot decode.
+fn take_address(event: &mut LambdaRequest) -> (Stage, Uri, Option<HeaderValue>) {
+    let mut host = None;
     let (stage, path, query) = match event {
         LambdaRequest::ApiGatewayV2(event) => {
+            (host, event.request_context.domain_name) = (event.headers.remove(HOST), None);
             event.is_base64_encoded &= is_base64(&event.body);
             let path = event.raw_path.replace("/".to_owned()).unwrap_or_default();
             let stage = format!("/{}", event.request_context.stage.take().unwrap_or_default());
@@ -44,6 +50,7 @@ fn take_address(event: &mut LambdaRequest) -> (Stage, Uri) {
             }
         }
         LambdaRequest::ApiGatewayV1(event) => {
+            (host, event.request_context.domain_name) = (event.headers.remove(HOST), None);
             event.is_base64_encoded &= is_base64(&event.body);
             let path = event.path.replace("/".to_owned()).unwrap_or_default();
             let (all, last) =
@@ -59,7 +66,7 @@ fn take_address(event: &mut LambdaRequest) -> (Stage, Uri) {
     };
     let target = format!("/{}?{query}", path.strip_prefix('/').unwrap_or(&path));
     let uri = utf8_percent_encode(&target, NOT_IN_URI).to_string().parse();
-    (Stage(stage), uri.unwrap_or_else(|_| Uri::from_static("/unreadable")))
+    (Stage(stage), uri.unwrap_or_else(|_| Uri::from_static("/unreadable")), host)
 }
 
 fn is_base64(body: &Option<String>) -> bool {

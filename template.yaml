@@ -1,0 +1,404 @@
+AWSTemplateFormatVersion: "2010-09-09"
+Transform: AWS::Serverless-2016-10-31
+Description: An approval gate for autonomous agents, over your Postgres.
+
+Parameters:
+  ApiDatabaseSecretArn:
+    Type: String
+    Description: The full ARN of the secret that holds the api user's database URL, or RDS's JSON.
+    AllowedPattern: arn:[a-z-]+:secretsmanager:.+
+  WorkerDatabaseSecretArn:
+    Type: String
+    Description: The same for the worker user, which the sweep and the delivery function share.
+    AllowedPattern: arn:[a-z-]+:secretsmanager:.+
+  SecretsKmsKeyArn:
+    Type: String
+    Default: ""
+    Description: The key that encrypts those secrets, if it is your own.
+  DatabaseCaFile:
+    Type: String
+    Default: ""
+    Description: The name of a PEM bundle in certs/, for a database with a CA of its own (RDS, Aurora, Supabase).
+    AllowedPattern: "[A-Za-z0-9._-]*"
+  PublicUrl:
+    Type: String
+    Default: ""
+    Description: Where people reach the API, if you put a custom domain in front of it.
+    AllowedPattern: (https://.+)?
+  EmailFrom:
+    Type: String
+    Default: ""
+    Description: An address that SES has verified in this region. Without one, no email is sent.
+    AllowedPattern: ([^\s<>]+@[^\s<>]+)?
+  WebhookAllowCidrs:
+    Type: String
+    Default: ""
+    Description: Private ranges that workspaces' endpoints may reach, separated by commas.
+  WebhookRetrySeconds:
+    Type: String
+    Default: ""
+    Description: The waits between delivery attempts, separated by commas, in place of the default.
+    AllowedPattern: ([0-9]+(,[0-9]+)*)?
+  SubnetIds:
+    Type: CommaDelimitedList
+    Default: ""
+    Description: Private subnets with a NAT gateway, for a database inside a VPC.
+  SecurityGroupIds:
+    Type: CommaDelimitedList
+    Default: ""
+    Description: The functions' security groups in that VPC.
+  AlarmTopicArn:
+    Type: String
+    Default: ""
+    Description: An SNS topic for the alarms.
+  ApiConcurrency:
+    Type: Number
+    Default: 20
+    MinValue: 1
+    Description: The most API calls at once. Each holds one database connection.
+  DeliveryConcurrency:
+    Type: Number
+    Default: 10
+    MinValue: 2
+    MaxValue: 1000
+    Description: The most delivery batches at once. Each holds one database connection.
+  ReserveConcurrency:
+    Type: String
+    Default: "true"
+    AllowedValues: ["true", "false"]
+    Description: Set false if the account's Lambda quota is too low to reserve from. The API then has no cap.
+  RequestsPerSecond:
+    Type: Number
+    Default: 200
+    MinValue: 1
+    Description: The API's rate and burst limit.
+  LogRetentionDays:
+    Type: Number
+    Default: 30
+    AllowedValues: [1, 7, 14, 30, 90, 180, 365, 731, 1827, 3653]
+  Architecture:
+    Type: String
+    Default: x86_64
+    AllowedValues: [x86_64, arm64]
+    Description: Give the same value to sam build.
+
+Conditions:
+  HasKmsKey: !Not [!Equals [!Ref SecretsKmsKeyArn, ""]]
+  HasCaFile: !Not [!Equals [!Ref DatabaseCaFile, ""]]
+  HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
+  HasEmail: !Not [!Equals [!Ref EmailFrom, ""]]
+  HasVpc: !Not [!Equals [!Join ["", !Ref SubnetIds], ""]]
+  HasAlarmTopic: !Not [!Equals [!Ref AlarmTopicArn, ""]]
+  Reserves: !Equals [!Ref ReserveConcurrency, "true"]
+
+Globals:
+  Function:
+    # Built from the workspace's root, the three share one set of features, so dependencies compile once.
+    CodeUri: .
+    Runtime: provided.al2023
+    Handler: bootstrap
+    Architectures: [!Ref Architecture]
+    MemorySize: 256
+    Layers: [!If [HasCaFile, !Ref CertsLayer, !Ref AWS::NoValue]]
+    VpcConfig: !If [HasVpc, {SubnetIds: !Ref SubnetIds, SecurityGroupIds: !Ref SecurityGroupIds}, !Ref AWS::NoValue]
+    Environment:
+      Variables:
+        QUEUE_URL: !Ref Queue
+        DATABASE_CA_FILE: !If [HasCaFile, !Sub "/opt/${DatabaseCaFile}", ""]
+        # With a CA file the system's roots are not used, and OpenSSL need not parse them at each cold start.
+        SSL_CERT_FILE: !If [HasCaFile, /dev/null, /etc/pki/tls/cert.pem]
+        # `sam local` sets only the variables that are named here. On AWS neither has a value.
+        DATABASE_URL: !Ref AWS::NoValue
+        AWS_ENDPOINT_URL: !Ref AWS::NoValue
+
+Resources:
+  HttpApi:
+    Type: AWS::Serverless::HttpApi
+    Properties:
+      DefaultRouteSettings:
+        ThrottlingRateLimit: !Ref RequestsPerSecond
+        ThrottlingBurstLimit: !Ref RequestsPerSecond
+      AccessLogSettings:
+        DestinationArn: !GetAtt AccessLog.Arn
+        # The query is left out, since it can hold a sign-in code.
+        Format: >-
+          {"time":"$context.requestTime","request_id":"$context.requestId","ip":"$context.identity.sourceIp","method":"$context.httpMethod","path":"$context.path","status":"$context.status","latency_ms":"$context.responseLatency","error":"$context.integrationErrorMessage"}
+
+  ApiFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: api}
+    Properties:
+      Role: !GetAtt ApiRole.Arn
+      Timeout: 29
+      ReservedConcurrentExecutions: !If [Reserves, !Ref ApiConcurrency, !Ref AWS::NoValue]
+      LoggingConfig: {LogGroup: !Ref ApiLog}
+      Environment:
+        Variables:
+          DATABASE_SECRET_ARN: !Ref ApiDatabaseSecretArn
+          PUBLIC_URL: !Ref PublicUrl
+          WEBHOOK_ALLOW_CIDRS: !Ref WebhookAllowCidrs
+      Events:
+        Everything:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi}
+
+  ExpirySweepFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: expiry-sweep}
+    Properties:
+      Role: !GetAtt ExpirySweepRole.Arn
+      Timeout: 55
+      ReservedConcurrentExecutions: !If [Reserves, 1, !Ref AWS::NoValue]
+      LoggingConfig: {LogGroup: !Ref ExpirySweepLog}
+      # The next minute's sweep is the retry.
+      EventInvokeConfig: {MaximumRetryAttempts: 0, MaximumEventAgeInSeconds: 60}
+      Environment:
+        Variables:
+          DATABASE_SECRET_ARN: !Ref WorkerDatabaseSecretArn
+      Events:
+        EachMinute:
+          Type: Schedule
+          Properties: {Schedule: rate(1 minute)}
+
+  WebhookDeliveryFunction:
+    Type: AWS::Serverless::Function
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: webhook-delivery}
+    Properties:
+      Role: !GetAtt WebhookDeliveryRole.Arn
+      # Below the 45 seconds of a delivery's lease.
+      Timeout: 40
+      ReservedConcurrentExecutions: !If [Reserves, !Ref DeliveryConcurrency, !Ref AWS::NoValue]
+      LoggingConfig: {LogGroup: !Ref WebhookDeliveryLog}
+      Environment:
+        Variables:
+          DATABASE_SECRET_ARN: !Ref WorkerDatabaseSecretArn
+          PUBLIC_URL: !If [HasPublicUrl, !Ref PublicUrl, !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
+          EMAIL_FROM: !Ref EmailFrom
+          WEBHOOK_ALLOW_CIDRS: !Ref WebhookAllowCidrs
+          WEBHOOK_RETRY_SECONDS: !Ref WebhookRetrySeconds
+      Events:
+        Wakeups:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt Queue.Arn
+            BatchSize: 10
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            # Without this the poller would run into the reserved cap, and use up messages' receive counts.
+            ScalingConfig: {MaximumConcurrency: !Ref DeliveryConcurrency}
+
+  CertsLayer:
+    Type: AWS::Serverless::LayerVersion
+    Condition: HasCaFile
+    Properties:
+      ContentUri: certs
+      RetentionPolicy: Delete
+
+  Queue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      # Six times the delivery function's timeout.
+      VisibilityTimeout: 240
+      MessageRetentionPeriod: 345600
+      RedrivePolicy: {deadLetterTargetArn: !GetAtt DeadLetterQueue.Arn, maxReceiveCount: 5}
+
+  DeadLetterQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  AccessLog:
+    Type: AWS::Logs::LogGroup
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
+  ApiLog:
+    Type: AWS::Logs::LogGroup
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
+  ExpirySweepLog:
+    Type: AWS::Logs::LogGroup
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
+  WebhookDeliveryLog:
+    Type: AWS::Logs::LogGroup
+    Properties: {RetentionInDays: !Ref LogRetentionDays}
+
+  ApiRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
+      ManagedPolicyArns:
+        - !If [HasVpc, !Sub "arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole", !Ref AWS::NoValue]
+      Policies:
+        - PolicyName: work
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - {Effect: Allow, Action: ["logs:CreateLogStream", "logs:PutLogEvents"], Resource: !GetAtt ApiLog.Arn}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref ApiDatabaseSecretArn}
+              - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt Queue.Arn}
+
+  ExpirySweepRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
+      ManagedPolicyArns:
+        - !If [HasVpc, !Sub "arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole", !Ref AWS::NoValue]
+      Policies:
+        - PolicyName: work
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - {Effect: Allow, Action: ["logs:CreateLogStream", "logs:PutLogEvents"], Resource: !GetAtt ExpirySweepLog.Arn}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref WorkerDatabaseSecretArn}
+              - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt Queue.Arn}
+
+  WebhookDeliveryRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement: [{Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}]
+      ManagedPolicyArns:
+        - !If [HasVpc, !Sub "arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole", !Ref AWS::NoValue]
+      Policies:
+        - PolicyName: work
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - {Effect: Allow, Action: ["logs:CreateLogStream", "logs:PutLogEvents"], Resource: !GetAtt WebhookDeliveryLog.Arn}
+              - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref WorkerDatabaseSecretArn}
+              - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt Queue.Arn}
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes"]
+                Resource: !GetAtt Queue.Arn
+              - !If
+                - HasEmail
+                - Effect: Allow
+                  Action: ses:SendEmail
+                  Resource:
+                    - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
+                    - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/*
+                  Condition: {StringEquals: {"ses:FromAddress": !Ref EmailFrom}}
+                - !Ref AWS::NoValue
+
+  DecryptSecretsPolicy:
+    Type: AWS::IAM::Policy
+    Condition: HasKmsKey
+    Properties:
+      PolicyName: decrypt-secrets
+      Roles: [!Ref ApiRole, !Ref ExpirySweepRole, !Ref WebhookDeliveryRole]
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: kms:Decrypt
+            Resource: !Ref SecretsKmsKeyArn
+            Condition: {StringEquals: {"kms:ViaService": !Sub "secretsmanager.${AWS::Region}.amazonaws.com"}}
+
+  DeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The delivery function failed on a message five times. See docs/operating.md.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt DeadLetterQueue.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!If [HasAlarmTopic, !Ref AlarmTopicArn, !Ref AWS::NoValue]]
+
+  ApiErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The API answers 5xx, or its function fails. See docs/operating.md.
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{Name: ApiId, Value: !Ref HttpApi}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!If [HasAlarmTopic, !Ref AlarmTopicArn, !Ref AWS::NoValue]]
+
+  ExpirySweepErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The sweep fails. See docs/operating.md.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref ExpirySweepFunction}]
+      Statistic: Sum
+      Period: 60
+      EvaluationPeriods: 2
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!If [HasAlarmTopic, !Ref AlarmTopicArn, !Ref AWS::NoValue]]
+
+  WebhookDeliveryErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The delivery function crashes or times out. See docs/operating.md.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: !Ref WebhookDeliveryFunction}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!If [HasAlarmTopic, !Ref AlarmTopicArn, !Ref AWS::NoValue]]
+
+  SweepStoppedAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: No sweep has finished for ten minutes. See docs/operating.md.
+      Namespace: ApprovalGate
+      MetricName: OldestDueDeliverySeconds
+      Dimensions: [{Name: FunctionName, Value: !Ref ExpirySweepFunction}]
+      Statistic: SampleCount
+      Period: 300
+      EvaluationPeriods: 2
+      ComparisonOperator: LessThanThreshold
+      Threshold: 1
+      TreatMissingData: breaching
+      AlarmActions: [!If [HasAlarmTopic, !Ref AlarmTopicArn, !Ref AWS::NoValue]]
+
+  DeliveriesLateAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A delivery has been due for over five minutes. See docs/operating.md.
+      Namespace: ApprovalGate
+      MetricName: OldestDueDeliverySeconds
+      Dimensions: [{Name: FunctionName, Value: !Ref ExpirySweepFunction}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 300
+      TreatMissingData: notBreaching
+      AlarmActions: [!If [HasAlarmTopic, !Ref AlarmTopicArn, !Ref AWS::NoValue]]
+
+Outputs:
+  ApiUrl:
+    Description: Give this to `lf login`, or to an agent as LF_URL.
+    Value: !If [HasPublicUrl, !Ref PublicUrl, !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
+  QueueUrl:
+    Value: !Ref Queue
+  DeadLetterQueueUrl:
+    Value: !Ref DeadLetterQueue
