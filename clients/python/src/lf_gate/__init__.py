@@ -1,0 +1,35 @@
+"""Ask a person before an agent acts. Anything but a yes is an exception."""
+
+from ._approval import Approval, Details
+from ._clients import AsyncGate, Gate
+from ._decorator import gated
+from ._errors import (
+    AlreadyClaimed,
+    ApiError,
+    GateError,
+    InvalidEdit,
+    Pending,
+    Refused,
+    Rejected,
+    TimedOut,
+    Unreachable,
+    Withdrawn,
+)
+
+__all__ = [
+    "AlreadyClaimed",
+    "ApiError",
+    "Approval",
+    "AsyncGate",
+    "Details",
+    "Gate",
+    "GateError",
+    "InvalidEdit",
+    "Pending",
+    "Refused",
+    "Rejected",
+    "TimedOut",
+    "Unreachable",
+    "Withdrawn",
+    "gated",
+]

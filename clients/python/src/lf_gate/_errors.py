@@ -1,0 +1,46 @@
+class GateError(Exception):
+    """The action must not run."""
+
+
+class Refused(GateError):
+    """The answer is no. `reason` is the person's own words, if they gave any."""
+
+    def __init__(self, message: str, approval_id: str = "", reason: str | None = None) -> None:
+        super().__init__(f"{message}: {reason}" if reason else message)
+        self.approval_id, self.reason = approval_id, reason
+
+
+class Rejected(Refused):
+    """A person said no."""
+
+
+class TimedOut(Refused):
+    """Nobody decided in time."""
+
+
+class Withdrawn(Refused):
+    """The request was taken back."""
+
+
+class Pending(GateError):
+    """It was claimed before anyone decided."""
+
+
+class AlreadyClaimed(GateError):
+    """The run was handed out before, and may have happened."""
+
+
+class InvalidEdit(GateError):
+    """The approved arguments do not fit the function."""
+
+
+class Unreachable(GateError):
+    """No answer came, or none that is understood."""
+
+
+class ApiError(GateError):
+    """The server refused the call. `code` is stable."""
+
+    def __init__(self, detail: str, status: int = 0, code: str = "") -> None:
+        super().__init__(detail)
+        self.status, self.code = status, code
