@@ -24,3 +24,4 @@ mod release;
 mod roles;
 mod standing;
 mod states;
+mod surface;

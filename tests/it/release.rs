@@ -1,1 +1,116 @@
+//! Stored data keeps opening. Each folder of `tests/releases` holds a release's database, with a row in every
+//! state, and what the API answered about it. `RELEASE=1` writes the folder of the current version.
 
+use std::{fs, path::Path, process::Command};
+
+use crate::harness::{
+    receiver::{Answer::Status, Receiver},
+    *,
+};
+
+const COLLECTIONS: &str = "policy workflows assignments schedules standing-approvals agent-tokens invitations members \
+    endpoints deliveries action-logs events";
+
+/// So that what is open in the dump stays open.
+const STOP_THE_CLOCK: &str = "
+    set session_replication_role = replica;
+    update agents.team_runs set policy_deadline = '2200-01-01Z' where approval_status = 'pending';
+    update agents.standing_approvals set expires_at = '2200-01-01Z';
+    update agents.invitations set expires_at = '2200-01-01Z'";
+
+async fn fill(world: &World) {
+    let second = world.join("second", "co_owner").await;
+    world.create("invitations", json!({"role": "owner"})).await;
+    world
+        .create("agent-tokens", json!({"name": "bound", "workflow_assignment_id": world.assignment(json!({})).await}))
+        .await;
+    let policy =
+        json!({"approval_policy": {"requiresApproval": false, "gates": ["refund"]}, "spending_limit_credits": 9.5});
+    world.owner.put("~/policy", policy).await.ok();
+    for (kind, status) in [("webhook", 200), ("webhook", 410), ("slack", 500)] {
+        let url = Receiver::new([Status(status)]).await.url;
+        world.create("endpoints", json!({"kind": kind, "url": url, "events": ["approval_rejected"]})).await;
+    }
+    world.create("endpoints", json!({"kind": "email", "address": "owner@example.com"})).await;
+
+    let gated =
+        async || world.ask(json!({"gate_kind": "refund", "inputs": {"to": "Zoë"}, "workflow_run_id": uuid()})).await;
+    for end in ["queued", "running", "completed", "failed"] {
+        let edited = gated().await;
+        world.owner.modify(&edited, json!({"cents": 1})).await.ok();
+        for id in [edited, world.ask(json!({})).await].iter().filter(|_| end != "queued") {
+            world.agent.claim(id).await.ok();
+            if end != "running" {
+                world.agent.finish(id, end).await.ok();
+            }
+        }
+    }
+    world.owner.reject(&gated().await).await.ok();
+    world.agent.withdraw(&gated().await).await.ok();
+    world.age(&gated().await, "2 days").await;
+    world.sweep().await;
+    let schedule =
+        world.create("schedules", json!({"workflow_assignment_id": world.assignment(json!({})).await})).await;
+    world.create("standing-approvals", json!({"schedule_id": schedule, "max_uses": 5})).await;
+    world.ask(json!({"schedule_id": schedule, "gate_kind": "refund"})).await;
+    let two = world.assignment(json!({"quorum": 2})).await;
+    second.approve(&world.ask(json!({"workflow_assignment_id": two, "gate_kind": "refund"})).await).await.ok();
+    world.deliver().await;
+    world.sql(STOP_THE_CLOCK).await;
+}
+
+async fn write(folder: &Path) {
+    let world = World::new().await;
+    fill(&world).await;
+    let requests = world.owner.get("/v1/approvals?status=all").await.column("id");
+    let paths = COLLECTIONS.split_whitespace().map(|collection| format!("~/{collection}"));
+    let mut answers = json!({});
+    for path in paths.chain(requests.iter().map(|id| format!("/v1/approvals/{id}"))) {
+        answers[&path] = world.owner.get(&path).await.ok();
+    }
+    let record = json!({"workspace": world.owner.workspace, "tokens": [world.owner.token, world.agent.token], "answers": answers});
+    let url = server::url("postgres", &world.database);
+    let dump = Command::new("pg_dump").args(["--inserts", "--no-owner", "--no-acl", &url]).output().unwrap();
+    let dump = String::from_utf8(dump.stdout).unwrap();
+    let statements = dump.lines().filter(|line| !line.is_empty() && !line.starts_with("--") && !line.starts_with('\\'));
+    fs::create_dir_all(folder).unwrap();
+    fs::write(folder.join("database.sql"), statements.map(|line| format!("{line}\n")).collect::<String>()).unwrap();
+    fs::write(folder.join("answers.json"), format!("{record:#}\n")).unwrap();
+}
+
+/// A later release may add fields.
+fn holds(now: &Value, then: &Value) -> bool {
+    match (now, then) {
+        (Value::Object(now), Value::Object(then)) => {
+            then.iter().all(|(key, then)| now.get(key).is_some_and(|now| holds(now, then)))
+        }
+        (Value::Array(now), Value::Array(then)) => {
+            now.len() == then.len() && now.iter().zip(then).all(|(now, then)| holds(now, then))
+        }
+        _ => now == then,
+    }
+}
+
+#[tokio::test]
+async fn the_database_of_every_release_migrates_reads_whole_and_goes_on_working() {
+    if let Some(folder) = releases::being_written() {
+        write(&folder).await;
+    }
+    for folder in releases::all() {
+        let read = |name| fs::read_to_string(folder.join(name)).unwrap();
+        let record: Value = serde_json::from_str(&read("answers.json")).unwrap();
+        let world = World::restored(&read("database.sql")).await;
+        let [owner, agent] = [0, 1].map(|place| User {
+            workspace: text(&record["workspace"]),
+            ..world.owner.with_token(&record["tokens"][place])
+        });
+        for (path, then) in record["answers"].as_object().unwrap() {
+            let now = owner.get(path).await.ok();
+            assert!(holds(&now, then), "{folder:?} {path}: {now} is no longer {then}");
+        }
+        assert_eq!(world.sql("select distinct approval_status || status from agents.team_runs").await.len(), 12);
+        let half_voted = owner.get("/v1/approvals").await.column("id").remove(0);
+        owner.approve(&half_voted).await.ok();
+        agent.claim(&half_voted).await.ok();
+    }
+}

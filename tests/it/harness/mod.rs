@@ -1,6 +1,7 @@
 //! A database of its own for each test, with one workspace in it.
 
 pub mod receiver;
+pub mod releases;
 pub mod server;
 mod user;
 
@@ -35,15 +36,20 @@ pub struct World {
 
 impl World {
     pub async fn new() -> Self {
-        Self::on(server::migrated_database().await).await
+        Self::on(server::migrated_database().await, "acme").await
     }
 
-    pub async fn on(database: String) -> Self {
+    /// A dump, migrated, with one more workspace.
+    pub async fn restored(dump: &str) -> Self {
+        Self::on(server::restored_database(dump).await, "after-the-restore").await
+    }
+
+    async fn on(database: String, workspace: &str) -> Self {
         let (sender, wakeups) = mpsc::unbounded_channel();
         let gate = |user| Gate { database: server::pool(user, &database), queue: Queue::Channel(sender.clone()) };
         let router = api::App::new(gate("api"), AddressGuard::default().allowing_loopback()).unwrap().router();
         let admin = server::pool("postgres", &database);
-        let (owner, agent) = users(&router, admin.create_workspace("acme", "owner").await.unwrap());
+        let (owner, agent) = users(&router, admin.create_workspace(workspace, "owner").await.unwrap());
         let (workers, sql) = (gate("worker"), server::connect("postgres", &database).await);
         Self { owner, agent, admin, workers, database, router, sql, wakeups: Mutex::new(wakeups) }
     }

@@ -13,7 +13,7 @@ use lf::{dev::postgres::Postgres, operator::migrate::migrate};
 use tokio::sync::OnceCell;
 use tokio_postgres::{Client, NoTls};
 
-pub const PASSWORD: &str = "test";
+const PASSWORD: &str = "test";
 
 static SERVER: OnceCell<(Postgres, Child)> = OnceCell::const_new();
 static TEMPLATE: OnceCell<String> = OnceCell::const_new();
@@ -69,21 +69,25 @@ pub async fn empty_database() -> String {
     copy_of("template0").await
 }
 
-/// Migrates, and gives each of the three roles to a user of the same name.
-pub async fn prepare(database: &str) {
-    migrate(&mut connect("postgres", database).await).await.unwrap();
-    let admin = pool("postgres", database);
+/// Migrated, with each of the three roles given to a user of the same name.
+async fn make_template() -> String {
+    let name = empty_database().await;
+    migrate(&mut connect("postgres", &name).await).await.unwrap();
     for role in DatabaseRole::ALL {
-        let is_new = TEMPLATE.get().is_none();
-        admin.add_database_user(role.as_str(), *role, is_new.then(|| PASSWORD.to_owned())).await.unwrap();
+        pool("postgres", &name).add_database_user(role.as_str(), *role, Some(PASSWORD.to_owned())).await.unwrap();
     }
+    name
 }
 
 pub async fn migrated_database() -> String {
-    let template = TEMPLATE.get_or_init(|| async {
-        let name = empty_database().await;
-        prepare(&name).await;
-        name
-    });
-    copy_of(template.await).await
+    copy_of(TEMPLATE.get_or_init(make_template).await).await
+}
+
+pub async fn restored_database(dump: &str) -> String {
+    // Users belong to the server and not to a dump.
+    TEMPLATE.get_or_init(make_template).await;
+    let name = empty_database().await;
+    connect("postgres", &name).await.batch_execute(dump).await.unwrap();
+    migrate(&mut connect("postgres", &name).await).await.unwrap();
+    name
 }

@@ -1,0 +1,1 @@
+"""The figures of docs/performance.md. Each module prints one table."""

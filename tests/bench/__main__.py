@@ -1,0 +1,17 @@
+import argparse
+import os
+import tempfile
+from pathlib import Path
+
+from bench import cold_start, concurrency, cycle, delivery, expiry, scale
+from rig.postgres import Postgres, sql
+
+PARTS = {part.__name__.split(".")[1]: part for part in (cycle, concurrency, cold_start, scale, expiry, delivery)}
+
+parser = argparse.ArgumentParser(prog="bench")
+parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+for name in parser.parse_args().parts or PARTS:
+    with tempfile.TemporaryDirectory() as folder, Postgres(fsync=True) as postgres:
+        [version] = sql(postgres.url(), "show server_version")
+        print(f"\n## {name} ({os.cpu_count()} cores, Postgres {version})\n", flush=True)
+        PARTS[name].measure(postgres, Path(folder))

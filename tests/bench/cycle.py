@@ -1,0 +1,82 @@
+"""Ask, decide, claim with one client, beside the pause and resume of two workflow libraries."""
+
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any, TypedDict
+
+import psycopg
+from dbos import DBOS
+from langchain_core.runnables import RunnableConfig
+from langgraph.checkpoint.postgres import PostgresSaver
+from langgraph.graph import START, StateGraph
+from langgraph.types import Command, interrupt
+
+from bench.client import Client
+from bench.figures import compare, header, ratio, row, spread
+from rig.lf import Dev
+from rig.postgres import Postgres
+
+INPUTS = {"topic": "launch"}
+
+
+class State(TypedDict):
+    inputs: Any
+
+
+def bare_commits(url: str) -> Callable[[], None]:
+    connection = psycopg.connect(url, autocommit=True)
+    connection.execute("create table runs (id uuid primary key, status text, inputs jsonb)")
+
+    def cycle() -> None:
+        run = uuid.uuid4()
+        connection.execute("""insert into runs values (%s, 'pending', '{"topic": "launch"}')""", [run])
+        for status in "approved", "running":
+            connection.execute("update runs set status = %s where id = %s", [status, run])
+
+    return cycle
+
+
+def langgraph(saver: PostgresSaver) -> Callable[[], None]:
+    def pause(state: State) -> State:
+        return {"inputs": interrupt(state["inputs"])}
+
+    saver.setup()
+    graph = StateGraph(State).add_node(pause).add_edge(START, "pause").compile(checkpointer=saver)
+
+    def cycle() -> None:
+        config: RunnableConfig = {"configurable": {"thread_id": str(uuid.uuid4())}}
+        graph.invoke({"inputs": INPUTS}, config)
+        assert graph.invoke(Command(resume="yes"), config) == {"inputs": "yes"}
+
+    return cycle
+
+
+def dbos(url: str) -> Callable[[], None]:
+    DBOS(config={"name": "bench", "system_database_url": url, "log_level": "ERROR"})
+
+    @DBOS.workflow()
+    def pause(inputs: Any) -> Any:
+        return DBOS.recv()
+
+    DBOS.launch()
+
+    def cycle() -> None:
+        handle = DBOS.start_workflow(pause, INPUTS)
+        DBOS.send(handle.workflow_id, "yes")
+        assert handle.get_result() == "yes"
+
+    return cycle
+
+
+def measure(postgres: Postgres, folder: Path) -> None:
+    new = postgres.empty_database
+    with Dev(folder, "--empty", "--database-url", new()) as dev, PostgresSaver.from_conn_string(new()) as saver:
+        ours = "This gate, over HTTP"
+        rivals = {"LangGraph": langgraph(saver), "DBOS": dbos(new()), "Three bare commits": bare_commits(new())}
+        figures = compare({ours: Client(dev.url, dev.ready).cycle} | rivals, repeats=200)
+        DBOS.destroy()
+    header("Cycle", "ms", "A second", "Time, as a multiple of the gate's")
+    for name, times in figures.items():
+        row(name, spread(times), f"{1000 / median(times):.0f}", ratio(times, figures[ours]))

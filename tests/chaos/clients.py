@@ -1,0 +1,102 @@
+"""Agents and people who retry until they get an answer, and write down what it was."""
+
+import random
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import psycopg
+
+from chaos.stage import Stage
+from rig.api import Caller
+from rig.emulator import FunctionError
+from rig.processes import eventually
+
+
+@dataclass(frozen=True)
+class Step:
+    number: int
+    request: int
+    move: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    step: Step
+    status: int
+    body: Any
+
+
+def plan(approvals: int, chance: random.Random) -> list[Step]:
+    """A request's moves stand next to each other, so that different clients make them at the same time."""
+    moves = []
+    for request in range(approvals):
+        rivals = chance.choices(
+            ["approve", "modify", "reject", "withdraw", "expire", "usurp", "claim"], [6, 6, 2, 1, 1, 1, 2], k=2
+        )
+        moves += [(request, move) for move in ["ask", *rivals]]
+        moves += [(request - 2, "claim")] * (2 if request >= 2 else 0)
+    return [Step(number, *move) for number, move in enumerate(moves)]
+
+
+class Clients:
+    def __init__(self, stage: Stage) -> None:
+        self.stage, self.second, self.retries = stage, stage.owner.invite("second"), 0
+        self.ids: dict[int, str] = {}
+        self.history: dict[str, list[Answer]] = defaultdict(list)
+
+    def take(self, step: Step) -> None:
+        agent, owner = self.stage.agent, self.stage.owner
+        if step.move == "ask":
+            answer = self._send(step, agent, "", {"requested_action": f"Pay {step.request}", "inputs": {"n": "asked"}})
+            self.ids[step.request] = answer.body["id"]
+            self.history[answer.body["id"]].append(answer)
+            return
+        approval_id = eventually(lambda: self.ids.get(step.request), patience=300)
+        if step.move == "expire":
+            self._retry(lambda: self._let_expire(approval_id))
+            return
+        caller, route, body = {
+            "approve": (owner, "decision", {"decision": "approved"}),
+            "modify": (
+                self.second,
+                "decision",
+                {"decision": "modified", "modifications": {"inputs": {"n": step.number}}},
+            ),
+            "reject": (self.second, "decision", {"decision": "rejected"}),
+            "usurp": (agent, "decision", {"decision": "approved"}),
+            "withdraw": (agent, "withdraw", {}),
+            "claim": (agent, "claim", {}),
+        }[step.move]
+        self.history[approval_id].append(self._send(step, caller, f"/{approval_id}/{route}", body))
+
+    def counts(self) -> Counter[str]:
+        answers = [answer for answers in self.history.values() for answer in answers]
+        outcomes = (f"{one.step.move}: {'ok' if one.status < 300 else one.body['code']}" for one in answers)
+        return Counter(outcomes) + Counter({"retries": self.retries})
+
+    def _let_expire(self, approval_id: str) -> bool:
+        self.stage.database.let_expire(approval_id)
+        return True
+
+    def _send(self, step: Step, caller: Caller, path: str, body: Any) -> Answer:
+        def once() -> Answer | None:
+            response = caller.send("POST", f"/v1/approvals{path}", body, key=f"step-{step.number}")
+            if response.status_code == 500:
+                raise AssertionError(f"{step} got a 500")
+            return None if response.status_code == 503 else Answer(step, response.status_code, response.json())
+
+        answer: Answer = self._retry(once)
+        return answer
+
+    def _retry(self, attempt: Callable[[], Any]) -> Any:
+        for _ in range(600):
+            with suppress(FunctionError, psycopg.OperationalError):
+                if answer := attempt():
+                    return answer
+            self.retries += 1
+            time.sleep(0.1)
+        raise TimeoutError("the deployment did not come back")

@@ -1,0 +1,35 @@
+import random
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from chaos.checker import check
+from chaos.clients import Clients, plan
+from chaos.stage import Stage
+from rig.postgres import Database
+
+CLIENTS = 6
+
+
+def run(
+    folder: Path, approvals: int, seed: int, *, calm: bool = False, plant: Callable[[Database], None] | None = None
+) -> tuple[Counter[str], dict[str, list[str]]]:
+    """Returns what happened, and the requests that broke each promise.
+
+    The seed fixes the calls and the order of the faults. How they interleave is up to the machine.
+    """
+    chance = random.Random(seed)
+    steps = plan(approvals, chance)
+    with Stage(folder, seed) as stage, ThreadPoolExecutor(CLIENTS) as pool:
+        if plant:
+            plant(stage.database)
+        clients = Clients(stage)
+        faults = [] if calm else list(stage.faults) * max(2, approvals // 600)
+        chance.shuffle(faults)
+        due = {len(steps) * (place + 1) // (len(faults) + 2): fault for place, fault in enumerate(faults)}
+        for place, _ in enumerate(pool.map(clients.take, steps)):
+            if place in due:
+                stage.inflict(due[place])
+        stage.settle()
+        return stage.counts + clients.counts(), check(clients.history, stage.database, stage.received)

@@ -1,0 +1,116 @@
+import os
+from contextlib import ExitStack
+
+import pytest
+
+from rig.api import Caller
+from rig.aws import Moto, Queue
+from rig.certificates import Certificates
+from rig.emulator import Function, sample_event
+from rig.gateway import through_gateway
+from rig.lf import Dev
+from rig.postgres import Database, Postgres
+from rig.processes import eventually
+from rig.receiver import Receiver
+
+
+@pytest.fixture(scope="session")
+def need():
+    """A missing tool is a named skip on a laptop, and a failure in CI."""
+
+    def need(tool, name):
+        if not tool:
+            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"this needs {name}")
+        return tool
+
+    return need
+
+
+@pytest.fixture
+def keep():
+    """Enters a context until the test ends."""
+    with ExitStack() as stack:
+        yield stack.enter_context
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as postgres:
+        yield postgres
+
+
+@pytest.fixture(scope="session")
+def moto(tmp_path_factory):
+    with Moto(tmp_path_factory.mktemp("moto")) as moto:
+        yield moto
+
+
+@pytest.fixture(scope="session")
+def certificates(tmp_path_factory):
+    return Certificates(tmp_path_factory.mktemp("certificates"))
+
+
+@pytest.fixture
+def database(postgres):
+    return Database(postgres)
+
+
+@pytest.fixture
+def receiver(keep):
+    return keep(Receiver())
+
+
+@pytest.fixture
+def dev(keep, postgres, tmp_path):
+    return keep(Dev(tmp_path, "--empty", "--sweep-seconds=1", "--database-url", postgres.empty_database()))
+
+
+@pytest.fixture
+def pending(dev):
+    """Waits until `lf dev` has that many pending requests, and returns them whole, oldest first."""
+
+    def pending(count=1):
+        found = eventually(lambda: len(items := dev.owner.items("/v1/approvals")) == count and items)
+        return [dev.owner.read(approval["id"]) for approval in reversed(found)]
+
+    return pending
+
+
+class Stack:
+    """The three functions under the emulator, each as its own database user, with a queue between them."""
+
+    def __init__(self, keep, folder, database, moto):
+        self.keep, self.folder, self.database, self.moto, self.queue = keep, folder, database, moto, Queue(moto)
+        self.api, self.sweeper, self.worker = map(self.function, ["api", "expiry-sweep", "webhook-delivery"])
+        self.owner, self.agent = self.callers(self.api)
+
+    def function(self, name, **variables):
+        usual = {
+            "DATABASE_URL": self.database.api_url if name == "api" else self.database.worker_url,
+            "QUEUE_URL": self.queue.url,
+            "AWS_ENDPOINT_URL": self.moto.url,
+            "WEBHOOK_ALLOW_CIDRS": "127.0.0.1/32",
+            "WEBHOOK_RETRY_SECONDS": "1,0,0,0,0,0",
+        }
+        return self.keep(Function(name, self.folder, **usual | variables))
+
+    def callers(self, api, *stage, **options):
+        return Caller.pair(through_gateway(api.invoke, *stage, **options), self.database.workspace)
+
+    def sweep(self):
+        return self.sweeper.invoke(sample_event("schedule"))
+
+    def drain(self, worker=None):
+        """Feeds the worker until no delivery is pending, and returns them all, newest first."""
+
+        def round():
+            self.queue.feed(worker or self.worker)
+            return not self.owner.items("~/deliveries?status=pending")
+
+        eventually(round)
+        return self.owner.items("~/deliveries")
+
+
+@pytest.fixture
+def stack(keep, tmp_path, database, moto):
+    return Stack(keep, tmp_path, database, moto)

@@ -1,0 +1,42 @@
+import pytest
+
+from chaos.checker import PROMISES
+from chaos.run import run
+
+APPROVE_UNASKED = """update agents.team_runs set approval_status = 'approved', status = 'queued'
+    where id = p_id and status = 'blocked';
+    v_run := agents.lock_request(v_run);
+    if v_run.status = 'queued'"""
+
+# For each promise: a SQL function, a piece of its text, and what to put in its place.
+PLANTED = {
+    "claimed_only_what_a_person_approved": ("agents_api.claim_approval", "if v_run.status = 'queued'", APPROVE_UNASKED),
+    "handed_out_once": (
+        "agents_api.claim_approval",
+        "(v_run.claim_key = v_key) is not true",
+        "v_run.started_at is null",
+    ),
+    "agents_never_decide": ("agents.authenticate", "p_as = 'human' and", "false and"),
+    "nothing_acknowledged_is_lost": ("public.fn_decide_approval", "perform agents.decide(", "perform row("),
+    "asked_once_and_settled_once": ("agents.decide", "end, v_decision)", "end, v_decision) from generate_series(1, 2)"),
+    "every_event_was_delivered": ("agents.fan_out", "where p.id = any", "where e.id % 9 > 0 and p.id = any"),
+}
+
+
+def test_a_short_run_with_every_fault_keeps_every_promise(tmp_path):
+    counts, violations = run(tmp_path, 400, seed=1)
+    assert violations == {promise.__name__: [] for promise in PROMISES}
+    assert len([name for name in counts if name.startswith("fault")]) == 11
+    assert counts["ask: ok"] == 400 and counts["claim: ok"] > 100 and counts["retries"] > 0
+
+
+@pytest.mark.parametrize("promise", [promise.__name__ for promise in PROMISES])
+def test_the_checker_finds_a_fault_planted_against_each_promise(tmp_path, promise):
+    function, piece, replacement = PLANTED[promise]
+
+    def plant(database):
+        [text] = database.sql("select pg_get_functiondef(%s::regproc)", function)
+        assert piece in text
+        database.sql(text.replace(piece, replacement))
+
+    assert run(tmp_path, 30, seed=1, calm=True, plant=plant)[1][promise]

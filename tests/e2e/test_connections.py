@@ -1,0 +1,181 @@
+"""The database as real hosting presents it: behind TLS, a pooler or a secret, and now and then gone."""
+
+import json
+import os
+import shutil
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlsplit
+
+import psycopg
+import pytest
+
+from rig.lf import Lf
+from rig.postgres import PASSWORD, Database, Postgres, installed_bin, open_folder, sql, unprivileged, wheel_bin
+from rig.processes import Service, environment, eventually, free_port
+from rig.wire import Wire
+
+
+@pytest.fixture
+def wired(keep, stack):
+    """An API that has a connection open through a wire."""
+    wire = keep(Wire(stack.database.postgres.port))
+    owner, agent = stack.callers(stack.function("api", DATABASE_URL=wire.reroute(stack.database.api_url)))
+    owner.get("/healthz")
+    return wire, owner, agent
+
+
+def test_a_usual_call_is_one_round_trip_with_its_authentication(wired):
+    wire, owner, agent = wired
+    before = wire.round_trips
+    asked = agent.ask()
+    owner.items("/v1/approvals")
+    owner.decide(asked)
+    agent.claim(asked)
+    assert wire.round_trips - before == 4
+
+
+@pytest.mark.parametrize("fault", [Wire.cut, Wire.silence, Wire.lose_answers])
+def test_a_broken_connection_costs_one_reconnect_and_doubles_no_write(wired, database, fault):
+    wire, owner, agent = wired
+    fault(wire)
+    asked = agent.ask()
+    fault(wire)
+    owner.decide(asked)
+    fault(wire)
+    assert agent.claim(asked)["status"] == "running"
+    fault(wire)
+    owner.post("~/workflows", title="Once")
+    assert wire.connections == 5
+    assert database.sql(
+        "select count(*) from agents.agent_run_events union all select count(*) from lenses.workflows"
+    ) == [3, 1]
+
+
+def test_a_database_that_is_down_at_cold_start_gives_503_until_it_is_back(keep, stack):
+    stack.database = Database(keep(Postgres()))
+    stack.database.postgres.crash()
+    api = stack.function("api")
+    owner, agent = stack.callers(api)
+    for refusal in owner.send("GET", "/healthz"), agent.send("POST", "/v1/claims"):
+        assert (refusal.status_code, refusal.headers["retry-after"], refusal.json()["code"]) == (
+            503,
+            "2",
+            "unavailable",
+        )
+    process = api.pids()
+    stack.database.postgres.start()
+    assert agent.ask() and api.pids() == process
+
+
+@pytest.mark.parametrize("form", ["url", "rds"])
+def test_the_secret_is_fetched_again_after_a_rotation(stack, database, moto, form):
+    user, secrets = f"{database.name}_api", moto.client("secretsmanager")
+
+    def rotate(password):
+        database.sql(f"alter role {user} password '{password}'")
+        rds = {"host": "127.0.0.1", "port": database.postgres.port, "dbname": database.name, "engine": "postgres"}
+        url = database.postgres.url(user, database.name).replace(PASSWORD, password)
+        return url if form == "url" else json.dumps(rds | {"username": user, "password": password})
+
+    passwords = ["first", "second"] if form == "url" else ["a@/?#%:b", 'c"\\ d']
+    arn = secrets.create_secret(Name=uuid.uuid4().hex, SecretString=rotate(passwords[0]))["ARN"]
+    _, agent = stack.callers(stack.function("api", DATABASE_URL="", DATABASE_SECRET_ARN=arn))
+    first = agent.ask()
+    secrets.put_secret_value(SecretId=arn, SecretString=rotate(passwords[1]))
+    ended = "select pg_terminate_backend(pid, 9000) from pg_stat_activity where usename = %s"
+    assert sql(database.postgres.url(), ended, user) == [True]
+    assert agent.read(first)["id"] == first
+
+
+def test_tls_is_verified_against_any_certificate_of_the_bundle(keep, need, stack, certificates):
+    postgres = keep(Postgres(need(installed_bin(), "a Postgres with TLS")))
+    postgres.serve_tls(certificates.certificate, certificates.key)
+    stack.database = Database(postgres)
+    url = stack.database.api_url.removesuffix("?sslmode=disable")
+
+    def status(url, **variables):
+        return (
+            stack.callers(stack.function("api", DATABASE_URL=url, **variables))[0].send("GET", "/healthz").status_code
+        )
+
+    bundle = str(certificates.bundle)
+    assert status(f"{url}?sslmode=require&channel_binding=require&pgbouncer=true", DATABASE_CA_FILE=bundle) == 200
+    encrypted = "select ssl from pg_stat_ssl join pg_stat_activity using (pid) where application_name = 'lf'"
+    assert sql(postgres.url(), encrypted) == [True]
+    assert status(f"{url}?sslmode=verify-full&sslrootcert={bundle}") == 200
+    assert status(f"{url}?sslmode=verify-full", SSL_CERT_FILE=bundle) == 200
+    assert status(f"{url}?sslmode=verify-full") == 503
+    assert status(url, DATABASE_CA_FILE=str(certificates.other)) == 503
+    assert status(url.replace("127.0.0.1", "localhost"), DATABASE_CA_FILE=bundle) == 503
+    assert "DATABASE_CA_FILE" in Lf(DATABASE_URL=f"{url}?sslmode=verify-full").run("migrate", status=1)
+
+
+def test_a_server_without_tls_is_refused_when_tls_is_wanted(database, certificates):
+    assert "TLS" in Lf(DATABASE_URL=database.url, DATABASE_CA_FILE=str(certificates.bundle)).run("migrate", status=1)
+
+
+@pytest.fixture
+def through_pgbouncer(keep, need, database):
+    """Turns a URL into one for a pooler in transaction mode, which has two connections for each user."""
+    program = need(shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin"), "pgbouncer")
+    folder, port = open_folder(), free_port()
+    users = map(urlsplit, [database.url, database.api_url, database.worker_url])
+    (folder / "users").write_text("".join(f'"{user.username}" "{user.password}"\n' for user in users))
+    (folder / "ini").write_text(
+        f"[databases]\n* = host=127.0.0.1 port={database.postgres.port}\n"
+        f"[pgbouncer]\nlisten_addr=127.0.0.1\nlisten_port={port}\nunix_socket_dir=\n"
+        "auth_type=scram-sha-256\nauth_file=users\npool_mode=transaction\ndefault_pool_size=2\n"
+    )
+    with Service([program, "ini"], folder / "log", environment(), cwd=folder, **unprivileged()).wait_for_port(port):
+        yield lambda url: url.replace(f":{database.postgres.port}", f":{port}")
+    shutil.rmtree(folder)
+
+
+def test_several_functions_share_a_transaction_pooler(stack, database, receiver, through_pgbouncer):
+    assert "already" in Lf(DATABASE_URL=through_pgbouncer(database.url)).run("migrate")
+    stack.owner.post("~/endpoints", kind="webhook", url=receiver.url, events=["approval_modified"])
+
+    def work(number):
+        owner, agent = stack.callers(stack.function("api", DATABASE_URL=through_pgbouncer(database.api_url)))
+        claimed = []
+        for _ in range(8):
+            asked = agent.ask()
+            assert agent.send("GET", "/v1/approvals").status_code == 403
+            owner.modify(asked, by=number)
+            claimed.append(agent.claim(asked)["effective_inputs"])
+        return claimed
+
+    with ThreadPoolExecutor(5) as pool:
+        assert list(pool.map(work, range(5))) == [[{"by": number}] * 8 for number in range(5)]
+    pooled = {"DATABASE_URL": through_pgbouncer(database.worker_url)}
+    assert stack.function("expiry-sweep", **pooled).invoke({})["relayed"] == 40
+    stack.drain(stack.function("webhook-delivery", **pooled))
+    assert len(receiver.posts) == 40
+
+
+@pytest.mark.parametrize("major", [15, 18])
+def test_an_owner_who_is_no_superuser_can_migrate_and_run_it(keep, need, stack, major):
+    programs = wheel_bin("pginstall18") if major == 18 else need(installed_bin(15), "Postgres 15")
+    stack.database = database = Database(keep(Postgres(programs)))
+    assert database.sql("select current_setting('server_version_num')::int / 10000") == [major]
+    with pytest.raises(psycopg.errors.InsufficientPrivilege):
+        database.sql(f"alter database {database.name} set app.approval_timeout_hours = 12")
+    assert database.new_password("reader") != database.new_password("reader")
+    owner, agent = stack.callers(stack.function("api"))
+    approved, ignored = agent.ask(), agent.ask()
+    owner.modify(approved, n=1)
+    assert agent.claim(approved)["effective_inputs"] == {"n": 1}
+    database.let_expire(ignored)
+    assert stack.function("expiry-sweep").invoke({})["expired"] == 1
+    assert owner.get("~/stats")["total"]["requests"] == 2 and database.lf.json("doctor")["ok"]
+
+
+def test_the_gucs_set_the_timeout_and_the_url_where_postgres_allows_them(stack, database, receiver):
+    for setting in "approval_timeout_hours = 'soon'", f"approval_webhook_url = '{receiver.url}'":
+        sql(database.postgres.url(), f"alter database {database.name} set app.{setting}")
+    stack.agent.ask()
+    stack.drain()
+    assert len(receiver.posts) == 1
+    errors = eventually(lambda: [record for record in stack.api.records() if record["level"] == "ERROR"])
+    assert "app.approval_timeout_hours is unreadable" in errors[0]["warning"]

@@ -1,0 +1,78 @@
+import os
+import shutil
+import signal
+import subprocess
+from urllib.parse import urlsplit
+
+import pytest
+
+from rig.lf import Dev, Lf
+from rig.postgres import installed_bin, open_folder, unprivileged, wheel_bin
+from rig.processes import BINARIES, ROOT, eventually, is_listening
+
+
+@pytest.fixture
+def lf():
+    return Lf(LF_POSTGRES_BIN=str(installed_bin() or wheel_bin()))
+
+
+@pytest.fixture
+def folder():
+    yield (folder := open_folder())
+    shutil.rmtree(folder)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_it_keeps_its_data_and_its_deliveries_however_it_was_stopped(lf, tmp_path, receiver, how):
+    receiver.answer = lambda _: 500
+    lf = lf.given(WEBHOOK_RETRY_SECONDS="1," * 99 + "1")
+    with Dev(tmp_path, lf=lf) as first:
+        assert len(first.owner.items("/v1/approvals")) == 3
+        first.owner.post("~/endpoints", kind="webhook", url=receiver.url)
+        first.agent.ask()
+        eventually(lambda: receiver.posts)
+        first.stop(how)
+    port = urlsplit(first.ready["database_url"]).port
+    assert is_listening(port) == (how == signal.SIGKILL)
+    receiver.answer = lambda _: 200
+    with Dev(tmp_path, "--sweep-seconds=1", lf=lf) as second:
+        assert (second.owner.token, len(second.owner.items("/v1/approvals"))) == (first.owner.token, 4)
+        eventually(lambda: second.owner.items("~/deliveries?status=delivered"))
+    assert not is_listening(port)
+
+
+def test_other_commands_find_it_while_it_runs_and_a_second_one_is_refused(lf, tmp_path):
+    lf = lf.given(XDG_CONFIG_HOME=str(tmp_path))
+    with Dev(tmp_path, lf=lf) as dev:
+        assert "delete_data" in lf.run("approval", "list")
+        assert not is_listening(urlsplit(dev.url).port, "127.0.0.2")
+        assert "another `lf dev`" in lf.run("dev", "--dir", tmp_path / "dev", "--port=0", status=1)
+    assert "lf dev" in lf.run("approval", "list", status=1)
+
+
+def test_it_runs_as_an_ordinary_user(lf, folder):
+    lf.program = shutil.copy(lf.program, folder)
+    with Dev(folder, lf=lf, cwd=folder, **unprivileged()) as dev:
+        assert len(dev.owner.items("/v1/approvals")) == 3
+
+
+def test_it_runs_on_the_postgres_that_make_dev_fetches(tmp_path):
+    with Dev(tmp_path, lf=Lf(LF_POSTGRES_BIN=str(wheel_bin()))) as dev:
+        assert len(dev.owner.items("/v1/approvals")) == 3
+
+
+def test_without_a_postgres_it_says_what_to_install(tmp_path):
+    refusal = Lf(LF_POSTGRES_BIN=str(tmp_path)).run("dev", "--port=0", cwd=tmp_path, status=1)
+    assert "apt install postgresql" in refusal
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(3600)
+@pytest.mark.parametrize("source", [["--path", ROOT / "cli"], ["--git", ROOT.as_uri(), "lf"]])
+def test_cargo_install_gives_an_lf_that_needs_no_checkout(lf, tmp_path, source):
+    options = ["--locked", "--debug", "--root", tmp_path, "--target-dir", tmp_path / "target"]
+    reuse_dependencies = os.environ | {"CARGO_BUILD_BUILD_DIR": str(BINARIES.parent)}
+    subprocess.run(["cargo", "install", "--quiet", *options, *source], env=reuse_dependencies, check=True)
+    lf.program = tmp_path / "bin/lf"
+    with Dev(tmp_path, lf=lf, cwd="/") as dev:
+        assert "Sign in" in dev.owner.http.get("/sign-in").text

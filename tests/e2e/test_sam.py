@@ -1,0 +1,185 @@
+"""The template, as SAM's own tools see it. Nothing here reaches AWS."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import uuid
+from pathlib import Path
+from string import Template
+from types import SimpleNamespace
+
+import pytest
+
+from rig.api import Caller, over_http
+from rig.aws import Moto, Queue
+from rig.lf import Lf
+from rig.postgres import Database, Postgres
+from rig.processes import ROOT, TOOLS, Service, environment, eventually, free_port
+from rig.receiver import Receiver
+
+FUNCTIONS = ["ApiFunction", "ExpirySweepFunction", "WebhookDeliveryFunction"]
+SAM = TOOLS / "sam/bin/sam"
+ENV = os.environ | environment(PATH=f"{SAM.parent}:{os.environ['PATH']}", SAM_CLI_TELEMETRY="0")
+
+
+def run(*command, **options):
+    done = subprocess.run(
+        command, check=False, **{"cwd": ROOT, "env": ENV, "capture_output": True, "text": True} | options
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def resources():
+    """Each resource's properties in the template."""
+    program = "import json, samcli.yamlhelper as y; print(json.dumps(y.yaml_parse(open('template.yaml').read())))"
+    template = json.loads(run(SAM.with_name("python"), "-c", program))
+    return {name: resource["Properties"] for name, resource in template["Resources"].items()}
+
+
+def test_the_template_is_valid():
+    assert "is a valid SAM Template" in run(SAM, "validate", "--lint")
+
+
+def test_the_queue_is_set_up_as_lambda_asks(resources):
+    queue, worker = resources["Queue"], resources["WebhookDeliveryFunction"]
+    assert queue["VisibilityTimeout"] >= 6 * worker["Timeout"] and queue["RedrivePolicy"]["maxReceiveCount"] >= 5
+    assert resources["DeadLetterQueue"]["MessageRetentionPeriod"] > queue["MessageRetentionPeriod"]
+    assert worker["Events"]["Wakeups"]["Properties"]["FunctionResponseTypes"] == ["ReportBatchItemFailures"]
+    lease = re.search(r"interval '(\d+) seconds'", next(ROOT.glob("migrations/**/lease_deliveries.sql")).read_text())
+    assert worker["Timeout"] < int(lease[1])
+
+
+def test_no_secret_is_resolved_into_a_variable_and_no_role_has_a_wildcard_or_the_others_secret(resources):
+    assert "resolve:" not in json.dumps(resources)
+    api, sweep, worker = [json.dumps(resources[name.replace("Function", "Role")]) for name in FUNCTIONS]
+    assert not re.search(r'"\*"|\w:\*', api + sweep + worker)
+    assert "WorkerDatabase" not in api and "ApiDatabase" not in sweep + worker
+    assert "ses:" in worker and "ses:" not in api + sweep
+
+
+def test_each_alarm_is_explained_in_the_manual(resources):
+    alarms = [name for name in resources if name.endswith("Alarm")]
+    assert alarms and [name for name in alarms if name not in (ROOT / "docs/operating.md").read_text()] == []
+
+
+@pytest.mark.parametrize(
+    ("trigger", "function", "expected"),
+    [
+        ("apigateway http-api-proxy", "api", {"statusCode": 404}),
+        ("apigateway aws-proxy", "api", {"statusCode": 404}),
+        ("apigateway http-api-proxy --method GET --path healthz", "api", {"statusCode": 200}),
+        ("apigateway aws-proxy --method GET --path healthz", "api", {"statusCode": 200}),
+        ("cloudwatch scheduled-event", "sweeper", {"expired": 0}),
+        ("sqs receive-message", "worker", {"batchItemFailures": []}),
+    ],
+)
+def test_what_generate_event_prints_gets_a_sane_answer(stack, trigger, function, expected):
+    event = json.loads(run(SAM, "local", "generate-event", *trigger.split()))
+    assert expected.items() <= getattr(stack, function).invoke(event).items()
+
+
+@pytest.fixture(scope="module")
+def build():
+    """The folder of a `sam build`, and what cargo printed during it."""
+    return ROOT / ".aws-sam/build", run("sh", "-c", "sam build --debug 2>&1")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(3600)
+def test_sam_build_makes_three_binaries_for_amazon_linux_and_compiles_what_they_share_once(build):
+    folder, log = build
+    binaries = [folder / function / "bootstrap" for function in FUNCTIONS]
+    assert len({binary.read_bytes() for binary in binaries}) == 3
+    for binary in binaries:
+        needs = run("readelf", "--dynamic", "--version-info", binary)
+        assert not re.search("libssl|libcrypto", needs)
+        assert max(map(int, re.findall(r"GLIBC_2\.(\d+)", needs))) <= 34
+    assert log.count("Finished `release`") == 3 and log.count("Compiling aws-sdk-sqs") <= 1
+
+
+@pytest.fixture(scope="module")
+def image(need, tmp_path_factory):
+    """A stand-in for SAM's base image, made of this machine's shell and C library, so that no pull is needed."""
+    need(shutil.which("docker") and subprocess.getstatusoutput("docker info")[0] == 0, "Docker")
+    root, name = tmp_path_factory.mktemp("image"), f"lf-test-{uuid.uuid4().hex}"
+    programs = ["/bin/sh", "/bin/mv", "/bin/chmod"]
+    libraries = set(re.findall(r"(/\S+) \(0x", run("ldd", *programs)))
+    libc = next(Path(library).parent for library in libraries if "libc.so" in library)
+    split_out = [str(libc / library) for library in ("libm.so.6", "libpthread.so.0", "libdl.so.2")]
+    for file in {*programs, *libraries, *split_out}:
+        (root / file[1:]).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(file, root / file[1:])
+    run("docker", "import", shutil.make_archive(str(root), "tar", root), f"{name}:base")
+    yield f"{name}:base"
+    run("docker", "rmi", "--force", *run("docker", "images", "--format={{.Repository}}:{{.Tag}}", name).split())
+
+
+@pytest.fixture
+def local(keep, build, image, tmp_path):
+    """Postgres, moto and a receiver on a Docker network of the test's own, and the flags that reach them."""
+    network = run("docker", "network", "create", f"lf-test-{uuid.uuid4().hex}").strip()
+    host = run("docker", "network", "inspect", "--format={{(index .IPAM.Config 0).Gateway}}", network).strip()
+    with Postgres(host=host) as postgres, Moto(tmp_path, host) as moto, Receiver(host=host) as receiver:
+        database, queue = Database(postgres), Queue(moto)
+        database.lf.run("admin", "set", "webhook-url", receiver.url)
+        variables = json.loads((ROOT / "events/env.json").read_text())
+        variables["Parameters"] |= {"DATABASE_URL": database.worker_url, "QUEUE_URL": queue.url}
+        variables["Parameters"] |= {"AWS_ENDPOINT_URL": moto.url}
+        variables["ApiFunction"] = {"DATABASE_URL": database.api_url}
+        (tmp_path / "env.json").write_text(json.dumps(variables))
+        flags = ["--env-vars", tmp_path / "env.json", "--docker-network", network]
+        flags += ["--invoke-image", image, "--skip-pull-image"]
+        yield SimpleNamespace(database=database, queue=queue, receiver=receiver, flags=flags)
+    run("docker", "network", "rm", network)
+
+
+def filled(event, workspace, **values):
+    tokens = {"LF_TOKEN": workspace["owner_token"], "LF_AGENT_TOKEN": workspace["agent_token"]}
+    return Template((ROOT / f"events/{event}.json").read_text()).safe_substitute(tokens | values)
+
+
+def test_each_sample_event_of_the_api_does_its_job(stack):
+    def send(event, approval_id=""):
+        answer = stack.api.invoke(json.loads(filled(event, stack.database.workspace, APPROVAL_ID=approval_id)))
+        return answer["statusCode"], json.loads(answer.get("body") or "null")
+
+    asked, spare = send("api-ask")[1]["id"], send("api-ask")[1]["id"]
+    assert [len(send(event)[1]["items"]) for event in ("api-list", "api-rest-list")] == [2, 2]
+    states = [send(f"api-{event}", asked)[1]["status"] for event in ("read", "decide", "claim", "finish")]
+    assert states == ["blocked", "queued", "running", "completed"]
+    assert [send(event, spare)[0] for event in ("api-withdraw", "api-claim-next", "api-health")] == [200, 204, 200]
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(3600)
+def test_sam_local_invoke_runs_each_function_with_its_event(local):
+    def invoke(function, event, **values):
+        event = filled(event, local.database.workspace, **values)
+        return json.loads(
+            run(SAM, "local", "invoke", function, "--event", "-", *local.flags, input=event).splitlines()[-1]
+        )
+
+    asked = json.loads(invoke("ApiFunction", "api-ask")["body"])["id"]
+    [wakeup] = local.queue.receive()
+    delivered = invoke("WebhookDeliveryFunction", "sqs", DELIVERY_ID=json.loads(wakeup["Body"])["delivery_id"])
+    assert delivered == {"batchItemFailures": []}
+    assert [post.json["team_run_id"] for post in local.receiver.posts] == [asked]
+    local.database.let_expire(asked)
+    assert invoke("ExpirySweepFunction", "schedule")["expired"] == 1
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(3600)
+def test_sam_local_start_api_serves_lf_approval_approve(local, tmp_path):
+    port = free_port()
+    command = [SAM, "local", "start-api", f"--port={port}", *local.flags]
+    with Service(command, tmp_path / "sam.log", ENV, cwd=ROOT) as sam:
+        eventually(lambda: "Running on" in sam.log.read_text(), 300)
+        owner, agent = Caller.pair(over_http(f"http://127.0.0.1:{port}"), local.database.workspace)
+        asked = agent.ask(inputs={"a": 1})
+        Lf(LF_URL=f"http://127.0.0.1:{port}", LF_TOKEN=owner.token).run("approval", "approve", asked)
+        assert agent.claim(asked)["effective_inputs"] == {"a": 1}

@@ -1,0 +1,80 @@
+import os
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+T = TypeVar("T")
+
+ROOT = Path(__file__).resolve().parents[2]
+TOOLS = ROOT / ".tools"
+BINARIES = ROOT / "target" / os.environ.get("LF_PROFILE", "debug")
+_NO_LOGIN = tempfile.TemporaryDirectory()
+
+
+def environment(**variables: str) -> dict[str, str]:
+    """Holds nothing of the caller's login, database, proxy or AWS account."""
+    return {
+        "PATH": os.environ["PATH"],
+        "XDG_CONFIG_HOME": _NO_LOGIN.name,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_REGION": "us-east-1",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_ENDPOINT_URL": "http://127.0.0.1:1",
+        **variables,
+    }
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return int(listener.getsockname()[1])
+
+
+def is_listening(port: int, host: str = "127.0.0.1") -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((host, port)) == 0
+
+
+def eventually(check: Callable[[], T | None], patience: float = 60) -> T:
+    """The first true answer. The patience only ends a run that has failed."""
+    deadline = time.monotonic() + patience
+    while not (answer := check()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"{check} never came true")
+        time.sleep(0.02)
+    return answer
+
+
+class Service:
+    """A process in a group of its own, which ends with the `with` block."""
+
+    def __init__(self, command: list[Any], log: Path, env: Mapping[str, str], **options: Any) -> None:
+        self.log = log
+        with log.open("ab") as output:
+            streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
+            self.process = subprocess.Popen(command, env=env, start_new_session=True, **streams | options)
+
+    def wait_for_port(self, port: int, host: str = "127.0.0.1") -> Self:
+        eventually(lambda: self.process.poll() is not None or is_listening(port, host))
+        if self.process.poll() is not None:
+            raise RuntimeError(self.log.read_text())
+        return self
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
+        if self.process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, how)
+        self.process.wait()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
