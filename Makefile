@@ -24,9 +24,12 @@ lint: tools
 	$(PYTHON) -m ruff check
 	$(PYTHON) -m mypy
 
+# These run the binaries that `sam build` makes.
 bench chaos: tools
-	cargo build --locked --release
-	LF_PROFILE=release PYTHONPATH=tests $(PYTHON) -m $@ $(ARGS)
+	PATH="$(CURDIR)/.tools/sam/bin:$$PATH" cargo lambda build --locked --release
+	mkdir -p target/shipped
+	for name in api expiry-sweep webhook-delivery lf; do cp target/lambda/$$name/bootstrap target/shipped/$$name; done
+	LF_BUILD=shipped PYTHONPATH=tests $(PYTHON) -m $@ $(ARGS)
 
 tools:
 	@tools/install test sam postgres

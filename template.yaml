@@ -80,7 +80,7 @@ Parameters:
     Type: String
     Default: x86_64
     AllowedValues: [x86_64, arm64]
-    Description: Give the same value to sam build.
+    Description: It must match the build. See docs/deploying.md.
 
 Conditions:
   HasKmsKey: !Not [!Equals [!Ref SecretsKmsKeyArn, ""]]
@@ -173,6 +173,8 @@ Resources:
       Role: !GetAtt WebhookDeliveryRole.Arn
       # Below the 45 seconds of a delivery's lease.
       Timeout: 40
+      # It queues its own retries, and bounds them itself. Lambda counts hops by batch, and could cut a short chain.
+      RecursiveLoop: Allow
       ReservedConcurrentExecutions: !If [Reserves, !Ref DeliveryConcurrency, !Ref AWS::NoValue]
       LoggingConfig: {LogGroup: !Ref WebhookDeliveryLog}
       Environment:

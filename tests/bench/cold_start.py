@@ -36,15 +36,15 @@ def measure(postgres: Postgres, folder: Path) -> None:
         usual = {"DATABASE_CA_FILE": str(certificates.bundle), "SSL_CERT_FILE": "/dev/null", "DATABASE_URL": worker_url}
         usual |= {"QUEUE_URL": aws.url, "AWS_ENDPOINT_URL": aws.url}
 
-        def start(label: str, name: str, event: Any, expected: str, **variables: Any) -> None:
+        def start(label: str, name: str, event: Any, expected: str, *command: Any, **variables: str) -> None:
             answers = []
-            with Function(name, folder, **usual | variables) as function:
+            with Function(name, folder, *command, **usual | variables) as function:
                 times[label].append(milliseconds(lambda: answers.append(function.invoke(event))))
                 memory[label].append(function.peak_megabytes())
             assert expected in json.dumps(answers), answers
 
         for _ in range(ROUNDS + 1):
-            start(PYTHON, "python", {}, "[1]", command=[sys.executable, Path(__file__).with_name("python_function.py")])
+            start(PYTHON, "python", {}, "[1]", sys.executable, Path(__file__).with_name("python_function.py"))
             database.lf.run("admin", "unset", "webhook-url")
             start("api: an ask", "api", ask, ": 201", DATABASE_URL=api_url)
             start("expiry-sweep: an idle sweep", "expiry-sweep", {}, '"relayed": 0')

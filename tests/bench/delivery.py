@@ -34,7 +34,7 @@ def serve(port: int) -> None:
 
 
 def fill(database: Database, folder: Path, url: str, settings: dict[str, str]) -> None:
-    with Function("api", folder, command=None, DATABASE_URL=database.api_url, **settings) as api:
+    with Function("api", folder, DATABASE_URL=database.api_url, **settings) as api:
         owner, agent = Caller.pair(through_gateway(api.invoke), database.workspace)
         owner.post("~/endpoints", kind="webhook", url=url)
         agent.ask()
@@ -63,7 +63,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
             for connection in connections:
                 connection.receive()
 
-    with Function("webhook-delivery", folder, command=None, DATABASE_URL=database.worker_url, **settings) as worker:
+    with Function("webhook-delivery", folder, DATABASE_URL=database.worker_url, **settings) as worker:
 
         def deliver() -> None:
             for _ in range(PER_ROUND // 10):

@@ -30,7 +30,7 @@ def one_round(postgres: Postgres, folder: Path, way: str, figures: dict[str, lis
     settings = {"DATABASE_URL": database.worker_url, "QUEUE_URL": "http://127.0.0.1:1"}
     with (
         Dev(folder, "--empty", "--sweep-seconds=9999", "--database-url", database.url) as dev,
-        Function("expiry-sweep", folder, command=None, **settings) as sweeper,
+        Function("expiry-sweep", folder, **settings) as sweeper,
         ThreadPoolExecutor() as pool,
     ):
 

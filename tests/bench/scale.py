@@ -31,7 +31,7 @@ def works(stack: ExitStack, database: Database, folder: Path, size: int) -> dict
     [deep] = database.sql("select agents.cursor_at(now() - interval '18 hours', gen_random_uuid()) ->> 'cursor'")
     assert len(json.loads(client.get(f"/v1/approvals?cursor={deep}"))["items"]) == 50
     settings = {"DATABASE_URL": database.worker_url, "QUEUE_URL": "http://127.0.0.1:1"}
-    sweeper = stack.enter_context(Function("expiry-sweep", folder, command=None, **settings))
+    sweeper = stack.enter_context(Function("expiry-sweep", folder, **settings))
     asked: list[str] = []
     approved: list[str] = []
 

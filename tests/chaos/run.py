@@ -27,9 +27,12 @@ def run(
         clients = Clients(stage)
         faults = [] if calm else list(stage.faults) * max(2, approvals // 600)
         chance.shuffle(faults)
-        due = {len(steps) * (place + 1) // (len(faults) + 2): fault for place, fault in enumerate(faults)}
-        for place, _ in enumerate(pool.map(clients.take, steps)):
-            if place in due:
-                stage.inflict(due[place])
+        size = len(steps) // (len(faults) + 1) + 1
+        for start, fault in zip(range(0, len(steps), size), [None, *faults], strict=True):
+            under_way = pool.map(clients.take, steps[start : start + size])
+            next(under_way)
+            if fault:
+                stage.inflict(fault)
+            list(under_way)
         stage.settle()
         return stage.counts + clients.counts(), check(clients.history, stage.database, stage.received)

@@ -34,7 +34,7 @@ class Stage(ExitStack):
         def start(name: str, database_url: str) -> Function:
             settings = {"DATABASE_URL": wire.reroute(database_url), "QUEUE_URL": sqs.url, "AWS_ENDPOINT_URL": sqs.url}
             settings |= {"WEBHOOK_ALLOW_CIDRS": "127.0.0.1", "WEBHOOK_RETRY_SECONDS": ",".join("1" * 30)}
-            return self.enter_context(Function(name, folder, command=None, **settings))
+            return self.enter_context(Function(name, folder, **settings))
 
         self.apis = [start("api", self.database.api_url) for _ in range(3)]
         workers = [start("webhook-delivery", self.database.worker_url) for _ in range(2)]

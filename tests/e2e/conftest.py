@@ -84,7 +84,7 @@ class Stack:
         self.api, self.sweeper, self.worker = map(self.function, ["api", "expiry-sweep", "webhook-delivery"])
         self.owner, self.agent = self.callers(self.api)
 
-    def function(self, name, **variables):
+    def function(self, name, *command, **variables):
         usual = {
             "DATABASE_URL": self.database.api_url if name == "api" else self.database.worker_url,
             "QUEUE_URL": self.queue.url,
@@ -92,7 +92,7 @@ class Stack:
             "WEBHOOK_ALLOW_CIDRS": "127.0.0.1/32",
             "WEBHOOK_RETRY_SECONDS": "1,0,0,0,0,0",
         }
-        return self.keep(Function(name, self.folder, **usual | variables))
+        return self.keep(Function(name, self.folder, *command, **usual | variables))
 
     def callers(self, api, *stage, **options):
         return Caller.pair(through_gateway(api.invoke, *stage, **options), self.database.workspace)

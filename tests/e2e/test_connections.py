@@ -171,6 +171,19 @@ def test_an_owner_who_is_no_superuser_can_migrate_and_run_it(keep, need, stack, 
     assert owner.get("~/stats")["total"]["requests"] == 2 and database.lf.json("doctor")["ok"]
 
 
+@pytest.mark.parametrize("may_alter_roles", [True, False])
+def test_a_user_made_by_hand_gets_its_role_and_a_statement_timeout(stack, database, may_alter_roles):
+    user = f"{database.name}_by_hand"
+    database.sql(f"create role {user} login password '{PASSWORD}'")
+    if not may_alter_roles:
+        sql(database.postgres.url(), f"alter role {database.name} nocreaterole")
+    warnings = database.lf.start("admin", "grant", user, "--role=api").communicate()[1]
+    url = database.postgres.url(user, database.name)
+    assert stack.callers(stack.function("api", DATABASE_URL=url))[1].ask()
+    assert sql(url, "show statement_timeout") == ["25s" if may_alter_roles else "0"]
+    assert ("ALTER ROLE" in warnings) != may_alter_roles
+
+
 def test_the_gucs_set_the_timeout_and_the_url_where_postgres_allows_them(stack, database, receiver):
     for setting in "approval_timeout_hours = 'soon'", f"approval_webhook_url = '{receiver.url}'":
         sql(database.postgres.url(), f"alter database {database.name} set app.{setting}")

@@ -6,7 +6,7 @@ from rig.processes import BINARIES
 
 def test_ten_times_each_limit_is_refused_under_a_cap_on_memory_and_processor_time(stack, need):
     capped = [need(shutil.which("prlimit"), "prlimit"), f"--data={64 << 20}", "--cpu=5", BINARIES / "api"]
-    api = stack.function("api", command=capped)
+    api = stack.function("api", *capped)
     owner, agent = stack.callers(api)
     decision, process = f"/v1/approvals/{agent.ask()}/decision", api.pids()
     deep = {}

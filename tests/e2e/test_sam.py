@@ -83,9 +83,14 @@ def test_what_generate_event_prints_gets_a_sane_answer(stack, trigger, function,
 
 
 @pytest.fixture(scope="module")
-def build():
-    """The folder of a `sam build`, and what cargo printed during it."""
-    return ROOT / ".aws-sam/build", run("sh", "-c", "sam build --debug 2>&1")
+def build(tmp_path_factory):
+    """The folder of a `sam build` from clean, and what cargo printed. Optimising would triple the time."""
+    folder = tmp_path_factory.mktemp("sam")
+    cargo = {"CARGO_TARGET_DIR": str(folder / "target")}
+    cargo |= {"CARGO_PROFILE_RELEASE_OPT_LEVEL": "0", "CARGO_PROFILE_RELEASE_LTO": "off"}
+    log = run("sh", "-c", 'sam build --debug --build-dir "$0" 2>&1', folder / "build", env=ENV | cargo)
+    yield folder / "build", log
+    shutil.rmtree(folder)
 
 
 @pytest.mark.slow
@@ -98,7 +103,7 @@ def test_sam_build_makes_three_binaries_for_amazon_linux_and_compiles_what_they_
         needs = run("readelf", "--dynamic", "--version-info", binary)
         assert not re.search("libssl|libcrypto", needs)
         assert max(map(int, re.findall(r"GLIBC_2\.(\d+)", needs))) <= 34
-    assert log.count("Finished `release`") == 3 and log.count("Compiling aws-sdk-sqs") <= 1
+    assert log.count("Finished `release`") == 3 and log.count("Compiling aws-sdk-sqs") == 1
 
 
 @pytest.fixture(scope="module")
@@ -132,7 +137,7 @@ def local(keep, build, image, tmp_path):
         variables["ApiFunction"] = {"DATABASE_URL": database.api_url}
         (tmp_path / "env.json").write_text(json.dumps(variables))
         flags = ["--env-vars", tmp_path / "env.json", "--docker-network", network]
-        flags += ["--invoke-image", image, "--skip-pull-image"]
+        flags += ["--invoke-image", image, "--skip-pull-image", "--template", build[0] / "template.yaml"]
         yield SimpleNamespace(database=database, queue=queue, receiver=receiver, flags=flags)
     run("docker", "network", "rm", network)
 

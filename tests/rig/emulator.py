@@ -22,7 +22,7 @@ class FunctionError(Exception):
 
 
 class Function:
-    def __init__(self, name: str, folder: Path, *, command: list[Any] | None = None, **variables: str) -> None:
+    def __init__(self, name: str, folder: Path, *command: Any, **variables: str) -> None:
         self.command = command or [BINARIES / name]
         self.log = folder / f"{name}-{free_port()}.log"
         self.env = environment(AWS_LAMBDA_FUNCTION_TIMEOUT="40", **variables)

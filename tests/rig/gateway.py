@@ -11,7 +11,7 @@ from rig.emulator import sample_event
 HTTP_API, REST_API = sample_event("api-health"), sample_event("api-rest-list")
 
 
-def http_api_event(request: httpx.Request, stage: str) -> dict[str, Any]:
+def http_api_event(request: httpx.Request, stage: str) -> Any:
     http = HTTP_API["requestContext"]["http"] | {"method": request.method, "path": request.url.path}
     return HTTP_API | {
         "rawPath": request.url.path,
@@ -22,7 +22,7 @@ def http_api_event(request: httpx.Request, stage: str) -> dict[str, Any]:
     }
 
 
-def rest_api_event(request: httpx.Request, stage: str) -> dict[str, Any]:
+def rest_api_event(request: httpx.Request, stage: str) -> Any:
     context = {"stage": stage, "path": request.url.path, "httpMethod": request.method}
     return REST_API | {
         "httpMethod": request.method,

@@ -17,9 +17,8 @@ class Lf:
         return Lf(self.program, **self.variables | variables)
 
     def start(self, *arguments: Any, **options: Any) -> subprocess.Popen[str]:
-        streams = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-        env = environment(**self.variables)
-        return subprocess.Popen([self.program, *arguments], env=env, text=True, **{"cwd": "/"} | streams | options)
+        options = {"cwd": "/", **dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE), **options}
+        return subprocess.Popen([self.program, *arguments], env=environment(**self.variables), text=True, **options)
 
     def run(self, *arguments: Any, status: int = 0, stdin: str = "", **options: Any) -> str:
         """Its output, or its errors if it is meant to fail."""

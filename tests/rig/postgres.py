@@ -53,7 +53,7 @@ class Postgres:
             self.programs = self.folder / self.programs.relative_to(package.parent)
         (self.folder / "password").write_text(PASSWORD)
         self.options = {"cwd": self.folder, **unprivileged()}
-        initdb = [self.programs / "initdb", "-Upostgres", "-Ascram-sha-256", "--pwfile=password", "-EUTF8"]
+        initdb: list[Any] = [self.programs / "initdb", "-Upostgres", "-Ascram-sha-256", "--pwfile=password", "-EUTF8"]
         subprocess.run([*initdb, "--no-locale", "--no-sync", "data"], check=True, capture_output=True, **self.options)
         self.configure(f"listen_addresses='{host}'", f"port={self.port}", "unix_socket_directories=''", f"{fsync=}")
         (self.folder / "data/pg_hba.conf").write_text("host all all all scram-sha-256\n")

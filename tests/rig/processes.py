@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 ROOT = Path(__file__).resolve().parents[2]
 TOOLS = ROOT / ".tools"
-BINARIES = ROOT / "target" / os.environ.get("LF_PROFILE", "debug")
+BINARIES = ROOT / "target" / os.environ.get("LF_BUILD", "debug")
 _NO_LOGIN = tempfile.TemporaryDirectory()
 
 
@@ -58,8 +58,8 @@ class Service:
     def __init__(self, command: list[Any], log: Path, env: Mapping[str, str], **options: Any) -> None:
         self.log = log
         with log.open("ab") as output:
-            streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
-            self.process = subprocess.Popen(command, env=env, start_new_session=True, **streams | options)
+            options = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output, **options}
+            self.process = subprocess.Popen(command, env=env, start_new_session=True, **options)
 
     def wait_for_port(self, port: int, host: str = "127.0.0.1") -> Self:
         eventually(lambda: self.process.poll() is not None or is_listening(port, host))

@@ -61,6 +61,7 @@ pub enum Setting {
 
 impl Command {
     pub async fn run(self, out: Output) -> Result<()> {
+        approvals::logging::warn_on_standard_error();
         let database = Database::from_env(1)?;
         match self {
             Self::CreateWorkspace { handle, owner } => out.object(&database.create_workspace(&handle, &owner).await?),

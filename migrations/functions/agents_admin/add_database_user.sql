@@ -18,10 +18,14 @@ begin
 
     if p_verifier is not null then
         execute format('%s role %I login password %L', case when v_exists then 'alter' else 'create' end, p_name, p_verifier);
+    end if;
+    begin
         -- A statement that its function has given up on must not run on for long.
         execute format('alter role %I set statement_timeout = %L', p_name, '25s');
         execute format('alter role %I set default_transaction_isolation = %L', p_name, 'read committed');
-    end if;
+    exception when insufficient_privilege then
+        raise warning 'have an administrator run: ALTER ROLE % SET statement_timeout = ''25s''', p_name;
+    end;
     insert into agents.database_users (name, role) values (p_name, p_role)
     on conflict (name) do update set role = excluded.role;
     perform agents_admin.grant_access();

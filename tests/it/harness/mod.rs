@@ -3,6 +3,8 @@
 pub mod receiver;
 pub mod releases;
 pub mod server;
+
+mod contract;
 mod user;
 
 use std::time::{Duration, Instant};

@@ -23,7 +23,7 @@ impl User {
 
     pub async fn send(&self, method: &str, path: &str, body: impl Into<Body>) -> Reply {
         let path = path.replace('~', &format!("/v1/workspaces/{}", self.workspace));
-        let mut request = Request::builder().method(method).uri(path);
+        let mut request = Request::builder().method(method).uri(&path);
         if let Some(token) = &self.token {
             request = request.header("authorization", format!("Bearer {token}"));
         }
@@ -35,7 +35,9 @@ impl User {
         let is_problem = response.headers().get("content-type").is_some_and(|kind| kind == "application/problem+json");
         assert_eq!(is_problem, status >= 400, "every error, and only an error, is a problem document");
         let text = axum::body::to_bytes(response.into_body(), usize::MAX).await.unwrap().to_vec();
-        Reply { status, text: String::from_utf8(text).unwrap() }
+        let reply = Reply { status, text: String::from_utf8(text).unwrap() };
+        super::contract::check(method, &path, &reply);
+        reply
     }
 
     pub async fn get(&self, path: &str) -> Reply {

@@ -84,7 +84,7 @@ class Gate:
                 step = next(steps)
                 while True:
                     try:
-                        outcome = http.send(step) if isinstance(step, httpx.Request) else time.sleep(step)
+                        outcome = http.send(step) if isinstance(step, httpx.Request) else time.sleep(step)  # type: ignore[func-returns-value]
                     except httpx.HTTPError as error:
                         step = steps.throw(error)
                     else:
