@@ -121,8 +121,13 @@ impl Client {
         if let Ok(id) = given.parse() {
             return Ok(id);
         }
-        let matches: Page<_> = self.get("/v1/approval-ids", &[("prefix", given)]).await?;
-        only(matches.items, "approval", given)
+        let is_prefix = given.starts_with(|c: char| c.is_ascii_hexdigit())
+            && given.chars().all(|c| c.is_ascii_hexdigit() || c == '-');
+        let matches = match is_prefix {
+            true => self.get::<Page<_>>("/v1/approval-ids", &[("prefix", given)]).await?.items,
+            false => Vec::new(),
+        };
+        only(matches, "approval", given)
     }
 }
 

@@ -16,7 +16,11 @@ pub fn json(argument: &str) -> Result<Json, String> {
         None if argument == "-" => read(std::io::stdin())?,
         None => argument.to_owned(),
     };
-    text.parse().map_err(|error| format!("it is not JSON: {error}"))
+    text.parse().map_err(|error| match argument {
+        _ if text.trim().is_empty() => "it is empty".to_owned(),
+        path if std::path::Path::new(path).is_file() => "to read a file, put @ in front of its name".to_owned(),
+        _ => format!("it is not JSON: {error}"),
+    })
 }
 
 /// Text in UTF-8 or UTF-16. Bytes that are neither are refused, never replaced.

@@ -110,11 +110,16 @@ def test_errors_say_what_to_do_next(dev):
         (Lf(LF_URL=dev.url, LF_TOKEN="x"), ["approval", "list"], "lf login"),
         (Lf(LF_URL=dev.url), ["approval", "request", "--action=x"], "lf agent-token create"),
         (Lf(), ["migrate"], "DATABASE_URL"),
-        (dev.lf, ["approval", "approve", "0000000000"], "list them"),
-        (dev.lf, ["approval", "approve", ""], "prefix"),
+        (Lf(), ["login", dev.url], "no token was given"),
+        (dev.lf, ["approval", "approve", asked, "0000000000"], "nothing was decided"),
+        (dev.lf, ["approval", "approve", ""], "list them"),
+        (dev.lf, ["approval", "inspect", "ID"], "list them"),
         (dev.lf, ["approval", "approve", asked, '--modifications={"topic": 1}'], '{"inputs"'),
     ]:
         assert advice in lf.run(*arguments, status=1)
+    assert "put @ in front" in dev.lf.run("policy", "set", __file__, status=2)
+    assert "it is empty" in dev.lf.run("policy", "set", "-", status=2)
+    assert "lf endpoint enable" in dev.lf.run("delivery", "replay", "--since=1h")
 
 
 def test_a_prefix_that_fits_two_requests_decides_neither(dev):

@@ -50,6 +50,22 @@ def test_other_commands_find_it_while_it_runs_and_a_second_one_is_refused(lf, tm
     assert "lf dev" in lf.run("approval", "list", status=1)
 
 
+def test_an_exported_url_is_used_unless_it_holds_someone_elses_workspaces(postgres, database, tmp_path):
+    assert "--database-url" in database.lf.run("dev", "--port=0", cwd=tmp_path, status=1)
+    assert database.sql("select handle from agents.ai_lensers") == ["acme"]
+    url = postgres.empty_database()
+    for _ in range(2):
+        with Dev(tmp_path, lf=Lf(DATABASE_URL=url)) as dev:
+            assert (dev.ready["database_url"], dev.ready["handle"]) == (url, "demo")
+
+
+def test_it_says_so_when_its_saved_token_has_been_revoked(dev, tmp_path):
+    dev.lf.run("token", "revoke", dev.owner.get("/v1/me")["token_id"])
+    dev.stop()
+    with Dev(tmp_path, "--database-url", dev.ready["database_url"]) as again:
+        assert "a new workspace is made" in again.log.read_text()
+
+
 def test_it_runs_as_an_ordinary_user(lf, folder):
     lf.program = shutil.copy(lf.program, folder)
     with Dev(folder, lf=lf, cwd=folder, **unprivileged()) as dev:

@@ -41,6 +41,10 @@ def test_each_kind_of_damage_is_found_with_its_fix(stack, database, damage, chec
     assert list(found) == [check] and fix in found[check]
 
 
+def test_an_operator_who_uses_a_functions_url_is_told_to_use_the_owners(database):
+    assert "database's owner" in Lf(DATABASE_URL=database.api_url).run("admin", "webhook-secret", status=1)
+
+
 def test_a_database_that_is_away_or_empty_is_named_as_such(postgres, stack):
     assert list(failures(Lf(DATABASE_URL="postgres://nobody@127.0.0.1:1/db"))) == ["connection"]
     empty = postgres.empty_database()

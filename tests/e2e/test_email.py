@@ -58,7 +58,9 @@ def test_mail_that_cannot_be_sent_is_a_recorded_attempt(stack, ses, sender, caus
 
 def test_lf_dev_prints_the_mail(dev):
     endpoint = dev.lf.json("endpoint", "create", "email", "owner@example.com")
-    code = eventually(lambda: re.search(r"Code: (\w+)", dev.log.read_text()))[1]
+    eventually(lambda: "Code: " in dev.log.read_text())
+    assert "A new code" in dev.lf.run("endpoint", "test", endpoint["id"])
+    [code] = eventually(lambda: re.findall(r"Code: (\w{12})", dev.log.read_text())[1:])
     assert dev.lf.json("endpoint", "confirm", endpoint["id"][:8], code)["confirmed"]
     asked = dev.agent.ask()
     assert eventually(lambda: f"{dev.url}/lenser/demo/ag/approvals/{asked}" in dev.log.read_text())

@@ -1,4 +1,4 @@
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use approvals::{
     decision::{BulkDecision, Decision, Outcome, Verdict},
     json::Json,
@@ -8,6 +8,7 @@ use approvals::{
 use super::approval_view;
 use crate::{
     client::Client,
+    exit::describe,
     output::{Output, Row, or_dash},
 };
 
@@ -27,7 +28,12 @@ impl Decide {
         let (client, reason) = (Client::person()?, self.reason);
         let mut ids = Vec::new();
         for given in &self.ids {
-            ids.push(client.approval_id(given).await?);
+            ids.push(
+                client
+                    .approval_id(given)
+                    .await
+                    .map_err(|error| anyhow!("{}; nothing was decided", describe(&error)))?,
+            );
         }
         if let [id] = ids[..] {
             let decision = Decision { decision, reason, modifications };

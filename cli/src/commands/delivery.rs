@@ -60,8 +60,11 @@ impl Command {
             Self::Replay { since: Some(since), endpoint, .. } => {
                 let replay = Replay { since, endpoint_id: workspace.optional_id(endpoint).await? };
                 let done: Replayed = workspace.client.post(&workspace.path("deliveries/replay"), &replay).await?;
-                let rest = if done.more { " There are more: run this again." } else { "" };
-                workspace.out.line(&done, &format!("Replayed {}.{rest}", done.replayed))
+                let rest = match done.more {
+                    true => "There are more: run this again.",
+                    false => "Any of a disabled endpoint are left until `lf endpoint enable`.",
+                };
+                workspace.out.line(&done, &format!("Replayed {}. {rest}", done.replayed))
             }
             Self::Replay { id, .. } => {
                 workspace.act::<Delivery, Delivery>(&id.unwrap_or_default(), "replay", &serde_json::json!({})).await

@@ -69,6 +69,7 @@ fn ask_for_token() -> Result<Secret> {
     } else {
         crate::input::read(std::io::stdin()).map_err(anyhow::Error::msg)?
     };
+    anyhow::ensure!(!token.trim().is_empty(), "no token was given: paste one, or use --token or --invitation");
     Ok(token.trim().into())
 }
 

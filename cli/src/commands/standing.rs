@@ -12,7 +12,7 @@ pub struct Grant {
     #[arg(long, value_name = "ID", requires = "gate", required_unless_present = "schedule")]
     workflow: Option<String>,
     /// The gate kind that it covers in that workflow
-    #[arg(long, value_name = "KIND", requires = "workflow")]
+    #[arg(long, alias = "kind", value_name = "KIND", requires = "workflow")]
     gate: Option<String>,
     /// Cover this schedule's runs instead
     #[arg(long, value_name = "ID", conflicts_with_all = ["workflow", "gate"])]

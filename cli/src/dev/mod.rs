@@ -7,12 +7,13 @@ mod samples;
 
 use std::{net::Ipv4Addr, path::PathBuf, time::Duration};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use approvals::{
     Error, Gate, Id,
     admin::NewWorkspace,
     approval::inbox_path,
     db::{Database, Target},
+    env,
     queue::Queue,
 };
 use home::Home;
@@ -23,6 +24,7 @@ use tokio::{
     net::TcpListener,
     signal::unix::{SignalKind, signal},
 };
+use tokio_postgres::error::SqlState;
 
 use crate::{commands::login::sign_in_link, credentials::Credentials, operator::migrate::migrate, output::Output};
 
@@ -36,8 +38,8 @@ pub struct Dev {
     /// The port on 127.0.0.1; 0 picks a free one
     #[arg(long, value_name = "N", default_value_t = 8787)]
     port: u16,
-    /// Use this database, and start no Postgres
-    #[arg(long, value_name = "URL", env = "DATABASE_URL", hide_env_values = true)]
+    /// Use this database, and start no Postgres; DATABASE_URL serves too, unless it holds others' workspaces
+    #[arg(long, value_name = "URL")]
     database_url: Option<String>,
     /// The time between sweeps
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
@@ -68,23 +70,47 @@ impl Dev {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, self.port)).await;
         let listener =
             listener.with_context(|| format!("cannot listen on port {}; choose another with --port", self.port))?;
-        let (database_url, _postgres) = match self.database_url.clone().filter(|url| !url.is_empty()) {
+        let (database_url, postgres) = match self.given_url(&home).await? {
             Some(url) => (url, None),
             None => Postgres::start(&home.dir).await.map(|postgres| (postgres.url("postgres"), Some(postgres)))?,
         };
         tokio::select! {
-            failure = self.serve(out, &home, listener, database_url) => failure,
+            failure = self.serve(out, &home, listener, database_url, postgres.is_some()) => failure,
             _ = interrupt.recv() => Ok(()),
             _ = terminate.recv() => Ok(()),
             _ = hangup.recv() => Ok(()),
         }
     }
 
-    async fn serve(&self, out: Output, home: &Home, listener: TcpListener, database_url: String) -> Result<()> {
-        let target = Target::from_url(&database_url, Target::ca_file_from_env()?).map_err(anyhow::Error::msg);
-        let target = target.context("the database's URL is not valid")?;
+    /// An exported `DATABASE_URL` may be left over from a deployment, which must not get sample data.
+    async fn given_url(&self, home: &Home) -> Result<Option<String>> {
+        let (None, Some(url)) = (&self.database_url, env::optional("DATABASE_URL", str::parse::<String>)?) else {
+            return Ok(self.database_url.clone());
+        };
+        let connection = approvals::db::connect(&target(&url)?).await.map_err(anyhow::Error::msg)?;
+        let workspaces = match connection.client().query_typed("select id from agents.ai_lensers", &[]).await {
+            Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => Vec::new(),
+            rows => rows?,
+        };
+        let ours = home.workspace()?.map(|workspace| workspace.ai_lenser_id.0);
+        ensure!(
+            workspaces.is_empty() || workspaces.iter().any(|row| Some(row.get(0)) == ours),
+            "the database in DATABASE_URL is in use by others: unset it, or give it as --database-url to go ahead"
+        );
+        Ok(Some(url))
+    }
+
+    async fn serve(
+        &self,
+        out: Output,
+        home: &Home,
+        listener: TcpListener,
+        database_url: String,
+        is_private: bool,
+    ) -> Result<()> {
+        let target = target(&database_url)?;
         prepare(&target).await?;
-        let place = target.to_string();
+        let place = if is_private { database_url.clone() } else { target.to_string() };
 
         let (wakeups, inbox) = tokio::sync::mpsc::unbounded_channel();
         let gate = Gate { database: Database::new(target.into(), CONNECTIONS), queue: Queue::Channel(wakeups) };
@@ -109,7 +135,10 @@ impl Dev {
     async fn workspace(&self, home: &Home, gate: &Gate) -> Result<NewWorkspace> {
         if let Some(workspace) = home.workspace()? {
             match gate.caller(workspace.owner_token.clone()).me().await {
-                Err(Error::Refused(_)) => {}
+                Err(Error::Refused(_)) => eprintln!(
+                    "The saved token of {} no longer works, so a new workspace is made. `lf login` reaches the old one.",
+                    workspace.handle
+                ),
                 known => return Ok(known.map(|_| workspace)?),
             }
         }
@@ -128,6 +157,12 @@ impl Dev {
     }
 }
 
+fn target(url: &str) -> Result<Target> {
+    Target::from_url(url, Target::ca_file_from_env()?)
+        .map_err(anyhow::Error::msg)
+        .context("the database's URL is not valid")
+}
+
 /// The last run's wake-ups and leases died with its process, so its deliveries go back to the sweep at once.
 async fn prepare(target: &Target) -> Result<()> {
     let mut connection = approvals::db::connect(target).await.map_err(anyhow::Error::msg)?;
@@ -142,7 +177,8 @@ fn welcome(ready: &Ready, database: &str) -> String {
     let login = Credentials::saved().ok().flatten().filter(|saved| saved.url != *url);
     let export = login.map(|_| format!("  export LF_URL={url}   # or lf would use your saved login\n"));
     format!(
-        "The approval gate runs at {url}, on the Postgres at {database}. Ctrl-C stops it.
+        "The approval gate runs at {url}. Ctrl-C stops it.
+Its Postgres, for psql and `lf admin`: {database}
 
 Open the inbox (this link signs in once; `lf open` makes another):
   {inbox_url}

@@ -120,7 +120,10 @@ fn classify(call: &Call, error: &tokio_postgres::Error) -> Failure {
         ("08" | "40" | "53" | "57" | "58", _) | ("25", "006") => {
             return Failure::Broken(format!("{message} ({state})"));
         }
-        ("3F", _) | ("42", "883" | "501" | "P01") => {
+        ("42", "501") => Error::Unavailable(format!(
+            "{message}: `lf admin` needs the URL of the database's owner, and a function that of a user with its role"
+        )),
+        ("3F", _) | ("42", "883" | "P01") => {
             Error::Unavailable(format!("{message}: run `lf migrate`, then `lf doctor`"))
         }
         _ => Error::Internal(format!("{} failed: {message} ({state})", call.function)),
