@@ -1,4 +1,5 @@
 import os
+import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -10,7 +11,7 @@ from rig.emulator import Function, sample_event
 from rig.gateway import through_gateway
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
-from rig.processes import eventually
+from rig.processes import ROOT, environment, eventually
 from rig.receiver import Receiver
 
 
@@ -48,6 +49,17 @@ def moto(tmp_path_factory):
 @pytest.fixture(scope="session")
 def certificates(tmp_path_factory):
     return Certificates(tmp_path_factory.mktemp("certificates"))
+
+
+@pytest.fixture(scope="session")
+def git_url(tmp_path_factory):
+    """A repository that holds the working tree as it stands."""
+    folder = tmp_path_factory.mktemp("repository")
+    git = ["git", "-cuser.name=test", "-cuser.email=test@example.com", f"--git-dir={folder}", f"--work-tree={ROOT}"]
+    subprocess.run(["git", "init", "--quiet", "--bare", folder], check=True)
+    for step in ["add", "."], ["commit", "--quiet", "--message=test"]:
+        subprocess.run([*git, *step], cwd=ROOT, env=environment(), check=True)
+    return folder.as_uri()
 
 
 @pytest.fixture

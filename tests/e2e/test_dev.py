@@ -84,8 +84,9 @@ def test_without_a_postgres_it_says_what_to_install(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.timeout(3600)
-@pytest.mark.parametrize("source", [["--path", ROOT / "cli"], ["--git", ROOT.as_uri(), "lf"]])
-def test_cargo_install_gives_an_lf_that_needs_no_checkout(lf, tmp_path, source):
+@pytest.mark.parametrize("way", ["path", "git"])
+def test_cargo_install_gives_an_lf_that_needs_no_checkout(lf, tmp_path, git_url, way):
+    source = ["--path", ROOT / "cli"] if way == "path" else ["--git", git_url, "lf"]
     options = ["--locked", "--debug", "--root", tmp_path, "--target-dir", tmp_path / "target"]
     reuse_dependencies = os.environ | {"CARGO_BUILD_BUILD_DIR": str(BINARIES.parent)}
     subprocess.run(["cargo", "install", "--quiet", *options, *source], env=reuse_dependencies, check=True)

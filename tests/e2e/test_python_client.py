@@ -232,11 +232,11 @@ def test_pauses_grow_to_a_few_seconds_and_differ():
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_it_installs_with_its_types(tmp_path, source):
+def test_it_installs_with_its_types(tmp_path, git_url, source):
     if source == "wheel":
         build = [sys.executable, "-mhatchling", "build", "-twheel", "-d", tmp_path]
         subprocess.run(build, cwd=ROOT / "clients/python", check=True)
-    package = next(tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}#subdirectory=clients/python")
+    package = next(tmp_path.glob("*.whl"), f"git+{git_url}#subdirectory=clients/python")
     install = [TOOLS / "uv/bin/uv", "pip", "install", "--python", sys.executable, "--target", tmp_path / "site"]
     subprocess.run([*install, "--no-deps", "--no-build-isolation", package], check=True)
     program = "import lf_gate; print(lf_gate.Gate().ask('Post').approval_status)"
