@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 from contextlib import ExitStack
 
@@ -47,7 +48,8 @@ def moto(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def certificates(tmp_path_factory):
+def certificates(need, tmp_path_factory):
+    need(shutil.which("openssl"), "openssl")
     return Certificates(tmp_path_factory.mktemp("certificates"))
 
 
@@ -55,7 +57,15 @@ def certificates(tmp_path_factory):
 def git_url(tmp_path_factory):
     """A repository that holds the working tree as it stands."""
     folder = tmp_path_factory.mktemp("repository")
-    git = ["git", "-cuser.name=test", "-cuser.email=test@example.com", f"--git-dir={folder}", f"--work-tree={ROOT}"]
+    git = [
+        "git",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.com",
+        f"--git-dir={folder}",
+        f"--work-tree={ROOT}",
+    ]
     subprocess.run(["git", "init", "--quiet", "--bare", folder], check=True)
     for step in ["add", "."], ["commit", "--quiet", "--message=test"]:
         subprocess.run([*git, *step], cwd=ROOT, env=environment(), check=True)

@@ -38,7 +38,7 @@ class Dev(Service):
     def __init__(self, folder: Path, *arguments: str, lf: Lf | None = None, port: int = 0, **options: Any) -> None:
         lf = lf or Lf()
         command = [lf.program, "dev", "--json", f"--port={port}", "--dir", folder / "dev", *arguments]
-        env = environment(**{"XDG_CONFIG_HOME": str(folder)} | lf.variables)
+        env = environment(**{"XDG_CONFIG_HOME": str(folder / "config")} | lf.variables)
         super().__init__(command, folder / "dev.log", env, stdout=subprocess.PIPE, **options)
         assert self.process.stdout
         with self.process.stdout as output:
