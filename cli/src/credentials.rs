@@ -52,7 +52,7 @@ impl Credentials {
     }
 }
 
-pub fn is_agents(token: &Secret) -> bool {
+fn is_agents(token: &Secret) -> bool {
     token.expose().starts_with("lf_agent_")
 }
 

@@ -1,4 +1,4 @@
--- The API has checked the URL's address, which takes DNS and its own allow-list. The worker checks again.
+-- The API has checked the URL against its allow-list. The worker checks again, on the address that it dials.
 create or replace function agents_api.create_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[])
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
