@@ -84,26 +84,26 @@ def test_what_generate_event_prints_gets_a_sane_answer(stack, trigger, function,
 
 @pytest.fixture(scope="module")
 def build(tmp_path_factory):
-    """The folder of a `sam build` from clean, and what cargo printed. Optimising would triple the time."""
+    """The folder of a `sam build` from clean, with cargo's beside it. Optimising would double the time."""
     folder = tmp_path_factory.mktemp("sam")
     cargo = {"CARGO_TARGET_DIR": str(folder / "target")}
     cargo |= {"CARGO_PROFILE_RELEASE_OPT_LEVEL": "0", "CARGO_PROFILE_RELEASE_LTO": "off"}
-    log = run("sh", "-c", 'sam build --debug --build-dir "$0" 2>&1', folder / "build", env=ENV | cargo)
-    yield folder / "build", log
+    run(SAM, "build", "--build-dir", folder / "build", env=ENV | cargo)
+    yield folder / "build"
     shutil.rmtree(folder)
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(3600)
 def test_sam_build_makes_three_binaries_for_amazon_linux_and_compiles_what_they_share_once(build):
-    folder, log = build
-    binaries = [folder / function / "bootstrap" for function in FUNCTIONS]
+    binaries = [build / function / "bootstrap" for function in FUNCTIONS]
     assert len({binary.read_bytes() for binary in binaries}) == 3
     for binary in binaries:
         needs = run("readelf", "--dynamic", "--version-info", binary)
         assert not re.search("libssl|libcrypto", needs)
         assert max(map(int, re.findall(r"GLIBC_2\.(\d+)", needs))) <= 34
-    assert log.count("Finished `release`") == 3 and log.count("Compiling aws-sdk-sqs") == 1
+    for crate in "aws_sdk_sqs", "tokio_postgres", "openssl_sys":
+        assert len(list(build.parent.glob(f"target/*/release/deps/lib{crate}-*.rlib"))) == 1, crate
 
 
 @pytest.fixture(scope="module")
@@ -137,7 +137,7 @@ def local(keep, build, image, tmp_path):
         variables["ApiFunction"] = {"DATABASE_URL": database.api_url}
         (tmp_path / "env.json").write_text(json.dumps(variables))
         flags = ["--env-vars", tmp_path / "env.json", "--docker-network", network]
-        flags += ["--invoke-image", image, "--skip-pull-image", "--template", build[0] / "template.yaml"]
+        flags += ["--invoke-image", image, "--skip-pull-image", "--template", build / "template.yaml"]
         yield SimpleNamespace(database=database, queue=queue, receiver=receiver, flags=flags)
     run("docker", "network", "rm", network)
 
