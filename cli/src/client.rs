@@ -4,7 +4,7 @@ use std::{fmt, time::Duration};
 
 use anyhow::{Context, Result, bail};
 use approvals::{Id, Refusal, Secret, approval::Approval, page::Page};
-use reqwest::{Method, RequestBuilder, header::CONTENT_TYPE};
+use reqwest::{Method, RequestBuilder, StatusCode, header::CONTENT_TYPE};
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::credentials::Credentials;
@@ -75,6 +75,13 @@ impl Client {
 
     /// An answer with no content reads as `null`.
     pub async fn send<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
+        let (status, body) = self.exchange(request).await?;
+        let body = if status == StatusCode::NO_CONTENT { b"null" } else { &*body };
+        serde_json::from_slice(body).map_err(|_| self.strange(status))
+    }
+
+    /// The part of [`Self::send`] that is the same for every answer's type, and so is compiled once.
+    async fn exchange(&self, request: RequestBuilder) -> Result<(StatusCode, Vec<u8>)> {
         let request = request.build().context("the token or key holds a character that HTTP cannot carry")?;
         let away = |error: reqwest::Error| {
             let cause = approvals::causes(&error.without_url());
@@ -83,13 +90,15 @@ impl Client {
         let response = self.http.execute(request).await.map_err(away)?;
         let status = response.status();
         let body = response.bytes().await.map_err(away)?;
-
-        let strange = || Unreachable(format!("{} gave an answer that is not this API's ({status})", self.url));
         if status.is_success() {
-            return Ok(serde_json::from_slice(if status == 204 { b"null" } else { &body }).map_err(|_| strange())?);
+            return Ok((status, body.into()));
         }
-        let refusal: Refusal = serde_json::from_slice(&body).map_err(|_| strange())?;
+        let refusal: Refusal = serde_json::from_slice(&body).map_err(|_| self.strange(status))?;
         Err(if status.is_server_error() { Unreachable(refusal.detail).into() } else { refusal.into() })
+    }
+
+    fn strange(&self, status: StatusCode) -> anyhow::Error {
+        Unreachable(format!("{} gave an answer that is not this API's ({status})", self.url)).into()
     }
 
     /// Follows a list's pages until it has `limit` items.
@@ -121,13 +130,8 @@ impl Client {
         if let Ok(id) = given.parse() {
             return Ok(id);
         }
-        let is_prefix = given.starts_with(|c: char| c.is_ascii_hexdigit())
-            && given.chars().all(|c| c.is_ascii_hexdigit() || c == '-');
-        let matches = match is_prefix {
-            true => self.get::<Page<_>>("/v1/approval-ids", &[("prefix", given)]).await?.items,
-            false => Vec::new(),
-        };
-        only(matches, "approval", given)
+        let matches: Page<_> = self.get("/v1/approval-ids", &[("prefix", given)]).await?;
+        only(matches.items, "approval", given)
     }
 }
 

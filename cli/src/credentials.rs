@@ -1,13 +1,15 @@
 //! Which server to call, and with which token.
 
-use std::{
-    io::{ErrorKind, Write},
-    path::{Path, PathBuf},
-};
+use std::{io::ErrorKind, path::PathBuf};
 
 use anyhow::{Context, Result};
 use approvals::{Secret, env};
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    home,
+    store::{config_dir, read, write_private},
+};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Credentials {
@@ -24,7 +26,7 @@ impl Credentials {
         let (token, agent_token) = (token("LF_TOKEN")?, token("LF_AGENT_TOKEN")?);
         let agent_token = agent_token.or_else(|| token.clone().filter(is_agents));
 
-        let mut stored = Self::saved()?.into_iter().chain(crate::dev::running());
+        let mut stored = Self::saved()?.into_iter().chain(home::running());
         let stored = stored.find(|stored| wanted.as_ref().is_none_or(|url| *url == stored.url));
         let url = wanted.or_else(|| Some(stored.as_ref()?.url.clone()));
         let url = url.context("no server is known: run `lf login URL`, set LF_URL, or start one with `lf dev`")?;
@@ -59,35 +61,4 @@ fn is_agents(token: &Secret) -> bool {
 /// Without a trailing slash, so that a path can follow.
 pub fn server_url(text: &str) -> Result<String, &'static str> {
     Ok(env::http_url(text)?.as_str().trim_end_matches('/').to_owned())
-}
-
-pub fn config_dir() -> Result<PathBuf> {
-    let chosen = std::env::var_os("XDG_CONFIG_HOME").filter(|path| !path.is_empty()).map(PathBuf::from);
-    let base = chosen.or_else(|| Some(std::env::home_dir()?.join(".config")));
-    Ok(base.context("there is no home folder: set XDG_CONFIG_HOME")?.join("lf"))
-}
-
-/// Reads a JSON file that may not exist. Serde's message is left out, since it may quote a token.
-pub fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
-    match std::fs::File::open(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-        file => {
-            let text = crate::input::read(file.with_context(|| format!("cannot open {}", path.display()))?);
-            let value = text.ok().and_then(|text| serde_json::from_str(&text).ok());
-            value.map(Some).with_context(|| format!("{} is damaged: repair or delete it", path.display()))
-        }
-    }
-}
-
-/// Replaces a JSON file in one step, readable by its owner alone.
-pub fn write_private(path: &Path, value: &impl Serialize) -> Result<()> {
-    let write = || -> std::io::Result<()> {
-        let folder = path.parent().unwrap_or(path);
-        std::fs::create_dir_all(folder)?;
-        let mut file = tempfile::NamedTempFile::new_in(folder)?;
-        file.write_all(&serde_json::to_vec_pretty(value)?)?;
-        file.as_file().sync_all()?;
-        Ok(file.persist(path).map(drop)?)
-    };
-    write().with_context(|| format!("cannot write {}", path.display()))
 }

@@ -8,15 +8,17 @@ mod client;
 mod commands;
 mod credentials;
 mod exit;
+mod home;
 mod input;
 mod output;
 mod session;
+mod store;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{approval, audit, delivery, endpoint, login, people, policy, workflow};
+use commands::{approval, audit, delivery, endpoint, login, member, policy, token, workflow};
 use output::{Output, say};
 use session::Session;
 
@@ -74,16 +76,16 @@ enum Command {
     Schedule(workflow::ScheduleCommand),
     /// Make and revoke the tokens that agents use
     #[command(subcommand)]
-    AgentToken(people::AgentTokenCommand),
+    AgentToken(token::AgentTokenCommand),
     /// List and revoke your own tokens and browser sessions
     #[command(subcommand)]
-    Token(people::TokenCommand),
+    Token(token::TokenCommand),
     /// Invite people
     #[command(subcommand)]
-    Invitation(people::InvitationCommand),
+    Invitation(member::InvitationCommand),
     /// List, promote and remove people
     #[command(subcommand)]
-    Member(people::MemberCommand),
+    Member(member::MemberCommand),
     /// Send events to a webhook, Slack or email
     #[command(subcommand)]
     Endpoint(endpoint::Command),
@@ -110,8 +112,11 @@ enum Command {
 }
 
 impl Cli {
-    pub async fn run(self) -> ExitCode {
-        self.dispatch().await.map_or_else(|error| exit::report(&error), |()| ExitCode::SUCCESS)
+    pub fn run(self) -> ExitCode {
+        // One thread: `lf` only waits, and waking a second thread costs more than the work between waits.
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+        let outcome = runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(self.dispatch()));
+        outcome.map_or_else(|error| exit::report(&error), |()| ExitCode::SUCCESS)
     }
 
     async fn dispatch(self) -> Result<()> {

@@ -3,9 +3,9 @@
 use anyhow::{Result, bail};
 use approvals::{
     Id,
-    identity::{Me, Membership},
     page::Page,
     resource::Resource,
+    token::{Me, Membership},
 };
 use reqwest::Method;
 use serde::{Serialize, de::DeserializeOwned};
@@ -129,13 +129,18 @@ impl Workspace {
         self.out.line(&deleted, &format!("{verb} the {} {}.", R::NAME, deleted.id().short()))
     }
 
-    /// Posts to a route under one object, such as `test`, and shows the answer.
-    pub async fn act<R: Resource, T: Serialize + DeserializeOwned>(
+    /// Posts to a route under one object, such as `test`.
+    pub async fn post<R: Resource, T: DeserializeOwned>(
         &self,
         given: &str,
         action: &str,
         body: &impl Serialize,
-    ) -> Result<()> {
-        self.out.object(&self.client.post::<T>(&format!("{}/{action}", self.item::<R>(given).await?), body).await?)
+    ) -> Result<T> {
+        self.client.post(&format!("{}/{action}", self.item::<R>(given).await?), body).await
+    }
+
+    /// The same, and shows the object as it then stands.
+    pub async fn act<R: Resource>(&self, given: &str, action: &str, body: &impl Serialize) -> Result<()> {
+        self.out.object(&self.post::<R, R>(given, action, body).await?)
     }
 }

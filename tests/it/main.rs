@@ -3,25 +3,26 @@
 
 mod harness;
 
-mod access;
-mod analytics;
-mod bulk;
-mod claims;
+// By subject.
+mod approval;
+mod attempt;
+mod caller;
+mod claim;
+mod decision;
 mod delivery;
 mod expiry;
-mod gates;
-mod limits;
 mod listing;
-mod members;
+mod member;
+mod notice;
+mod policy;
+mod role;
+mod standing;
+mod stats;
+
+// Across subjects.
+mod limits;
 mod migrate;
 mod model;
-mod modifications;
-mod notices;
-mod quorum;
 mod races;
-mod receivers;
 mod release;
-mod roles;
-mod standing;
-mod states;
 mod surface;

@@ -114,3 +114,19 @@ async fn the_database_of_every_release_migrates_reads_whole_and_goes_on_working(
         agent.claim(&half_voted).await.ok();
     }
 }
+
+#[tokio::test]
+async fn the_database_of_every_release_ends_with_the_same_definitions_as_a_new_one() {
+    let definitions = "
+        select pg_get_functiondef(oid) from pg_proc where pronamespace::regnamespace::text ~ '^(agents|lenses|public)'
+        union all select viewname || definition from pg_views where schemaname = 'agents'
+        union all select pg_get_triggerdef(oid) from pg_trigger where not tgisinternal
+        order by 1";
+    let new = World::new().await.sql(definitions).await;
+    for folder in releases::all() {
+        let dump = fs::read_to_string(folder.join("database.sql")).unwrap();
+        let migrated = World::restored(&dump).await.sql(definitions).await;
+        let left_over: Vec<_> = migrated.iter().filter(|one| !new.contains(one)).collect();
+        assert!(migrated == new, "{folder:?} still has {left_over:#?}");
+    }
+}

@@ -66,7 +66,7 @@ fn template() -> impl Iterator<Item = String> {
 #[tokio::test]
 async fn nothing_that_a_release_offered_is_gone() {
     let mut facts: BTreeSet<_> = World::new().await.sql(SQL).await.into_iter().chain(template()).collect();
-    let document = api::openapi::document();
+    let document = api::openapi_document();
     leaves("route".to_owned(), &document["paths"], &mut facts);
     leaves("type".to_owned(), &document["components"]["schemas"], &mut facts);
     commands("", &lf::Cli::command(), &mut facts);

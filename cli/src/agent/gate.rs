@@ -4,8 +4,9 @@ use std::{io::ErrorKind, os::unix::process::ExitStatusExt};
 
 use anyhow::{Context, Result};
 use approvals::{
-    Refusal,
-    approval::{Approval, Ask, Finish, FinishStatus, RunStatus},
+    approval::{Approval, RunStatus},
+    ask::Ask,
+    claim::{Finish, FinishStatus},
     json::Json,
     text,
 };
@@ -17,44 +18,14 @@ use serde::{Deserialize, Serialize};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::{
-    Question,
+    ask::Question,
+    stop::Stop,
     waiting::{Agent, Waiting, require_yes},
 };
 use crate::{
     exit::{Exit, describe},
     session::Session,
 };
-
-/// Why the command did not run, as an exit status that few commands use for themselves.
-#[derive(Clone, Copy)]
-pub enum Stop {
-    Refused = 119,
-    Rejected = 120,
-    Withdrawn = 121,
-    Edited = 122,
-    AlreadyClaimed = 123,
-    TimedOut = 124,
-    Unreachable = 125,
-    CannotStart = 126,
-    NotFound = 127,
-}
-
-impl Stop {
-    pub fn because(self, reason: impl Into<String>) -> anyhow::Error {
-        Exit::with(self as u8, reason)
-    }
-
-    /// Gives any other error its status, so that none can pass for the command's own.
-    fn of(error: anyhow::Error) -> anyhow::Error {
-        let stop = match error.downcast_ref::<Refusal>().map(|refusal| refusal.code.as_str()) {
-            _ if error.is::<Exit>() => return error,
-            Some("already_claimed") => Self::AlreadyClaimed,
-            Some("withdrawn") => Self::Withdrawn,
-            _ => Self::Refused,
-        };
-        stop.because(describe(&error))
-    }
-}
 
 #[derive(clap::Args)]
 #[command(after_help = "The exit status is the command's own. When it did not run:

@@ -1,17 +1,20 @@
 //! The commands that an agent runs: ask, wait, claim, finish.
 
+mod ask;
 mod gate;
-mod question;
+mod stop;
 mod waiting;
 
 use anyhow::{Context, Result};
 use approvals::{
     Id,
-    approval::{Approval, Finish, FinishStatus},
+    approval::Approval,
+    ask::Ask,
+    claim::{Finish, FinishStatus},
     json::Json,
 };
+pub use ask::Question;
 pub use gate::Gate;
-pub use question::Question;
 use waiting::{Agent, Waiting};
 
 use crate::{client::Client, input, session::Session};
@@ -61,7 +64,7 @@ impl Command {
         let out = session.out;
         match self {
             Self::Request { question, inputs, detached, wait, waiting } => {
-                let ask = approvals::approval::Ask { inputs, detached, ..question.into_ask(session).await? };
+                let ask = Ask { inputs, detached, ..question.into_ask(session).await? };
                 let agent = Agent::new(waiting)?;
                 let approval = if wait { agent.ask_and_wait(&ask).await? } else { agent.ask(&ask).await? };
                 out.line(&approval, &format!("{}  {}", approval.id, approval.approval_status))?;

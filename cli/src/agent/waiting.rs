@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use approvals::{
     Id,
-    approval::{Approval, ApprovalStatus, Ask, Finish, Withdrawal, inbox_path},
+    approval::{Approval, ApprovalStatus, inbox_path},
+    ask::{Ask, Withdrawal},
+    claim::Finish,
     text,
 };
 use indicatif::ProgressBar;
@@ -14,7 +16,7 @@ use serde::de::DeserializeOwned;
 use tokio::signal::unix::{SignalKind, signal};
 use uuid::Uuid;
 
-use super::gate::Stop;
+use super::stop::Stop;
 use crate::{
     client::{Client, Unreachable},
     exit::{Exit, describe},

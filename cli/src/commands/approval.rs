@@ -1,16 +1,10 @@
 use anyhow::Result;
 use approvals::{
-    Time,
-    approval::{Approval, ApprovalQuery, RunStatus, StatusFilter, Withdrawal},
-    audit::Event,
-    decision::Verdict,
-    json::Json,
-    standing::StandingApproval,
+    approval::Approval, ask::Withdrawal, audit::Event, decision::Verdict, json::Json, standing::StandingApproval,
 };
-use clap::{Args, Subcommand};
-use uuid::Uuid;
+use clap::Subcommand;
 
-use super::{approval_view, decision::Decide, standing::Grant, stats::ShowStats};
+use super::{approval_view, decision::Decide, listing::List, standing::Grant, stats::ShowStats};
 use crate::{
     agent,
     client::Client,
@@ -55,36 +49,6 @@ pub enum Command {
     Agent(agent::Command),
 }
 
-#[derive(Args)]
-pub struct List {
-    /// pending (the default), approved, not_required, rejected, timed_out, withdrawn or all
-    #[arg(long, value_name = "S")]
-    status: Option<StatusFilter>,
-    /// blocked, queued, running, completed, failed or cancelled; running finds claims that never finished
-    #[arg(long, value_name = "S")]
-    run_status: Option<RunStatus>,
-    /// Only this gate kind
-    #[arg(long, alias = "gate")]
-    kind: Option<String>,
-    /// Only this workflow
-    #[arg(long, value_name = "ID")]
-    workflow: Option<String>,
-    /// Only this team
-    #[arg(long, value_name = "UUID")]
-    team: Option<Uuid>,
-    /// A time, a date, or an age such as 24h
-    #[arg(long, value_name = "TIME", value_parser = input::time)]
-    since: Option<Time>,
-    /// Text to find in the action, kind, target or requester
-    #[arg(long, value_name = "TEXT")]
-    search: Option<String>,
-    /// Only what still waits for your own vote
-    #[arg(long)]
-    awaiting_me: bool,
-    #[command(flatten)]
-    limit: Limit,
-}
-
 impl Command {
     pub async fn run(self, session: &Session) -> Result<()> {
         let out = session.out;
@@ -117,27 +81,5 @@ impl Command {
             Self::Stats(stats) => stats.run(&session.workspace().await?).await,
             Self::Agent(command) => command.run(session).await,
         }
-    }
-}
-
-impl List {
-    /// Without `--ai-lenser` the list spans all the person's workspaces.
-    async fn run(self, session: &Session) -> Result<()> {
-        let mut query = ApprovalQuery {
-            status: self.status,
-            run_status: self.run_status,
-            gate_kind: self.kind,
-            team_id: self.team,
-            since: self.since,
-            q: self.search,
-            awaiting_me: self.awaiting_me.then_some(true),
-            ..ApprovalQuery::default()
-        };
-        if session.workspace.is_some() || self.workflow.is_some() {
-            let workspace = session.workspace().await?;
-            query.ai_lenser_id = Some(workspace.here.ai_lenser_id);
-            query.workflow_id = workspace.optional_id(self.workflow).await?;
-        }
-        session.out.list(&Client::person()?.list::<Approval>("/v1/approvals", &query, self.limit.get()).await?)
     }
 }

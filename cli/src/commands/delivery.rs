@@ -1,7 +1,8 @@
 use anyhow::Result;
 use approvals::{
     Time,
-    delivery::{Attempt, Delivery, DeliveryQuery, DeliveryStatus, Replay, Replayed},
+    attempt::Attempt,
+    delivery::{Delivery, DeliveryQuery, DeliveryStatus, Replay, Replayed},
     text,
 };
 
@@ -67,7 +68,7 @@ impl Command {
                 workspace.out.line(&done, &format!("Replayed {}. {rest}", done.replayed))
             }
             Self::Replay { id, .. } => {
-                workspace.act::<Delivery, Delivery>(&id.unwrap_or_default(), "replay", &serde_json::json!({})).await
+                workspace.act::<Delivery>(&id.unwrap_or_default(), "replay", &serde_json::json!({})).await
             }
         }
     }

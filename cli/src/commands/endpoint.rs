@@ -61,21 +61,18 @@ impl Command {
                 }
                 Ok(())
             }
-            Self::Confirm { id, code } => {
-                workspace.act::<Endpoint, Endpoint>(&id, "confirm", &Confirmation { code }).await
-            }
+            Self::Confirm { id, code } => workspace.act::<Endpoint>(&id, "confirm", &Confirmation { code }).await,
             Self::Update { id, events } => change(id, None, Some(events)).await,
             Self::Disable { id } => change(id, Some(false), None).await,
             Self::Enable { id } => change(id, Some(true), None).await,
             Self::Test { id } => {
-                let path = workspace.path(&format!("endpoints/{}/test", workspace.id::<Endpoint>(&id).await?));
-                let sent: Delivery = workspace.client.post(&path, &json!({})).await?;
+                let sent = workspace.post::<Endpoint, Delivery>(&id, "test", &json!({})).await?;
                 let what = if sent.event == "endpoint_test" { "A test" } else { "A new code, in place of the last," };
                 let line =
                     format!("{what} is on its way. `lf delivery inspect {}` shows if it arrived.", sent.id.short());
                 workspace.out.line(&sent, &line)
             }
-            Self::RotateSecret { id } => workspace.act::<Endpoint, Endpoint>(&id, "rotate-secret", &json!({})).await,
+            Self::RotateSecret { id } => workspace.act::<Endpoint>(&id, "rotate-secret", &json!({})).await,
             Self::Delete { id } => workspace.delete::<Endpoint>(&id, "Deleted").await,
             Self::Read(read) => workspace.read::<Endpoint>(read).await,
         }

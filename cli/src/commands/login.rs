@@ -6,9 +6,9 @@ use anyhow::{Context, Result};
 use approvals::{
     Secret,
     approval::{Approval, inbox_path},
-    identity::{CallerKind, Me, SignInCode},
     member::{Acceptance, Joined},
     text,
+    token::{CallerKind, Me, SignInCode},
 };
 use serde_json::json;
 
@@ -105,8 +105,8 @@ impl Open {
             None if session.workspace.is_some() => inbox_path(&session.workspace().await?.here.handle),
             None => "/".to_owned(),
         };
-        let SignInCode { code } = client.post("/v1/me/sign-in-codes", &json!({})).await?;
-        let link = sign_in_link(&client.url, &code, &next);
+        let code: SignInCode = client.post("/v1/me/sign-in-codes", &json!({})).await?;
+        let link = code.link(&client.url, &next);
         if !self.print && !session.out.json && std::io::stdout().is_terminal() {
             let mut opener = std::process::Command::new(if cfg!(target_os = "macos") { "open" } else { "xdg-open" });
             // Without a browser, the printed link serves.
@@ -114,8 +114,4 @@ impl Open {
         }
         session.out.either(&json!({"inbox_url": link}), || text::visible(&link))
     }
-}
-
-pub fn sign_in_link(url: &str, code: &Secret, next: &str) -> String {
-    format!("{url}/sign-in?code={}&next={next}", code.expose())
 }

@@ -1,7 +1,8 @@
 use anyhow::Result;
 use approvals::{
+    ask::Explanation,
     json::Json,
-    policy::{Explanation, NewPolicy, Policy},
+    policy::{NewPolicy, Policy},
     text,
 };
 use reqwest::Method;

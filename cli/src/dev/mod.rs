@@ -1,32 +1,26 @@
 //! `lf dev`: the three functions in one process, with a channel in place of SQS.
 
 mod functions;
-mod home;
 pub mod postgres;
 mod samples;
+mod storage;
 
 use std::{net::Ipv4Addr, path::PathBuf, time::Duration};
 
-use anyhow::{Context, Result, ensure};
-use approvals::{
-    Error, Gate, Id,
-    admin::NewWorkspace,
-    approval::inbox_path,
-    db::{Database, Target},
-    env,
-    queue::Queue,
-};
-use home::Home;
-pub(crate) use home::running;
-use postgres::Postgres;
+use anyhow::{Context, Result};
+use approvals::{Error, Gate, Id, admin::NewWorkspace, approval::inbox_path, db::Database, queue::Queue};
 use serde::Serialize;
+use storage::Storage;
 use tokio::{
     net::TcpListener,
     signal::unix::{SignalKind, signal},
 };
-use tokio_postgres::error::SqlState;
 
-use crate::{commands::login::sign_in_link, credentials::Credentials, operator::migrate::migrate, output::Output};
+use crate::{
+    credentials::Credentials,
+    home::{self, Home},
+    output::Output,
+};
 
 const CONNECTIONS: usize = 8;
 
@@ -70,46 +64,18 @@ impl Dev {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, self.port)).await;
         let listener =
             listener.with_context(|| format!("cannot listen on port {}; choose another with --port", self.port))?;
-        let (database_url, postgres) = match self.given_url(&home).await? {
-            Some(url) => (url, None),
-            None => Postgres::start(&home.dir).await.map(|postgres| (postgres.url("postgres"), Some(postgres)))?,
-        };
+        let storage = Storage::choose(self.database_url.clone(), &home).await?;
         tokio::select! {
-            failure = self.serve(out, &home, listener, database_url, postgres.is_some()) => failure,
+            failure = self.serve(out, &home, listener, &storage) => failure,
             _ = interrupt.recv() => Ok(()),
             _ = terminate.recv() => Ok(()),
             _ = hangup.recv() => Ok(()),
         }
     }
 
-    /// An exported `DATABASE_URL` may be left over from a deployment, which must not get sample data.
-    async fn given_url(&self, home: &Home) -> Result<Option<String>> {
-        let (None, Some(url)) = (&self.database_url, env::optional("DATABASE_URL", str::parse::<String>)?) else {
-            return Ok(self.database_url.clone());
-        };
-        let connection = approvals::db::connect(&target(&url)?).await.map_err(anyhow::Error::msg)?;
-        let workspaces = match connection.client().query_typed("select id from agents.ai_lensers", &[]).await {
-            Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => Vec::new(),
-            rows => rows?,
-        };
-        let ours = home.workspace()?.map(|workspace| workspace.ai_lenser_id.0);
-        ensure!(
-            workspaces.is_empty() || workspaces.iter().any(|row| Some(row.get(0)) == ours),
-            "the database in DATABASE_URL is in use by others: unset it, or give it as --database-url to go ahead"
-        );
-        Ok(Some(url))
-    }
-
-    async fn serve(
-        &self,
-        out: Output,
-        home: &Home,
-        listener: TcpListener,
-        database_url: String,
-        is_private: bool,
-    ) -> Result<()> {
-        let target = target(&database_url)?;
-        prepare(&target).await?;
+    async fn serve(&self, out: Output, home: &Home, listener: TcpListener, storage: &Storage) -> Result<()> {
+        let (database_url, target) = (storage.url(), storage.prepare(home).await?);
+        let is_private = matches!(storage, Storage::Private(_));
         let place = if is_private { database_url.clone() } else { target.to_string() };
 
         let (wakeups, inbox) = tokio::sync::mpsc::unbounded_channel();
@@ -119,14 +85,9 @@ impl Dev {
         let workspace = self.workspace(home, &gate).await?;
 
         let (token, agent_token) = (workspace.owner_token.clone(), workspace.agent_token.clone());
-        let code = gate.caller(token.clone()).create_sign_in_code().await?.code;
+        let code = gate.caller(token.clone()).create_sign_in_code().await?;
         home.announce(&Credentials { url: url.clone(), token: Some(token), agent_token: Some(agent_token) })?;
-        let ready = Ready {
-            inbox_url: sign_in_link(&url, &code, &inbox_path(&workspace.handle)),
-            url,
-            database_url,
-            workspace,
-        };
+        let ready = Ready { inbox_url: code.link(&url, &inbox_path(&workspace.handle)), url, database_url, workspace };
         out.either(&ready, || welcome(&ready, &place))?;
         functions.run(listener, inbox, Duration::from_secs(self.sweep_seconds.into())).await
     }
@@ -155,21 +116,6 @@ impl Dev {
         }
         Ok(workspace)
     }
-}
-
-fn target(url: &str) -> Result<Target> {
-    Target::from_url(url, Target::ca_file_from_env()?)
-        .map_err(anyhow::Error::msg)
-        .context("the database's URL is not valid")
-}
-
-/// The last run's wake-ups and leases died with its process, so its deliveries go back to the sweep at once.
-async fn prepare(target: &Target) -> Result<()> {
-    let mut connection = approvals::db::connect(target).await.map_err(anyhow::Error::msg)?;
-    migrate(connection.client_mut()).await?;
-    let release = "update agents.deliveries set relay_at = next_attempt_at, lease_id = null, leased_until = null
-                   where status = 'pending'";
-    Ok(connection.client().batch_execute(release).await?)
 }
 
 fn welcome(ready: &Ready, database: &str) -> String {

@@ -1,7 +1,7 @@
 //! A private Postgres in a folder, on loopback and behind a password.
 
 use std::{
-    net::{Ipv4Addr, TcpListener},
+    net::Ipv4Addr,
     os::unix::{fs::chown, process::CommandExt},
     path::{Path, PathBuf},
     process::{Command, Stdio},
@@ -11,8 +11,9 @@ use anyhow::{Context, Result, ensure};
 use approvals::db::{Target, connect};
 use nix::unistd::{Uid, User};
 use serde::{Deserialize, Serialize};
+use tokio::net::TcpSocket;
 
-use crate::credentials::{read, write_private};
+use crate::store::{read, write_private};
 
 const MISSING: &str = "no Postgres 15 or later is installed. Install one (`apt install postgresql`, \
     `brew install postgresql@17`), name the folder of its programs in LF_POSTGRES_BIN, or give --database-url";
@@ -44,12 +45,14 @@ impl Postgres {
         if postgres.data.join("postmaster.pid").exists() && connect(&target).await.is_ok() {
             return Ok(postgres);
         }
-        let listen = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port));
-        postgres.access.port = listen(postgres.access.port).or_else(|_| listen(0))?.local_addr()?.port();
+        let held = hold(postgres.access.port).or_else(|_| hold(0))?;
+        postgres.access.port = held.local_addr()?.port();
         write_private(&access_file, &postgres.access)?;
         if major.is_none() {
             postgres.create(&home)?;
         }
+        // Only Linux lets Postgres listen on a port that is still held.
+        let _held = cfg!(target_os = "linux").then_some(held);
         let options = format!("-p {} -c listen_addresses=127.0.0.1 -c unix_socket_directories=", postgres.access.port);
         let log = home.join("log");
         let mut start = postgres.tools.command("pg_ctl");
@@ -144,6 +147,14 @@ impl Tools {
         command.current_dir("/").env("LC_ALL", "C").stdin(Stdio::null()).process_group(0);
         command
     }
+}
+
+/// Binds a port without listening on it, so that the kernel gives it to nobody else while `initdb` runs.
+fn hold(port: u16) -> std::io::Result<TcpSocket> {
+    let socket = TcpSocket::new_v4()?;
+    socket.set_reuseaddr(true)?;
+    socket.bind((Ipv4Addr::LOCALHOST, port).into())?;
+    Ok(socket)
 }
 
 fn run(command: &mut Command) -> Result<String> {

@@ -1,5 +1,5 @@
 use anyhow::Result;
-use approvals::{Gate, admin::NewWorkspace, approval::Ask, workflow::NewWorkflow};
+use approvals::{Gate, admin::NewWorkspace, ask::Ask, workflow::NewWorkflow};
 
 const REQUESTS: [&str; 3] = [
     r#"{"requested_action": "Delete 1,204 contacts that bounced", "gate_kind": "delete_data",

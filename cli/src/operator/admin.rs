@@ -1,8 +1,5 @@
 use anyhow::Result;
-use approvals::{
-    admin::{DatabaseRole, SettingSource},
-    db::Database,
-};
+use approvals::{admin::SettingSource, db::Database, role::DatabaseRole};
 use clap::{Subcommand, ValueEnum};
 use serde_json::json;
 use uuid::Uuid;

@@ -3,8 +3,10 @@
 use anyhow::{Result, ensure};
 use approvals::{
     SCHEMA_VERSION,
-    admin::{DatabaseRole, Diagnosis, Setting, SettingSource},
+    admin::{Setting, SettingSource},
     db::{Database, Source, Target, Tls},
+    doctor::Diagnosis,
+    role::DatabaseRole,
     text,
 };
 use serde::Serialize;

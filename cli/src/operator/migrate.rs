@@ -59,7 +59,7 @@ pub async fn migrate(client: &mut Client) -> Result<Migrated> {
             .query_typed("insert into lf_meta.migrations (version) values ($1)", &[(&version, Type::INT4)])
             .await?;
     }
-    let definitions = definitions();
+    let definitions = files("definitions");
     let digest = Secret::from(definitions.iter().filter_map(|file| file.contents_utf8()).collect::<String>()).digest();
     let changed = previous_version < SCHEMA_VERSION || previous_digest.as_ref() != Some(&digest);
     if changed {
@@ -74,15 +74,7 @@ pub async fn migrate(client: &mut Client) -> Result<Migrated> {
     Ok(Migrated { previous_version, schema_version: SCHEMA_VERSION, changed })
 }
 
-/// The files that are applied again whenever one of them changes.
-fn definitions() -> Vec<&'static File<'static>> {
-    let mut views = files("views");
-    // Other views are built on this one.
-    views.sort_by_key(|file| !file.path().ends_with("approvals_v.sql"));
-    [files("functions"), views, files("row_security.sql")].concat()
-}
-
-/// The SQL files at or under a path, by name.
+/// The SQL files under a folder, in the order of their paths.
 fn files(path: &str) -> Vec<&'static File<'static>> {
     fn all(dir: &'static Dir) -> Vec<&'static File<'static>> {
         dir.files().chain(dir.dirs().flat_map(all)).collect()
@@ -101,10 +93,35 @@ async fn apply(transaction: &Transaction<'_>, file: &File<'_>) -> Result<()> {
 
 #[cfg(test)]
 mod tests {
+    use super::files;
+
     #[test]
     fn the_table_files_are_numbered_up_to_the_schema_version() {
-        let numbers =
-            super::files("tables").into_iter().map(|file| file.path().to_str().unwrap()[7..11].parse().unwrap());
+        let numbers = files("tables").into_iter().map(|file| file.path().to_str().unwrap()[7..11].parse().unwrap());
         assert_eq!(numbers.collect::<Vec<i32>>(), (1..=approvals::SCHEMA_VERSION).collect::<Vec<_>>());
+    }
+
+    /// Postgres would not notice, since it reads a function's body only when it is called.
+    #[test]
+    fn no_definition_uses_what_a_later_file_defines() {
+        let mut defined_later = Vec::new();
+        for file in files("definitions").into_iter().rev() {
+            let code = file.contents_utf8().unwrap().lines().map(|line| line.split("--").next().unwrap());
+            let words: Vec<_> =
+                code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && !"._".contains(c))).collect();
+            let early: Vec<_> = words.iter().filter(|word| defined_later.contains(*word)).collect();
+            assert!(early.is_empty(), "{} uses {early:?}", file.path().display());
+            let definitions = words.windows(3).filter(|three| matches!(three, ["replace", "function" | "view", _]));
+            defined_later.extend(definitions.map(|three| three[2]));
+        }
+        assert!(defined_later.contains(&"agents.refuse"));
+    }
+
+    #[test]
+    fn every_definition_file_opens_with_a_comment_and_is_on_the_map() {
+        for file in files("definitions") {
+            let (path, map) = (file.path().to_str().unwrap(), include_str!("../../../migrations/README.md"));
+            assert!(file.contents().starts_with(b"-- ") && map.contains(path), "{path}");
+        }
     }
 }

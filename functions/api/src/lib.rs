@@ -1,11 +1,12 @@
 //! The JSON API and the inbox, as one axum router.
 
 pub mod gateway;
-pub mod openapi;
 
 mod body;
 mod extract;
 mod inbox;
+mod openapi;
+mod operation;
 mod problem;
 mod route;
 mod routes;
@@ -21,6 +22,7 @@ use axum::{
     response::Response,
 };
 use problem::Problem;
+pub use routes::openapi_document;
 use url::Url;
 
 #[derive(Clone)]

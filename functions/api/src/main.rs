@@ -1,5 +1,5 @@
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    approvals::logging::run_function(async { api::gateway::serve(api::App::from_env()?.router()).await })
+    approvals::logging::run_function(Box::pin(async { api::gateway::serve(api::App::from_env()?.router()).await }))
 }

@@ -1,27 +1,22 @@
-//! The OpenAPI document, read off the routes and the types of their handlers.
+//! The OpenAPI document, read off the routes.
 
-use axum::{Json, extract::State, http::HeaderMap};
-use schemars::{JsonSchema, Schema, SchemaGenerator, generate::SchemaSettings};
-use serde_json::{Map, Value, json};
+use schemars::generate::SchemaSettings;
+use serde_json::{Value, json};
 
 use crate::{
-    App,
-    body::{Body, NoBody, Optional},
-    extract::{Bearer, IdempotencyKey, In, Named, Query},
-    problem::{ProblemBody, Result},
-    route::{Created, Route, Who},
-    routes,
+    operation::Operation,
+    route::{Route, Who},
 };
 
-pub fn document() -> Value {
+pub fn document(routes: Vec<Route>) -> Value {
     let settings =
         SchemaSettings::draft2020_12().with(|settings| settings.definitions_path = "/components/schemas".into());
     let (mut requests, mut answers) = (settings.clone().into_generator(), settings.for_serialize().into_generator());
     let mut paths = json!({});
-    for route in routes::all() {
+    for route in routes {
         let mut operation =
             Operation { json: json!({"parameters": []}), requests: &mut requests, answers: &mut answers };
-        operation.fill(&route);
+        fill(&mut operation, &route);
         paths[&route.path][route.method.as_str().to_lowercase()] = operation.json;
     }
     let mut schemas = answers.take_definitions(true);
@@ -39,187 +34,30 @@ pub fn document() -> Value {
     })
 }
 
-pub(crate) struct Operation<'a> {
-    json: Value,
-    requests: &'a mut SchemaGenerator,
-    answers: &'a mut SchemaGenerator,
+fn fill(operation: &mut Operation, route: &Route) {
+    let words = route.path.split(['/', '{', '}', '-', '.']).filter(|word| !["", "v1", "ai_lenser_id"].contains(word));
+    operation.json["operationId"] =
+        format!("{}_{}", route.method, words.collect::<Vec<_>>().join("_")).to_lowercase().into();
+    operation.json["summary"] = route.summary.as_str().into();
+    operation.json["description"] = match route.who {
+        Who::Anyone => "Needs no token.",
+        Who::AnyToken => "For a person or an agent.",
+        Who::Agent => "For an agent.",
+        Who::Person => "For an owner or co-owner.",
+        Who::Owner => "For an owner.",
+    }
+    .into();
+    if route.who != Who::Anyone {
+        operation.json["security"] = json!([{"token": []}]);
+    }
+    (route.describe)(operation);
+
+    if route.path.starts_with("/v1/") {
+        operation.refusal(401, &["unauthorized"]);
+        operation.refusal(403, &["forbidden", "not_eligible"][..if route.path.ends_with("/decision") { 2 } else { 1 }]);
+        operation.refusal(404, &["not_found"]);
+        operation.refusal(422, &["invalid_value"]);
+    }
+    operation.refusal(409, route.conflicts);
+    operation.refusal(503, &["unavailable"]);
 }
-
-impl Operation<'_> {
-    fn fill(&mut self, route: &Route) {
-        let words =
-            route.path.split(['/', '{', '}', '-', '.']).filter(|word| !["", "v1", "ai_lenser_id"].contains(word));
-        self.json["operationId"] =
-            format!("{}_{}", route.method, words.collect::<Vec<_>>().join("_")).to_lowercase().into();
-        self.json["summary"] = route.summary.as_str().into();
-        self.json["description"] = match route.who {
-            Who::Anyone => "Needs no token.",
-            Who::AnyToken => "For a person or an agent.",
-            Who::Agent => "For an agent.",
-            Who::Person => "For an owner or co-owner.",
-            Who::Owner => "For an owner.",
-        }
-        .into();
-        if route.who != Who::Anyone {
-            self.json["security"] = json!([{"token": []}]);
-        }
-        (route.describe)(self);
-
-        if route.path.starts_with("/v1/") {
-            self.refusal(401, &["unauthorized"]);
-            self.refusal(403, &["forbidden", "not_eligible"][..if route.path.ends_with("/decision") { 2 } else { 1 }]);
-            self.refusal(404, &["not_found"]);
-            self.refusal(422, &["invalid_value"]);
-        }
-        self.refusal(409, route.conflicts);
-        self.refusal(503, &["unavailable"]);
-    }
-
-    pub fn answer<T: JsonSchema>(&mut self, status: u16, description: &str) {
-        let content = json!({"application/json": {"schema": self.answers.subschema_for::<T>()}});
-        self.json["responses"][status.to_string()] = json!({"description": description, "content": content});
-    }
-
-    pub fn empty_answer(&mut self, status: u16, description: &str) {
-        self.json["responses"][status.to_string()] = json!({"description": description});
-    }
-
-    fn refusal(&mut self, status: u16, codes: &[&str]) {
-        let Some(code) = codes.first() else { return };
-        let schema =
-            json!({"allOf": [self.answers.subschema_for::<ProblemBody>(), {"properties": {"code": {"enum": codes}}}]});
-        let title = axum::http::StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason());
-        let example =
-            json!({"type": "about:blank", "title": title, "status": status, "code": code, "detail": "the cause"});
-        self.json["responses"][status.to_string()] = json!({
-            "description": codes.join(", "),
-            "content": {"application/problem+json": {"schema": schema, "example": example}},
-        });
-    }
-
-    fn parameter(&mut self, place: &str, name: &str, required: bool, schema: Value) {
-        let parameter = json!({"in": place, "name": name, "required": required, "schema": schema});
-        self.json["parameters"].as_array_mut().expect("it starts as an array").push(parameter);
-    }
-
-    fn body(&mut self, schema: Option<Schema>, required: bool) {
-        if let Some(schema) = schema {
-            self.json["requestBody"] =
-                json!({"required": required, "content": {"application/json": {"schema": schema}}});
-        }
-        self.refusal(400, &["invalid_json"]);
-        self.refusal(413, &["too_large"]);
-    }
-}
-
-/// An argument or a result of a handler, which says what it adds to the operation.
-pub(crate) trait Described {
-    fn describe(_: &mut Operation) {}
-}
-
-impl Described for Bearer {}
-impl Described for HeaderMap {}
-impl Described for State<App> {}
-
-impl Described for In {
-    fn describe(operation: &mut Operation) {
-        operation.parameter("path", "ai_lenser_id", true, json!({"type": "string", "format": "uuid"}));
-    }
-}
-
-impl<T> Described for Named<T> {
-    fn describe(operation: &mut Operation) {
-        operation.parameter("path", "id", true, json!({"type": "string", "format": "uuid"}));
-    }
-}
-
-impl Described for IdempotencyKey {
-    fn describe(operation: &mut Operation) {
-        let description = "Makes a retry safe: the same key gives the same approval.";
-        let schema = json!({"type": "string", "minLength": 1, "maxLength": 255, "description": description});
-        operation.parameter("header", "Idempotency-Key", false, schema);
-    }
-}
-
-impl<T: JsonSchema> Described for Query<T> {
-    fn describe(operation: &mut Operation) {
-        let schema = T::json_schema(operation.requests).to_value();
-        for (name, property) in schema["properties"].as_object().unwrap_or(&Map::new()) {
-            let required = schema["required"].as_array().is_some_and(|names| names.contains(&name.as_str().into()));
-            operation.parameter("query", name, required, without_null(property.clone()));
-        }
-    }
-}
-
-/// A query can leave a parameter out, but cannot say null.
-fn without_null(mut schema: Value) -> Value {
-    for (keyword, null) in [("type", json!("null")), ("anyOf", json!({"type": "null"}))] {
-        if let Some(Value::Array(choices)) = schema.get_mut(keyword) {
-            choices.retain(|choice| *choice != null);
-        }
-    }
-    schema
-}
-
-impl<T: JsonSchema> Described for Body<T> {
-    fn describe(operation: &mut Operation) {
-        let schema = operation.requests.subschema_for::<T>();
-        operation.body(Some(schema), true);
-    }
-}
-
-impl<T: JsonSchema> Described for Optional<T> {
-    fn describe(operation: &mut Operation) {
-        let schema = operation.requests.subschema_for::<T>();
-        operation.body(Some(schema), false);
-    }
-}
-
-impl Described for NoBody {
-    fn describe(operation: &mut Operation) {
-        operation.body(None, false);
-    }
-}
-
-impl<T: JsonSchema> Described for Json<T> {
-    fn describe(operation: &mut Operation) {
-        operation.answer::<T>(200, "Done");
-    }
-}
-
-impl<T: JsonSchema> Described for Created<T> {
-    fn describe(operation: &mut Operation) {
-        operation.answer::<T>(201, "Created");
-    }
-}
-
-impl<T: Described> Described for Result<T> {
-    fn describe(operation: &mut Operation) {
-        T::describe(operation);
-    }
-}
-
-/// A handler whose arguments and result are all described.
-pub(crate) trait Signature<Arguments> {
-    fn describe(operation: &mut Operation);
-}
-
-macro_rules! signature {
-    ($($argument:ident),*) => {
-        impl<H, F, $($argument: Described),*> Signature<($($argument,)*)> for H
-        where
-            H: FnOnce($($argument),*) -> F,
-            F: Future<Output: Described>,
-        {
-            fn describe(operation: &mut Operation) {
-                $($argument::describe(operation);)*
-                F::Output::describe(operation);
-            }
-        }
-    };
-}
-signature!();
-signature!(A);
-signature!(A, B);
-signature!(A, B, C);
-signature!(A, B, C, D);

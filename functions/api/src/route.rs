@@ -7,11 +7,12 @@ use axum::{
     response::{IntoResponse, Response},
     routing::{MethodRouter, on},
 };
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::{
     App,
-    openapi::{Operation, Signature},
+    operation::{Described, Operation, Signature},
     problem::Result,
 };
 
@@ -67,6 +68,12 @@ pub struct Created<T>(pub T);
 impl<T: Serialize> IntoResponse for Created<T> {
     fn into_response(self) -> Response {
         (StatusCode::CREATED, Json(self.0)).into_response()
+    }
+}
+
+impl<T: JsonSchema> Described for Created<T> {
+    fn describe(operation: &mut Operation) {
+        operation.answer::<T>(201, "Created");
     }
 }
 

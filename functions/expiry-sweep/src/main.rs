@@ -1,5 +1,5 @@
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    approvals::logging::run_function(async { expiry_sweep::serve(approvals::Gate::from_env()?).await })
+    approvals::logging::run_function(Box::pin(async { expiry_sweep::serve(approvals::Gate::from_env()?).await }))
 }

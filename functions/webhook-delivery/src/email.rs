@@ -1,6 +1,9 @@
 //! A notice as text and HTML, through SES.
 
-use approvals::{aws, causes, delivery::AttemptOutcome, outbox::Report, text};
+use approvals::{
+    attempt::{AttemptOutcome, Report},
+    aws, causes, text,
+};
 use askama::Template;
 use aws_sdk_sesv2::{
     Client,

@@ -11,9 +11,9 @@ use std::time::{Duration, Instant};
 
 use approvals::{
     Gate, Id, Result,
-    delivery::{AttemptOutcome, Channel, Delivery},
+    attempt::{AttemptOutcome, Lease, Leased, Report},
+    delivery::{Channel, Delivery},
     env::BadSetting,
-    outbox::{Lease, Leased, Report},
     queue::Wakeup,
 };
 use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent, SqsMessage};

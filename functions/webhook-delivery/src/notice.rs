@@ -3,8 +3,8 @@
 use approvals::{
     Id, Time,
     approval::{Approval, inbox_path},
+    attempt::Leased,
     endpoint::Endpoint,
-    outbox::Leased,
     text,
 };
 use serde::Deserialize;

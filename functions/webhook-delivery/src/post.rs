@@ -9,10 +9,8 @@ use std::{
 use approvals::{
     Secret,
     address::{AddressGuard, Blocked},
-    causes,
-    delivery::AttemptOutcome,
-    outbox::Report,
-    text,
+    attempt::{AttemptOutcome, Report},
+    causes, text,
 };
 use chrono::{DateTime, NaiveDateTime, Utc};
 use reqwest::{

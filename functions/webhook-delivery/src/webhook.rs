@@ -1,6 +1,6 @@
 //! What a program receives: the stored body, signed by Standard Webhooks.
 
-use approvals::{Secret, outbox::Leased};
+use approvals::{Secret, attempt::Leased};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use ring::hmac;
 

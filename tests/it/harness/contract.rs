@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::Reply;
 
-static DOCUMENT: LazyLock<Value> = LazyLock::new(api::openapi::document);
+static DOCUMENT: LazyLock<Value> = LazyLock::new(api::openapi_document);
 
 fn operation(method: &str, url: &str) -> Option<&'static Value> {
     let parts: Vec<_> = url.split('?').next()?.split('/').collect();

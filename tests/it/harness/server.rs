@@ -6,8 +6,8 @@ use std::{
 };
 
 use approvals::{
-    admin::DatabaseRole,
     db::{Database, Target},
+    role::DatabaseRole,
 };
 use lf::{dev::postgres::Postgres, operator::migrate::migrate};
 use tokio::sync::OnceCell;

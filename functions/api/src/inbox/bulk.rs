@@ -9,9 +9,9 @@ use askama::Template;
 use axum::{extract::RawQuery, response::Response};
 
 use super::{
+    decision::verdict,
     form::{Fields, Form},
     render, render_with,
-    request::verdict,
     shown::{Shown, Tree, document},
     visit::Visit,
 };

@@ -10,9 +10,10 @@ use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
 
 use super::{
+    approval::page,
     form::{Fields, Form},
     patch::{self, Diff},
-    render_with, request,
+    render_with,
     shown::{Shown, document},
     visit::Visit,
 };
@@ -138,7 +139,7 @@ pub async fn preview(visit: Visit, Named(id): Named<Approval>, Form(form): Form)
     let approval = visit.approval(id).await?;
     if !approval.is_pending() {
         let refusal = Refusal::new(409, "already_decided", "the request was settled while you were editing it");
-        return request::page(&visit, approval, &form, Some(&refusal)).await;
+        return page(&visit, approval, &form, Some(&refusal)).await;
     } else if form.get("back").is_some() {
         return form_page(&visit, &approval, &form, None);
     }

@@ -1,16 +1,17 @@
 //! The pages on which people decide. They make the same calls as the JSON API.
 
-mod analytics;
+mod approval;
 mod bulk;
+mod decision;
 mod edit;
 mod form;
+mod listing;
 mod patch;
-mod queue;
-mod request;
 mod shown;
 mod sign_in;
 mod site;
 mod standing;
+mod stats;
 mod visit;
 
 use askama::Template;
@@ -26,15 +27,15 @@ use crate::{App, problem::Result};
 
 pub fn router(app: &App) -> Router<App> {
     Router::new()
-        .route("/", get(queue::first))
+        .route("/", get(listing::first))
         .route("/sign-in", get(sign_in::show).post(sign_in::submit))
         .route("/join", get(sign_in::show_invitation).post(sign_in::join))
         .route("/sign-out", post(sign_in::sign_out))
-        .route("/lenser/{handle}/ag/approvals", get(queue::show))
+        .route("/lenser/{handle}/ag/approvals", get(listing::show))
         .route("/lenser/{handle}/ag/approvals/review", get(bulk::review).post(bulk::decide))
-        .route("/lenser/{handle}/ag/approvals/{id}", get(request::show).post(request::decide))
+        .route("/lenser/{handle}/ag/approvals/{id}", get(approval::show).post(decision::decide))
         .route("/lenser/{handle}/ag/approvals/{id}/edit", get(edit::show).post(edit::preview))
-        .route("/lenser/{handle}/ag/analytics", get(analytics::show))
+        .route("/lenser/{handle}/ag/analytics", get(stats::show))
         .route("/lenser/{handle}/ag/standing-approvals", get(standing::show))
         .route("/lenser/{handle}/ag/standing-approvals/{id}/revoke", post(standing::revoke))
         .route("/assets/inbox.css", asset("text/css; charset=utf-8", include_str!("../../assets/inbox.css")))

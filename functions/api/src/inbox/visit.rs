@@ -1,8 +1,8 @@
 use approvals::{
     Caller, Id, Refusal, Workspace,
     approval::{Approval, inbox_path},
-    identity::{CallerKind, Me, Membership},
     member::Role,
+    token::{CallerKind, Me, Membership},
 };
 use axum::{extract::FromRequestParts, http::request::Parts};
 

@@ -1,40 +1,52 @@
-//! Every JSON route. A handler only passes its request to one call in `approvals`.
+//! Every JSON route, by subject. A handler only passes its request to one call in `approvals`.
 
 mod approval;
+mod ask;
+mod audit;
+mod claim;
+mod decision;
 mod delivery;
-mod people;
+mod doctor;
+mod endpoint;
+mod listing;
+mod member;
 mod policy;
-mod service;
+mod resource;
+mod standing;
+mod stats;
+mod token;
+mod workflow;
 
-use approvals::{
-    page::{Page, Paging},
-    resource::Resource,
-};
 use axum::Json;
+use serde_json::Value;
 
 use crate::{
-    extract::{In, Named, Query},
-    problem::Result,
-    route::{Route, Who, ok, route},
+    openapi,
+    route::{Route, Who, route},
 };
 
 pub fn all() -> Vec<Route> {
-    [approval::routes(), policy::routes(), people::routes(), delivery::routes(), service::routes()]
-        .into_iter()
-        .flatten()
-        .collect()
+    let subjects = [
+        approval::routes(),
+        ask::routes(),
+        audit::routes(),
+        claim::routes(),
+        decision::routes(),
+        delivery::routes(),
+        doctor::routes(),
+        endpoint::routes(),
+        listing::routes(),
+        member::routes(),
+        policy::routes(),
+        standing::routes(),
+        stats::routes(),
+        token::routes(),
+        workflow::routes(),
+    ];
+    let document = route("GET /openapi.json", Who::Anyone, "Read this document", async || Json(openapi_document()));
+    subjects.into_iter().flatten().chain([document]).collect()
 }
 
-fn list<R: Resource>() -> Route {
-    async fn handler<R: Resource>(In(workspace): In, Query(paging): Query<Paging>) -> Result<Json<Page<R>>> {
-        ok(workspace.list(&paging).await)
-    }
-    route(&format!("GET ~/{}", R::PATH), Who::Person, &format!("List {}s, newest first", R::NAME), handler::<R>)
-}
-
-fn read<R: Resource>() -> Route {
-    async fn handler<R: Resource>(In(workspace): In, Named(id): Named<R>) -> Result<Json<R>> {
-        ok(workspace.get(id).await)
-    }
-    route(&format!("GET ~/{}/{{id}}", R::PATH), Who::Person, &format!("Read one {}", R::NAME), handler::<R>)
+pub fn openapi_document() -> Value {
+    openapi::document(all())
 }

@@ -1,56 +1,18 @@
-use approvals::{
-    approval::Ask,
-    policy::{Explanation, NewPolicy, Policy},
-    resource::Resource,
-    standing::{NewStandingApproval, StandingApproval},
-    workflow::{
-        Assignment, AssignmentChange, NewAssignment, NewSchedule, NewWorkflow, Schedule, ScheduleChange, Workflow,
-    },
-};
+use approvals::policy::{NewPolicy, Policy};
 use axum::Json;
 
-use super::{list, read};
 use crate::{
     body::Body,
-    extract::{In, Named},
+    extract::In,
     problem::Result,
-    route::{Created, Route, Who, created, ok, route},
+    route::{Route, Who, ok, route},
 };
 
 pub fn routes() -> Vec<Route> {
     vec![
         route("GET ~/policy", Who::Person, "Read the workspace's policy", policy),
         route("PUT ~/policy", Who::Owner, "Replace the workspace's policy and spending limit", set_policy),
-        route("POST ~/policy/explain", Who::Person, "Say what asking would do, and write nothing", explain)
-            .conflicts(&["run_ended", "schedule_inactive"]),
-        route("POST ~/workflows", Who::Owner, "Create a workflow", create_workflow),
-        route("PATCH ~/workflows/{id}", Who::Owner, "Rename a workflow", update_workflow),
-        list::<Workflow>(),
-        read::<Workflow>(),
-        delete_unused::<Workflow>(),
-        route("POST ~/assignments", Who::Owner, "Create an assignment", create_assignment),
-        route("PATCH ~/assignments/{id}", Who::Owner, "Change an assignment", update_assignment),
-        list::<Assignment>(),
-        read::<Assignment>(),
-        delete_unused::<Assignment>(),
-        route("POST ~/schedules", Who::Owner, "Create a schedule", create_schedule),
-        route("PATCH ~/schedules/{id}", Who::Owner, "Change a schedule", update_schedule),
-        list::<Schedule>(),
-        read::<Schedule>(),
-        delete_unused::<Schedule>(),
-        route("POST ~/standing-approvals", Who::Owner, "Give a yes ahead", grant),
-        route("DELETE ~/standing-approvals/{id}", Who::Owner, "Revoke it, and withdraw its unclaimed runs", revoke),
-        list::<StandingApproval>(),
-        read::<StandingApproval>(),
     ]
-}
-
-fn delete_unused<R: Resource>() -> Route {
-    async fn handler<R: Resource>(In(workspace): In, Named(id): Named<R>) -> Result<Json<R>> {
-        ok(workspace.delete_unused(id).await)
-    }
-    route(&format!("DELETE ~/{}/{{id}}", R::PATH), Who::Owner, &format!("Delete an unused {}", R::NAME), handler::<R>)
-        .conflicts(&["in_use"])
 }
 
 async fn policy(In(workspace): In) -> Result<Json<Policy>> {
@@ -59,52 +21,4 @@ async fn policy(In(workspace): In) -> Result<Json<Policy>> {
 
 async fn set_policy(In(workspace): In, Body(new): Body<NewPolicy>) -> Result<Json<Policy>> {
     ok(workspace.set_policy(&new).await)
-}
-
-async fn explain(In(workspace): In, Body(ask): Body<Ask>) -> Result<Json<Explanation>> {
-    ok(workspace.explain(&ask).await)
-}
-
-async fn create_workflow(In(workspace): In, Body(new): Body<NewWorkflow>) -> Result<Created<Workflow>> {
-    created(workspace.create_workflow(&new).await)
-}
-
-async fn update_workflow(
-    In(workspace): In,
-    Named(id): Named<Workflow>,
-    Body(new): Body<NewWorkflow>,
-) -> Result<Json<Workflow>> {
-    ok(workspace.update_workflow(id, &new).await)
-}
-
-async fn create_assignment(In(workspace): In, Body(new): Body<NewAssignment>) -> Result<Created<Assignment>> {
-    created(workspace.create_assignment(&new).await)
-}
-
-async fn update_assignment(
-    In(workspace): In,
-    Named(id): Named<Assignment>,
-    Body(change): Body<AssignmentChange>,
-) -> Result<Json<Assignment>> {
-    ok(workspace.update_assignment(id, &change).await)
-}
-
-async fn create_schedule(In(workspace): In, Body(new): Body<NewSchedule>) -> Result<Created<Schedule>> {
-    created(workspace.create_schedule(&new).await)
-}
-
-async fn update_schedule(
-    In(workspace): In,
-    Named(id): Named<Schedule>,
-    Body(change): Body<ScheduleChange>,
-) -> Result<Json<Schedule>> {
-    ok(workspace.update_schedule(id, &change).await)
-}
-
-async fn grant(In(workspace): In, Body(new): Body<NewStandingApproval>) -> Result<Created<StandingApproval>> {
-    created(workspace.grant_standing(&new).await)
-}
-
-async fn revoke(In(workspace): In, Named(id): Named<StandingApproval>) -> Result<Json<StandingApproval>> {
-    ok(workspace.revoke_standing(id).await)
 }

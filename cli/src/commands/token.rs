@@ -1,0 +1,92 @@
+//! Agents' tokens, and a person's own.
+
+use anyhow::Result;
+use approvals::{
+    text,
+    token::{AgentToken, NewAgentToken, PersonalToken},
+};
+use clap::Subcommand;
+use reqwest::Method;
+
+use crate::{
+    client::{Client, only},
+    output::{Output, Row, or_dash},
+    session::{Limit, Read, Workspace, starts_with},
+};
+
+#[derive(Subcommand)]
+pub enum AgentTokenCommand {
+    /// Make a token, which is shown once
+    Create {
+        name: String,
+        /// Bind it to an assignment, so that the agent cannot pick a laxer policy
+        #[arg(long, value_name = "ID")]
+        assignment: Option<String>,
+    },
+    /// End a token at once
+    Revoke { id: String },
+    #[command(flatten)]
+    Read(Read),
+}
+
+#[derive(Subcommand)]
+pub enum TokenCommand {
+    /// List them, newest first
+    List(Limit),
+    /// End one at once, with the sessions that came from it
+    Revoke { id: String },
+}
+
+impl AgentTokenCommand {
+    pub async fn run(self, workspace: &Workspace) -> Result<()> {
+        match self {
+            Self::Create { name, assignment } => {
+                let new = NewAgentToken { name, workflow_assignment_id: workspace.optional_id(assignment).await? };
+                workspace.create::<AgentToken>(&new).await.map(drop)
+            }
+            Self::Revoke { id } => workspace.delete::<AgentToken>(&id, "Revoked").await,
+            Self::Read(read) => workspace.read::<AgentToken>(read).await,
+        }
+    }
+}
+
+impl TokenCommand {
+    pub async fn run(self, out: Output) -> Result<()> {
+        let client = Client::person()?;
+        let list = async |limit| client.list::<PersonalToken>("/v1/me/tokens", &(), limit).await;
+        match self {
+            Self::List(limit) => out.list(&list(limit.get()).await?),
+            Self::Revoke { id } => {
+                let ids = list(usize::MAX).await?.items.into_iter().map(|token| token.id);
+                let id = only(ids.filter(|one| starts_with(*one, &id)), "token", &id)?;
+                let revoked: PersonalToken =
+                    client.send(client.request(Method::DELETE, &format!("/v1/me/tokens/{id}"))).await?;
+                out.line(&revoked, &format!("Revoked the token {}.", id.short()))
+            }
+        }
+    }
+}
+
+impl Row for AgentToken {
+    const HEADER: &[&str] = &["ID", "NAME", "ASSIGNMENT", "CREATED", "REVOKED"];
+
+    fn cells(&self) -> Vec<String> {
+        let assignment = or_dash(self.workflow_assignment_id.map(|id| id.short()));
+        vec![
+            self.id.short(),
+            self.name.clone(),
+            assignment,
+            text::moment(self.created_at),
+            or_dash(self.revoked_at.map(text::moment)),
+        ]
+    }
+}
+
+impl Row for PersonalToken {
+    const HEADER: &[&str] = &["ID", "KIND", "FROM", "CREATED", "REVOKED"];
+
+    fn cells(&self) -> Vec<String> {
+        let revoked = or_dash(self.revoked_at.map(text::moment));
+        vec![self.id.short(), self.kind.clone(), self.name.clone(), text::moment(self.created_at), revoked]
+    }
+}

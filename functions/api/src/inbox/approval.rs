@@ -1,0 +1,113 @@
+//! One request: all that there is to know about it, and the buttons.
+
+use approvals::{
+    Refusal,
+    approval::{Approval, ApprovalStatus},
+    audit::Event,
+    decision::Vote,
+    delivery::{Delivery, DeliveryQuery},
+    json::{Node, escape_hidden},
+    page::{Page, Paging},
+    text,
+};
+use askama::Template;
+use axum::response::Response;
+
+use super::{
+    form::Fields,
+    patch::Diff,
+    render_with,
+    shown::{Shown, Tree, document},
+    visit::Visit,
+};
+use crate::{extract::Named, problem::Result};
+
+#[derive(Template)]
+#[template(path = "approval.html")]
+struct ApprovalPage<'a> {
+    visit: &'a Visit,
+    approval: &'a Approval,
+    inputs: Option<Tree>,
+    context: Option<Tree>,
+    approved_edit: Option<Diff>,
+    camps: Vec<Camp<'a>>,
+    repeats: Vec<Approval>,
+    events: Page<Event>,
+    deliveries: Vec<Delivery>,
+    reason: &'a str,
+    refusal: Option<&'a Refusal>,
+}
+
+impl ApprovalPage<'_> {
+    fn was_refused_before(&self) -> bool {
+        self.repeats.iter().any(|earlier| earlier.approval_status == ApprovalStatus::Rejected)
+    }
+}
+
+/// The people who back the same inputs.
+struct Camp<'a> {
+    votes: Vec<&'a Vote>,
+    /// Their `modifications` as a form carries them, and what those do.
+    edit: Option<(String, Diff)>,
+    has_me: bool,
+}
+
+fn camps<'a>(visit: &Visit, approval: &'a Approval, inputs: &Node) -> Result<Vec<Camp<'a>>> {
+    let mut camps: Vec<Camp> = Vec::new();
+    for vote in &approval.votes {
+        let has_me = Some(vote.lenser_id) == visit.me.lenser_id;
+        if let Some(camp) = camps.iter_mut().find(|camp| camp.votes[0].inputs_digest == vote.inputs_digest) {
+            camp.votes.push(vote);
+            camp.has_me |= has_me;
+        } else {
+            let edit = vote
+                .modifications
+                .as_ref()
+                .map(|edit| Diff::of(inputs, edit).map(|diff| (escape_hidden(edit.text()), diff)));
+            camps.push(Camp { votes: vec![vote], edit: edit.transpose()?, has_me });
+        }
+    }
+    Ok(camps)
+}
+
+fn event_name(event: &Event) -> &str {
+    match event.event_type.as_str() {
+        "approval_pending" => "Asked",
+        "approval_not_required" => "Asked, with no approval needed",
+        "approval_vote" => "Voted for",
+        "approval_vote_voided" => "Vote voided by the removal of a member, cast",
+        "approval_granted" => "Approved",
+        "approval_modified" => "Edited and approved",
+        "approval_rejected" => "Rejected",
+        "approval_timed_out" => "Timed out",
+        "approval_withdrawn" => "Withdrawn",
+        "run_claimed" => "Claimed",
+        "run_completed" => "Run completed",
+        "run_failed" => "Run failed",
+        other => other,
+    }
+}
+
+pub async fn show(visit: Visit, Named(id): Named<Approval>) -> Result<Response> {
+    page(&visit, visit.approval(id).await?, &Fields::default(), None).await
+}
+
+pub async fn page(visit: &Visit, approval: Approval, form: &Fields, refusal: Option<&Refusal>) -> Result<Response> {
+    let inputs = document(approval.inputs.as_ref())?;
+    let unless_empty = |node: &Node| (node.size() > 1).then(|| Tree::of(node));
+    let deliveries = DeliveryQuery { team_run_id: Some(approval.id), ..DeliveryQuery::default() };
+    let page = ApprovalPage {
+        visit,
+        inputs: unless_empty(&inputs),
+        context: unless_empty(&document(approval.context.as_ref())?),
+        approved_edit: approval.facts().decision_modifications.map(|edit| Diff::of(&inputs, &edit)).transpose()?,
+        camps: if approval.is_pending() { camps(visit, &approval, &inputs)? } else { Vec::new() },
+        repeats: visit.caller.repeats(approval.id).await?.items,
+        events: visit.caller.events(approval.id, &Paging { limit: Some(200), cursor: None }).await?,
+        deliveries: visit.workspace().deliveries(deliveries).await?.items,
+        reason: form.get("reason").unwrap_or_default(),
+        approval: &approval,
+        refusal,
+    };
+    render_with(refusal, &page)
+}

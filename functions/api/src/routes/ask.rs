@@ -1,0 +1,62 @@
+use approvals::{
+    approval::Approval,
+    ask::{Ask, Asked, Explanation, Withdrawal},
+};
+use axum::{
+    Json,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+
+use crate::{
+    body::{Body, Optional},
+    extract::{Bearer, IdempotencyKey, In, Named},
+    operation::{Described, Operation},
+    problem::Result,
+    route::{Route, Who, ok, route},
+};
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        route("POST /v1/approvals", Who::Agent, "Ask for approval", ask).conflicts(&[
+            "idempotency_conflict",
+            "run_ended",
+            "schedule_inactive",
+        ]),
+        route("POST ~/policy/explain", Who::Person, "Say what asking would do, and write nothing", explain)
+            .conflicts(&["run_ended", "schedule_inactive"]),
+        route("POST /v1/approvals/{id}/withdraw", Who::AnyToken, "Take back a request that is not claimed", withdraw)
+            .conflicts(&["already_claimed", "rejected", "expired"]),
+    ]
+}
+
+struct NewOrEarlier(Asked);
+
+impl IntoResponse for NewOrEarlier {
+    fn into_response(self) -> Response {
+        (if self.0.created { StatusCode::CREATED } else { StatusCode::OK }, Json(self.0.approval)).into_response()
+    }
+}
+
+impl Described for NewOrEarlier {
+    fn describe(operation: &mut Operation) {
+        operation.answer::<Approval>(201, "The new request");
+        operation.answer::<Approval>(200, "The request that this Idempotency-Key made earlier");
+    }
+}
+
+async fn ask(Bearer(agent): Bearer, IdempotencyKey(key): IdempotencyKey, Body(ask): Body<Ask>) -> Result<NewOrEarlier> {
+    Ok(NewOrEarlier(agent.ask(&ask, key).await?))
+}
+
+async fn explain(In(workspace): In, Body(ask): Body<Ask>) -> Result<Json<Explanation>> {
+    ok(workspace.explain(&ask).await)
+}
+
+async fn withdraw(
+    Bearer(caller): Bearer,
+    Named(id): Named<Approval>,
+    Optional(why): Optional<Withdrawal>,
+) -> Result<Json<Approval>> {
+    ok(caller.withdraw(id, &why).await)
+}

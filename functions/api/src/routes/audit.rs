@@ -1,0 +1,34 @@
+use approvals::{
+    approval::Approval,
+    audit::{ActionLog, Event, EventQuery, WorkspaceEvent},
+    page::{Page, Paging},
+};
+use axum::Json;
+
+use super::resource::{list, read};
+use crate::{
+    extract::{Bearer, In, Named, Query},
+    problem::Result,
+    route::{Route, Who, ok, route},
+};
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        route("GET /v1/approvals/{id}/events", Who::Person, "List its audit events, oldest first", events),
+        route("GET ~/events", Who::Person, "List the workspace's audit events, oldest first", workspace_events),
+        list::<ActionLog>(),
+        read::<ActionLog>(),
+    ]
+}
+
+async fn events(
+    Bearer(person): Bearer,
+    Named(id): Named<Approval>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<Event>>> {
+    ok(person.events(id, &paging).await)
+}
+
+async fn workspace_events(In(workspace): In, Query(query): Query<EventQuery>) -> Result<Json<Page<WorkspaceEvent>>> {
+    ok(workspace.events(&query).await)
+}

@@ -1,0 +1,69 @@
+use approvals::{
+    Refusal,
+    delivery::Delivery,
+    endpoint::{Confirmation, Endpoint, EndpointChange, NewEndpoint},
+};
+use axum::{Json, extract::State};
+
+use super::resource::{list, read};
+use crate::{
+    App,
+    body::{Body, NoBody},
+    extract::{In, Named},
+    problem::Result,
+    route::{Created, Route, Who, created, ok, route},
+};
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        route("POST ~/endpoints", Who::Owner, "Subscribe a webhook, a Slack channel or an email address", create),
+        route("PATCH ~/endpoints/{id}", Who::Owner, "Enable or disable an endpoint, or change its events", update),
+        route("DELETE ~/endpoints/{id}", Who::Owner, "Delete an endpoint", delete),
+        route("POST ~/endpoints/{id}/confirm", Who::Owner, "Give back the code that an email address got", confirm),
+        route("POST ~/endpoints/{id}/rotate-secret", Who::Owner, "Make a new secret; both sign for 24 hours", rotate),
+        route("POST ~/endpoints/{id}/test", Who::Owner, "Send a test message", test).conflicts(&["endpoint_disabled"]),
+        list::<Endpoint>(),
+        read::<Endpoint>(),
+    ]
+}
+
+/// This check gives an early, clear refusal. The one that protects is the worker's, on the address that it dials.
+async fn create(
+    In(workspace): In,
+    State(app): State<App>,
+    Body(mut new): Body<NewEndpoint>,
+) -> Result<Created<Endpoint>> {
+    if let Some(url) = &new.url {
+        let url = app.guard.check_url(url.expose()).map_err(|blocked| Refusal::invalid(format!("url {blocked}")))?;
+        new.url = Some(url.as_str().into());
+    }
+    created(workspace.create_endpoint(&new).await)
+}
+
+async fn update(
+    In(workspace): In,
+    Named(id): Named<Endpoint>,
+    Body(change): Body<EndpointChange>,
+) -> Result<Json<Endpoint>> {
+    ok(workspace.update_endpoint(id, &change).await)
+}
+
+async fn delete(In(workspace): In, Named(id): Named<Endpoint>) -> Result<Json<Endpoint>> {
+    ok(workspace.delete_endpoint(id).await)
+}
+
+async fn confirm(
+    In(workspace): In,
+    Named(id): Named<Endpoint>,
+    Body(code): Body<Confirmation>,
+) -> Result<Json<Endpoint>> {
+    ok(workspace.confirm_endpoint(id, &code).await)
+}
+
+async fn rotate(In(workspace): In, Named(id): Named<Endpoint>, _: NoBody) -> Result<Created<Endpoint>> {
+    created(workspace.rotate_endpoint_secret(id).await)
+}
+
+async fn test(In(workspace): In, Named(id): Named<Endpoint>, _: NoBody) -> Result<Created<Delivery>> {
+    created(workspace.test_endpoint(id).await)
+}

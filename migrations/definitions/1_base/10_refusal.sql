@@ -1,0 +1,47 @@
+-- Refusals: how a function says no, and the limits on text.
+--
+-- A refusal is an exception, so a call that is refused writes nothing. Its SQLSTATE is `LF` and the HTTP
+-- status, its detail is the stable code, and its message names the cause.
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- Ends the call with a refusal. Clients read the SQLSTATE and the code, never the sentence.
+create or replace function agents.refuse(p_status integer, p_code text, p_sentence text)
+returns void language plpgsql as $$
+begin
+    raise exception using errcode = 'LF' || p_status, message = p_sentence, detail = p_code;
+end
+$$;
+
+create or replace function agents.refuse_value(p_sentence text)
+returns void language sql as $$
+    select agents.refuse(422, 'invalid_value', p_sentence)
+$$;
+
+-- Also the answer for another workspace's object, so that an id reveals nothing.
+create or replace function agents.refuse_missing(p_what text)
+returns void language sql as $$
+    select agents.refuse(404, 'not_found', p_what || ' was not found')
+$$;
+
+-- Null passes unless the text is required. The limit is in characters.
+create or replace function agents.check_text(
+    p_field text, p_value text, p_longest integer, p_required boolean default false)
+returns void language plpgsql as $$
+begin
+    if p_required and coalesce(p_value, '') !~ '\S' then
+        perform agents.refuse_value(p_field || ' must not be empty');
+    elsif length(p_value) > p_longest then
+        perform agents.refuse_value(
+            format('%s has %s characters; the limit is %s', p_field, length(p_value), p_longest));
+    end if;
+end
+$$;
+
+create or replace function agents.check_idempotency_key(p_key text)
+returns void language plpgsql as $$
+begin
+    perform agents.check_text('Idempotency-Key', p_key, 255, p_required => p_key is not null);
+end
+$$;

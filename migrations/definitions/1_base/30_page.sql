@@ -1,0 +1,61 @@
+-- Pages: every list answers {items, next_cursor}, and goes on from a key, never from an offset.
+--
+-- A list selects one item more than its size, puts a `cursor` in each, and hands them to `agents.page`.
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- Makes a page from up to `p_size + 1` items that each hold their `cursor`. A page also ends at 1 MB,
+-- so that even the largest items fit in a Lambda response.
+create or replace function agents.page(p_items jsonb[], p_size integer)
+returns jsonb language sql immutable as $$
+    select jsonb_build_object(
+        'items', coalesce(jsonb_agg(item - 'cursor' order by place), '[]'),
+        'next_cursor', case when count(*) < cardinality(p_items) then p_items[count(*)::integer] -> 'cursor' end)
+    from (
+        select item, place,
+               sum(pg_column_size(item)) over (order by place rows between unbounded preceding and 1 preceding)
+                   as bytes_before
+        from unnest(p_items) with ordinality as given (item, place)
+    ) as sized
+    where place <= p_size and coalesce(bytes_before, 0) < 1000000
+$$;
+
+create or replace function agents.page_size(p_limit integer)
+returns integer language plpgsql as $$
+begin
+    if p_limit not between 1 and 200 then
+        perform agents.refuse_value('limit must be from 1 to 200');
+    end if;
+    return coalesce(p_limit, 50);
+end
+$$;
+
+-- The cursor of a list that goes by time and id.
+create or replace function agents.cursor_at(p_created_at timestamptz, p_id uuid)
+returns jsonb language sql stable as $$
+    select jsonb_build_object('cursor', (extract(epoch from p_created_at) * 1000000)::bigint || '_' || p_id)
+$$;
+
+-- The place that `agents.cursor_at` wrote. With no cursor it is after every row, as lists go newest first.
+create or replace function agents.read_cursor(p_cursor text, out created_at timestamptz, out id uuid)
+language plpgsql as $$
+begin
+    if p_cursor !~ '^[0-9]{1,16}_[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$' then
+        perform agents.refuse_value('cursor is not the next_cursor of an earlier page');
+    end if;
+    created_at := coalesce(to_timestamp(0) + (split_part(p_cursor, '_', 1) || ' microseconds')::interval, 'infinity');
+    id := coalesce(split_part(p_cursor, '_', 2)::uuid, 'ffffffff-ffff-ffff-ffff-ffffffffffff');
+end
+$$;
+
+-- Events go oldest first, and their cursor is the last one's id.
+create or replace function agents.read_event_cursor(p_cursor text)
+returns bigint language plpgsql as $$
+begin
+    if p_cursor !~ '^[0-9]{1,18}$' then
+        perform agents.refuse_value('cursor is not the next_cursor of an earlier page');
+    end if;
+    return coalesce(p_cursor::bigint, 0);
+end
+$$;

@@ -1,0 +1,128 @@
+-- Resources: the objects of a workspace, which members list and read all in one way.
+--
+-- Every column of a resource's source is shown, so a table that holds a secret stands behind one of the views
+-- here.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- A workspace's objects of one kind, newest first. Each entry of `p_filter` names a column and its value.
+create or replace function agents_api.list_resources(
+    p_token bytea, p_ai_lenser_id uuid, p_resource text, p_filter jsonb, p_limit integer, p_cursor text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_size integer;
+    v_after record;
+    v_items jsonb[];
+begin
+    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    v_size := agents.page_size(p_limit);
+    v_after := agents.read_cursor(p_cursor);
+    execute format(
+        'select array(
+            select to_jsonb(r) || agents.cursor_at(created_at, id) from %s r
+            where ai_lenser_id = $1 and (created_at, id) < ($2, $3) %s
+            order by created_at desc, id desc limit $4)',
+        agents.resource_source(p_resource),
+        (select string_agg(format('and %I = %L', key, value), ' ')
+         from jsonb_each_text(p_filter) where value is not null))
+    into v_items using p_ai_lenser_id, v_after.created_at, v_after.id, v_size + 1;
+    return agents.page(v_items, v_size);
+end
+$$;
+
+create or replace function agents_api.get_resource(p_token bytea, p_ai_lenser_id uuid, p_resource text, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    return agents.resource(p_ai_lenser_id, p_resource, p_id);
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- One object of the workspace as members see it, or a refusal.
+create or replace function agents.resource(p_ai_lenser_id uuid, p_resource text, p_id uuid)
+returns jsonb language plpgsql as $$
+declare
+    v_item jsonb;
+begin
+    execute format(
+        'select to_jsonb(r) from %s r where ai_lenser_id = $1 and id = $2', agents.resource_source(p_resource))
+    into v_item using p_ai_lenser_id, p_id;
+    if v_item is null then
+        perform agents.refuse_missing(format('the %s %s', p_resource, p_id));
+    end if;
+    return v_item;
+end
+$$;
+
+-- The table or view behind each kind of object.
+create or replace function agents.resource_source(p_resource text)
+returns regclass language sql stable as $$
+    select case p_resource
+        when 'workflow' then 'lenses.workflows'
+        when 'assignment' then 'agents.workflow_assignments'
+        when 'schedule' then 'agents.schedules'
+        when 'agent token' then 'agents.agent_tokens_v'
+        when 'invitation' then 'agents.invitations_v'
+        when 'member' then 'agents.members_v'
+        when 'endpoint' then 'agents.endpoints_v'
+        when 'delivery' then 'agents.deliveries_v'
+        when 'standing approval' then 'agents.standing_approvals_v'
+        when 'action log' then 'agents.action_logs'
+    end::regclass
+$$;
+
+create or replace view agents.agent_tokens_v as
+select id, ai_lenser_id, name, workflow_assignment_id, created_at, revoked_at
+from agents.tokens
+where kind = 'agent';
+
+-- A member is addressed by the person's id.
+create or replace view agents.members_v as
+select o.lenser_id as id, o.lenser_id, o.ai_lenser_id, l.handle, o.role, o.created_at
+from agents.ownerships o join agents.lensers l on l.id = o.lenser_id;
+
+create or replace view agents.invitations_v as
+select id, ai_lenser_id, role, invited_by, accepted_by, created_at, expires_at,
+       case when accepted_by is not null then 'accepted'
+            when revoked_at is not null then 'revoked'
+            when expires_at <= now() then 'expired'
+            else 'open'
+       end as status
+from agents.invitations;
+
+create or replace view agents.standing_approvals_v as
+select s.id, s.ai_lenser_id, s.workflow_id, s.gate_kind, s.schedule_id,
+       (select title from lenses.workflows where id = coalesce(s.workflow_id, (
+            select a.workflow_id from agents.schedules c
+            join agents.workflow_assignments a on a.id = c.workflow_assignment_id
+            where c.id = s.schedule_id))) as workflow_title,
+       s.granted_by, (select handle from agents.lensers where id = s.granted_by) as granted_by_handle,
+       s.max_uses, s.uses, s.max_uses - s.uses as uses_left, s.created_at, s.expires_at, s.revoked_at,
+       case when s.revoked_at is not null then 'revoked'
+            when s.uses = s.max_uses then 'used_up'
+            when s.expires_at <= now() then 'expired'
+            else 'active'
+       end as status
+from agents.standing_approvals s;
+
+-- Of Slack's URL, which is a secret, only the host is shown.
+create or replace view agents.endpoints_v as
+select id, ai_lenser_id, kind,
+       case kind when 'webhook' then target
+                 when 'slack' then substring(target from '^https?://[^/?#]+') || '/…' end as url,
+       case kind when 'email' then target end as address,
+       events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at
+from agents.endpoints
+where disabled_reason is distinct from 'deleted';
+
+create or replace view agents.deliveries_v as
+select d.id, d.ai_lenser_id, d.endpoint_id,
+       (select kind from agents.endpoints where id = d.endpoint_id) as endpoint_kind,
+       d.team_run_id, d.event, d.status, d.failure_reason, d.next_attempt_at, d.created_at, d.finished_at,
+       array(select to_jsonb(a) - 'delivery_id' from agents.delivery_attempts a
+             where a.delivery_id = d.id order by a.attempted_at) as attempts
+from agents.deliveries d;

@@ -1,0 +1,149 @@
+-- Tokens: a person's, an agent's, a browser's session and a sign-in link.
+--
+-- Only a token's hash is stored, and its secret is shown once. A session and a link end with the personal token
+-- that they came from.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- Whose token this is, and which workspaces it reaches.
+create or replace function agents_api.whoami(p_token bytea)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_caller agents.tokens := agents.authenticate(p_token, 'anyone');
+begin
+    return jsonb_build_object(
+        'kind', case v_caller.kind when 'agent' then 'agent' else 'human' end,
+        'token_id', v_caller.id,
+        'lenser_id', v_caller.lenser_id,
+        'name', coalesce((select handle from agents.lensers where id = v_caller.lenser_id), v_caller.name),
+        'workspaces', array(
+            select jsonb_build_object('ai_lenser_id', w.id, 'handle', w.handle, 'role', mine.role)
+            from (select ai_lenser_id, role from agents.ownerships where lenser_id = v_caller.lenser_id
+                  union all select v_caller.ai_lenser_id, null) as mine
+            join agents.ai_lensers w on w.id = mine.ai_lenser_id
+            order by w.handle));
+end
+$$;
+
+-- Trades a personal token or a sign-in link for a browser session. A link works once.
+create or replace function agents_api.sign_in(p_token bytea)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_token agents.tokens;
+begin
+    delete from agents.tokens t where hash = p_token and kind = 'link' and agents.token_is_live(t)
+    returning * into v_token;
+    if not found then
+        v_token := agents.authenticate(p_token, 'human');
+        if v_token.kind = 'session' then
+            perform agents.refuse(401, 'unauthorized', 'a session cannot start another');
+        end if;
+    end if;
+    return agents.mint_token('session', 'browser', p_lenser_id => v_token.lenser_id,
+        p_parent_id => coalesce(v_token.parent_id, v_token.id), p_lifetime => '30 days') -> 'token';
+end
+$$;
+
+-- A link that signs a browser in.
+create or replace function agents_api.create_sign_in_code(p_token bytea)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_caller agents.tokens := agents.authenticate(p_token, 'human');
+begin
+    return agents.mint_token('link', 'sign-in link', p_lenser_id => v_caller.lenser_id,
+        p_parent_id => coalesce(v_caller.parent_id, v_caller.id), p_lifetime => '15 minutes') -> 'token';
+end
+$$;
+
+create or replace function agents_api.list_own_tokens(p_token bytea, p_limit integer, p_cursor text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_caller agents.tokens := agents.authenticate(p_token, 'human');
+    v_size integer := agents.page_size(p_limit);
+    v_after record := agents.read_cursor(p_cursor);
+begin
+    return agents.page(array(
+        select to_jsonb(t) || agents.cursor_at(created_at, id) from agents.personal_tokens_v t
+        where lenser_id = v_caller.lenser_id and (created_at, id) < (v_after.created_at, v_after.id)
+        order by created_at desc, id desc limit v_size + 1), v_size);
+end
+$$;
+
+create or replace function agents_api.revoke_own_token(p_token bytea, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_caller agents.tokens := agents.authenticate(p_token, 'human');
+    v_item jsonb;
+begin
+    update agents.personal_tokens_v t set revoked_at = coalesce(revoked_at, now())
+    where id = p_id and lenser_id = v_caller.lenser_id
+    returning to_jsonb(t) into v_item;
+    if not found then
+        perform agents.refuse_missing('the token');
+    end if;
+    return v_item;
+end
+$$;
+
+-- A token that is bound to an assignment asks only under that assignment, and sees only its requests.
+create or replace function agents_api.create_agent_token(
+    p_token bytea, p_ai_lenser_id uuid, p_name text, p_assignment_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_minted jsonb;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    if p_assignment_id is not null then
+        perform agents.resource(p_ai_lenser_id, 'assignment', p_assignment_id);
+    end if;
+    v_minted := agents.mint_token(
+        'agent', p_name, p_ai_lenser_id => p_ai_lenser_id, p_workflow_assignment_id => p_assignment_id);
+    return agents.log_change(p_ai_lenser_id, 'agent token', (v_minted ->> 'id')::uuid, 'created') || v_minted;
+end
+$$;
+
+create or replace function agents_api.revoke_agent_token(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    update agents.tokens set revoked_at = coalesce(revoked_at, now()) where ai_lenser_id = p_ai_lenser_id and id = p_id;
+    return agents.log_change(p_ai_lenser_id, 'agent token', p_id, 'revoked');
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- Makes a token and stores its hash. The answer, {id, token}, is the only copy of the secret.
+create or replace function agents.mint_token(
+    p_kind text, p_name text,
+    p_lenser_id uuid default null, p_ai_lenser_id uuid default null,
+    p_workflow_assignment_id uuid default null, p_parent_id uuid default null,
+    p_lifetime interval default null)
+returns jsonb language plpgsql as $$
+declare
+    v_secret text := format('lf_%s_%s', p_kind, encode(agents.random_bytes(), 'hex'));
+    v_id uuid;
+begin
+    perform agents.check_text('name', p_name, 200, p_required => true);
+    insert into agents.tokens (
+        kind, hash, name, lenser_id, ai_lenser_id, workflow_assignment_id, parent_id, expires_at)
+    values (
+        p_kind, sha256(convert_to(v_secret, 'UTF8')), p_name, p_lenser_id, p_ai_lenser_id,
+        p_workflow_assignment_id, p_parent_id, now() + p_lifetime)
+    returning id into v_id;
+    return jsonb_build_object('id', v_id, 'token', v_secret);
+end
+$$;
+
+-- `gen_random_uuid` is the only strong randomness that Postgres has without an extension.
+create or replace function agents.random_bytes()
+returns bytea language sql as $$
+    select sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid()))
+$$;
+
+create or replace view agents.personal_tokens_v as
+select id, lenser_id, kind, name, created_at, expires_at, revoked_at
+from agents.tokens
+where kind in ('human', 'session');

@@ -1,0 +1,199 @@
+-- An approval: one row of `agents.team_runs`, as clients see it, and what holds in every state.
+--
+--   approval_status   status
+--   pending           blocked
+--   approved          queued, then running, then completed or failed
+--   not_required      the same
+--   rejected          failed
+--   timed_out         cancelled
+--   withdrawn         cancelled; a request can be withdrawn while it is blocked or queued
+--
+-- - What was asked never changes, a deadline is never extended, an answer is final, and a run is handed out
+--   once.
+-- - A request that is past its deadline reads as timed out, swept or not.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+create or replace function agents_api.get_approval(p_token bytea, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.visible_request(agents.authenticate(p_token, 'anyone'), p_id);
+    return agents.approval(p_id);
+end
+$$;
+
+
+-- Internal: how a request reads -------------------------------------------------------------------------------
+
+-- The answer of every call about one request.
+create or replace function agents.approval(p_id uuid)
+returns jsonb language plpgsql stable as $$
+begin
+    return (select to_jsonb(a) from agents.approvals_v a where a.id = p_id);
+end
+$$;
+
+-- A policy's deadline is fixed by the ask. The global one follows the setting.
+create or replace function agents.deadline(p_run agents.team_runs, p_timeout_hours numeric)
+returns timestamptz language sql stable as $$
+    select coalesce(p_run.policy_deadline, p_run.created_at + p_timeout_hours * interval '1 hour')
+$$;
+
+-- What a timeout adds to `metadata`, and the payload of its event.
+create or replace function agents.timeout_metadata(p_at timestamptz, p_policy_minutes integer, p_timeout_hours numeric)
+returns jsonb language sql stable as $$
+    select jsonb_build_object(
+        'timed_out_at', agents.rfc3339(p_at),
+        'timeout_hours', coalesce(trim_scale(round(p_policy_minutes / 60.0, 6)), p_timeout_hours))
+$$;
+
+-- The same for a decision or a vote.
+create or replace function agents.decision_metadata(
+    p_lenser_id uuid, p_at timestamptz, p_reason text, p_modifications jsonb)
+returns jsonb language plpgsql stable as $$
+begin
+    return jsonb_strip_nulls(jsonb_build_object(
+            'decision_at', agents.rfc3339(p_at),
+            'decision_by_lenser_id', p_lenser_id,
+            'decision_by_handle', (select handle from agents.lensers where id = p_lenser_id),
+            'decision_reason', p_reason))
+        -- Kept away from `jsonb_strip_nulls`: a null in a patch deletes a field.
+        || case when p_modifications is null then '{}'
+                else jsonb_build_object('decision_modifications', p_modifications) end;
+end
+$$;
+
+-- This and the next are functions, so that reading a request without a quorum does not set up their queries.
+create or replace function agents.votes_on(p_id uuid)
+returns jsonb language sql stable as $$
+    select coalesce(jsonb_agg(
+        to_jsonb(v) - 'team_run_id' || jsonb_build_object('handle', l.handle) order by v.voted_at), '[]')
+    from agents.votes v join agents.lensers l on l.id = v.lenser_id
+    where v.team_run_id = p_id
+$$;
+
+-- The size of the largest group of people who approve the same inputs.
+create or replace function agents.leading_votes(p_id uuid)
+returns integer language sql stable as $$
+    select coalesce(max(backers), 0)::integer
+    from (select count(*) as backers from agents.votes where team_run_id = p_id group by inputs_digest) as groups
+$$;
+
+-- Every request as clients see it. One that is past its deadline reads as timed out, swept or not.
+create or replace view agents.approvals_v as
+select
+    r.id, r.ai_lenser_id, r.team_id, r.workflow_id, r.workflow_run_id, r.workflow_assignment_id, r.schedule_id,
+    (select handle from agents.ai_lensers where id = r.ai_lenser_id) as ai_lenser_handle,
+    (select title from lenses.workflows where id = r.workflow_id) as workflow_title,
+    case when due.is_past then 'cancelled' else r.status end as status,
+    case when due.is_past then 'timed_out' else r.approval_status end as approval_status,
+    case when due.is_past
+        then r.metadata || agents.timeout_metadata(agents.deadline(r, global.hours), r.timeout_minutes, global.hours)
+        else r.metadata
+    end as metadata,
+    r.gate_kind, r.gate_reason, r.gate_layer, r.gate_explanation, r.requested_action,
+    r.metadata ->> 'requester_agent_id' as requester_agent_id,
+    r.metadata ->> 'requested_permission' as requested_permission,
+    r.metadata ->> 'action_target' as action_target,
+    r.inputs, r.context,
+    case when r.approval_status in ('approved', 'not_required') then coalesce(r.modified_inputs, r.inputs) end
+        as effective_inputs,
+    r.detached, r.standing_approval_id, r.quorum,
+    case when r.quorum > 1 then agents.votes_on(r.id) else '[]' end as votes,
+    case when r.approval_status <> 'pending' or due.is_past then 0
+         when r.quorum > 1 then r.quorum - agents.leading_votes(r.id)
+         else 1
+    end as votes_needed,
+    r.created_at,
+    case when r.approval_status = 'timed_out' and r.policy_deadline is null
+        then r.created_at + (r.metadata -> 'timeout_hours')::numeric * interval '1 hour'
+        else agents.deadline(r, global.hours)
+    end as expires_at,
+    r.started_at, r.completed_at
+from agents.team_runs r
+-- OFFSET keeps the planner from inlining the call, which would read the setting once a column and row.
+cross join (select agents.timeout_hours() as hours offset 0) as global
+cross join lateral (
+    select r.approval_status = 'pending' and agents.deadline(r, global.hours) <= statement_timestamp() as is_past
+) as due;
+
+
+-- Internal: how a request changes -----------------------------------------------------------------------------
+
+-- Withdraws those of these requests that are not yet claimed or settled. The caller holds the locks.
+create or replace function agents.withdraw(p_ids uuid[], p_reason text, p_cause jsonb)
+returns void language plpgsql as $$
+declare
+    v_now timestamptz := clock_timestamp();
+    v_facts jsonb := jsonb_strip_nulls(
+        p_cause || jsonb_build_object('withdrawn_at', agents.rfc3339(v_now), 'withdrawal_reason', p_reason));
+begin
+    with withdrawn as (
+        update agents.team_runs
+        set approval_status = 'withdrawn', status = 'cancelled', metadata = metadata || v_facts, completed_at = v_now
+        where id = any (p_ids) and status in ('blocked', 'queued')
+        returning ai_lenser_id, id
+    )
+    insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
+    select ai_lenser_id, id, 'approval_withdrawn', v_facts from withdrawn;
+end
+$$;
+
+-- Refuses a call because of the state that the request is in, and says how it got there.
+create or replace function agents.refuse_state(p_run agents.team_runs)
+returns void language plpgsql as $$
+begin
+    case
+        when p_run.approval_status = 'pending' then
+            perform agents.refuse(409, 'pending', 'the request is still waiting for a decision');
+        when p_run.approval_status = 'rejected' then
+            perform agents.refuse(409, 'rejected', concat(
+                'the request was rejected by ', p_run.metadata ->> 'decision_by_handle',
+                ': ' || (p_run.metadata ->> 'decision_reason')));
+        when p_run.approval_status = 'timed_out' then
+            perform agents.refuse(409, 'expired', 'the request timed out before it was decided');
+        when p_run.approval_status = 'withdrawn' then
+            perform agents.refuse(409, 'withdrawn', concat(
+                'the request was withdrawn', ': ' || (p_run.metadata ->> 'withdrawal_reason')));
+        when p_run.status = 'queued' then
+            perform agents.refuse(409, 'not_claimed', 'the run has not been claimed');
+        else
+            perform agents.refuse(409, 'already_claimed', 'the run was already claimed, and is handed out only once');
+    end case;
+end
+$$;
+
+-- A second line of defence, against a stray UPDATE by the schema's owner.
+create or replace function agents.guard_request()
+returns trigger language plpgsql as $$
+begin
+    perform agents.refuse(403, 'forbidden', tg_argv[0]);
+end
+$$;
+
+create or replace trigger question_is_fixed
+before update of
+    id, ai_lenser_id, team_id, workflow_id, workflow_run_id, workflow_assignment_id, schedule_id,
+    gate_kind, requested_action, inputs, context, detached, idempotency_key, body_digest, action_hash,
+    gate_reason, gate_layer, gate_explanation, quorum, voters, timeout_minutes, standing_approval_id
+on agents.team_runs
+for each statement execute function agents.guard_request('what was asked never changes');
+
+create or replace trigger deadline_is_never_extended
+before update of created_at, policy_deadline on agents.team_runs
+for each row when (
+    new.created_at > old.created_at or new.policy_deadline > old.policy_deadline
+    or (new.policy_deadline is null) <> (old.policy_deadline is null))
+execute function agents.guard_request('a deadline is never extended');
+
+create or replace trigger answer_is_final
+before update of approval_status, modified_inputs on agents.team_runs
+for each row when (
+    old.approval_status <> 'pending' and not (old.status = 'queued' and new.approval_status = 'withdrawn'))
+execute function agents.guard_request('a settled request is never decided again');
+
+create or replace trigger claim_is_final
+before update of status on agents.team_runs
+for each row when (new.status = 'queued' and old.status <> 'blocked')
+execute function agents.guard_request('a run is never handed out again');

@@ -1,0 +1,117 @@
+-- Standing approvals: an owner's yes, given ahead to one gate of a workflow or to a schedule.
+--
+-- One lasts 30 days at most. It never covers a request that widens an agent's power, overruns the spending
+-- limit or needs a quorum. Revoking it withdraws the runs that it approved and nobody has claimed.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+create or replace function agents_api.grant_standing_approval(
+    p_token bytea, p_ai_lenser_id uuid, p_workflow_id uuid, p_gate_kind text, p_schedule_id uuid,
+    p_hours double precision, p_max_uses integer)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_kind text := agents.normal_kind(p_gate_kind);
+    v_id uuid;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.check_text('gate_kind', p_gate_kind, 200);
+    if (p_workflow_id is null) <> (v_kind is null) or (p_workflow_id is null) = (p_schedule_id is null) then
+        perform agents.refuse_value('give either workflow_id with gate_kind, or schedule_id');
+    elsif p_hours <= 0 or p_hours > 720 then
+        perform agents.refuse_value('hours must be above 0 and at most 720 (30 days)');
+    elsif p_max_uses < 1 then
+        perform agents.refuse_value('max_uses must be at least 1');
+    elsif agents.widens_power(v_kind) then
+        perform agents.refuse_value(
+            format('gate_kind %s widens an agent''s power, so it is never approved ahead', v_kind));
+    elsif p_schedule_id is null then
+        perform agents.resource(p_ai_lenser_id, 'workflow', p_workflow_id);
+    else
+        perform agents.resource(p_ai_lenser_id, 'schedule', p_schedule_id);
+    end if;
+
+    insert into agents.standing_approvals (
+        ai_lenser_id, workflow_id, gate_kind, schedule_id, granted_by, max_uses, expires_at)
+    values (p_ai_lenser_id, p_workflow_id, v_kind, p_schedule_id, agents.current_lenser_id(), p_max_uses,
+            now() + coalesce(p_hours, 24) * interval '1 hour')
+    returning id into v_id;
+    return agents.log_change(p_ai_lenser_id, 'standing approval', v_id, 'granted');
+end
+$$;
+
+create or replace function agents_api.revoke_standing_approval(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    if agents.resource(p_ai_lenser_id, 'standing approval', p_id) ->> 'status' <> 'revoked' then
+        perform agents.revoke_grants(p_ai_lenser_id, array[p_id]);
+    end if;
+    return agents.resource(p_ai_lenser_id, 'standing approval', p_id);
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- The standing approval that would answer this drafted request, if any: the one that ends first.
+create or replace function agents.covering_grant(p_run agents.team_runs)
+returns uuid language plpgsql stable as $$
+declare
+    v_id uuid;
+begin
+    if p_run.workflow_id is null or p_run.approval_status <> 'pending' or p_run.quorum > 1
+       or p_run.gate_reason = 'spending_limit'
+    then
+        return null;
+    end if;
+
+    select id into v_id from agents.standing_approvals
+    where ai_lenser_id = p_run.ai_lenser_id and expires_at > p_run.created_at
+      and revoked_at is null and (uses < max_uses) is not false
+      and (schedule_id = p_run.schedule_id or (workflow_id = p_run.workflow_id and gate_kind = p_run.gate_kind))
+    order by expires_at
+    limit 1;
+    if not found or agents.widens_power(p_run.gate_kind) then
+        return null;
+    end if;
+
+    -- Spending that does not state its cost may be an overrun.
+    if agents.within_edits(p_run.gate_kind, 'spend_threshold', 2)
+       and p_run.context ->> 'projected_cost_credits' is null
+       and exists (select from agents.policies
+                   where ai_lenser_id = p_run.ai_lenser_id and spending_limit_credits is not null)
+    then
+        return null;
+    end if;
+    return v_id;
+end
+$$;
+
+-- A misspelling of such a gate counts as the gate.
+create or replace function agents.widens_power(p_kind text)
+returns boolean language sql immutable as $$
+    select coalesce(starts_with(p_kind, 'grant_'), false)
+        or exists (select from unnest(agents.power_gates()) as gate where agents.within_edits(p_kind, gate, 2))
+$$;
+
+-- Revokes standing approvals, and withdraws the runs that they approved and nobody has claimed. The
+-- caller holds the workspace's lock, so no new use can slip in.
+create or replace function agents.revoke_grants(p_ai_lenser_id uuid, p_ids uuid[])
+returns void language plpgsql as $$
+declare
+    v_run agents.team_runs;
+begin
+    update agents.standing_approvals set revoked_at = now() where id = any (p_ids);
+    perform agents.log_change(p_ai_lenser_id, 'standing approval', id, 'revoked') from unnest(p_ids) as id;
+
+    for v_run in
+        select * from agents.team_runs where standing_approval_id = any (p_ids) and status = 'queued'
+        order by workflow_run_id, id
+    loop
+        perform agents.lock_request(v_run);
+        perform agents.withdraw(array[v_run.id], 'its standing approval was revoked',
+            jsonb_build_object('withdrawn_by_lenser_id', agents.current_lenser_id()));
+    end loop;
+end
+$$;

@@ -1,0 +1,159 @@
+-- Members: the people of a workspace, and how they join and leave.
+--
+-- A workspace keeps at least one owner, and enough members for each quorum. Whoever leaves takes their open
+-- invitations, their standing approvals and their votes with them.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- The answer holds the only copy of the code.
+create or replace function agents_api.create_invitation(p_token bytea, p_ai_lenser_id uuid, p_role text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_code text := 'lf_invite_' || encode(agents.random_bytes(), 'hex');
+    v_id uuid;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    insert into agents.invitations (ai_lenser_id, role, code_hash, invited_by, expires_at)
+    values (p_ai_lenser_id, p_role, sha256(convert_to(v_code, 'UTF8')), agents.current_lenser_id(),
+            now() + interval '7 days')
+    returning id into v_id;
+    return agents.log_change(p_ai_lenser_id, 'invitation', v_id, 'created') || jsonb_build_object('code', v_code);
+end
+$$;
+
+create or replace function agents_api.revoke_invitation(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    update agents.invitations set revoked_at = coalesce(revoked_at, now())
+    where ai_lenser_id = p_ai_lenser_id and id = p_id;
+    return agents.log_change(p_ai_lenser_id, 'invitation', p_id, 'revoked');
+end
+$$;
+
+-- Joins a workspace as the person whose token is given, or else as a new person called `p_handle`.
+create or replace function agents_api.accept_invitation(p_token bytea, p_code bytea, p_handle text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_invitation agents.invitations_v;
+    v_lenser_id uuid;
+    v_minted jsonb;
+begin
+    if (p_token is null) = (p_handle is null) then
+        perform agents.refuse_value('give either a handle, to join as a new person, or your token, but not both');
+    elsif p_token is not null then
+        v_lenser_id := (agents.authenticate(p_token, 'human')).lenser_id;
+    end if;
+
+    perform agents.lock_workspace(ai_lenser_id, p_exclusive => true) from agents.invitations where code_hash = p_code;
+    select v.* into v_invitation from agents.invitations i join agents.invitations_v v using (id)
+    where i.code_hash = p_code;
+    if v_invitation.status is distinct from 'open' then
+        perform agents.refuse(404, 'not_found',
+            'the code is unknown, used, revoked or expired: ask an owner for a new one');
+    end if;
+
+    if v_lenser_id is null then
+        v_lenser_id := agents.create_person(p_handle);
+        v_minted := agents.mint_token('human', 'invitation', p_lenser_id => v_lenser_id);
+        perform set_config('app.lenser_id', v_lenser_id::text, true);
+    elsif agents.can_manage_ai_lenser(v_invitation.ai_lenser_id) then
+        perform agents.refuse(409, 'already_member', 'you are already a member of this workspace');
+    end if;
+
+    insert into agents.ownerships (ai_lenser_id, lenser_id, role)
+    values (v_invitation.ai_lenser_id, v_lenser_id, v_invitation.role);
+    update agents.invitations set accepted_by = v_lenser_id where id = v_invitation.id;
+    return agents.log_change(v_invitation.ai_lenser_id, 'member', v_lenser_id, 'joined') || jsonb_build_object(
+        'token', v_minted -> 'token',
+        'ai_lenser_handle', (select handle from agents.ai_lensers where id = v_invitation.ai_lenser_id));
+end
+$$;
+
+create or replace function agents_api.update_member(p_token bytea, p_ai_lenser_id uuid, p_lenser_id uuid, p_role text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    if p_role <> 'owner' then
+        perform agents.end_ownership(p_ai_lenser_id, p_lenser_id);
+    end if;
+    update agents.ownerships set role = p_role where ai_lenser_id = p_ai_lenser_id and lenser_id = p_lenser_id;
+    return agents.log_change(p_ai_lenser_id, 'member', p_lenser_id, 'updated');
+end
+$$;
+
+create or replace function agents_api.remove_member(p_token bytea, p_ai_lenser_id uuid, p_lenser_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_item jsonb;
+    v_quorum integer;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    v_item := agents.log_change(p_ai_lenser_id, 'member', p_lenser_id, 'removed');
+    perform agents.end_ownership(p_ai_lenser_id, p_lenser_id);
+    delete from agents.ownerships where ai_lenser_id = p_ai_lenser_id and lenser_id = p_lenser_id;
+
+    select max((approval_policy ->> 'quorum')::numeric) into v_quorum from (
+        select ai_lenser_id, approval_policy from agents.policies
+        union all select ai_lenser_id, approval_policy from agents.workflow_assignments
+        union all select ai_lenser_id, approval_policy from agents.schedules
+    ) as layers where ai_lenser_id = p_ai_lenser_id;
+    if v_quorum > (select count(*) from agents.ownerships where ai_lenser_id = p_ai_lenser_id) then
+        perform agents.refuse(409, 'quorum_unreachable', format(
+            'a policy asks for a quorum of %s, which the other members could not reach: '
+            'lower it or invite someone first',
+            v_quorum));
+    end if;
+
+    with voided as (
+        delete from agents.votes v using agents.team_runs r
+        where v.lenser_id = p_lenser_id and r.id = v.team_run_id
+          and r.ai_lenser_id = p_ai_lenser_id and r.status = 'blocked'
+        returning v.team_run_id
+    )
+    insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
+    select p_ai_lenser_id, team_run_id, 'approval_vote_voided',
+           jsonb_build_object('lenser_id', p_lenser_id, 'handle', v_item -> 'handle')
+    from voided;
+    return v_item;
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- Handles are ASCII, so that nobody can pose as another person with look-alike letters.
+create or replace function agents.create_person(p_handle text)
+returns uuid language plpgsql as $$
+declare
+    v_id uuid;
+begin
+    if coalesce(p_handle, '') !~ '^[A-Za-z0-9]+([ ._@+-][A-Za-z0-9]+)*$' or length(p_handle) > 64 then
+        perform agents.refuse_value(
+            'handle must be up to 64 ASCII letters and digits, joined by single spaces or . _ @ + -');
+    end if;
+    insert into agents.lensers (handle) values (p_handle) on conflict do nothing returning id into v_id;
+    if not found then
+        perform agents.refuse(409, 'handle_taken', format(
+            'handle "%s" is taken: choose another, or join with your token if it is yours', p_handle));
+    end if;
+    return v_id;
+end
+$$;
+
+-- Ends what a person set going as an owner. The caller holds the workspace's lock.
+create or replace function agents.end_ownership(p_ai_lenser_id uuid, p_lenser_id uuid)
+returns void language plpgsql as $$
+begin
+    perform from agents.ownerships where ai_lenser_id = p_ai_lenser_id and role = 'owner' and lenser_id <> p_lenser_id;
+    if not found then
+        perform agents.refuse(409, 'last_owner', 'a workspace needs an owner: make someone else one first');
+    end if;
+    update agents.invitations set revoked_at = now()
+    where ai_lenser_id = p_ai_lenser_id and invited_by = p_lenser_id and revoked_at is null and accepted_by is null;
+    perform agents.revoke_grants(p_ai_lenser_id, array(
+        select g.id from agents.standing_approvals g
+        where g.ai_lenser_id = p_ai_lenser_id and g.granted_by = p_lenser_id and g.revoked_at is null));
+end
+$$;

@@ -1,0 +1,227 @@
+-- Deciding: a person approves, rejects, or edits and approves.
+--
+-- - A yes queues the run, with the inputs as they were asked or with the edit merged in.
+-- - A no fails the run, and ends its workflow run. One no is final, also under a quorum.
+-- - Under a quorum a yes is a vote, and only votes for the same inputs count together.
+-- - A request is settled once. Saying the same again succeeds and writes nothing.
+--
+-- Who decided, when, why and with which edit goes into the request's `metadata`, and into its event.
+
+
+-- Only the schema's owner may call ----------------------------------------------------------------------------
+
+-- Approves, rejects, or modifies and approves, as the person in `app.lenser_id`. Under a quorum a yes
+-- is a vote. This is the only way to decide: the API and the inbox call it too.
+create or replace function public.fn_decide_approval(
+    p_team_run_id uuid, p_decision text, p_reason text default null, p_modifications jsonb default null)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_run agents.team_runs;
+begin
+    if agents.current_lenser_id() is null then
+        perform agents.refuse(401, 'unauthorized', 'say who decides first: SET LOCAL app.lenser_id = ''<your id>''');
+    end if;
+    perform agents.check_decision(p_decision, p_reason, p_modifications);
+
+    -- Membership is read again under the lock, since a removal may have been waited for.
+    v_run := agents.visible_request(null, p_team_run_id);
+    perform agents.lock_workspace(v_run.ai_lenser_id, p_exclusive => false);
+    if not agents.can_manage_ai_lenser(v_run.ai_lenser_id) then
+        perform agents.refuse_missing('the approval');
+    end if;
+
+    v_run := agents.lock_request(v_run);
+    if v_run.approval_status = 'pending' then
+        perform agents.decide(v_run, p_decision = 'rejected', p_reason, p_modifications);
+    elsif v_run.approval_status in ('timed_out', 'withdrawn') then
+        perform agents.refuse_state(v_run);
+    elsif not agents.repeats_decision(v_run, p_decision = 'rejected', p_modifications) then
+        perform agents.refuse(409, 'already_decided', case v_run.approval_status
+            when 'not_required' then 'the request needed no approval'
+            else format('the request was already %s by %s',
+                v_run.approval_status, v_run.metadata ->> 'decision_by_handle')
+        end);
+    end if;
+    return agents.approval(p_team_run_id);
+end
+$$;
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+create or replace function agents_api.decide_approval(
+    p_token bytea, p_id uuid, p_decision text, p_reason text, p_modifications jsonb)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.authenticate(p_token, 'human');
+    return public.fn_decide_approval(p_id, p_decision, p_reason, p_modifications);
+end
+$$;
+
+-- Decides each id on its own, in lock order, and answers in the order given.
+create or replace function agents_api.decide_approvals(p_token bytea, p_ids uuid[], p_decision text, p_reason text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_id uuid;
+    v_approval jsonb;
+    v_outcomes jsonb := '{}';
+    v_code text;
+begin
+    perform agents.authenticate(p_token, 'human');
+    if cardinality(p_ids) not between 1 and 100 then
+        perform agents.refuse_value(format('ids has %s items; it takes 1 to 100', cardinality(p_ids)));
+    elsif p_decision not in ('approved', 'rejected') then
+        perform agents.refuse_value('decision must be approved or rejected: an edit is for one request');
+    end if;
+    perform agents.check_decision(p_decision, p_reason, null);
+
+    for v_id in
+        select id from (select distinct unnest(p_ids) as id) as wanted left join agents.team_runs r using (id)
+        order by r.ai_lenser_id, r.workflow_run_id, id
+    loop
+        begin
+            v_approval := public.fn_decide_approval(v_id, p_decision, p_reason);
+            v_outcomes := v_outcomes || jsonb_build_object(v_id, jsonb_build_object(
+                'id', v_id, 'ok', true, 'status', 200,
+                'approval_status', v_approval -> 'approval_status', 'votes_needed', v_approval -> 'votes_needed'));
+        exception when sqlstate 'LF000' then -- the whole class of refusals
+            get stacked diagnostics v_code = pg_exception_detail;
+            v_outcomes := v_outcomes || jsonb_build_object(v_id, jsonb_build_object(
+                'id', v_id, 'ok', false, 'status', right(sqlstate, 3)::integer, 'code', v_code, 'detail', sqlerrm));
+        end;
+    end loop;
+
+    return jsonb_build_object('items', (
+        select jsonb_agg(v_outcomes -> id::text order by place)
+        from unnest(p_ids) with ordinality as given (id, place)));
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- Applies the caller's answer to a locked, pending request.
+create or replace function agents.decide(p_run agents.team_runs, p_reject boolean, p_reason text, p_modifications jsonb)
+returns void language plpgsql as $$
+declare
+    v_now timestamptz := clock_timestamp();
+    v_decision jsonb := agents.decision_metadata(agents.current_lenser_id(), v_now, p_reason, p_modifications);
+    v_inputs jsonb;
+    v_approvers jsonb;
+begin
+    if p_reject then
+        update agents.team_runs
+        set approval_status = 'rejected', status = 'failed', metadata = metadata || v_decision,
+            decided_at = v_now, completed_at = v_now
+        where id = p_run.id;
+        perform agents.record_event(p_run, 'approval_rejected', v_decision);
+        if p_run.workflow_run_id is not null then
+            perform agents.end_workflow_run(p_run.ai_lenser_id, p_run.workflow_run_id, 'failed');
+        end if;
+        return;
+    end if;
+
+    if p_modifications is not null then
+        v_inputs := agents.merge_patch(p_run.inputs, p_modifications -> 'inputs');
+        perform agents.check_document('inputs with the modifications', v_inputs);
+    end if;
+
+    if p_run.quorum > 1 then
+        v_approvers := agents.cast_vote(p_run, p_reason, p_modifications);
+        if jsonb_array_length(v_approvers) < p_run.quorum then
+            return;
+        end if;
+        v_decision := v_decision || jsonb_build_object('approved_by_lenser_ids', v_approvers);
+    end if;
+
+    update agents.team_runs
+    set approval_status = 'approved', status = 'queued', metadata = metadata || v_decision,
+        modified_inputs = v_inputs, decided_at = v_now
+    where id = p_run.id;
+    perform agents.record_event(
+        p_run, case when p_modifications is null then 'approval_granted' else 'approval_modified' end, v_decision);
+end
+$$;
+
+-- Records the caller's yes in place of their earlier one, and returns everyone who backs the same
+-- inputs. `agents_api.remove_member` takes a leaver's votes away, so every stored vote counts.
+create or replace function agents.cast_vote(p_run agents.team_runs, p_reason text, p_modifications jsonb)
+returns jsonb language plpgsql as $$
+declare
+    v_digest text := agents.inputs_digest(p_run.inputs, p_modifications);
+    v_vote agents.votes;
+begin
+    perform from agents.ownerships where lenser_id = agents.current_lenser_id() and id = any (p_run.voters);
+    if not found then
+        perform agents.refuse(403, 'not_eligible',
+            'you joined after this request was made, so your approval cannot count');
+    end if;
+
+    insert into agents.votes as old (team_run_id, lenser_id, inputs_digest, modifications, reason, voted_at)
+    values (p_run.id, agents.current_lenser_id(), v_digest, p_modifications, p_reason, clock_timestamp())
+    on conflict (team_run_id, lenser_id) do update
+        set inputs_digest = excluded.inputs_digest, modifications = excluded.modifications,
+            reason = excluded.reason, voted_at = excluded.voted_at
+        where old.inputs_digest <> excluded.inputs_digest
+    returning * into v_vote;
+    if found then
+        perform agents.record_event(p_run, 'approval_vote',
+            agents.decision_metadata(v_vote.lenser_id, v_vote.voted_at, p_reason, p_modifications)
+            || jsonb_build_object('inputs_digest', v_digest));
+    end if;
+
+    return (select jsonb_agg(lenser_id order by voted_at) from agents.votes
+            where team_run_id = p_run.id and inputs_digest = v_digest);
+end
+$$;
+
+-- The text is hashed, not the value, because 1.0 and 1 are equal in jsonb but need not be to an agent.
+create or replace function agents.inputs_digest(p_inputs jsonb, p_modifications jsonb)
+returns text language sql immutable as $$
+    select encode(sha256(convert_to(
+        coalesce(agents.merge_patch(p_inputs, p_modifications -> 'inputs'), p_inputs)::text, 'UTF8')), 'hex')
+$$;
+
+-- Whether the caller is only saying again what they said when this request was settled.
+create or replace function agents.repeats_decision(p_run agents.team_runs, p_reject boolean, p_modifications jsonb)
+returns boolean language plpgsql stable as $$
+declare
+    v_digest text := agents.inputs_digest(p_run.inputs, p_modifications);
+    v_was_decider boolean := p_run.decided_at is not null
+        and p_run.metadata ->> 'decision_by_lenser_id' = agents.current_lenser_id()::text;
+begin
+    if p_reject then
+        return p_run.approval_status = 'rejected' and v_was_decider;
+    end if;
+    return p_run.approval_status = 'approved'
+        and v_digest = agents.inputs_digest(p_run.inputs, p_run.metadata -> 'decision_modifications')
+        and (v_was_decider or exists (
+            select from agents.votes
+            where team_run_id = p_run.id and lenser_id = agents.current_lenser_id() and inputs_digest = v_digest));
+end
+$$;
+
+-- An edit is never dropped in silence: one that cannot be applied refuses the whole decision.
+create or replace function agents.check_decision(p_decision text, p_reason text, p_modifications jsonb)
+returns void language plpgsql as $$
+begin
+    perform agents.check_text('reason', p_reason, 4000);
+    if coalesce(p_decision, '') not in ('approved', 'rejected', 'modified') then
+        perform agents.refuse_value('decision must be approved, rejected or modified');
+    elsif p_modifications is null then
+        if p_decision = 'modified' then
+            perform agents.refuse_value('decision "modified" needs modifications, as {"inputs": {...}}');
+        end if;
+    elsif p_decision = 'rejected' then
+        perform agents.refuse_value('modifications cannot go with a rejection');
+    elsif jsonb_typeof(p_modifications) <> 'object' then
+        perform agents.refuse_value('modifications must be an object, as {"inputs": {...}}');
+    elsif p_modifications - 'inputs' <> '{}' then
+        perform agents.refuse_value(format(
+            'modifications.%s cannot be changed; only inputs can, so put the edit inside {"inputs": {...}}',
+            (select left(min(key), 100) from jsonb_object_keys(p_modifications - 'inputs') as key)));
+    else
+        perform agents.check_document('modifications.inputs', p_modifications -> 'inputs');
+    end if;
+end
+$$;

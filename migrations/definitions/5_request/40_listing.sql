@@ -1,0 +1,169 @@
+-- Listing: the queue, the history, and finding a request.
+--
+-- The queue is the pending rows of `agents.team_runs`, never a table of its own. A list reaches only the
+-- caller's workspaces, and holds neither inputs nor edits.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- The caller's requests, newest first. The plan is made for each call, so that filters which are not
+-- used drop out and the right index is chosen.
+create or replace function agents_api.list_approvals(p_token bytea, p_query jsonb)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
+set plan_cache_mode = force_custom_plan set enable_bitmapscan = off set jit = off as $$
+declare
+    v_caller agents.tokens := agents.authenticate(p_token, 'human');
+    v_size integer := agents.page_size((p_query ->> 'limit')::integer);
+    v_after record := agents.read_cursor(p_query ->> 'cursor');
+    v_hours numeric := agents.timeout_hours();
+    v_run_status text := p_query ->> 'run_status';
+    -- Asking for running or finished runs among the pending ones could only ever find nothing.
+    v_status text := coalesce(p_query ->> 'status', case when v_run_status is null then 'pending' else 'all' end);
+    v_ai_lenser_id uuid := p_query ->> 'ai_lenser_id';
+    v_gate_kind text := agents.normal_kind(p_query ->> 'gate_kind');
+    v_team_id uuid := p_query ->> 'team_id';
+    v_workflow_id uuid := p_query ->> 'workflow_id';
+    v_since timestamptz := p_query ->> 'since';
+    v_words text := lower(nullif(trim(p_query ->> 'q'), ''));
+    v_awaiting_me boolean := coalesce((p_query ->> 'awaiting_me')::boolean, false);
+    v_ids uuid[];
+begin
+    perform agents.check_text('q', v_words, 200);
+    if v_ai_lenser_id is not null and not agents.can_manage_ai_lenser(v_ai_lenser_id) then
+        perform agents.refuse_missing('ai_lenser_id');
+    end if;
+
+    v_ids := array(
+        select found.id
+        from agents.ownerships me
+        cross join lateral (
+            select r.id, r.created_at
+            from agents.team_runs r
+            cross join lateral (
+                select r.status = 'blocked' and agents.deadline(r, v_hours) <= statement_timestamp() as is_past
+            ) as due
+            where r.ai_lenser_id = me.ai_lenser_id
+              and (r.created_at, r.id) < (v_after.created_at, v_after.id)
+              and case v_status
+                  when 'all' then true
+                  when 'pending' then r.approval_status = 'pending' and not due.is_past
+                  when 'timed_out' then r.approval_status = 'timed_out' or due.is_past
+                  else r.approval_status = v_status end
+              and case v_run_status
+                  when 'blocked' then r.status = 'blocked' and not due.is_past
+                  when 'cancelled' then r.status = 'cancelled' or due.is_past
+                  else v_run_status is null or r.status = v_run_status end
+              and (v_gate_kind is null or r.gate_kind = v_gate_kind)
+              and (v_team_id is null or r.team_id = v_team_id)
+              and (v_workflow_id is null or r.workflow_id = v_workflow_id)
+              and (v_since is null or r.created_at >= v_since)
+              and (v_words is null or strpos(lower(concat_ws(' ',
+                  r.requested_action, r.gate_kind,
+                  r.metadata ->> 'action_target', r.metadata ->> 'requester_agent_id')),
+                  v_words) > 0)
+              and (not v_awaiting_me or (
+                  r.status = 'blocked' and not due.is_past
+                  and (r.quorum = 1 or me.id = any (r.voters))
+                  and not exists (
+                      select from agents.votes v where v.team_run_id = r.id and v.lenser_id = me.lenser_id)))
+            order by r.created_at desc, r.id desc
+            limit v_size + 1
+        ) as found
+        where me.lenser_id = v_caller.lenser_id and (v_ai_lenser_id is null or me.ai_lenser_id = v_ai_lenser_id)
+        order by found.created_at desc, found.id desc
+        limit v_size + 1);
+    return agents.page(agents.summaries(v_ids), v_size);
+end
+$$;
+
+-- The ten latest requests before this one with the same action and inputs.
+create or replace function agents_api.list_repeats(p_token bytea, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
+begin
+    return agents.page(agents.summaries(array(
+        select id from agents.team_runs
+        where action_hash = v_run.action_hash and created_at < v_run.created_at
+          and (ai_lenser_id, requested_action, inputs)
+              is not distinct from (v_run.ai_lenser_id, v_run.requested_action, v_run.inputs)
+        order by created_at desc
+        limit 10)), 10);
+end
+$$;
+
+-- Up to two of the caller's approvals whose id starts with these digits: enough to tell if it is unique.
+create or replace function agents_api.match_approval_id(p_token bytea, p_prefix text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_caller agents.tokens := agents.authenticate(p_token, 'human');
+    v_digits text := replace(lower(p_prefix), '-', '');
+begin
+    if v_digits !~ '^[0-9a-f]{1,32}$' then
+        perform agents.refuse_value(format(
+            'prefix "%s" is not the start of an approval''s id: list them to find it', left(p_prefix, 100)));
+    end if;
+    return jsonb_build_object('items', array(
+        select id from agents.team_runs
+        where id between rpad(v_digits, 32, '0')::uuid and rpad(v_digits, 32, 'f')::uuid
+          and ai_lenser_id in (select ai_lenser_id from agents.ownerships where lenser_id = v_caller.lenser_id)
+        limit 2));
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- These requests as a list shows them, newest first: without inputs, and so without the edits to them either.
+create or replace function agents.summaries(p_ids uuid[])
+returns jsonb[] language plpgsql stable as $$
+begin
+    return array(
+        select to_jsonb(a) || agents.cursor_at(a.created_at, a.id)
+        from (
+            select
+                id, ai_lenser_id, ai_lenser_handle, team_id, workflow_id, workflow_title, workflow_run_id,
+                workflow_assignment_id, schedule_id, status, approval_status,
+                metadata - 'decision_modifications' as metadata,
+                gate_kind, gate_reason, gate_layer, gate_explanation, requested_action,
+                requester_agent_id, requested_permission, action_target, detached, standing_approval_id, quorum,
+                case when quorum = 1 then '[]' else (
+                    select coalesce(jsonb_agg(vote - 'modifications'), '[]') from jsonb_array_elements(votes) as vote)
+                end as votes,
+                votes_needed, created_at, expires_at, started_at, completed_at
+            from agents.approvals_v
+            where id = any (p_ids)
+        ) as a
+        order by a.created_at desc, a.id desc);
+end
+$$;
+
+
+-- The reader role may use -------------------------------------------------------------------------------------
+
+-- The deadline of one of the caller's requests, for readers of `agents.approval_requests_v`, who may
+-- not read the settings.
+create or replace function agents.expires_at(p_id uuid)
+returns timestamptz language sql stable security definer set search_path = pg_catalog, pg_temp as $$
+    select agents.deadline(r, agents.timeout_hours()) from agents.team_runs r
+    where r.id = p_id and agents.can_manage_ai_lenser(r.ai_lenser_id)
+$$;
+
+-- The caller's queue, for people and tools that read SQL. Set `app.lenser_id` first.
+create or replace view agents.approval_requests_v with (security_barrier) as
+select
+    r.id as request_id,
+    r.ai_lenser_id, r.team_id, r.workflow_id, r.workflow_run_id, r.workflow_assignment_id, r.schedule_id,
+    r.gate_kind, r.gate_reason, r.requested_action,
+    r.metadata ->> 'requester_agent_id' as requester_agent_id,
+    r.created_at as requested_at,
+    agents.expires_at(r.id) as expires_at,
+    r.quorum,
+    a.assignee_kind, a.approval_policy,
+    w.title as workflow_title
+from agents.team_runs r
+left join agents.workflow_assignments a on a.id = r.workflow_assignment_id
+left join lenses.workflows w on w.id = r.workflow_id
+where r.approval_status = 'pending'
+  and agents.can_manage_ai_lenser(r.ai_lenser_id)
+  and agents.expires_at(r.id) > statement_timestamp();

@@ -1,0 +1,181 @@
+-- The outbox: each event becomes one delivery for each subscriber, in the event's own transaction.
+--
+-- So a committed event is never lost. A message in SQS is only a wake-up: the sweep sends another for whatever
+-- is due and has none. A body never holds `inputs`.
+
+
+-- Internal: writing to it -------------------------------------------------------------------------------------
+
+-- A disabled endpoint gets a failed delivery, so that what it missed can be replayed.
+create or replace function agents.fan_out()
+returns trigger language plpgsql as $$
+declare
+    v_endpoint_ids uuid[];
+    v_due uuid[];
+begin
+    v_endpoint_ids := array(
+        select p.id from new_events e join agents.endpoints p on p.ai_lenser_id = e.ai_lenser_id
+        where e.event_type = any (p.events) and p.confirmed
+        union
+        select p.id from new_events e, agents.endpoints p
+        where case when e.event_type = 'approval_pending'
+                   then (agents.setting('approval_webhook_url')).value is not null end
+          and p.kind = 'operator');
+    if cardinality(v_endpoint_ids) = 0 then
+        return null;
+    end if;
+
+    with written as (
+        insert into agents.deliveries (
+            ai_lenser_id, endpoint_id, team_run_id, event, body, status, failure_reason, next_attempt_at, finished_at)
+        select e.ai_lenser_id, p.id, e.team_run_id, e.event_type,
+               (select case when p.kind in ('webhook', 'operator')
+                            then agents.webhook_body(r, e.event_type, e.occurred_at)
+                            else agents.notice_body(r, e.event_type) end
+                from agents.team_runs r where r.id = e.team_run_id),
+               case when p.disabled_reason is null then 'pending' else 'failed' end,
+               case when p.disabled_reason is not null then 'endpoint_disabled' end,
+               case when p.disabled_reason is null then now() end,
+               case when p.disabled_reason is not null then now() end
+        from new_events e
+        join agents.endpoints p on e.event_type = any (p.events) and coalesce(p.ai_lenser_id = e.ai_lenser_id, true)
+        where p.id = any (v_endpoint_ids)
+        returning id, status
+    )
+    select array_agg(id) into v_due from written where status = 'pending';
+    perform agents.note_due(v_due);
+    return null;
+end
+$$;
+
+create or replace trigger fan_out
+after insert on agents.agent_run_events referencing new table as new_events
+for each statement execute function agents.fan_out();
+
+-- What a program receives. It holds ids and facts, never inputs. `approval_pending` has exactly the
+-- keys of version 1; the later events add the outcome.
+create or replace function agents.webhook_body(p_run agents.team_runs, p_event text, p_at timestamptz)
+returns text language sql stable as $$
+    select (jsonb_build_object(
+        'webhook_version', 1,
+        'event', p_event,
+        'team_run_id', p_run.id,
+        'ai_lenser_id', p_run.ai_lenser_id,
+        'team_id', p_run.team_id,
+        'workflow_id', p_run.workflow_id,
+        'workflow_run_id', p_run.workflow_run_id,
+        'workflow_assignment_id', p_run.workflow_assignment_id,
+        'gate_kind', p_run.gate_kind,
+        'requested_action', p_run.requested_action,
+        'pending_since', to_char(p_run.created_at at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"')
+    ) || case when p_event = 'approval_pending' then '{}' else jsonb_build_object(
+        'approval_status', p_run.approval_status,
+        'occurred_at', agents.rfc3339(p_at),
+        'decision_by_lenser_id', p_run.metadata -> 'decision_by_lenser_id',
+        'standing_approval_id', p_run.standing_approval_id,
+        'reason', p_run.metadata -> case p_event
+            when 'approval_withdrawn' then 'withdrawal_reason' else 'decision_reason' end
+    ) end)::text
+$$;
+
+-- The facts from which the worker words a message to a person.
+create or replace function agents.notice_body(p_run agents.team_runs, p_event text)
+returns text language sql stable as $$
+    select jsonb_build_object(
+        'event', p_event,
+        'workspace', (select handle from agents.ai_lensers where id = p_run.ai_lenser_id),
+        'request', jsonb_build_object(
+            'id', p_run.id,
+            'requester', coalesce(p_run.metadata -> 'requester_agent_id', p_run.metadata -> 'requester_token_name'),
+            'action', p_run.requested_action,
+            'gate_kind', p_run.gate_kind,
+            'gate_explanation', p_run.gate_explanation,
+            'expires_at', agents.deadline(p_run, agents.timeout_hours()),
+            'given_ahead', p_run.standing_approval_id is not null,
+            'by', p_run.metadata -> case p_event
+                when 'approval_withdrawn' then 'withdrawn_by_handle' else 'decision_by_handle' end,
+            'reason', p_run.metadata -> case p_event
+                when 'approval_withdrawn' then 'withdrawal_reason' else 'decision_reason' end)
+    )::text
+$$;
+
+-- Leaves the ids of due deliveries where the API reads them, in the round trip of its own call, to
+-- wake the worker. Past about 400 the sweep takes over.
+create or replace function agents.note_due(p_ids uuid[])
+returns void language plpgsql as $$
+declare
+    v_noted text := nullif(current_setting('app.due_deliveries', true), '');
+begin
+    if cardinality(p_ids) > 0 and coalesce(length(v_noted), 0) < 8000 then
+        perform set_config('app.due_deliveries', concat_ws(',', v_noted, array_to_string(p_ids[:200], ',')), true);
+    end if;
+end
+$$;
+
+create or replace function agents.fail_deliveries(p_ids uuid[], p_reason text)
+returns void language sql as $$
+    update agents.deliveries
+    set status = 'failed', failure_reason = p_reason, finished_at = now(),
+        next_attempt_at = null, lease_id = null, leased_until = null
+    where id = any (p_ids)
+$$;
+
+-- How long the delivery that has waited longest has been due, in seconds.
+create or replace function agents.oldest_due_seconds()
+returns double precision language sql stable as $$
+    select coalesce(date_part('epoch', now() - min(next_attempt_at)), 0)
+    from agents.deliveries where status = 'pending' and next_attempt_at <= now()
+$$;
+
+
+-- The worker role may call ------------------------------------------------------------------------------------
+
+-- Takes up to `p_limit` due deliveries that have no live wake-up, and trusts the one that the caller
+-- is about to send for two minutes.
+create or replace function agents_worker.take_due_deliveries(p_limit integer)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    with taken as (
+        update agents.deliveries set relay_at = now() + interval '2 minutes'
+        where id = any (array(
+            select id from agents.deliveries where status = 'pending' and relay_at <= now()
+            order by relay_at limit p_limit
+            for update skip locked))
+        returning id
+    )
+    select coalesce(jsonb_agg(id), '[]') from taken
+$$;
+
+-- Gives deliveries back to the sweep, because their wake-up could not be sent.
+create or replace function agents_worker.forget_wakeups(p_ids uuid[])
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    update agents.deliveries set relay_at = greatest(next_attempt_at, leased_until)
+    where id = any (array(
+        select id from agents.deliveries where id = any (p_ids) and status = 'pending' for update skip locked));
+    select null::jsonb
+$$;
+
+-- Deletes up to `p_limit` deliveries that finished over 30 days ago, and returns the count. Expired
+-- sessions and sign-in links go too. Audit events are never pruned.
+create or replace function agents_worker.prune(p_limit integer)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    delete from agents.tokens
+    where id = any (array(select id from agents.tokens where expires_at < now() limit p_limit for update skip locked));
+
+    with pruned as (
+        delete from agents.deliveries
+        where id = any (array(
+            select id from agents.deliveries where finished_at < now() - interval '30 days'
+            order by finished_at limit p_limit
+            for update skip locked))
+        returning id
+    )
+    select to_jsonb(count(*)) from pruned
+$$;
+
+-- Notes that a sweep ran, and answers how many seconds the oldest due delivery has waited.
+create or replace function agents_worker.finish_sweep()
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    insert into agents.heartbeats (job, beat_at) values ('sweep', now())
+    on conflict (job) do update set beat_at = excluded.beat_at;
+    select to_jsonb(agents.oldest_due_seconds())
+$$;

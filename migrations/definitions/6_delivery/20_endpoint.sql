@@ -1,0 +1,192 @@
+-- Endpoints: the webhooks, Slack channels and email addresses that get a workspace's events.
+--
+-- A signing secret is shown only when it is made. An address gets nothing but its code until it gives that
+-- back. A deleted endpoint keeps its row, without its secrets.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- The API has checked the URL against its allow-list. The worker checks again, on the address that it dials.
+create or replace function agents_api.create_endpoint(
+    p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[])
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_id uuid;
+    v_secret text;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform
+        agents.check_events(p_events),
+        agents.check_text('url', p_url, 2000),
+        agents.check_text('address', p_address, 254);
+    if p_kind = 'email' and (p_address is null or p_url is not null) then
+        perform agents.refuse_value('an email endpoint takes an address, and no url');
+    elsif p_kind <> 'email' and (p_url is null or p_address is not null) then
+        perform agents.refuse_value(format('a %s endpoint takes a url, and no address', p_kind));
+    elsif p_address !~ '^[A-Za-z0-9._%+''-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+$' then
+        perform agents.refuse_value('address must be one plain email address, such as owner@example.com');
+    elsif (select count(*) from agents.endpoints_v where ai_lenser_id = p_ai_lenser_id) >= 20 then
+        perform agents.refuse_value('the limit is 20 endpoints a workspace: delete one first');
+    end if;
+
+    insert into agents.endpoints (ai_lenser_id, kind, target, events, confirmed)
+    values (p_ai_lenser_id, p_kind, coalesce(p_url, p_address),
+            coalesce(p_events, agents.subscribable_events()), p_kind <> 'email')
+    returning id into v_id;
+    if p_kind = 'webhook' then
+        v_secret := agents.rotate_secret(v_id);
+    elsif p_kind = 'email' then
+        perform agents.send_test(v_id);
+    end if;
+    return agents.log_change(p_ai_lenser_id, 'endpoint', v_id, 'created') || jsonb_build_object('secret', v_secret);
+end
+$$;
+
+create or replace function agents_api.update_endpoint(
+    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[])
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.resource(p_ai_lenser_id, 'endpoint', p_id), agents.check_events(p_events);
+    update agents.endpoints set events = coalesce(p_events, events) where id = p_id;
+    if p_enabled then
+        update agents.endpoints set disabled_reason = null, failing_since = null, stalled = false where id = p_id;
+    elsif not p_enabled then
+        perform agents.disable_endpoint(p_id, 'by_owner');
+    end if;
+    return agents.log_change(p_ai_lenser_id, 'endpoint', p_id,
+        case p_enabled when true then 'enabled' when false then 'disabled' else 'updated' end);
+end
+$$;
+
+create or replace function agents_api.confirm_endpoint(p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_code text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.resource(p_ai_lenser_id, 'endpoint', p_id);
+    update agents.endpoints set confirmed = true, secret = null
+    where id = p_id and not confirmed and secret = upper(trim(p_code)) and rotated_at > now() - interval '24 hours';
+    if not found then
+        perform agents.refuse_value('code is wrong, used or over 24 hours old: a test of the endpoint mails a new one');
+    end if;
+    return agents.log_change(p_ai_lenser_id, 'endpoint', p_id, 'confirmed');
+end
+$$;
+
+create or replace function agents_api.rotate_endpoint_secret(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_secret text;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    if agents.resource(p_ai_lenser_id, 'endpoint', p_id) ->> 'kind' <> 'webhook' then
+        perform agents.refuse_value('only a webhook has a signing secret');
+    end if;
+    v_secret := agents.rotate_secret(p_id);
+    return agents.log_change(p_ai_lenser_id, 'endpoint', p_id, 'secret_rotated')
+        || jsonb_build_object('secret', v_secret);
+end
+$$;
+
+create or replace function agents_api.test_endpoint(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.resource(p_ai_lenser_id, 'endpoint', p_id);
+    perform agents.check_endpoint_is_enabled(p_id);
+    return agents.resource(p_ai_lenser_id, 'delivery', agents.send_test(p_id));
+end
+$$;
+
+create or replace function agents_api.delete_endpoint(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_item jsonb;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    v_item := agents.log_change(p_ai_lenser_id, 'endpoint', p_id, 'deleted');
+    update agents.endpoints set target = null, secret = null, old_secret = null, events = '{}' where id = p_id;
+    perform agents.disable_endpoint(p_id, 'deleted');
+    return v_item;
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+create or replace function agents.subscribable_events()
+returns text[] language sql immutable as $$
+    select array[
+        'approval_pending', 'approval_granted', 'approval_modified',
+        'approval_rejected', 'approval_timed_out', 'approval_withdrawn']
+$$;
+
+create or replace function agents.check_events(p_events text[])
+returns void language plpgsql as $$
+begin
+    if cardinality(p_events) not between 1 and 6 or not p_events <@ agents.subscribable_events() then
+        perform agents.refuse_value(
+            'events must be one or more of ' || array_to_string(agents.subscribable_events(), ', '));
+    end if;
+end
+$$;
+
+create or replace function agents.check_endpoint_is_enabled(p_endpoint_id uuid)
+returns void language plpgsql as $$
+begin
+    perform from agents.endpoints where id = p_endpoint_id and disabled_reason is null;
+    if not found then
+        perform agents.refuse(409, 'endpoint_disabled', 'the endpoint is disabled or deleted: enable it first');
+    end if;
+end
+$$;
+
+-- Stops sending to an endpoint. A delivery that is in flight now fails when it is next leased.
+create or replace function agents.disable_endpoint(p_endpoint_id uuid, p_reason text)
+returns void language plpgsql as $$
+begin
+    update agents.endpoints set disabled_reason = p_reason where id = p_endpoint_id;
+    perform agents.fail_deliveries(array(
+        select id from agents.deliveries
+        where endpoint_id = p_endpoint_id and status = 'pending' and lease_id is null
+        for update skip locked), 'endpoint_disabled');
+end
+$$;
+
+-- The new secret signs from now on, beside the old one for 24 hours. Returns it.
+create or replace function agents.rotate_secret(p_endpoint_id uuid)
+returns text language sql as $$
+    update agents.endpoints
+    set old_secret = secret, secret = 'whsec_' || encode(agents.random_bytes(), 'base64'), rotated_at = now()
+    where id = p_endpoint_id
+    returning secret
+$$;
+
+-- Queues a test message. An address that is not confirmed gets a fresh code in its place.
+create or replace function agents.send_test(p_endpoint_id uuid)
+returns uuid language plpgsql as $$
+declare
+    v_endpoint agents.endpoints;
+    v_event text := 'endpoint_test';
+    v_id uuid;
+begin
+    select * into strict v_endpoint from agents.endpoints where id = p_endpoint_id;
+    if not v_endpoint.confirmed then
+        v_event := 'email_confirmation';
+        update agents.endpoints set secret = upper(left(encode(agents.random_bytes(), 'hex'), 12)), rotated_at = now()
+        where id = p_endpoint_id;
+    end if;
+
+    insert into agents.deliveries (ai_lenser_id, endpoint_id, event, body)
+    values (v_endpoint.ai_lenser_id, p_endpoint_id, v_event, (
+        jsonb_build_object('event', v_event, 'endpoint_id', p_endpoint_id) || case v_endpoint.kind
+            when 'webhook' then jsonb_build_object(
+                'webhook_version', 1, 'ai_lenser_id', v_endpoint.ai_lenser_id, 'occurred_at', agents.rfc3339(now()))
+            else jsonb_build_object(
+                'workspace', (select handle from agents.ai_lensers where id = v_endpoint.ai_lenser_id))
+        end)::text)
+    returning id into v_id;
+    perform agents.note_due(array[v_id]);
+    return v_id;
+end
+$$;

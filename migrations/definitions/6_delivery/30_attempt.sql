@@ -1,0 +1,156 @@
+-- Attempts: the worker leases a delivery, sends it, and records what came of it.
+--
+-- It holds a lease while it sends, never a transaction. A receiver's failure is an outcome: the delivery is
+-- tried again on a schedule, and shows as failed when that is spent.
+
+
+-- The worker role may call ------------------------------------------------------------------------------------
+
+-- Leases those of these deliveries that are due and free, and returns all that it takes to send them.
+-- The rest need nothing from the worker: they are done, or in other hands, or the sweep will be back.
+create or replace function agents_worker.lease_deliveries(p_ids uuid[], p_lease_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_until timestamptz := now() + interval '45 seconds'; -- longer than the worker's timeout
+    v_delivery agents.deliveries;
+    v_endpoint agents.endpoints;
+    v_leased jsonb[] := '{}';
+begin
+    for v_delivery in select * from agents.deliveries where id = any (p_ids) order by id for update loop
+        continue when v_delivery.status <> 'pending'
+            or v_delivery.next_attempt_at > now() + interval '1 second' -- the queue's clock is not ours
+            or (v_delivery.leased_until > now() and v_delivery.lease_id <> p_lease_id);
+        select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
+
+        if v_endpoint.disabled_reason is not null then
+            perform agents.fail_deliveries(array[v_delivery.id], 'endpoint_disabled');
+            continue;
+        elsif agents.notice_is_stale(v_delivery, v_endpoint) then
+            perform agents.fail_deliveries(array[v_delivery.id], 'no_longer_needed');
+            continue;
+        elsif v_endpoint.stalled then
+            -- An endpoint that hangs gets one send at a time, so that it cannot tie up every worker.
+            continue when exists (
+                select from agents.deliveries
+                where endpoint_id = v_endpoint.id and lease_id is not null and leased_until > now()
+                  and id <> v_delivery.id);
+        end if;
+
+        update agents.deliveries set lease_id = p_lease_id, leased_until = v_until, relay_at = v_until
+        where id = v_delivery.id;
+        v_leased := v_leased || jsonb_build_object(
+            'id', v_delivery.id, 'team_run_id', v_delivery.team_run_id,
+            'event', v_delivery.event, 'body', v_delivery.body,
+            'kind', v_endpoint.kind,
+            'target', case v_endpoint.kind
+                when 'operator' then (agents.setting('approval_webhook_url')).value else v_endpoint.target end,
+            'secrets', array_remove(array[
+                v_endpoint.secret,
+                case when v_endpoint.rotated_at > now() - interval '24 hours' then v_endpoint.old_secret end], null));
+    end loop;
+    return to_jsonb(v_leased);
+end
+$$;
+
+-- Records one attempt and decides what follows. Answers the seconds after which the worker should
+-- wake itself for the retry, or null when there is none or it is the sweep's to queue.
+create or replace function agents_worker.record_attempt(
+    p_id uuid, p_lease_id uuid, p_attempt jsonb, p_schedule integer[], p_may_requeue boolean)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_outcome text := p_attempt ->> 'outcome';
+    v_delivery agents.deliveries;
+    v_delay double precision;
+    v_requeue boolean;
+begin
+    -- A lease that was lost means that this call is a repeat, or that another worker has taken over.
+    select * into v_delivery from agents.deliveries where id = p_id for update;
+    if v_delivery.lease_id is distinct from p_lease_id then
+        return null;
+    end if;
+    insert into agents.delivery_attempts (delivery_id, outcome, status_code, detail, duration_ms)
+    values (p_id, v_outcome, (p_attempt ->> 'status_code')::integer, p_attempt ->> 'detail',
+            (p_attempt ->> 'duration_ms')::integer);
+
+    if not agents.note_outcome(v_delivery, v_outcome) then
+        perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
+        return null;
+    elsif v_outcome = 'delivered' then
+        update agents.deliveries
+        set status = 'delivered', finished_at = now(), next_attempt_at = null, lease_id = null, leased_until = null
+        where id = p_id;
+        return null;
+    end if;
+
+    v_delay := agents.retry_delay(v_delivery.failures + 1, p_schedule, (p_attempt ->> 'retry_after')::integer);
+    if v_delay is null then
+        perform agents.fail_deliveries(array[p_id], 'retries_exhausted');
+        return null;
+    end if;
+    v_requeue := p_may_requeue and v_delay <= 900; -- the longest delay that SQS offers
+    update agents.deliveries
+    set failures = failures + 1, lease_id = null, leased_until = null,
+        next_attempt_at = now() + v_delay * interval '1 second',
+        relay_at = now() + (v_delay + case when v_requeue then 30 else 0 end) * interval '1 second'
+    where id = p_id;
+    return case when v_requeue then to_jsonb(ceil(v_delay)::integer) end;
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- Seconds until the next attempt after this many failures, or null when the schedule is spent.
+-- The receiver's Retry-After can lengthen the wait, up to a day.
+create or replace function agents.retry_delay(p_failures integer, p_schedule integer[], p_retry_after integer)
+returns double precision language sql as $$
+    select greatest(step * (0.9 + 0.2 * random()), least(coalesce(p_retry_after, 0), 86400))
+    from (
+        select (coalesce(p_schedule, '{5, 300, 1800, 7200, 18000, 36000, 50400, 72000, 86400}'))[p_failures] as step
+    ) as next
+    where step is not null
+$$;
+
+-- Keeps track of an endpoint's health, and disables one that is gone or has failed for five days.
+-- Returns whether it is still enabled. A healthy endpoint's row is not written, so sends do not queue on it.
+create or replace function agents.note_outcome(p_delivery agents.deliveries, p_outcome text)
+returns boolean language plpgsql as $$
+declare
+    v_endpoint agents.endpoints;
+    v_reason text;
+begin
+    if p_outcome = 'delivered' then
+        update agents.endpoints set failing_since = null, stalled = false
+        where id = p_delivery.endpoint_id and failing_since is not null;
+        return true;
+    end if;
+
+    update agents.endpoints set failing_since = coalesce(failing_since, now()), stalled = p_outcome = 'timed_out'
+    where id = p_delivery.endpoint_id
+    returning * into v_endpoint;
+    v_reason := case
+        when p_outcome = 'gone' then 'gone'
+        when v_endpoint.failing_since <= now() - interval '5 days' then 'failing'
+    end;
+    if v_reason is not null and v_endpoint.disabled_reason is null then
+        perform agents.disable_endpoint(v_endpoint.id, v_reason);
+        perform agents.log_action(p_delivery.ai_lenser_id, 'endpoint_disabled',
+            jsonb_build_object('id', v_endpoint.id, 'kind', v_endpoint.kind, 'disabled_reason', v_reason));
+    end if;
+    return coalesce(v_reason, v_endpoint.disabled_reason) is null;
+end
+$$;
+
+-- Whether a retry would tell a person to act on something that is over.
+create or replace function agents.notice_is_stale(p_delivery agents.deliveries, p_endpoint agents.endpoints)
+returns boolean language plpgsql stable as $$
+begin
+    if p_delivery.event = 'email_confirmation' then
+        return p_endpoint.confirmed;
+    elsif p_delivery.event <> 'approval_pending' or p_endpoint.kind not in ('slack', 'email') then
+        return false;
+    end if;
+    return exists (select from agents.delivery_attempts where delivery_id = p_delivery.id)
+        and (select approval_status <> 'pending' from agents.approvals_v where id = p_delivery.team_run_id);
+end
+$$;

@@ -1,0 +1,156 @@
+//! A request, its states, and how it reads.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::{
+    Caller, Id, Result, Time, Workspace,
+    db::Call,
+    decision::Vote,
+    json::Json,
+    named_enum,
+    policy::{GateReason, Layer},
+    standing::StandingApproval,
+    workflow::{Assignment, Schedule, Workflow},
+};
+
+named_enum! {
+    ApprovalStatus {
+        Pending = "pending", Approved = "approved", NotRequired = "not_required",
+        Rejected = "rejected", TimedOut = "timed_out", Withdrawn = "withdrawn",
+    }
+}
+
+named_enum! {
+    RunStatus {
+        Blocked = "blocked", Queued = "queued", Running = "running",
+        Completed = "completed", Failed = "failed", Cancelled = "cancelled",
+    }
+}
+
+/// A request for approval, and the run that it holds back. Lists leave out `inputs`, `effective_inputs`,
+/// `context` and the modifications.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Approval {
+    pub id: Id<Approval>,
+    pub ai_lenser_id: Id<Workspace>,
+    pub ai_lenser_handle: String,
+    pub approval_status: ApprovalStatus,
+    pub status: RunStatus,
+    pub requested_action: String,
+    pub gate_kind: Option<String>,
+    pub gate_reason: GateReason,
+    pub gate_layer: Layer,
+    /// `gate_reason` as a sentence.
+    pub gate_explanation: String,
+    /// As asked. Never act on these.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<Json>,
+    /// What may run. Null unless the request is approved or needs no approval.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "serde_with::rust::double_option")]
+    #[schemars(with = "Option<Json>")]
+    pub effective_inputs: Option<Option<Json>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub context: Option<Json>,
+    pub requester_agent_id: Option<String>,
+    pub requested_permission: Option<String>,
+    pub action_target: Option<String>,
+    pub team_id: Option<Uuid>,
+    pub workflow_id: Option<Id<Workflow>>,
+    pub workflow_title: Option<String>,
+    pub workflow_run_id: Option<Uuid>,
+    pub workflow_assignment_id: Option<Id<Assignment>>,
+    pub schedule_id: Option<Id<Schedule>>,
+    pub detached: bool,
+    /// Set when the yes was given ahead.
+    pub standing_approval_id: Option<Id<StandingApproval>>,
+    pub quorum: u32,
+    /// Each person's latest yes, under a quorum above 1.
+    pub votes: Vec<Vote>,
+    /// How many more people must back the leading inputs. 0 once settled.
+    pub votes_needed: u32,
+    /// Written only by the server: `decision_at`, `decision_by_lenser_id`, `decision_reason`,
+    /// `decision_modifications`, `timed_out_at`, `timeout_hours` and others.
+    pub metadata: Json,
+    pub created_at: Time,
+    pub expires_at: Time,
+    pub started_at: Option<Time>,
+    pub completed_at: Option<Time>,
+}
+
+/// The parts of an approval's metadata, or of an event's payload, that are shown to people.
+#[derive(Default, Deserialize)]
+pub struct Facts {
+    pub requester_token_name: Option<String>,
+    pub agent_token_name: Option<String>,
+    pub decision_by_handle: Option<String>,
+    pub decision_reason: Option<String>,
+    pub decision_modifications: Option<Json>,
+    pub standing_approval_id: Option<Id<StandingApproval>>,
+    pub withdrawn_by_handle: Option<String>,
+    pub withdrawal_reason: Option<String>,
+    /// Whose vote was voided.
+    pub handle: Option<String>,
+    pub error: Option<String>,
+}
+
+impl Facts {
+    pub fn of(json: &Json) -> Self {
+        serde_json::from_str(json.text()).unwrap_or_default()
+    }
+}
+
+impl Approval {
+    pub fn facts(&self) -> Facts {
+        Facts::of(&self.metadata)
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.approval_status == ApprovalStatus::Pending
+    }
+
+    /// The name that the agent gave, or else that of its token.
+    pub fn requester(&self) -> String {
+        self.requester_agent_id.clone().or_else(|| self.facts().requester_token_name).unwrap_or_default()
+    }
+
+    /// What became of the request, in a sentence. It holds other people's text.
+    pub fn outcome(&self) -> String {
+        let facts = self.facts();
+        let with = |joint: &str, text: Option<String>| text.map(|text| format!("{joint}{text}")).unwrap_or_default();
+        let verb = match self.approval_status {
+            ApprovalStatus::Pending => return "Waiting for a decision".to_owned(),
+            ApprovalStatus::NotRequired => return "Needed no approval".to_owned(),
+            ApprovalStatus::TimedOut => return "Timed out before anyone decided".to_owned(),
+            ApprovalStatus::Withdrawn => {
+                return format!(
+                    "Withdrawn{}{}",
+                    with(" by ", facts.withdrawn_by_handle),
+                    with(": ", facts.withdrawal_reason)
+                );
+            }
+            ApprovalStatus::Rejected => "Rejected",
+            ApprovalStatus::Approved if self.standing_approval_id.is_some() => "Approved ahead",
+            ApprovalStatus::Approved if facts.decision_modifications.is_some() => "Edited and approved",
+            ApprovalStatus::Approved => "Approved",
+        };
+        format!("{verb}{}{}", with(" by ", facts.decision_by_handle), with(": ", facts.decision_reason))
+    }
+
+    pub(crate) fn logged(self, what: &str) -> Self {
+        tracing::info!(approval_id = %self.id, approval_status = %self.approval_status, status = %self.status, "{what}");
+        self
+    }
+}
+
+/// The path of a workspace's queue in the inbox. A request's page is this, a slash and its id.
+pub fn inbox_path(workspace_handle: &str) -> String {
+    format!("/lenser/{workspace_handle}/ag/approvals")
+}
+
+impl Caller {
+    pub async fn approval(&self, id: Id<Approval>) -> Result<Approval> {
+        self.run(Call::repeatable("agents_api.get_approval", &[&id])).await
+    }
+}

@@ -1,0 +1,93 @@
+//! An agent asks, or takes its request back. A person may try an ask without making it.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+use uuid::Uuid;
+
+use crate::{
+    Caller, Id, Result, Time, Workspace,
+    approval::{Approval, ApprovalStatus},
+    db::Call,
+    json::Json,
+    policy::{GateReason, Layer},
+    standing::StandingApproval,
+    workflow::{Assignment, Schedule, Workflow},
+};
+
+#[skip_serializing_none]
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({
+    "requested_action": "Publish the weekly post", "gate_kind": "publish_output",
+    "inputs": {"topic": "launch"}, "context": {"visibility": "public"}
+}))]
+pub struct Ask {
+    /// What the agent wants to do, in words for the person who decides.
+    #[schemars(length(min = 1, max = 4000))]
+    pub requested_action: String,
+    pub gate_kind: Option<String>,
+    /// The arguments of the action. A person may edit them.
+    pub inputs: Option<Json>,
+    /// Facts for the gates: `visibility`, `projected_cost_credits`, `has_provider_key`, `support_level`.
+    pub context: Option<Json>,
+    pub requester_agent_id: Option<String>,
+    pub requested_permission: Option<String>,
+    pub action_target: Option<String>,
+    pub team_id: Option<Uuid>,
+    pub workflow_id: Option<Id<Workflow>>,
+    /// Chosen by the engine. A no to one request of a workflow run ends the others.
+    pub workflow_run_id: Option<Uuid>,
+    pub workflow_assignment_id: Option<Id<Assignment>>,
+    pub schedule_id: Option<Id<Schedule>>,
+    /// Whether any engine may take the run from `/v1/claims`. By default only scheduled runs are.
+    pub detached: Option<bool>,
+}
+
+#[derive(Deserialize)]
+pub struct Asked {
+    /// False when the idempotency key found an earlier request.
+    pub created: bool,
+    pub approval: Approval,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"reason": "No longer needed"}))]
+pub struct Withdrawal {
+    pub reason: Option<String>,
+}
+
+/// What asking would do now.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Explanation {
+    pub gated: bool,
+    pub approval_status: ApprovalStatus,
+    pub gate_kind: Option<String>,
+    pub gate_reason: GateReason,
+    pub gate_layer: Layer,
+    pub gate_explanation: String,
+    pub quorum: u32,
+    pub standing_approval_id: Option<Id<StandingApproval>>,
+    pub expires_at: Option<Time>,
+}
+
+impl Caller {
+    /// The id is chosen here, which is what makes the call safe to repeat without a key.
+    pub async fn ask(&self, ask: &Ask, key: Option<String>) -> Result<Asked> {
+        let call = Call::repeatable("agents_api.create_approval", &[&Id::<Approval>::random(), &key, &Json::of(ask)]);
+        let Asked { created, approval } = self.run(call).await?;
+        Ok(Asked { created, approval: approval.logged("asked") })
+    }
+
+    pub async fn withdraw(&self, id: Id<Approval>, withdrawal: &Withdrawal) -> Result<Approval> {
+        let call = Call::repeatable("agents_api.withdraw_approval", &[&id, &withdrawal.reason]);
+        Ok(self.run::<Approval>(call).await?.logged("withdrawn"))
+    }
+}
+
+impl Workspace {
+    pub async fn explain(&self, ask: &Ask) -> Result<Explanation> {
+        self.run(Call::repeatable("agents_api.explain_policy", &[&Json::of(ask)])).await
+    }
+}

@@ -1,0 +1,84 @@
+//! One try at sending a delivery: the worker's lease, and what came of it.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Id, Result, Secret, Time,
+    approval::Approval,
+    db::{Call, Database},
+    delivery::{Channel, Delivery},
+    json::Json,
+    named_enum,
+};
+
+named_enum! {
+    AttemptOutcome {
+        Delivered = "delivered", Refused = "refused", Gone = "gone",
+        TimedOut = "timed_out", Unreachable = "unreachable", Blocked = "blocked",
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Attempt {
+    pub attempted_at: Time,
+    pub outcome: AttemptOutcome,
+    pub status_code: Option<u16>,
+    /// The cause, or the start of the receiver's reply.
+    pub detail: Option<String>,
+    pub duration_ms: u32,
+}
+
+/// One worker's hold on some deliveries.
+pub struct Lease;
+
+/// All that it takes to send one delivery.
+#[derive(Deserialize)]
+pub struct Leased {
+    pub id: Id<Delivery>,
+    pub team_run_id: Option<Id<Approval>>,
+    pub event: String,
+    pub body: String,
+    pub kind: Channel,
+    /// A URL or an address. None when the operator's URL has been unset since.
+    pub target: Option<Secret>,
+    /// A webhook's signing secrets, newest first; or the code that confirms an email address.
+    pub secrets: Vec<Secret>,
+}
+
+/// What came of one attempt.
+#[derive(Debug, Serialize)]
+pub struct Report {
+    pub outcome: AttemptOutcome,
+    pub status_code: Option<u16>,
+    pub detail: Option<String>,
+    pub retry_after: Option<i32>,
+    pub duration_ms: u32,
+}
+
+impl Report {
+    pub fn new(outcome: AttemptOutcome, detail: Option<String>) -> Self {
+        Self { outcome, status_code: None, detail, retry_after: None, duration_ms: 0 }
+    }
+}
+
+impl Database {
+    /// Leases those of these deliveries that are due and free.
+    pub async fn lease(&self, ids: Vec<Id<Delivery>>, lease: Id<Lease>) -> Result<Vec<Leased>> {
+        self.run(Call::repeatable("agents_worker.lease_deliveries", &[&ids, &lease])).await
+    }
+
+    /// Returns the seconds after which the worker should wake itself for a retry, if it should.
+    pub async fn record_attempt(
+        &self,
+        id: Id<Delivery>,
+        lease: Id<Lease>,
+        report: &Report,
+        retry_seconds: &Option<Vec<u32>>,
+        may_requeue: bool,
+    ) -> Result<Option<u16>> {
+        let report = Json::of(report);
+        self.run(Call::repeatable("agents_worker.record_attempt", &[&id, &lease, &report, retry_seconds, &may_requeue]))
+            .await
+    }
+}

@@ -1,0 +1,42 @@
+//! An agent takes an approved run, once, and reports how it ended.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::{Caller, Id, Result, approval::Approval, db::Call, named_enum};
+
+named_enum! {
+    FinishStatus { Completed = "completed", Failed = "failed" }
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"status": "completed"}))]
+pub struct Finish {
+    pub status: FinishStatus,
+    pub error: Option<String>,
+}
+
+impl Caller {
+    pub async fn claim(&self, id: Id<Approval>, key: Option<String>) -> Result<Approval> {
+        let approval: Approval =
+            self.run(Call::repeatable("agents_api.claim_approval", &[&id, &claim_key(key)])).await?;
+        Ok(approval.logged("claimed"))
+    }
+
+    pub async fn claim_next(&self, key: Option<String>) -> Result<Option<Approval>> {
+        let next: Option<Approval> = self.run(Call::repeatable("agents_api.claim_next", &[&claim_key(key)])).await?;
+        Ok(next.map(|approval| approval.logged("claimed")))
+    }
+
+    pub async fn finish(&self, id: Id<Approval>, finish: &Finish) -> Result<Approval> {
+        let call = Call::repeatable("agents_api.finish_approval", &[&id, &finish.status, &finish.error]);
+        Ok(self.run::<Approval>(call).await?.logged("finished"))
+    }
+}
+
+/// A claim without a key gets one that nobody else knows, so that our own retry is not taken for a second claimer.
+fn claim_key(given: Option<String>) -> String {
+    given.unwrap_or_else(|| Uuid::new_v4().to_string())
+}

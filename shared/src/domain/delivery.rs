@@ -1,0 +1,87 @@
+//! The delivery log, as members see it. The worker's side is in [`crate::attempt`].
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Id, Result, Time, Workspace,
+    approval::Approval,
+    attempt::Attempt,
+    db::Call,
+    endpoint::Endpoint,
+    json::Json,
+    named_enum,
+    page::{Page, Paging},
+    resource::resource,
+};
+
+named_enum! {
+    DeliveryStatus { Pending = "pending", Delivered = "delivered", Failed = "failed" }
+}
+
+named_enum! {
+    /// An endpoint's kind, or the operator's own URL.
+    Channel { Webhook = "webhook", Slack = "slack", Email = "email", Operator = "operator" }
+}
+
+/// One event on its way to one subscriber.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Delivery {
+    /// Also its `webhook-id` header.
+    pub id: Id<Delivery>,
+    pub ai_lenser_id: Id<Workspace>,
+    pub endpoint_id: Id<Endpoint>,
+    pub endpoint_kind: Channel,
+    pub team_run_id: Option<Id<Approval>>,
+    pub event: String,
+    pub status: DeliveryStatus,
+    /// `retries_exhausted`, `endpoint_disabled` or `no_longer_needed`.
+    pub failure_reason: Option<String>,
+    pub attempts: Vec<Attempt>,
+    pub next_attempt_at: Option<Time>,
+    pub created_at: Time,
+    pub finished_at: Option<Time>,
+}
+resource!(Delivery, "delivery", "deliveries");
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DeliveryQuery {
+    pub status: Option<DeliveryStatus>,
+    pub endpoint_id: Option<Id<Endpoint>>,
+    pub team_run_id: Option<Id<Approval>>,
+    #[schemars(range(min = 1, max = 200))]
+    pub limit: Option<i32>,
+    pub cursor: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"since": "2026-01-01T00:00:00Z"}))]
+pub struct Replay {
+    pub since: Time,
+    pub endpoint_id: Option<Id<Endpoint>>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Replayed {
+    pub replayed: u32,
+    /// Whether the call stopped at its limit of 10,000.
+    pub more: bool,
+}
+
+impl Workspace {
+    pub async fn deliveries(&self, query: DeliveryQuery) -> Result<Page<Delivery>> {
+        let DeliveryQuery { status, endpoint_id, team_run_id, limit, cursor } = query;
+        let filter = serde_json::json!({"status": status, "endpoint_id": endpoint_id, "team_run_id": team_run_id});
+        self.list_where(Some(Json::of(&filter)), &Paging { limit, cursor }).await
+    }
+
+    pub async fn replay_delivery(&self, id: Id<Delivery>) -> Result<Delivery> {
+        self.run(Call::once("agents_api.replay_delivery", &[&id])).await
+    }
+
+    pub async fn replay_failed(&self, replay: &Replay) -> Result<Replayed> {
+        self.run(Call::once("agents_api.replay_failed_deliveries", &[&replay.since, &replay.endpoint_id])).await
+    }
+}

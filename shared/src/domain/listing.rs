@@ -1,0 +1,64 @@
+//! Finding requests: the queue, the history and search.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+use uuid::Uuid;
+
+use crate::{
+    Caller, Id, Result, Time, Workspace,
+    approval::{Approval, RunStatus},
+    db::Call,
+    json::Json,
+    named_enum,
+    page::Page,
+    workflow::Workflow,
+};
+
+named_enum! {
+    /// An `approval_status`, or all of them.
+    StatusFilter {
+        Pending = "pending", Approved = "approved", NotRequired = "not_required",
+        Rejected = "rejected", TimedOut = "timed_out", Withdrawn = "withdrawn", All = "all",
+    }
+}
+
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ApprovalQuery {
+    /// `pending` by default, or `all` when `run_status` is given.
+    pub status: Option<StatusFilter>,
+    /// `running` finds the claims that never finished.
+    pub run_status: Option<RunStatus>,
+    pub ai_lenser_id: Option<Id<Workspace>>,
+    pub gate_kind: Option<String>,
+    pub team_id: Option<Uuid>,
+    pub workflow_id: Option<Id<Workflow>>,
+    pub since: Option<Time>,
+    /// Text to find in the action, kind, target or requester.
+    pub q: Option<String>,
+    /// Only what still waits for the caller's own vote.
+    pub awaiting_me: Option<bool>,
+    #[schemars(range(min = 1, max = 200))]
+    pub limit: Option<i32>,
+    pub cursor: Option<String>,
+}
+
+impl Caller {
+    pub async fn approvals(&self, query: &ApprovalQuery) -> Result<Page<Approval>> {
+        // A search may have to read a workspace's whole history.
+        let call = if query.q.is_some() { Call::once } else { Call::repeatable };
+        self.run(call("agents_api.list_approvals", &[&Json::of(query)])).await
+    }
+
+    /// The latest requests before this one with the same action and inputs.
+    pub async fn repeats(&self, id: Id<Approval>) -> Result<Page<Approval>> {
+        self.run(Call::repeatable("agents_api.list_repeats", &[&id])).await
+    }
+
+    /// Up to two ids that start with `prefix`.
+    pub async fn approval_ids(&self, prefix: &str) -> Result<Page<Id<Approval>>> {
+        self.run(Call::repeatable("agents_api.match_approval_id", &[&prefix])).await
+    }
+}

@@ -1,0 +1,27 @@
+//! The subjects of the product. Each holds its types, and one typed call for each SQL function that a role may call in
+//! the file of the same name under `migrations/definitions`. They may name each other's types.
+
+pub mod admin;
+pub mod approval;
+pub mod ask;
+pub mod attempt;
+pub mod audit;
+pub mod caller;
+pub mod claim;
+pub mod decision;
+pub mod delivery;
+pub mod doctor;
+pub mod endpoint;
+pub mod expiry;
+pub mod listing;
+pub mod member;
+pub mod outbox;
+pub mod page;
+pub mod policy;
+pub mod queue;
+pub mod resource;
+pub mod role;
+pub mod standing;
+pub mod stats;
+pub mod token;
+pub mod workflow;

@@ -1,0 +1,64 @@
+//! Who is gated.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{Id, Result, Workspace, db::Call, json::Json, named_enum};
+
+named_enum! {
+    GateReason {
+        SpendingLimit = "spending_limit", MandatoryGate = "mandatory_gate", PolicyGate = "policy_gate",
+        RequiresApproval = "requires_approval", SimilarToGate = "similar_to_gate", NotGated = "not_gated",
+    }
+}
+
+named_enum! {
+    /// The layer of policy that settled whether a request is gated.
+    Layer { Default = "default", Workspace = "workspace", Assignment = "assignment", Schedule = "schedule" }
+}
+
+/// One layer of policy.
+// This type only describes a policy in the OpenAPI document. `agents.check_policy` checks one.
+#[derive(JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct ApprovalPolicy {
+    /// True by default. When false, only the gates hold a request back.
+    pub requires_approval: Option<bool>,
+    /// Kinds to gate beside the mandatory ones.
+    pub gates: Option<Vec<String>>,
+    #[schemars(range(min = 1, max = 525_600))]
+    pub timeout_minutes: Option<u32>,
+    /// How many people must approve the same inputs.
+    #[schemars(range(min = 1))]
+    pub quorum: Option<u32>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"approval_policy": {"requiresApproval": false}, "spending_limit_credits": 100}))]
+pub struct NewPolicy {
+    #[schemars(with = "ApprovalPolicy")]
+    pub approval_policy: Json,
+    /// Left out, there is no limit.
+    #[schemars(with = "Option<f64>")]
+    pub spending_limit_credits: Option<Json>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Policy {
+    pub ai_lenser_id: Id<Workspace>,
+    #[schemars(with = "ApprovalPolicy")]
+    pub approval_policy: Json,
+    #[schemars(with = "Option<f64>")]
+    pub spending_limit_credits: Option<Json>,
+}
+
+impl Workspace {
+    pub async fn policy(&self) -> Result<Policy> {
+        self.run(Call::repeatable("agents_api.get_policy", &[])).await
+    }
+
+    pub async fn set_policy(&self, new: &NewPolicy) -> Result<Policy> {
+        self.run(Call::once("agents_api.set_policy", &[&new.approval_policy, &new.spending_limit_credits])).await
+    }
+}

@@ -1,0 +1,53 @@
+//! Wake-ups for the delivery worker. One carries only an id, so losing or doubling it does no harm.
+
+use std::{sync::Arc, time::Duration};
+
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc::UnboundedSender;
+
+use crate::{
+    Id,
+    delivery::Delivery,
+    env,
+    json::Json,
+    sqs::{Message, Sqs},
+};
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Wakeup {
+    pub delivery_id: Id<Delivery>,
+    /// How many wake-ups in a row the worker has sent itself for this delivery.
+    #[serde(default)]
+    pub hop: u8,
+    #[serde(skip)]
+    pub delay_seconds: u16,
+}
+
+impl From<Id<Delivery>> for Wakeup {
+    fn from(delivery_id: Id<Delivery>) -> Self {
+        Self { delivery_id, hop: 0, delay_seconds: 0 }
+    }
+}
+
+#[derive(Clone)]
+pub enum Queue {
+    Sqs(Arc<Sqs>),
+    /// Takes the place of SQS in `lf dev`. The receiver waits out the delay.
+    Channel(UnboundedSender<Wakeup>),
+}
+
+impl Queue {
+    pub fn from_env() -> Result<Self, env::BadSetting> {
+        Ok(Self::Sqs(Arc::new(Sqs::new(env::required("QUEUE_URL", env::http_url)?))))
+    }
+
+    /// Sends within `patience`, and returns the deliveries whose wake-up may not have arrived.
+    pub async fn send(&self, wakeups: &[Wakeup], patience: Duration) -> Vec<Id<Delivery>> {
+        let message = |wakeup: &Wakeup| Message { body: Json::of(wakeup), delay_seconds: wakeup.delay_seconds };
+        let taken = match self {
+            Self::Sqs(sqs) => sqs.send(wakeups.iter().map(message).collect(), patience).await,
+            Self::Channel(channel) => wakeups.iter().map(|wakeup| channel.send(*wakeup).is_ok()).collect(),
+        };
+        wakeups.iter().zip(taken).filter(|(_, is_taken)| !is_taken).map(|(lost, _)| lost.delivery_id).collect()
+    }
+}

@@ -1,0 +1,117 @@
+//! Tokens, and who stands behind them.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Caller, Id, Result, Secret, Time, Workspace,
+    db::Call,
+    member::{Member, Role},
+    named_enum,
+    page::{Page, Paging},
+    resource::resource,
+    workflow::Assignment,
+};
+
+named_enum! {
+    CallerKind { Human = "human", Agent = "agent" }
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Me {
+    pub kind: CallerKind,
+    pub token_id: Id<PersonalToken>,
+    pub lenser_id: Option<Id<Member>>,
+    /// A person's handle, or the name of an agent's token.
+    pub name: String,
+    pub workspaces: Vec<Membership>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Membership {
+    pub ai_lenser_id: Id<Workspace>,
+    pub handle: String,
+    /// Null for an agent.
+    pub role: Option<Role>,
+}
+
+/// A person's token, or a browser session that came from one.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct PersonalToken {
+    pub id: Id<PersonalToken>,
+    /// `human` or `session`.
+    pub kind: String,
+    pub name: String,
+    pub created_at: Time,
+    pub expires_at: Option<Time>,
+    pub revoked_at: Option<Time>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct SignInCode {
+    /// Signs a browser in at `/sign-in?code=...`, once, within 15 minutes.
+    pub code: Secret,
+}
+
+impl SignInCode {
+    /// The link that signs a browser in at `server`, and then leads to the path `next`.
+    pub fn link(&self, server: &str, next: &str) -> String {
+        format!("{server}/sign-in?code={}&next={next}", self.code.expose())
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct AgentToken {
+    pub id: Id<AgentToken>,
+    pub ai_lenser_id: Id<Workspace>,
+    pub name: String,
+    pub workflow_assignment_id: Option<Id<Assignment>>,
+    /// Shown once, when it is made.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub token: Option<Secret>,
+    pub created_at: Time,
+    pub revoked_at: Option<Time>,
+}
+resource!(AgentToken, "agent token", "agent-tokens");
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"name": "newsletter-bot"}))]
+pub struct NewAgentToken {
+    pub name: String,
+    /// Binds the token, so that the agent cannot pick a laxer policy.
+    pub workflow_assignment_id: Option<Id<Assignment>>,
+}
+
+impl Caller {
+    pub async fn me(&self) -> Result<Me> {
+        self.run(Call::repeatable("agents_api.whoami", &[])).await
+    }
+
+    pub async fn own_tokens(&self, paging: &Paging) -> Result<Page<PersonalToken>> {
+        self.run(Call::repeatable("agents_api.list_own_tokens", &[&paging.limit, &paging.cursor])).await
+    }
+
+    pub async fn revoke_own_token(&self, id: Id<PersonalToken>) -> Result<PersonalToken> {
+        self.run(Call::once("agents_api.revoke_own_token", &[&id])).await
+    }
+
+    pub async fn create_sign_in_code(&self) -> Result<SignInCode> {
+        Ok(SignInCode { code: self.run(Call::once("agents_api.create_sign_in_code", &[])).await? })
+    }
+
+    /// Trades a personal token or a sign-in code for a browser session.
+    pub async fn sign_in(&self) -> Result<Secret> {
+        self.run(Call::once("agents_api.sign_in", &[])).await
+    }
+}
+
+impl Workspace {
+    pub async fn create_agent_token(&self, new: &NewAgentToken) -> Result<AgentToken> {
+        self.run(Call::once("agents_api.create_agent_token", &[&new.name, &new.workflow_assignment_id])).await
+    }
+
+    pub async fn revoke_agent_token(&self, id: Id<AgentToken>) -> Result<AgentToken> {
+        self.run(Call::once("agents_api.revoke_agent_token", &[&id])).await
+    }
+}

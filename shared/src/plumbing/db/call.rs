@@ -1,0 +1,142 @@
+use bytes::BytesMut;
+use serde::de::DeserializeOwned;
+use tokio_postgres::{
+    Client, Row,
+    types::{Format, IsNull, ToSql, Type, to_sql_checked},
+};
+use uuid::Uuid;
+
+use crate::{Error, Id, Result, Secret, Time, json::Json};
+
+/// One call of a SQL function that returns `jsonb`.
+pub struct Call {
+    pub(super) function: &'static str,
+    pub(super) is_repeatable: bool,
+    arguments: Vec<Parameter>,
+}
+
+impl Call {
+    /// A quick call that does no harm twice. If its connection fails, it is sent again on a new one.
+    pub fn repeatable(function: &'static str, arguments: &[&dyn Argument]) -> Self {
+        let arguments = arguments.iter().map(|argument| Parameter(argument.to_sql())).collect();
+        Self { function, is_repeatable: true, arguments }
+    }
+
+    /// A call that must not run twice, or may take long. Its connection is probed first, and it is sent once.
+    pub fn once(function: &'static str, arguments: &[&dyn Argument]) -> Self {
+        Self { is_repeatable: false, ..Self::repeatable(function, arguments) }
+    }
+
+    pub(crate) fn prepend(mut self, argument: &dyn Argument) -> Self {
+        self.arguments.insert(0, Parameter(argument.to_sql()));
+        self
+    }
+
+    /// One round trip and one transaction, with an unnamed statement, so that any pooler can carry it.
+    pub(super) async fn send(&self, client: &Client) -> Result<Answer, tokio_postgres::Error> {
+        let placeholders: Vec<_> = (1..=self.arguments.len()).map(|place| format!("${place}")).collect();
+        let sql = format!(
+            "select coalesce(answer::text, 'null'), current_setting('app.due_deliveries', true) from {}({}) answer",
+            self.function,
+            placeholders.join(", ")
+        );
+        let parameters: Vec<_> =
+            self.arguments.iter().map(|value| (value as &(dyn ToSql + Sync), Type::UNKNOWN)).collect();
+        Ok(Answer { function: self.function, row: client.query_typed_one(&sql, &parameters).await? })
+    }
+}
+
+pub(crate) struct Answer {
+    function: &'static str,
+    row: Row,
+}
+
+impl Answer {
+    pub fn read<T: DeserializeOwned>(&self) -> Result<T> {
+        // Serde's own message is left out, since it may quote the answer.
+        serde_json::from_str(self.row.get(0)).map_err(|error| {
+            Error::Internal(format!("the answer of {} is not understood at column {}", self.function, error.column()))
+        })
+    }
+
+    /// The ids that the function left in `app.due_deliveries`.
+    pub fn due(&self) -> impl Iterator<Item = Uuid> {
+        self.row.get::<_, Option<&str>>(1).unwrap_or_default().split(',').filter_map(|id| id.parse().ok())
+    }
+}
+
+/// A value in Postgres's text form. The function's signature gives it its type.
+pub trait Argument: Sync {
+    fn to_sql(&self) -> Option<String>;
+}
+
+macro_rules! arguments_as_displayed {
+    ($($type:ty),+) => {$(
+        impl Argument for $type {
+            fn to_sql(&self) -> Option<String> {
+                Some(self.to_string())
+            }
+        }
+    )+};
+}
+arguments_as_displayed!(&str, String, bool, i32, u32, f64, Uuid);
+
+impl<T> Argument for Id<T> {
+    fn to_sql(&self) -> Option<String> {
+        Some(self.to_string())
+    }
+}
+
+impl Argument for Time {
+    fn to_sql(&self) -> Option<String> {
+        Some(self.to_rfc3339())
+    }
+}
+
+impl Argument for Json {
+    fn to_sql(&self) -> Option<String> {
+        Some(self.text().to_owned())
+    }
+}
+
+/// A secret goes as its hash, in `bytea`.
+impl Argument for Secret {
+    fn to_sql(&self) -> Option<String> {
+        Some(format!("\\x{}", self.digest()))
+    }
+}
+
+impl<T: Argument> Argument for Option<T> {
+    fn to_sql(&self) -> Option<String> {
+        self.as_ref()?.to_sql()
+    }
+}
+
+impl<T: Argument> Argument for Vec<T> {
+    fn to_sql(&self) -> Option<String> {
+        let quote = |text: String| format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""));
+        let items: Vec<_> = self.iter().map(|item| item.to_sql().map_or("null".to_owned(), quote)).collect();
+        Some(format!("{{{}}}", items.join(",")))
+    }
+}
+
+#[derive(Debug)]
+struct Parameter(Option<String>);
+
+impl ToSql for Parameter {
+    fn to_sql(&self, _: &Type, out: &mut BytesMut) -> Result<IsNull, Box<dyn std::error::Error + Send + Sync>> {
+        let Some(text) = &self.0 else { return Ok(IsNull::Yes) };
+        out.extend_from_slice(text.as_bytes());
+        Ok(IsNull::No)
+    }
+
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+
+    fn encode_format(&self, _: &Type) -> Format {
+        Format::Text
+    }
+
+    to_sql_checked!();
+}

@@ -1,0 +1,126 @@
+//! Calling SQL functions over connections that may be pooled, closed, or silent after a freeze.
+
+mod call;
+mod connection;
+mod source;
+mod target;
+
+use std::time::Duration;
+
+pub(crate) use call::Answer;
+pub use call::{Argument, Call};
+pub use connection::connect;
+use connection::{Connection, Connector};
+use deadpool::managed::{Object, Pool, PoolError};
+use futures_util::future::BoxFuture;
+use serde::de::DeserializeOwned;
+pub use source::Source;
+pub use target::{Target, Tls};
+use tokio::time::timeout;
+
+use crate::{Error, Refusal, Result, causes, env::BadSetting};
+
+// Two tries of a repeatable call, or one of any other, stay within API Gateway's 29 seconds.
+const CHECKOUT_DEADLINE: Duration = Duration::from_secs(7);
+const REPEATABLE_DEADLINE: Duration = Duration::from_secs(4);
+const ONCE_DEADLINE: Duration = Duration::from_secs(18);
+
+#[derive(Clone)]
+pub struct Database(Pool<Connector>);
+
+/// How a try failed.
+enum Failure {
+    /// The server answered, and would answer the same again.
+    Final(Error),
+    /// The connection is no good. Another may do better.
+    Broken(String),
+}
+
+impl Database {
+    /// Connects to nothing yet, so a database that is down cannot keep a function from starting.
+    pub fn new(source: Source, connections: usize) -> Self {
+        let pool = Pool::builder(Connector(source)).max_size(connections).build();
+        Self(pool.expect("a pool without timeouts of its own needs no runtime"))
+    }
+
+    pub fn from_env(connections: usize) -> Result<Self, BadSetting> {
+        Ok(Self::new(Source::from_env()?, connections))
+    }
+
+    pub async fn run<T: DeserializeOwned>(&self, call: Call) -> Result<T> {
+        self.answer(call).await?.read()
+    }
+
+    pub(crate) fn answer(&self, call: Call) -> BoxFuture<'_, Result<Answer>> {
+        Box::pin(self.try_twice(call))
+    }
+
+    async fn try_twice(&self, call: Call) -> Result<Answer> {
+        let mut outcome = self.try_once(&call, !call.is_repeatable).await;
+        if let Err(Failure::Broken(error)) = &outcome
+            && call.is_repeatable
+        {
+            tracing::warn!(function = call.function, error, "the connection failed; trying a new one");
+            outcome = self.try_once(&call, true).await;
+        }
+        outcome.map_err(|failure| match failure {
+            Failure::Final(error) => error,
+            Failure::Broken(cause) => Error::Unavailable(cause),
+        })
+    }
+
+    async fn try_once(&self, call: &Call, probe_first: bool) -> Result<Answer, Failure> {
+        let connection = timeout(CHECKOUT_DEADLINE, self.checkout(probe_first)).await;
+        let connection = connection.unwrap_or_else(|_| Err("no connection came free in time".to_owned()));
+        let connection = connection.map_err(|cause| Failure::Final(Error::Unavailable(cause)))?;
+
+        let deadline = if call.is_repeatable { REPEATABLE_DEADLINE } else { ONCE_DEADLINE };
+        let outcome = match timeout(deadline, call.send(connection.client())).await {
+            Ok(outcome) => outcome.map_err(|error| classify(call, &error)),
+            Err(_) => Err(Failure::Broken(format!("{} had no answer within {deadline:?}", call.function))),
+        };
+        if matches!(outcome, Err(Failure::Broken(_))) {
+            drop(Object::take(connection));
+        }
+        outcome
+    }
+
+    async fn checkout(&self, probe: bool) -> Result<Object<Connector>, String> {
+        loop {
+            let connection = self.0.get().await.map_err(|error| match error {
+                PoolError::Backend(cause) => cause,
+                other => other.to_string(),
+            })?;
+            let is_new = Object::metrics(&connection).recycle_count == 0;
+            if is_new || !probe || Connection::answers(&connection).await {
+                return Ok(connection);
+            }
+            drop(Object::take(connection));
+        }
+    }
+}
+
+/// Only a server error's message is ever passed on. Its detail can hold a whole row, `inputs` included.
+fn classify(call: &Call, error: &tokio_postgres::Error) -> Failure {
+    let Some(error) = error.as_db_error() else { return Failure::Broken(causes(error)) };
+    let (state, message) = (error.code().code(), error.message());
+    Failure::Final(match state.split_at_checked(2).unwrap_or_default() {
+        ("LF", status) => {
+            Refusal::new(status.parse().unwrap_or(422), error.detail().unwrap_or_default(), message).into()
+        }
+        ("22", _) => {
+            Refusal::invalid(format!("a value cannot be stored: {}", crate::text::shorten(message, 200))).into()
+        }
+        // A lost connection, a rollback, a lack of resources, a shutdown, or a primary that became a replica.
+        ("08" | "40" | "53" | "57" | "58", _) | ("25", "006") => {
+            return Failure::Broken(format!("{message} ({state})"));
+        }
+        ("42", "501") => Error::Unavailable(format!(
+            "{message}: `lf admin` needs the URL of the database's owner, and a function that of a user with its role"
+        )),
+        ("3F", _) | ("42", "883" | "P01") => {
+            Error::Unavailable(format!("{message}: run `lf migrate`, then `lf doctor`"))
+        }
+        _ => Error::Internal(format!("{} failed: {message} ({state})", call.function)),
+    })
+}

@@ -1,0 +1,156 @@
+//! Every route against every kind of caller. The routes come from the OpenAPI document, so a new one is tried too.
+
+use crate::harness::*;
+
+/// A new object for the route to act on, so that one caller's success does not spoil the next one's try.
+async fn subject(world: &World, path: &str) -> String {
+    let hook = json!({"kind": "webhook", "url": "http://127.0.0.1:1/"});
+    match path.rsplit_once("/{id}").map_or("", |(collection, _)| collection.rsplit('/').next().unwrap()) {
+        "approvals" => world.ask(json!({})).await,
+        "workflows" => world.workflow().await,
+        "assignments" => world.assignment(json!({})).await,
+        "schedules" => {
+            world.create("schedules", json!({"workflow_assignment_id": world.assignment(json!({})).await})).await
+        }
+        "standing-approvals" => {
+            world.create("standing-approvals", json!({"workflow_id": world.workflow().await, "gate_kind": "k"})).await
+        }
+        "agent-tokens" => world.create("agent-tokens", json!({"name": "bot"})).await,
+        "invitations" => world.create("invitations", json!({"role": "owner"})).await,
+        "members" => world.join(&uuid(), "co_owner").await.id,
+        "endpoints" => world.create("endpoints", hook).await,
+        "deliveries" => {
+            world.create(&format!("endpoints/{}/test", world.create("endpoints", hook).await), json!({})).await
+        }
+        "action-logs" => world.owner.get("~/action-logs").await.column("id").remove(0),
+        "tokens" => text(&world.join(&uuid(), "co_owner").await.get("/v1/me").await.ok()["token_id"]),
+        _ => String::new(),
+    }
+}
+
+/// The document's own example, pointed at objects that exist.
+async fn body(world: &World, document: &Value, operation: &Value) -> String {
+    let schema = operation.pointer("/requestBody/content/application~1json/schema/$ref");
+    let Some(schema) = schema else { return String::new() };
+    let mut example = document.pointer(&format!("{}/examples/0", &text(schema)[1..])).expect("an example").clone();
+    if let Some(id) = example.get_mut("workflow_id") {
+        *id = world.workflow().await.into();
+    }
+    if let Some(id) = example.get_mut("workflow_assignment_id") {
+        *id = world.assignment(json!({})).await.into();
+    }
+    example.to_string()
+}
+
+#[tokio::test]
+async fn every_route_lets_in_exactly_the_callers_that_it_names() {
+    let world = World::new().await;
+    let (stranger, strange_agent) = world.neighbour().await;
+    let here = |user: User| User { workspace: world.owner.workspace.clone(), ..user };
+    let revoked = world.join("leaver", "owner").await;
+    let token_id = text(&revoked.get("/v1/me").await.ok()["token_id"]);
+    revoked.delete(&format!("/v1/me/tokens/{token_id}")).await.ok();
+    let revoked_agent = world.owner.post("~/agent-tokens", json!({"name": "old"})).await.ok();
+    world.owner.delete(&format!("~/agent-tokens/{}", text(&revoked_agent["id"]))).await.ok();
+    let callers = [
+        ("none", world.owner.with_token(&Value::Null)),
+        ("revoked", revoked),
+        ("revoked", world.agent.with_token(&revoked_agent["token"])),
+        ("stranger", here(stranger)),
+        ("strange agent", here(strange_agent)),
+        ("agent", world.agent.clone()),
+        ("co-owner", world.join("second", "co_owner").await),
+        ("owner", world.owner.clone()),
+    ];
+
+    let document = api::openapi_document();
+    let mut tried = 0;
+    for (path, methods) in document["paths"].as_object().unwrap() {
+        for (method, operation) in methods.as_object().unwrap() {
+            if operation["security"].is_null() {
+                continue;
+            }
+            let audience = text(&operation["description"]);
+            let query = if path == "/v1/approval-ids" { "?prefix=a" } else { "" };
+            let url = path.replace("{ai_lenser_id}", &world.owner.workspace);
+            let url = url.replace("{id}", &subject(&world, path).await) + query;
+            let body = body(&world, &document, operation).await;
+            for (who, caller) in &callers {
+                let is_agent = who.ends_with("agent");
+                let refusal = match (*who, audience.as_str()) {
+                    ("none" | "revoked", _) => Some(401),
+                    (_, "For an agent.") if !is_agent => Some(403),
+                    (_, "For an owner." | "For an owner or co-owner.") if is_agent => Some(403),
+                    ("stranger" | "strange agent", _) if path.contains('{') => Some(404),
+                    ("co-owner", "For an owner.") => Some(403),
+                    _ if path == "/v1/me/tokens/{id}" => Some(404),
+                    _ => None,
+                };
+                let reply = caller.send(&method.to_uppercase(), &url, body.clone()).await;
+                let context = format!("{who}: {method} {path}: {reply:?}");
+                match refusal {
+                    Some(status) => assert_eq!(reply.status, status, "{context}"),
+                    // The example's code cannot be the one that was mailed.
+                    None if path.ends_with("/confirm") => reply.invalid("code"),
+                    None => assert!(reply.status < 300 || reply.status == 409, "{context}"),
+                }
+                tried += 1;
+            }
+        }
+    }
+    assert!(tried >= 60 * callers.len(), "{tried}");
+}
+
+#[tokio::test]
+async fn another_workspaces_object_answers_as_one_that_does_not_exist() {
+    let world = World::new().await;
+    let (stranger, strange_agent) = world.neighbour().await;
+    let mut objects = Vec::new();
+    for collection in
+        "workflows assignments schedules standing-approvals agent-tokens invitations members endpoints".split(' ')
+    {
+        objects.push((collection, subject(&world, &format!("/{collection}/{{id}}")).await));
+    }
+    let (pending, before) = (world.ask(json!({})).await, world.fingerprint().await);
+    for (collection, id) in &objects {
+        stranger.get(&format!("~/{collection}/{id}")).await.refused(404, "not_found");
+        stranger.delete(&format!("~/{collection}/{id}")).await.refused(404, "not_found");
+    }
+    let [workflow, assignment, schedule] = [0, 1, 2].map(|place| &objects[place].1);
+    for (field, id) in [("workflow_id", workflow), ("workflow_assignment_id", assignment), ("schedule_id", schedule)] {
+        let (theirs, nobodys) =
+            (strange_agent.ask(json!({field: id})).await, strange_agent.ask(json!({field: uuid()})).await);
+        assert_eq!((theirs.status, theirs.text), (404, nobodys.text));
+    }
+    for (collection, body) in [
+        ("assignments", json!({"workflow_id": workflow})),
+        ("schedules", json!({"workflow_assignment_id": assignment})),
+        ("agent-tokens", json!({"name": "bot", "workflow_assignment_id": assignment})),
+        ("standing-approvals", json!({"schedule_id": schedule})),
+    ] {
+        stranger.post(&format!("~/{collection}"), body).await.refused(404, "not_found");
+    }
+    let bulk = stranger.post("/v1/decisions", json!({"ids": [pending], "decision": "approved"})).await;
+    assert_eq!(bulk.column("code"), ["not_found"]);
+    assert_eq!(stranger.get("/v1/approvals?status=all").await.items().len(), 0);
+    assert_eq!(stranger.get(&format!("/v1/approval-ids?prefix={pending}")).await.items().len(), 0);
+    assert_eq!(world.fingerprint().await, before);
+}
+
+#[tokio::test]
+async fn a_bad_token_is_reported_before_a_bad_body() {
+    let nobody = World::new().await.agent.with_token(&json!("lf_agent_0"));
+    nobody.send("POST", "/v1/approvals", "{").await.refused(401, "unauthorized");
+}
+
+#[tokio::test]
+async fn tokens_and_codes_are_stored_only_as_hashes() {
+    let world = World::new().await;
+    let code = text(&world.owner.post("~/invitations", json!({"role": "owner"})).await.ok()["code"]);
+    let token = text(&world.owner.post("~/agent-tokens", json!({"name": "bot"})).await.ok()["token"]);
+    let everything = world.sql("select schema_to_xml('agents', true, false, '')").await.concat();
+    assert!(everything.contains("bot") && token.starts_with("lf_agent_"));
+    for secret in [code, token, world.owner.token.unwrap()] {
+        assert!(!everything.contains(secret.rsplit('_').next().unwrap()));
+    }
+}
