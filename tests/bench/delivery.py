@@ -13,7 +13,7 @@ from rig.api import Caller
 from rig.emulator import Function
 from rig.gateway import sqs_event, through_gateway
 from rig.postgres import Database, Postgres
-from rig.processes import eventually, free_port, is_listening
+from rig.processes import Port, eventually, is_listening
 
 ROUNDS, PER_ROUND = 10, 10_000
 
@@ -45,7 +45,7 @@ def fill(database: Database, folder: Path, url: str, settings: dict[str, str]) -
 
 
 def measure(postgres: Postgres, folder: Path) -> None:
-    database, port = Database(postgres), free_port()
+    database, port = Database(postgres), Port()
     url, settings = f"http://127.0.0.1:{port}/", {"QUEUE_URL": "http://127.0.0.1:1", "WEBHOOK_ALLOW_CIDRS": "127.0.0.1"}
     multiprocessing.Process(target=serve, args=[port], daemon=True).start()
     eventually(lambda: is_listening(port))

@@ -22,6 +22,13 @@ from rig.wire import Wire
 class Stage(ExitStack):
     def __init__(self, folder: Path, seed: int) -> None:
         super().__init__()
+        try:
+            self._set_up(folder, seed)
+        except BaseException:
+            self.close()
+            raise
+
+    def _set_up(self, folder: Path, seed: int) -> None:
         self.chance, self.is_over = random.Random(seed), threading.Event()
         self.counts: Counter[str] = Counter()
         self.received: set[tuple[str, str]] = set()

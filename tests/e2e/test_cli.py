@@ -6,6 +6,7 @@ import os
 import pty
 import re
 import stat
+from contextlib import suppress
 
 import pytest
 
@@ -21,6 +22,15 @@ def stored(dev, approval_id):
     return row, sql(
         url, "select event_type from agents.agent_run_events where team_run_id = %s order by id", approval_id
     )
+
+
+def all_shown(terminal):
+    """A terminal hands over its text in pieces, and fails once its other end is closed and nothing is left."""
+    shown = b""
+    with open(terminal, "rb", buffering=0) as screen, suppress(OSError):
+        while piece := screen.read(4096):
+            shown += piece
+    return shown
 
 
 def test_approve_queues_the_run_with_its_original_inputs(dev):
@@ -128,6 +138,13 @@ def test_a_prefix_that_fits_two_requests_decides_neither(dev):
     assert len(dev.owner.items("/v1/approvals")) == 17
 
 
+@pytest.mark.parametrize("given", ["", "%", "_", "a&prefix=b", "../me"])
+def test_text_that_is_no_start_of_an_id_decides_nothing(dev, given):
+    dev.agent.ask()
+    assert "list them" in dev.lf.run("approval", "approve", given, status=1)
+    assert len(dev.owner.items("/v1/approvals")) == 1
+
+
 def test_a_saved_login_is_private_and_goes_only_to_its_own_server(dev, receiver, tmp_path):
     lf = Lf(XDG_CONFIG_HOME=str(tmp_path))
     lf.run("login", dev.url, stdin=f"{dev.owner.token}\n")
@@ -209,7 +226,8 @@ def test_the_export_holds_every_event_and_no_formula(dev, tmp_path):
 
     ours, theirs = pty.openpty()
     dev.lf.given(TERM="xterm").run("audit", "export", "--format=csv", "-o", tmp_path / "out.csv", stderr=theirs)
-    assert b"208 events exported" in os.read(ours, 65536)
+    os.close(theirs)
+    assert b"208 events exported" in all_shown(ours)
     rows = csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text(), newline=""))
     assert [row["requested_action"] for row in rows] == [f"'{cell}" for cell in formulas] + actions[len(formulas) :]
 

@@ -12,7 +12,7 @@ import pytest
 
 from rig.lf import Lf
 from rig.postgres import PASSWORD, Database, Postgres, installed_bin, open_folder, sql, unprivileged, wheel_bin
-from rig.processes import Service, environment, eventually, free_port
+from rig.processes import Port, Service, environment, eventually
 from rig.wire import Wire
 
 
@@ -102,7 +102,7 @@ def test_tls_is_verified_against_any_certificate_of_the_bundle(keep, need, stack
     bundle = str(certificates.bundle)
     assert status(f"{url}?sslmode=require&channel_binding=require&pgbouncer=true", DATABASE_CA_FILE=bundle) == 200
     encrypted = "select ssl from pg_stat_ssl join pg_stat_activity using (pid) where application_name = 'lf'"
-    assert sql(postgres.url(), encrypted) == [True]
+    assert sql(postgres.url(), f"{encrypted} and usename = %s", urlsplit(url).username) == [True]
     assert status(f"{url}?sslmode=verify-full&sslrootcert={bundle}") == 200
     assert status(f"{url}?sslmode=verify-full", SSL_CERT_FILE=bundle) == 200
     assert status(f"{url}?sslmode=verify-full") == 503
@@ -119,7 +119,7 @@ def test_a_server_without_tls_is_refused_when_tls_is_wanted(database, certificat
 def through_pgbouncer(keep, need, database):
     """Turns a URL into one for a pooler in transaction mode, which has two connections for each user."""
     program = need(shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin"), "pgbouncer")
-    folder, port = open_folder(), free_port()
+    folder, port = open_folder(), Port()
     users = map(urlsplit, [database.url, database.api_url, database.worker_url])
     (folder / "users").write_text("".join(f'"{user.username}" "{user.password}"\n' for user in users))
     (folder / "ini").write_text(

@@ -46,7 +46,7 @@ def test_when_sqs_is_down_at_commit_the_call_succeeds_and_a_sweep_makes_up_for_i
 def test_a_doubled_message_is_delivered_once(stack, receiver):
     subscribe(stack, receiver)
     stack.agent.ask()
-    [message] = stack.queue.receive()
+    [message] = stack.queue.holding(1).receive()
     for _ in range(2):
         stack.queue.sqs.send_message(QueueUrl=stack.queue.url, MessageBody=message["Body"])
         stack.queue.feed(stack.worker)
@@ -56,7 +56,7 @@ def test_a_doubled_message_is_delivered_once(stack, receiver):
 def test_a_lost_message_is_sent_again_by_the_sweep(stack, receiver):
     subscribe(stack, receiver)
     stack.agent.ask()
-    stack.queue.delete(*stack.queue.receive())
+    stack.queue.delete(*stack.queue.holding(1).receive())
     assert [stack.sweep()["relayed"], stack.sweep()["relayed"]] == [1, 0]
     assert statuses(stack.drain()) == ["delivered"]
 
@@ -65,7 +65,7 @@ def test_a_worker_killed_in_mid_send_is_followed_by_another_once_its_lease_ends(
     subscribe(stack, receiver)
     stack.agent.ask()
     with ThreadPoolExecutor() as pool:
-        feeding = pool.submit(stack.queue.feed, stack.worker)
+        feeding = pool.submit(stack.queue.holding(1).feed, stack.worker)
         eventually(lambda: receiver.posts)
         stack.worker.kill_and_replace()
         assert isinstance(feeding.exception(), FunctionError)
@@ -86,7 +86,7 @@ def test_postgres_down_in_mid_batch_gives_the_messages_back(keep, stack, receive
     for _ in range(3):
         agent.ask()
     with ThreadPoolExecutor() as pool:
-        feeding = pool.submit(stack.queue.feed, worker)
+        feeding = pool.submit(stack.queue.holding(3).feed, worker)
         eventually(lambda: len(receiver.posts) == 3)
         stack.database.postgres.crash()
         held.set()
@@ -115,7 +115,7 @@ def test_ten_receivers_of_one_batch_are_all_waited_for_at_once(keep, stack):
     for _ in range(10):
         subscribe(stack, keep(Receiver(answer_together)))
     stack.agent.ask()
-    stack.queue.feed(stack.worker)
+    stack.queue.holding(10).feed(stack.worker)
     assert statuses(stack.owner.items("~/deliveries")) == ["delivered"] * 10
 
 
@@ -144,7 +144,7 @@ def test_a_receivers_certificate_must_be_trusted(keep, stack, certificates):
     receiver = keep(Receiver(tls=certificates))
     subscribe(stack, receiver)
     stack.agent.ask()
-    stack.queue.feed(stack.worker)
+    stack.queue.holding(1).feed(stack.worker)
     [delivery] = stack.drain(stack.function("webhook-delivery", SSL_CERT_FILE=str(certificates.bundle)))
     untrusted, trusted = delivery["attempts"]
     assert "certificate" in untrusted["detail"] and trusted["outcome"] == "delivered"

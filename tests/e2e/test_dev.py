@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from rig.lf import Dev, Lf
-from rig.postgres import installed_bin, open_folder, unprivileged, wheel_bin
+from rig.postgres import answers, installed_bin, open_folder, sql, unprivileged, wheel_bin
 from rig.processes import BINARIES, ROOT, eventually, is_listening
 
 
@@ -32,18 +32,17 @@ def test_it_keeps_its_data_and_its_deliveries_however_it_was_stopped(lf, tmp_pat
         first.agent.ask()
         eventually(lambda: receiver.posts)
         first.stop(how)
-    port = urlsplit(first.ready["database_url"]).port
-    assert is_listening(port) == (how == signal.SIGKILL)
+    assert answers(first.ready["database_url"]) == (how == signal.SIGKILL)
     receiver.answer = lambda _: 200
     with Dev(tmp_path, "--sweep-seconds=1", lf=lf) as second:
         assert (second.owner.token, len(second.owner.items("/v1/approvals"))) == (first.owner.token, 4)
         eventually(lambda: second.owner.items("~/deliveries?status=delivered"))
-    assert not is_listening(port)
+    assert not answers(second.ready["database_url"])
 
 
 def test_other_commands_find_it_while_it_runs_and_a_second_one_is_refused(lf, tmp_path):
     lf = lf.given(XDG_CONFIG_HOME=str(tmp_path))
-    with Dev(tmp_path, lf=lf) as dev:
+    with Dev(tmp_path, lf=lf, port=0) as dev:
         assert "delete_data" in lf.run("approval", "list")
         assert not is_listening(urlsplit(dev.url).port, "127.0.0.2")
         assert "another `lf dev`" in lf.run("dev", "--dir", tmp_path / "dev", "--port=0", status=1)
@@ -57,6 +56,14 @@ def test_an_exported_url_is_used_unless_it_holds_someone_elses_workspaces(postgr
     for _ in range(2):
         with Dev(tmp_path, lf=Lf(DATABASE_URL=url)) as dev:
             assert (dev.ready["database_url"], dev.ready["handle"]) == (url, "demo")
+
+
+def test_an_empty_database_url_is_refused_and_no_other_database_takes_its_place(lf, postgres, tmp_path):
+    exported = postgres.empty_database()
+    for caller in lf, lf.given(DATABASE_URL=exported):
+        assert "URL is not valid" in caller.run("dev", "--port=0", "--database-url", "", cwd=tmp_path, status=1)
+    assert not (tmp_path / ".lf/postgres").exists()
+    assert sql(exported, "select to_regnamespace('agents')") == [None]
 
 
 def test_it_says_so_when_its_saved_token_has_been_revoked(dev, tmp_path):

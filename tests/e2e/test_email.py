@@ -52,7 +52,7 @@ def test_mail_goes_to_a_confirmed_address_and_an_agents_text_stays_text(stack, s
 @pytest.mark.parametrize(("sender", "cause"), [("a@unverified.example", "SES refused"), ("", "EMAIL_FROM")])
 def test_mail_that_cannot_be_sent_is_a_recorded_attempt(stack, ses, sender, cause):
     stack.owner.post("~/endpoints", kind="email", address="owner@example.com")
-    assert stack.queue.feed(mailer(stack, ses, sender)) == 0
+    assert stack.queue.holding(1).feed(mailer(stack, ses, sender)) == 0
     assert cause in stack.owner.items("~/deliveries")[0]["attempts"][0]["detail"]
 
 

@@ -78,7 +78,7 @@ def test_the_sweep_logs_the_age_of_the_oldest_due_delivery_as_a_metric(stack, re
 def test_bad_records_do_not_fail_their_batch(stack, receiver):
     stack.owner.post("~/endpoints", kind="webhook", url=receiver.url)
     stack.agent.ask()
-    [good] = stack.queue.receive()
+    [good] = stack.queue.holding(1).receive()
     unknown = json.dumps({"delivery_id": str(uuid.uuid4())})
     bodies = ["Hello", "", None, '{"delivery_id": 7}', unknown, good["Body"]]
     event = sqs_event({str(place): body for place, body in enumerate(bodies)})

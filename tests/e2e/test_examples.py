@@ -46,5 +46,6 @@ def test_the_engine_runs_scheduled_runs_that_a_person_approved(dev, example):
     unseen = dev.agent.ask(**run, context={"visibility": "private"})
     dev.owner.modify(approved, topic="the launch")
     assert example("engine.py").stdout.readline() == "Publishing a post on the launch\n"
-    eventually(lambda: dev.owner.read(approved)["status"] == "completed")
-    assert [dev.owner.read(other)["status"] for other in (undecided, unseen)] == ["blocked", "failed"]
+    eventually(lambda: all(dev.owner.read(taken)["completed_at"] for taken in (approved, unseen)))
+    statuses = [dev.owner.read(asked)["status"] for asked in (undecided, approved, unseen)]
+    assert statuses == ["blocked", "completed", "failed"]

@@ -6,7 +6,7 @@ import pytest
 
 from rig.lf import Dev, Lf
 from rig.postgres import let_expire
-from rig.processes import eventually, free_port
+from rig.processes import Port, eventually
 
 
 @pytest.fixture
@@ -108,9 +108,10 @@ def test_a_key_resumes_the_same_request_and_runs_it_once(dev, gate, pending, ran
 
 def test_it_waits_out_a_restart_of_the_server(dev, gate, pending, ran, tmp_path):
     process = gate()
+    assert process.stderr.readline().startswith("Decide at")
     [approval] = pending()
     dev.stop()
-    with Dev(tmp_path, "--database-url", dev.ready["database_url"], port=int(dev.url.rsplit(":")[-1])) as again:
+    with Dev(tmp_path, "--database-url", dev.ready["database_url"], port=dev.port) as again:
         again.owner.decide(approval["id"])
         assert (ended(process)[0], ran()) == (0, ["asked"])
 
@@ -125,4 +126,5 @@ def test_sigterm_reaches_the_running_command_and_the_outcome_is_recorded(dev, ga
 
 
 def test_a_server_that_was_never_there_is_unreachable(gate, ran):
-    assert (ended(gate(lf=Lf(LF_URL=f"http://127.0.0.1:{free_port()}", LF_AGENT_TOKEN="x")))[0], ran()) == (125, [])
+    closed = Port()
+    assert (ended(gate(lf=Lf(LF_URL=f"http://127.0.0.1:{closed}", LF_AGENT_TOKEN="x")))[0], ran()) == (125, [])

@@ -42,6 +42,7 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(dev, receive
         chosen = [one["operationId"] for one in operations if (one["description"] == "For an agent.") == is_agents]
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{dev.url}/openapi.json", "--url", dev.url]
         command += [f"-HAuthorization: Bearer {caller.token}", f"--checks={checks}", "--seed=1", "--max-examples=15"]
+        command += ["--suppress-health-check=too_slow"]
         command += ["--phases=examples,coverage,fuzzing", *(f"--include-operation-id={one}" for one in chosen)]
         run = subprocess.run(command, cwd=tmp_path, env=environment(), capture_output=True, text=True, check=False)
         assert run.returncode == 0 and f"Tested: {len(chosen)}" in run.stdout, run.stdout + run.stderr

@@ -109,15 +109,18 @@ def test_giving_up_withdraws_the_request(dev, make_pay, start):
     assert len(dev.owner.items("/v1/approvals?status=withdrawn")) == 1
 
 
-def test_cancelling_withdraws_the_request(dev, pending):
+def test_cancelling_withdraws_the_request(dev, keep, monkeypatch):
+    wire = keep(Wire(dev.port))
+    monkeypatch.setenv("LF_URL", wire.reroute(dev.url))
+
     @gated()
     async def act():
         raise AssertionError
 
     async def cancel():
         task = asyncio.create_task(act())
-        await asyncio.to_thread(pending)
-        await asyncio.sleep(0.5)
+        # The second call is a poll, so the answer to the ask has arrived.
+        await asyncio.to_thread(eventually, lambda: wire.round_trips > 1)
         task.cancel()
         await asyncio.wait([task])
 
@@ -190,12 +193,11 @@ def test_a_lost_answer_is_retried_under_the_same_key(dev, receiver):
 
 @pytest.mark.parametrize("client", [Gate, AsyncGate])
 def test_waiting_outlasts_broken_connections_but_not_a_server_that_stays_away(dev, keep, start, client):
-    wire, asked = keep(Wire(int(dev.url.rsplit(":")[-1]))), dev.agent.ask()
+    wire, asked = keep(Wire(dev.port)), dev.agent.ask()
     waiting = start(client(wire.reroute(dev.url)).wait, asked)
     eventually(lambda: wire.round_trips)
     wire.lose_answers()
-    seen = wire.round_trips
-    eventually(lambda: wire.round_trips > seen)
+    eventually(lambda: wire.lost)
     wire.cut()
     dev.owner.decide(asked)
     assert waiting.result().approval_status == "approved"

@@ -16,7 +16,7 @@ from rig.api import Caller, over_http
 from rig.aws import Moto, Queue
 from rig.lf import Lf
 from rig.postgres import Database, Postgres
-from rig.processes import ROOT, TOOLS, Service, environment, eventually, free_port
+from rig.processes import ROOT, TOOLS, Port, Service, environment
 from rig.receiver import Receiver
 
 FUNCTIONS = ["ApiFunction", "ExpirySweepFunction", "WebhookDeliveryFunction"]
@@ -49,7 +49,7 @@ def test_the_queue_is_set_up_as_lambda_asks(resources):
     assert queue["VisibilityTimeout"] >= 6 * worker["Timeout"] and queue["RedrivePolicy"]["maxReceiveCount"] >= 5
     assert resources["DeadLetterQueue"]["MessageRetentionPeriod"] > queue["MessageRetentionPeriod"]
     assert worker["Events"]["Wakeups"]["Properties"]["FunctionResponseTypes"] == ["ReportBatchItemFailures"]
-    lease = re.search(r"interval '(\d+) seconds'", next(ROOT.glob("migrations/**/lease_deliveries.sql")).read_text())
+    lease = re.search(r"interval '(\d+) seconds'", next(ROOT.glob("migrations/**/*_attempt.sql")).read_text())
     assert worker["Timeout"] < int(lease[1])
 
 
@@ -169,7 +169,7 @@ def test_sam_local_invoke_runs_each_function_with_its_event(local):
         )
 
     asked = json.loads(invoke("ApiFunction", "api-ask")["body"])["id"]
-    [wakeup] = local.queue.receive()
+    [wakeup] = local.queue.holding(1).receive()
     delivered = invoke("WebhookDeliveryFunction", "sqs", DELIVERY_ID=json.loads(wakeup["Body"])["delivery_id"])
     assert delivered == {"batchItemFailures": []}
     assert [post.json["team_run_id"] for post in local.receiver.posts] == [asked]
@@ -180,10 +180,10 @@ def test_sam_local_invoke_runs_each_function_with_its_event(local):
 @pytest.mark.slow
 @pytest.mark.timeout(3600)
 def test_sam_local_start_api_serves_lf_approval_approve(local, tmp_path):
-    port = free_port()
+    port = Port()
     command = [SAM, "local", "start-api", f"--port={port}", *local.flags]
     with Service(command, tmp_path / "sam.log", ENV, cwd=ROOT) as sam:
-        eventually(lambda: "Running on" in sam.log.read_text(), 300)
+        sam.wait_for_port(port, patience=300)
         owner, agent = Caller.pair(over_http(f"http://127.0.0.1:{port}"), local.database.workspace)
         asked = agent.ask(inputs={"a": 1})
         Lf(LF_URL=f"http://127.0.0.1:{port}", LF_TOKEN=owner.token).run("approval", "approve", asked)

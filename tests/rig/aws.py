@@ -4,18 +4,18 @@ import json
 import sys
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import boto3
 
 from rig.emulator import Function
 from rig.gateway import sqs_event
-from rig.processes import Service, environment, free_port
+from rig.processes import Port, Service, environment, eventually
 
 
 class Moto(Service):
     def __init__(self, folder: Path, host: str = "127.0.0.1") -> None:
-        port = free_port()
+        self.port = port = Port(host)
         super().__init__(
             [sys.executable, "-mmoto.server", f"-H{host}", f"-p{port}"], folder / "moto.log", environment()
         )
@@ -42,6 +42,11 @@ class Queue:
 
     def dead_letters(self) -> int:
         return int(self._attribute(self.dead_letter_url, "ApproximateNumberOfMessages"))
+
+    def holding(self, count: int) -> Self:
+        """Waits for that many messages. The API answers after a second, whether or not SQS has taken its wake-ups."""
+        eventually(lambda: int(self._attribute(self.url, "ApproximateNumberOfMessages")) >= count)
+        return self
 
     def receive(self) -> Any:
         return self.sqs.receive_message(QueueUrl=self.url, MaxNumberOfMessages=10).get("Messages", [])

@@ -6,11 +6,12 @@ import os
 import platform
 import signal
 import threading
+import uuid
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from rig.processes import BINARIES, ROOT, TOOLS, Service, environment, free_port
+from rig.processes import BINARIES, ROOT, TOOLS, Port, Service, environment
 
 
 def sample_event(name: str) -> Any:
@@ -24,7 +25,7 @@ class FunctionError(Exception):
 class Function:
     def __init__(self, name: str, folder: Path, *command: Any, **variables: str) -> None:
         self.command = command or [BINARIES / name]
-        self.log = folder / f"{name}-{free_port()}.log"
+        self.log = folder / f"{name}-{uuid.uuid4().hex[:8]}.log"
         self.env = environment(AWS_LAMBDA_FUNCTION_TIMEOUT="40", **variables)
         # Like Lambda, the emulator takes one event at a time.
         self.turn = threading.Lock()
@@ -33,13 +34,14 @@ class Function:
     def _start(self) -> None:
         machine = "x86_64" if platform.machine() == "x86_64" else "arm64"
         emulator = next(TOOLS.glob(f"sam/lib/*/site-packages/samcli/local/rapid/aws-lambda-rie-{machine}"))
-        self.port = free_port()
+        self.port, self.runtime_port = Port(), Port()
         addresses = ["--runtime-interface-emulator-address", f"127.0.0.1:{self.port}"]
-        addresses += ["--runtime-api-address", f"127.0.0.1:{free_port()}"]
-        self.service = Service([emulator, *addresses, *self.command], self.log, self.env).wait_for_port(self.port)
+        addresses += ["--runtime-api-address", f"127.0.0.1:{self.runtime_port}"]
+        self.service = Service([emulator, *addresses, *self.command], self.log, self.env)
+        self.service.wait_for_port(self.port).wait_for_port(self.runtime_port)
 
     def invoke(self, event: Any) -> Any:
-        with self.turn, closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
+        with self.turn, closing(http.client.HTTPConnection(f"127.0.0.1:{self.port}", timeout=60)) as connection:
             try:
                 connection.request("POST", "/2015-03-31/functions/function/invocations", json.dumps(event).encode())
                 answer = json.loads(connection.getresponse().read())

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from rig.api import Caller, over_http
-from rig.processes import BINARIES, Service, environment
+from rig.processes import BINARIES, Port, Service, environment
 
 
 class Lf:
@@ -35,9 +35,11 @@ class Lf:
 class Dev(Service):
     """A running `lf dev`."""
 
-    def __init__(self, folder: Path, *arguments: str, lf: Lf | None = None, port: int = 0, **options: Any) -> None:
-        lf = lf or Lf()
-        command = [lf.program, "dev", "--json", f"--port={port}", "--dir", folder / "dev", *arguments]
+    def __init__(
+        self, folder: Path, *arguments: str, lf: Lf | None = None, port: int | None = None, **options: Any
+    ) -> None:
+        lf, self.port = lf or Lf(), Port() if port is None else port
+        command = [lf.program, "dev", "--json", f"--port={self.port}", "--dir", folder / "dev", *arguments]
         env = environment(**{"XDG_CONFIG_HOME": str(folder / "config")} | lf.variables)
         super().__init__(command, folder / "dev.log", env, stdout=subprocess.PIPE, **options)
         assert self.process.stdout

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import psycopg
 
 from rig.lf import Lf
-from rig.processes import TOOLS, Service, environment, eventually, free_port
+from rig.processes import TOOLS, Port, Service, environment, eventually
 
 PASSWORD = "test"
 
@@ -43,7 +43,7 @@ def open_folder() -> Path:
 
 class Postgres:
     def __init__(self, programs: Path | None = None, *, host: str = "127.0.0.1", fsync: bool = False) -> None:
-        self.folder, self.host, self.port, self.numbers = open_folder(), host, free_port(), itertools.count()
+        self.folder, self.host, self.port, self.numbers = open_folder(), host, Port(host), itertools.count()
         self.programs = programs or installed_bin() or wheel_bin()
         if self.programs.is_relative_to(TOOLS):
             # The checkout may be out of that user's reach.
@@ -69,12 +69,7 @@ class Postgres:
     def start(self) -> None:
         command = [self.programs / "postgres", "-Ddata"]
         self.service = Service(command, self.folder / "log", environment(), **self.options)
-        eventually(self._answers)
-
-    def _answers(self) -> bool:
-        with suppress(psycopg.OperationalError):
-            return bool(sql(self.url(), "select 1"))
-        return False
+        eventually(lambda: answers(self.url()))
 
     def crash(self) -> None:
         """Stops without a checkpoint, so that the next start has to recover."""
@@ -110,6 +105,12 @@ def sql(url: str, statement: str, *arguments: Any) -> list[Any]:
     with psycopg.connect(url, autocommit=True) as connection:
         cursor = connection.execute(statement.encode(), arguments or None)
         return [row[0] for row in cursor] if cursor.description else []
+
+
+def answers(url: str) -> bool:
+    with suppress(psycopg.OperationalError):
+        return bool(sql(url, "select 1"))
+    return False
 
 
 class Database:

@@ -32,9 +32,25 @@ def environment(**variables: str) -> dict[str, str]:
     }
 
 
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return int(listener.getsockname()[1])
+class Port(int):
+    """A port that the kernel gives to nobody else for as long as this object lives.
+
+    A socket stays bound to it and never listens. Linux lets a server that sets SO_REUSEADDR listen there all the same,
+    as often as it restarts. In between, a connection is refused. `socket.create_connection` needs `int(port)`.
+    """
+
+    _holder: socket.socket
+
+    def __new__(cls, host: str = "127.0.0.1") -> Self:
+        holder = socket.socket()
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind((host, 0))
+        port = super().__new__(cls, holder.getsockname()[1])
+        port._holder = holder
+        return port
+
+    def __del__(self) -> None:
+        self._holder.close()
 
 
 def is_listening(port: int, host: str = "127.0.0.1") -> bool:
@@ -61,8 +77,8 @@ class Service:
             options = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output, **options}
             self.process = subprocess.Popen(command, env=env, start_new_session=True, **options)
 
-    def wait_for_port(self, port: int, host: str = "127.0.0.1") -> Self:
-        eventually(lambda: self.process.poll() is not None or is_listening(port, host))
+    def wait_for_port(self, port: int, host: str = "127.0.0.1", patience: float = 60) -> Self:
+        eventually(lambda: self.process.poll() is not None or is_listening(port, host), patience)
         if self.process.poll() is not None:
             raise RuntimeError(self.log.read_text())
         return self

@@ -26,8 +26,8 @@ class Wire:
 
     def __init__(self, to_port: int) -> None:
         self.listener = socket.create_server(("127.0.0.1", 0))
-        self.port, self.to_port = self.listener.getsockname()[1], to_port
-        self.connections = self.round_trips = 0
+        self.port, self.to_port = self.listener.getsockname()[1], int(to_port)
+        self.connections = self.round_trips = self.lost = 0
         self._links: set[_Link] = set()
 
     def reroute(self, url: str) -> str:
@@ -70,6 +70,8 @@ class Wire:
                 link.is_clients_turn = not is_request
                 if link.carries_requests if is_request else link.carries_answers:
                     sink.sendall(data)
+                else:
+                    self.lost += 1
         link.close()
 
     def __enter__(self) -> Self:

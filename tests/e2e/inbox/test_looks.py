@@ -67,6 +67,7 @@ def pages(dev, receiver):
 
 def test_every_page_fits_is_labelled_and_has_aa_contrast(dev, visit, pages):
     def look(page, name):
+        page.wait_for_load_state()
         page.screenshot(path=ROOT / f"target/screenshots/{name}.png", full_page=True)
         assert page.evaluate(AUDIT) == [], name
 
