@@ -1,34 +1,40 @@
 PYTHON := .tools/test/bin/python
+PYTEST := $(PYTHON) -m pytest --numprocesses=2 --dist=loadfile
 
-.PHONY: dev test test-deploy lint bench chaos tools
+# With the system's OpenSSL headers, there is no need to compile the vendored copy.
+FLAGS := --locked $(shell pkg-config --atleast-version=3 openssl 2>/dev/null && echo --no-default-features)
+
+.PHONY: dev test test-deploy lint shipped bench chaos tools
 
 # The whole product on this machine. Without an installed Postgres, it fetches one into .tools.
 dev:
-	cargo build --locked
+	cargo build $(FLAGS) --bin lf
 	@exec tools/with-postgres target/debug/lf dev $(ARGS)
 
 test: tools
-	cargo build --locked --workspace
-	tools/with-postgres cargo test --locked --workspace
-	$(PYTHON) -m pytest -m "not slow" $(ARGS)
+	cargo build $(FLAGS) --workspace
+	tools/with-postgres cargo test $(FLAGS) --workspace
+	$(PYTEST) -m "not slow" $(ARGS)
 
 # What builds the workspace again: sam build, sam local and cargo install.
 test-deploy: tools
-	cargo build --locked --workspace
-	$(PYTHON) -m pytest -m slow $(ARGS)
+	cargo build $(FLAGS) --workspace
+	$(PYTEST) -m slow $(ARGS)
 
 lint: tools
 	cargo fmt --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy $(FLAGS) --workspace --all-targets -- -D warnings
 	$(PYTHON) -m ruff format --check
 	$(PYTHON) -m ruff check
 	$(PYTHON) -m mypy
 
-# These run the binaries that `sam build` makes.
-bench chaos: tools
+# The optimised executables, as `sam build` makes them.
+shipped: tools
 	PATH="$(CURDIR)/.tools/sam/bin:$$PATH" cargo lambda build --locked --release
 	mkdir -p target/shipped
 	for name in api expiry-sweep webhook-delivery lf; do cp target/lambda/$$name/bootstrap target/shipped/$$name; done
+
+bench chaos: shipped
 	LF_BUILD=shipped PYTHONPATH=tests $(PYTHON) -m $@ $(ARGS)
 
 tools:

@@ -1,7 +1,11 @@
 import json
 import re
+import threading
 
 import pytest
+from botocore.auth import SigV4Auth
+from botocore.awsrequest import AWSRequest
+from botocore.credentials import Credentials
 
 from rig.api import over_http
 from rig.processes import eventually
@@ -20,9 +24,9 @@ def ses(keep, moto):
     return keep(Receiver(forward))
 
 
-def mailer(stack, ses, sender):
+def mailer(stack, ses, sender, **variables):
     settings = {"EMAIL_FROM": sender, "PUBLIC_URL": "https://gate.example", "AWS_ENDPOINT_URL_SESV2": ses.url}
-    return stack.function("webhook-delivery", **settings)
+    return stack.function("webhook-delivery", **settings | variables)
 
 
 def parts(post):
@@ -54,6 +58,53 @@ def test_mail_that_cannot_be_sent_is_a_recorded_attempt(stack, ses, sender, caus
     stack.owner.post("~/endpoints", kind="email", address="owner@example.com")
     assert stack.queue.holding(1).feed(mailer(stack, ses, sender)) == 0
     assert cause in stack.owner.items("~/deliveries")[0]["attempts"][0]["detail"]
+
+
+def test_the_signature_is_the_one_that_botocore_makes(stack, ses):
+    stack.owner.post("~/endpoints", kind="email", address="owner@example.com")
+    stack.drain(mailer(stack, ses, "approvals@gate.example", AWS_SESSION_TOKEN="session"))
+    [post] = ses.posts
+    signed = {name: post.headers[name] for name in ("content-type", "host", "x-amz-date", "x-amz-security-token")}
+    request = AWSRequest("POST", f"{ses.url}v2/email/outbound-emails", signed, post.body)
+    request.context["timestamp"] = signed["x-amz-date"]
+    signer = SigV4Auth(Credentials("test", "test", "session"), "ses", "us-east-1")
+    signature = signer.signature(signer.string_to_sign(request, signer.canonical_request(request)), request)
+    assert post.headers["authorization"] == (
+        f"AWS4-HMAC-SHA256 Credential={signer.scope(request)}, SignedHeaders={';'.join(signed)}, Signature={signature}"
+    )
+
+
+REJECTED = json.dumps({"__type": "com.amazonaws.sesv2#MessageRejected:http://a.example", "message": "in 1234567890"})
+
+
+@pytest.mark.parametrize(
+    ("answers", "outcome", "detail"),
+    [
+        ([503, 200], "delivered", None),
+        ([429, 500], "refused", "SES refused it: no code"),
+        ([(400, REJECTED)], "refused", "SES refused it: MessageRejected"),
+        (["hang up", "hang up"], "unreachable", "SES cannot be reached"),
+        (["silence"], "timed_out", "SES did not answer"),
+    ],
+)
+def test_an_attempt_asks_ses_twice_only_after_a_failure_that_may_pass(stack, keep, answers, outcome, detail):
+    test_ended = threading.Event()
+
+    def answer(_):
+        step = answers[len(ses.posts) - 1]
+        if step == "silence":
+            test_ended.wait()
+        if isinstance(step, str):
+            raise ConnectionError
+        return step
+
+    ses = keep(Receiver(answer))
+    stack.owner.post("~/endpoints", kind="email", address="owner@example.com")
+    stack.queue.holding(1).feed(worker := mailer(stack, ses, "approvals@gate.example"))
+    test_ended.set()
+    [attempt] = stack.owner.items("~/deliveries")[0]["attempts"]
+    assert (attempt["outcome"], attempt["detail"], len(ses.posts)) == (outcome, detail, len(answers))
+    assert ("in 1234567890" in worker.log.read_text()) == ((400, REJECTED) in answers)
 
 
 def test_lf_dev_prints_the_mail(dev):

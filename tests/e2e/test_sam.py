@@ -14,8 +14,9 @@ import pytest
 
 from rig.api import Caller, over_http
 from rig.aws import Moto, Queue
+from rig.certificates import KEYS, Certificates
 from rig.lf import Lf
-from rig.postgres import Database, Postgres
+from rig.postgres import Database, Postgres, installed_bin, sql
 from rig.processes import ROOT, TOOLS, Port, Service, environment
 from rig.receiver import Receiver
 
@@ -104,6 +105,22 @@ def test_sam_build_makes_three_binaries_for_amazon_linux_and_compiles_what_they_
         assert max(map(int, re.findall(r"GLIBC_2\.(\d+)", needs))) <= 34
     for crate in "aws_sdk_sqs", "tokio_postgres", "openssl_sys":
         assert len(list(build.parent.glob(f"target/*/release/deps/lib{crate}-*.rlib"))) == 1, crate
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(3600)
+@pytest.mark.parametrize("version", ["TLSv1.2", "TLSv1.3"])
+@pytest.mark.parametrize("key", KEYS)
+def test_the_trimmed_openssl_of_that_build_verifies_a_database(build, keep, need, stack, tmp_path, key, version):
+    postgres, certificates = keep(Postgres(need(installed_bin(), "a Postgres with TLS"))), Certificates(tmp_path, key)
+    postgres.configure(f"ssl_max_protocol_version='{version}'")
+    postgres.serve_tls(certificates.certificate, certificates.key)
+    url = Database(postgres).api_url.replace("disable", "verify-full&channel_binding=require")
+    for ca_file, status in (certificates.other, 503), (certificates.bundle, 200):
+        api = stack.function("api", build / "ApiFunction/bootstrap", DATABASE_URL=url, DATABASE_CA_FILE=str(ca_file))
+        assert stack.callers(api)[0].send("GET", "/healthz").status_code == status
+    ours = "select version from pg_stat_ssl join pg_stat_activity using (pid) where application_name = 'lf' and ssl"
+    assert sql(postgres.url(), ours) == [version]
 
 
 @pytest.fixture(scope="module")

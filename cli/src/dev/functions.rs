@@ -7,7 +7,6 @@ use std::{
 
 use anyhow::Result;
 use approvals::{Gate, queue::Wakeup};
-use axum::serve::ListenerExt;
 use tokio::{
     net::TcpListener,
     sync::{Semaphore, mpsc::UnboundedReceiver},
@@ -40,8 +39,7 @@ impl Functions {
     ) -> Result<()> {
         tokio::spawn(deliver(self.worker, wakeups));
         tokio::spawn(sweep(self.gate, sweep_every));
-        let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
-        Ok(axum::serve(listener, self.api.router()).await?)
+        Ok(self.api.listen(listener).await?)
     }
 }
 

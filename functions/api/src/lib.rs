@@ -20,9 +20,12 @@ use axum::{
     http::{HeaderValue, header},
     middleware::{Next, from_fn, from_fn_with_state},
     response::Response,
+    serve::ListenerExt,
 };
+use futures_util::future::BoxFuture;
 use problem::Problem;
 pub use routes::openapi_document;
+use tokio::net::TcpListener;
 use url::Url;
 
 #[derive(Clone)]
@@ -52,6 +55,12 @@ impl App {
             .method_not_allowed_fallback(async || Problem(no_method))
             .layer(from_fn(log_and_seal))
             .with_state(self)
+    }
+
+    /// Serves plain HTTP, for `lf dev`.
+    pub fn listen(self, listener: TcpListener) -> BoxFuture<'static, std::io::Result<()>> {
+        let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
+        Box::pin(axum::serve(listener, self.router()).into_future())
     }
 }
 

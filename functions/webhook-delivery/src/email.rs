@@ -2,17 +2,15 @@
 
 use approvals::{
     attempt::{AttemptOutcome, Report},
-    aws, causes, text,
+    text,
 };
 use askama::Template;
-use aws_sdk_sesv2::{
-    Client,
-    error::{ProvideErrorMetadata, SdkError},
-    types::{Body, Content, Destination, EmailContent, Message},
-};
-use tokio::sync::OnceCell;
 
-use crate::{Settings, notice::Notice};
+use crate::{
+    Settings,
+    notice::Notice,
+    ses::{Failure, Mail, Ses},
+};
 
 const LONGEST_SUBJECT: usize = 150;
 
@@ -29,7 +27,7 @@ struct Text<'a> {
 }
 
 pub enum Mailer {
-    Ses { from: String, client: OnceCell<Client> },
+    Ses { from: String, ses: Ses },
     Print,
     Off,
 }
@@ -37,7 +35,7 @@ pub enum Mailer {
 impl Mailer {
     pub fn new(settings: &Settings) -> Self {
         match &settings.email_from {
-            Some(from) => Self::Ses { from: from.clone(), client: OnceCell::new() },
+            Some(from) => Self::Ses { from: from.clone(), ses: Ses::default() },
             None if settings.prints_mail => Self::Print,
             None => Self::Off,
         }
@@ -51,35 +49,28 @@ impl Mailer {
                 eprintln!("\nMail to {to}\n{}\n", Text { notice });
                 Ok(Report::new(AttemptOutcome::Delivered, None))
             }
-            Self::Ses { from, client } => {
-                let client = client.get_or_init(|| async { Client::new(aws::config().await) }).await;
-                Box::pin(send(client, from, to, notice)).await
-            }
+            Self::Ses { from, ses } => Ok(report(ses.send(mail(from, to, notice)).await)),
         }
     }
 }
 
-async fn send(client: &Client, from: &str, to: &str, notice: &Notice) -> Result<Report, String> {
-    let content =
-        |text: String| Content::builder().data(text).charset("UTF-8").build().map_err(|error| error.to_string());
+fn mail<'a>(from: &'a str, to: &'a str, notice: &Notice) -> Mail<'a> {
     // A mail program would decode `=?...?=` in a subject into characters that nobody has checked.
     let subject = format!("{}: {}", notice.headline, notice.subject).replace("=?", "= ?");
-    let body = Body::builder().text(content(Text { notice }.to_string())?).html(content(Html { notice }.to_string())?);
-    let message = Message::builder().subject(content(text::shorten(&subject, LONGEST_SUBJECT))?).body(body.build());
-    let request = client
-        .send_email()
-        .from_email_address(from)
-        .destination(Destination::builder().to_addresses(to).build())
-        .content(EmailContent::builder().simple(message.build()).build());
+    let subject = text::shorten(&subject, LONGEST_SUBJECT);
+    Mail { from, to, subject, text: Text { notice }.to_string(), html: Html { notice }.to_string() }
+}
 
-    let Err(error) = request.send().await else { return Ok(Report::new(AttemptOutcome::Delivered, None)) };
-    // SES's own sentence may name the AWS account, so it goes to the log and not to the workspace.
-    tracing::warn!(error = causes(&error), "SES did not take the mail");
-    Ok(match &error {
-        SdkError::ServiceError(_) => {
-            Report::new(AttemptOutcome::Refused, Some(format!("SES refused it: {}", error.code().unwrap_or("no code"))))
+fn report(sent: Result<(), Failure>) -> Report {
+    let (outcome, detail, cause) = match sent {
+        Ok(()) => return Report::new(AttemptOutcome::Delivered, None),
+        Err(Failure::Refused { code, message, .. }) => {
+            (AttemptOutcome::Refused, format!("SES refused it: {}", code.as_deref().unwrap_or("no code")), message)
         }
-        SdkError::TimeoutError(_) => Report::new(AttemptOutcome::TimedOut, Some("SES did not answer".to_owned())),
-        _ => Report::new(AttemptOutcome::Unreachable, Some("SES cannot be reached".to_owned())),
-    })
+        Err(Failure::Unreachable(cause)) => (AttemptOutcome::Unreachable, "SES cannot be reached".to_owned(), cause),
+        Err(Failure::TimedOut) => (AttemptOutcome::TimedOut, "SES did not answer".to_owned(), String::new()),
+    };
+    // SES's own sentence may name the AWS account, so it goes to the log and not to the workspace.
+    tracing::warn!(error = format!("{detail}. {cause}").trim_end(), "SES did not take the mail");
+    Report::new(outcome, Some(detail))
 }

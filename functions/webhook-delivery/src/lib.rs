@@ -3,6 +3,7 @@
 mod email;
 mod notice;
 mod post;
+mod ses;
 mod settings;
 mod slack;
 mod webhook;
@@ -18,7 +19,7 @@ use approvals::{
 };
 use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent, SqsMessage};
 use email::Mailer;
-use futures_util::future::join_all;
+use futures_util::future::{BoxFuture, join_all};
 use lambda_runtime::{LambdaEvent, service_fn};
 use notice::Notice;
 use post::Poster;
@@ -71,7 +72,11 @@ impl Worker {
     }
 
     /// Sends all at once, and returns those that failed on our side. A receiver's failure is only an outcome.
-    pub async fn deliver(&self, wakeups: &[Wakeup]) -> Vec<Id<Delivery>> {
+    pub fn deliver<'a>(&'a self, wakeups: &'a [Wakeup]) -> BoxFuture<'a, Vec<Id<Delivery>>> {
+        Box::pin(self.lease_and_attempt(wakeups))
+    }
+
+    async fn lease_and_attempt(&self, wakeups: &[Wakeup]) -> Vec<Id<Delivery>> {
         let ids: Vec<_> = wakeups.iter().map(|wakeup| wakeup.delivery_id).collect();
         if ids.is_empty() {
             return ids;

@@ -9,40 +9,42 @@ use aws_smithy_runtime_api::client::{
     result::ConnectorError,
 };
 use aws_smithy_types::body::SdkBody;
+use futures_util::future::BoxFuture;
 use tokio::sync::OnceCell;
 
-pub async fn config() -> &'static SdkConfig {
+/// For a call and its one retry together.
+pub const PATIENCE: Duration = Duration::from_secs(5);
+pub const RETRY_PAUSE: Duration = Duration::from_millis(50);
+
+pub fn config() -> BoxFuture<'static, &'static SdkConfig> {
     static CONFIG: OnceCell<SdkConfig> = OnceCell::const_new();
-    CONFIG
-        .get_or_init(|| {
-            let connector = SharedHttpConnector::new(Connector::new());
-            let loading = aws_config::defaults(BehaviorVersion::latest())
-                .http_client(http_client_fn(move |_, _| connector.clone()))
-                .retry_config(
-                    RetryConfig::standard().with_max_attempts(2).with_initial_backoff(Duration::from_millis(50)),
-                )
-                .timeout_config(TimeoutConfig::builder().operation_timeout(Duration::from_secs(5)).build())
-                .load();
-            Box::pin(loading)
-        })
+    Box::pin(CONFIG.get_or_init(load))
+}
+
+async fn load() -> SdkConfig {
+    let connector = SharedHttpConnector::new(Connector(http_client()));
+    aws_config::defaults(BehaviorVersion::latest())
+        .http_client(http_client_fn(move |_, _| connector.clone()))
+        .retry_config(RetryConfig::standard().with_max_attempts(2).with_initial_backoff(RETRY_PAUSE))
+        .timeout_config(TimeoutConfig::builder().operation_timeout(PATIENCE).build())
+        .load()
         .await
+}
+
+/// A client for AWS's own hosts.
+pub fn http_client() -> reqwest::Client {
+    let client = reqwest::Client::builder()
+        .tls_built_in_native_certs(false)
+        .redirect(reqwest::redirect::Policy::none())
+        // A connection that sat through a freeze may never answer.
+        .pool_idle_timeout(Duration::from_secs(20));
+    client.build().expect("the roots are compiled in")
 }
 
 /// Lets the SDK send through `reqwest`. Its own client would add a second TLS stack to every binary, and
 /// parse the system's roots at each cold start.
 #[derive(Debug)]
 struct Connector(reqwest::Client);
-
-impl Connector {
-    fn new() -> Self {
-        let client = reqwest::Client::builder()
-            .tls_built_in_native_certs(false)
-            .redirect(reqwest::redirect::Policy::none())
-            // A connection that sat through a freeze may never answer.
-            .pool_idle_timeout(Duration::from_secs(20));
-        Self(client.build().expect("the roots are compiled in"))
-    }
-}
 
 impl HttpConnector for Connector {
     fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
