@@ -186,3 +186,15 @@ async fn a_policy_that_is_not_understood_is_refused_by_its_key() {
         }
     }
 }
+
+#[tokio::test]
+async fn the_table_of_capitals_is_unicodes() {
+    let pairs = World::new().await.sql("select key || value from jsonb_each_text(agents.small_letters())").await;
+    for pair in &pairs {
+        let capital = pair.chars().next().unwrap();
+        assert_eq!(capital.to_lowercase().next(), pair.chars().nth(1), "{capital}");
+    }
+    // A later Unicode adds pairs, and changes none.
+    let capitals = ('\u{80}'..=char::MAX).filter(|letter| letter.to_lowercase().next() != Some(*letter));
+    assert!(char::UNICODE_VERSION.0 > 17 || capitals.count() == pairs.len());
+}

@@ -85,11 +85,11 @@ class Postgres:
         self.crash()
         self.start()
 
-    def empty_database(self) -> str:
+    def empty_database(self, options: str = "") -> str:
         """The URL of a new database, for an owner who is no superuser, as on a hosted Postgres."""
         name = f"gate{next(self.numbers)}"
         sql(self.url(), f"create role {name} login createrole password '{PASSWORD}'")
-        sql(self.url(), f"create database {name} owner {name}")
+        sql(self.url(), f"create database {name} owner {name} template template0 {options}")
         return self.url(name, name)
 
     def __enter__(self) -> Self:

@@ -11,6 +11,7 @@ use approvals::{
 };
 use serde::Serialize;
 
+use super::migrate::check_server;
 use crate::output::Output;
 
 /// Three sweeps missed.
@@ -66,9 +67,12 @@ pub async fn run(out: Output) -> Result<()> {
 async fn examine(source: Source, findings: &mut Vec<Finding>) -> Result<(), Finding> {
     let fatal = |check, fix| move |cause: String| Finding::ok(check, cause).but(true, Level::Fail, fix);
     let unreachable = fatal("connection", "Check the URL, the password, and that this machine may reach the host.");
-    source.connect().await.map_err(unreachable)?;
+    let connection = source.connect().await.map_err(unreachable)?;
     let target = source.target().await.map_err(unreachable)?;
     findings.extend([Finding::ok("connection", target.to_string()), tls(&target)]);
+    let unfit = fatal("server", "Give DATABASE_URL a UTF-8 database on Postgres 15 or later.");
+    check_server(connection.client()).await.map_err(|error| unfit(error.to_string()))?;
+    drop(connection);
 
     let database = Database::new(source, 1);
     let unmigrated = fatal("schema", "Run `lf migrate`. Both commands need the URL of the database's owner.");

@@ -38,11 +38,9 @@ pub async fn run(out: Output) -> Result<()> {
 }
 
 pub async fn migrate(client: &mut Client) -> Result<Migrated> {
+    check_server(client).await?;
     // At a stricter level, the one who waited for the lock would not see what the other did.
     let transaction = client.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
-    let server: i32 =
-        transaction.query_typed_one("select current_setting('server_version_num')::int", &[]).await?.get(0);
-    ensure!(server >= 150_000, "this is Postgres {}, and 15 or later is needed", server / 10_000);
     transaction.batch_execute(PREPARE).await.context("cannot prepare the database: connect as its owner")?;
 
     let state = "select coalesce(max(version), 0), (select digest from lf_meta.definitions) from lf_meta.migrations";
@@ -72,6 +70,20 @@ pub async fn migrate(client: &mut Client) -> Result<Migrated> {
     transaction.batch_execute("select agents_admin.grant_access()").await?;
     transaction.commit().await?;
     Ok(Migrated { previous_version, schema_version: SCHEMA_VERSION, changed })
+}
+
+/// Refuses a server that the schema cannot work on.
+pub async fn check_server(client: &Client) -> Result<()> {
+    let facts = "select current_setting('server_version_num')::int / 10000, current_setting('server_encoding')";
+    let facts = client.query_typed_one(facts, &[]).await?;
+    let (major, encoding): (i32, &str) = (facts.get(0), facts.get(1));
+    ensure!(major >= 15, "this is Postgres {major}, and 15 or later is needed");
+    ensure!(
+        encoding == "UTF8",
+        "the database's encoding is {encoding}, and UTF-8 is needed: make one with `create database NAME encoding \
+         'UTF8' locale 'C' template template0`, and move any data there with pg_dump"
+    );
+    Ok(())
 }
 
 /// The SQL files under a folder, in the order of their paths.

@@ -22,7 +22,7 @@ begin
             from (select ai_lenser_id, role from agents.ownerships where lenser_id = v_caller.lenser_id
                   union all select v_caller.ai_lenser_id, null) as mine
             join agents.ai_lensers w on w.id = mine.ai_lenser_id
-            order by w.handle));
+            order by w.handle collate "C"));
 end
 $$;
 

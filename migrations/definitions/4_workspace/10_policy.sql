@@ -19,6 +19,7 @@ declare
     v_workspace_policy jsonb;
     v_limit numeric;
     v_policy record;
+    v_key text := agents.kind_key(p_kind);
     v_similar text;
 begin
     select approval_policy, spending_limit_credits into strict v_workspace_policy, v_limit
@@ -32,13 +33,13 @@ begin
         reason := 'spending_limit';
         layer := 'workspace';
         explanation := format('The projected cost is not within the spending limit of %s credits.', v_limit);
-    elsif p_kind = any (agents.mandatory_gates()) and not agents.gate_lets_pass(p_kind, p_context, v_limit) then
+    elsif v_key = any (agents.mandatory_gates()) and not agents.gate_lets_pass(v_key, p_context, v_limit) then
         reason := 'mandatory_gate';
         layer := 'default';
-        explanation := format('%s is a mandatory gate.', p_kind);
-    elsif v_policy.gates ? p_kind then
+        explanation := format('%s is a mandatory gate.', v_key);
+    elsif v_policy.gates ? v_key then
         reason := 'policy_gate';
-        layer := v_policy.gates ->> p_kind;
+        layer := v_policy.gates ->> v_key;
         explanation := format('The %s policy lists %s as a gate.', layer, p_kind);
     elsif v_policy.requires_approval then
         reason := 'requires_approval';
@@ -47,7 +48,7 @@ begin
     else
         select gate into v_similar
         from unnest(agents.mandatory_gates() || array(select jsonb_object_keys(v_policy.gates))) as gate
-        where gate <> p_kind and agents.within_edits(p_kind, gate, 2)
+        where gate <> v_key and agents.within_edits(v_key, gate, 2)
         limit 1;
         if found then
             reason := 'similar_to_gate';
@@ -67,7 +68,7 @@ $$;
 create or replace function agents.fold_policy(
     p_layers jsonb,
     out requires_approval boolean, out requires_approval_layer text,
-    out gates jsonb, -- {kind: the layer that lists it}
+    out gates jsonb, -- {a kind's key: the layer that lists it}
     out timeout_minutes integer, out quorum integer)
 language plpgsql immutable as $$
 declare
@@ -85,7 +86,7 @@ begin
             requires_approval_layer := v_layer;
         end if;
         if v_policy -> 'gates' <> '[]' then
-            select gates || jsonb_object_agg(agents.normal_kind(kind), v_layer) into gates
+            select gates || jsonb_object_agg(agents.kind_key(kind), v_layer) into gates
             from jsonb_array_elements_text(v_policy -> 'gates') as kind;
         end if;
         timeout_minutes := coalesce((v_policy ->> 'timeoutMinutes')::numeric, timeout_minutes);
@@ -116,7 +117,7 @@ returns boolean language sql immutable as $$
         when 'paid_provider_call' then
             p_context -> 'has_provider_key' = 'true'
             or (jsonb_typeof(p_context -> 'support_level') = 'string'
-                and not agents.within_edits(agents.normal_kind(p_context ->> 'support_level'), 'byok_only', 2))
+                and not agents.within_edits(agents.kind_key(p_context ->> 'support_level'), 'byok_only', 2))
         when 'spend_threshold' then agents.cost_is_within(p_context, p_limit)
     end, false)
 $$;
@@ -132,10 +133,22 @@ returns boolean language sql immutable as $$
     end
 $$;
 
--- Kinds are compared without case or outer spaces, and with `_` for each space and hyphen.
+-- A kind as it is stored: in lower case, without outer spaces, and with `_` for each space and hyphen. One that is
+-- made of unusual spaces alone is still a kind, since a stored policy may list it.
 create or replace function agents.normal_kind(p_kind text)
-returns text language sql immutable as $$
-    select nullif(regexp_replace(lower(regexp_replace(p_kind, '^\s+|\s+$', '', 'g')), '[-\s]', '_', 'g'), '')
+returns text language plpgsql immutable strict as $$
+begin
+    p_kind := coalesce(nullif(agents.trim_spaces(p_kind), ''), nullif(btrim(p_kind, E' \t\n\x0b\f\r'), ''));
+    return regexp_replace(agents.lower_case(p_kind), '[-' || agents.spaces() || ']', '_', 'g');
+end
+$$;
+
+-- A kind as it is held against a gate. Every spelling that some locale takes for the same has the same key.
+create or replace function agents.kind_key(p_kind text)
+returns text language plpgsql immutable strict as $$
+begin
+    return translate(agents.fold(agents.normal_kind(p_kind)), '- ', '__');
+end
 $$;
 
 -- Whether at most `p_edits` insertions, deletions, replacements or swaps of neighbours turn one text
@@ -210,8 +223,9 @@ begin
                 case when jsonb_typeof(v_value) <> 'boolean' then 'must be true or false' end
             when 'gates' then
                 case when not v_value @? 'strict $ ? (@.type() == "array" && @.size() <= 100)'
-                       or v_value @?
-                           'strict $[*] ? (@.type() != "string" || !(@ like_regex "^.{1,200}$" && @ like_regex "\\S"))'
+                       or v_value @? 'strict $[*] ? (@.type() != "string" || !(@ like_regex "^.{1,200}$"))'
+                       or exists (select from jsonb_path_query(v_value, '$[*]') as kind
+                                  where agents.is_blank(kind #>> '{}'))
                 then 'must be a list of up to 100 kinds, each of 1 to 200 characters' end
             when 'timeoutMinutes' then
                 case when not v_value @? 'strict $ ? (@ >= 1 && @ <= 525600 && @.floor() == @)'

@@ -69,7 +69,10 @@ begin
     select id into v_id from agents.standing_approvals
     where ai_lenser_id = p_run.ai_lenser_id and expires_at > p_run.created_at
       and revoked_at is null and (uses < max_uses) is not false
-      and (schedule_id = p_run.schedule_id or (workflow_id = p_run.workflow_id and gate_kind = p_run.gate_kind))
+      -- Not by `agents.kind_key`: a yes reaches no further than the word that it was given to. The stored kind is
+      -- made normal again because schema 3 did that by the database's locale.
+      and (schedule_id = p_run.schedule_id
+           or (workflow_id = p_run.workflow_id and agents.normal_kind(gate_kind) = p_run.gate_kind))
     order by expires_at
     limit 1;
     if not found or agents.widens_power(p_run.gate_kind) then
@@ -77,7 +80,7 @@ begin
     end if;
 
     -- Spending that does not state its cost may be an overrun.
-    if agents.within_edits(p_run.gate_kind, 'spend_threshold', 2)
+    if agents.within_edits(agents.kind_key(p_run.gate_kind), 'spend_threshold', 2)
        and p_run.context ->> 'projected_cost_credits' is null
        and exists (select from agents.policies
                    where ai_lenser_id = p_run.ai_lenser_id and spending_limit_credits is not null)
@@ -91,8 +94,9 @@ $$;
 -- A misspelling of such a gate counts as the gate.
 create or replace function agents.widens_power(p_kind text)
 returns boolean language sql immutable as $$
-    select coalesce(starts_with(p_kind, 'grant_'), false)
-        or exists (select from unnest(agents.power_gates()) as gate where agents.within_edits(p_kind, gate, 2))
+    select coalesce(starts_with(key, 'grant_'), false)
+        or exists (select from unnest(agents.power_gates()) as gate where agents.within_edits(key, gate, 2))
+    from agents.kind_key(p_kind) as key
 $$;
 
 -- Revokes standing approvals, and withdraws the runs that they approved and nobody has claimed. The

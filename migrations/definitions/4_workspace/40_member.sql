@@ -133,12 +133,36 @@ begin
         perform agents.refuse_value(
             'handle must be up to 64 ASCII letters and digits, joined by single spaces or . _ @ + -');
     end if;
-    insert into agents.lensers (handle) values (p_handle) on conflict do nothing returning id into v_id;
+    -- The unique index is not enough: it follows the locale, and under a Turkish one I is not i.
+    perform pg_advisory_xact_lock(hashtextextended('handle ' || lower(p_handle collate "C"), 0));
+    insert into agents.lensers (handle) select p_handle where not exists (select from agents.namesakes(p_handle))
+    returning id into v_id;
     if not found then
         perform agents.refuse(409, 'handle_taken', format(
             'handle "%s" is taken: choose another, or join with your token if it is yours', p_handle));
     end if;
     return v_id;
+end
+$$;
+
+create or replace function agents.namesakes(p_handle text)
+returns setof agents.lensers language sql stable as $$
+    select * from agents.lensers where lower(handle collate "C") = lower(p_handle collate "C")
+$$;
+
+-- The person with this handle in any case, or null. Under a Turkish locale, schema 3 let in both IAN and ian.
+create or replace function agents.find_person(p_handle text)
+returns uuid language plpgsql as $$
+declare
+    v_ids uuid[] := array(select id from agents.namesakes(p_handle));
+begin
+    if cardinality(v_ids) > 1 then
+        v_ids := array(select id from agents.lensers where handle = p_handle);
+        if v_ids = '{}' then
+            perform agents.refuse_value(format('handle "%s" fits several people: give it in its exact case', p_handle));
+        end if;
+    end if;
+    return v_ids[1];
 end
 $$;
 

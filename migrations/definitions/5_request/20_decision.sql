@@ -219,7 +219,7 @@ begin
     elsif p_modifications - 'inputs' <> '{}' then
         perform agents.refuse_value(format(
             'modifications.%s cannot be changed; only inputs can, so put the edit inside {"inputs": {...}}',
-            (select left(min(key), 100) from jsonb_object_keys(p_modifications - 'inputs') as key)));
+            (select left(min(key collate "C"), 100) from jsonb_object_keys(p_modifications - 'inputs') as key)));
     else
         perform agents.check_document('modifications.inputs', p_modifications -> 'inputs');
     end if;

@@ -20,11 +20,13 @@ declare
     -- Asking for running or finished runs among the pending ones could only ever find nothing.
     v_status text := coalesce(p_query ->> 'status', case when v_run_status is null then 'pending' else 'all' end);
     v_ai_lenser_id uuid := p_query ->> 'ai_lenser_id';
-    v_gate_kind text := agents.normal_kind(p_query ->> 'gate_kind');
+    v_gate_kind text := agents.kind_key(p_query ->> 'gate_kind');
     v_team_id uuid := p_query ->> 'team_id';
     v_workflow_id uuid := p_query ->> 'workflow_id';
     v_since timestamptz := p_query ->> 'since';
-    v_words text := lower(nullif(trim(p_query ->> 'q'), ''));
+    v_words text := nullif(agents.trim_spaces(p_query ->> 'q'), '');
+    v_capitals text;
+    v_smalls text;
     v_awaiting_me boolean := coalesce((p_query ->> 'awaiting_me')::boolean, false);
     v_ids uuid[];
 begin
@@ -32,6 +34,8 @@ begin
     if v_ai_lenser_id is not null and not agents.can_manage_ai_lenser(v_ai_lenser_id) then
         perform agents.refuse_missing('ai_lenser_id');
     end if;
+    v_words := agents.fold(v_words);
+    select * into v_capitals, v_smalls from agents.capitals_of(nullif(concat(v_words, v_gate_kind), ''));
 
     v_ids := array(
         select found.id
@@ -53,13 +57,15 @@ begin
                   when 'blocked' then r.status = 'blocked' and not due.is_past
                   when 'cancelled' then r.status = 'cancelled' or due.is_past
                   else v_run_status is null or r.status = v_run_status end
-              and (v_gate_kind is null or r.gate_kind = v_gate_kind)
+              and (v_gate_kind is null or r.gate_kind = v_gate_kind or (
+                  not agents.is_ascii(r.gate_kind)
+                  and translate(agents.fold_only(r.gate_kind, v_capitals, v_smalls), '- ', '__') = v_gate_kind))
               and (v_team_id is null or r.team_id = v_team_id)
               and (v_workflow_id is null or r.workflow_id = v_workflow_id)
               and (v_since is null or r.created_at >= v_since)
-              and (v_words is null or strpos(lower(concat_ws(' ',
+              and (v_words is null or strpos(agents.fold_only(concat_ws(' ',
                   r.requested_action, r.gate_kind,
-                  r.metadata ->> 'action_target', r.metadata ->> 'requester_agent_id')),
+                  r.metadata ->> 'action_target', r.metadata ->> 'requester_agent_id'), v_capitals, v_smalls),
                   v_words) > 0)
               and (not v_awaiting_me or (
                   r.status = 'blocked' and not due.is_past
@@ -97,7 +103,7 @@ create or replace function agents_api.match_approval_id(p_token bytea, p_prefix 
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_caller agents.tokens := agents.authenticate(p_token, 'human');
-    v_digits text := replace(lower(p_prefix), '-', '');
+    v_digits text := replace(lower(p_prefix collate "C"), '-', '');
 begin
     if v_digits !~ '^[0-9a-f]{1,32}$' then
         perform agents.refuse_value(format(

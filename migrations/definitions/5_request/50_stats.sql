@@ -38,7 +38,7 @@ begin
             where ai_lenser_id = p_ai_lenser_id and created_at >= v_since and created_at < v_until
         ), groups as (
             select grouping(gate_kind, workflow_id, day) as grouped_by,
-                   coalesce(gate_kind, workflow_id::text, to_char(day, 'YYYY-MM-DD')) as key,
+                   coalesce(gate_kind, workflow_id::text, to_char(day, 'YYYY-MM-DD')) collate "C" as key,
                    (select title from lenses.workflows where id = workflow_id) as title,
                    count(*) as requests,
                    count(*) filter (where outcome = 'pending') as pending,

@@ -65,7 +65,8 @@ begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     perform agents.resource(p_ai_lenser_id, 'endpoint', p_id);
     update agents.endpoints set confirmed = true, secret = null
-    where id = p_id and not confirmed and secret = upper(trim(p_code)) and rotated_at > now() - interval '24 hours';
+    where id = p_id and not confirmed and secret = upper(trim(p_code) collate "C")
+      and rotated_at > now() - interval '24 hours';
     if not found then
         perform agents.refuse_value('code is wrong, used or over 24 hours old: a test of the endpoint mails a new one');
     end if;
@@ -173,7 +174,8 @@ begin
     select * into strict v_endpoint from agents.endpoints where id = p_endpoint_id;
     if not v_endpoint.confirmed then
         v_event := 'email_confirmation';
-        update agents.endpoints set secret = upper(left(encode(agents.random_bytes(), 'hex'), 12)), rotated_at = now()
+        update agents.endpoints
+        set secret = upper(left(encode(agents.random_bytes(), 'hex'), 12) collate "C"), rotated_at = now()
         where id = p_endpoint_id;
     end if;
 

@@ -10,7 +10,7 @@
 create or replace function agents_admin.create_workspace(p_handle text, p_owner text)
 returns jsonb language plpgsql as $$
 declare
-    v_owner_id uuid := (select id from agents.lensers where lower(handle) = lower(p_owner));
+    v_owner_id uuid := agents.find_person(p_owner);
     v_id uuid;
 begin
     if p_handle !~ '^[a-z0-9][a-z0-9_-]{0,63}$' then
@@ -38,7 +38,7 @@ $$;
 create or replace function agents_admin.create_token(p_handle text, p_revoke_others boolean)
 returns jsonb language plpgsql as $$
 declare
-    v_lenser_id uuid := (select id from agents.lensers where lower(handle) = lower(p_handle));
+    v_lenser_id uuid := agents.find_person(p_handle);
 begin
     if v_lenser_id is null then
         perform agents.refuse_missing(format('a person called "%s"', p_handle));

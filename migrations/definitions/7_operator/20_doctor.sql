@@ -24,7 +24,7 @@ returns jsonb language sql as $$
                     r.oid, case u.role when 'reader' then 'agents' else 'agents_' || u.role end, 'usage'),
                 'has_too_much', u.role <> 'reader'
                     and has_table_privilege(r.oid, 'agents.tokens', 'select, insert, update'))
-            from agents.database_users u join pg_roles r on r.rolname = u.name order by u.name),
+            from agents.database_users u join pg_roles r on r.rolname = u.name order by u.name collate "C"),
         'open_functions', (
             select count(*) from pg_proc
             where prosecdef and has_function_privilege('public', oid, 'execute')
