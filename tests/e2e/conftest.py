@@ -13,6 +13,7 @@ from rig.gateway import through_gateway
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
 from rig.processes import ROOT, environment, eventually
+from rig.proxy import Proxy
 from rig.receiver import Receiver
 
 
@@ -85,6 +86,11 @@ def receiver(keep):
 @pytest.fixture
 def dev(keep, postgres, tmp_path):
     return keep(Dev(tmp_path, "--empty", "--sweep-seconds=1", "--database-url", postgres.empty_database()))
+
+
+@pytest.fixture
+def proxy(keep, dev):
+    return keep(Proxy(dev.url))
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from pydantic import BaseModel, SecretStr
 
 import lf_gate
 from lf_gate import AsyncGate, Gate, gated
-from lf_gate._protocol import _pauses
+from lf_gate._call import pauses
 from rig.postgres import let_expire, sql
 from rig.processes import ROOT, TOOLS, eventually
 from rig.wire import Wire
@@ -157,8 +157,8 @@ def test_ignored_and_variable_arguments_pass_through(dev, start, pending):
     assert result.result() == (mailer, password, ("c",), {"priority": 1})
 
 
-@pytest.mark.parametrize("value", [SecretStr("hush"), object(), float("nan"), (1, 2)])
-def test_an_argument_that_would_not_come_back_the_same_is_refused_before_asking(dev, value):
+@pytest.mark.parametrize("value", [SecretStr("hush"), object(), {1: "a", "1": "b"}, [iter([1])], sys.stdin])
+def test_an_argument_that_cannot_be_shown_whole_is_refused_before_asking(dev, value):
     with pytest.raises(TypeError, match="thing does not"):
         gated()(lambda thing: None)(value)
     assert dev.owner.items("/v1/approvals") == []
@@ -229,8 +229,8 @@ def test_a_missing_or_wrong_token_is_named(monkeypatch):
 
 
 def test_pauses_grow_to_a_few_seconds_and_differ():
-    pauses = list(islice(_pauses(), 30))
-    assert pauses[0] < 0.3 and 2 < pauses[-1] < 4 and len(set(pauses)) == 30
+    waits = list(islice(pauses(), 30))
+    assert waits[0] < 0.3 and 2 < waits[-1] < 4 and len(set(waits)) == 30
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

@@ -13,17 +13,19 @@ from rig.certificates import Certificates
 class Post:
     headers: dict[str, str]
     body: bytes
+    method: str
+    path: str
 
     @property
     def json(self) -> Any:
         return json.loads(self.body)
 
 
-Answer = Callable[[Post], int | tuple[int, str]]
+Answer = Callable[[Post], int | tuple[int, str] | tuple[int, str, dict[str, str]]]
 
 
 class Receiver(ThreadingHTTPServer):
-    """Keeps each POST. `answer` gives a status, or a status and a body, and may take its time."""
+    """Keeps each POST. `answer` gives a status, then perhaps a body and headers, and may take its time."""
 
     request_queue_size = 128
 
@@ -58,12 +60,15 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_POST(self) -> None:
         length = int(self.headers.get("content-length", 0))
-        post = Post({name.lower(): value for name, value in self.headers.items()}, self.rfile.read(length))
+        headers = {name.lower(): value for name, value in self.headers.items()}
+        post = Post(headers, self.rfile.read(length), self.command, self.path)
         if len(post.body) < length:
             raise ConnectionError
         self.server.posts.append(post)
         answer = self.server.answer(post)
-        status, body = answer if isinstance(answer, tuple) else (answer, "")
-        self.wfile.write(f"HTTP/1.1 {status} X\r\ncontent-length: {len(body.encode())}\r\n\r\n{body}".encode())
+        status, body, *more = answer if isinstance(answer, tuple) else (answer, "")
+        fields = {"content-length": len(body.encode()), **(more[0] if more else {})}
+        head = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
+        self.wfile.write(f"HTTP/1.1 {status} X\r\n{head}\r\n{body}".encode())
 
-    do_GET = do_POST
+    do_GET = do_PUT = do_PATCH = do_DELETE = do_POST

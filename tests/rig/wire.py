@@ -28,6 +28,8 @@ class Wire:
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.port, self.to_port = self.listener.getsockname()[1], int(to_port)
         self.connections = self.round_trips = self.lost = 0
+        self.last_round_trip: int | None = None
+        """Its request arrives. From then on, nothing does."""
         self._links: set[_Link] = set()
 
     def reroute(self, url: str) -> str:
@@ -68,6 +70,8 @@ class Wire:
             while data := source.recv(65536):
                 self.round_trips += is_request and link.is_clients_turn
                 link.is_clients_turn = not is_request
+                if self.last_round_trip is not None and self.round_trips + (not is_request) > self.last_round_trip:
+                    break
                 if link.carries_requests if is_request else link.carries_answers:
                     sink.sendall(data)
                 else:

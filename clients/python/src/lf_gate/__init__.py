@@ -15,6 +15,7 @@ from ._errors import (
     Unreachable,
     Withdrawn,
 )
+from ._exits import watch_signals
 
 __all__ = [
     "AlreadyClaimed",
@@ -32,4 +33,5 @@ __all__ = [
     "Unreachable",
     "Withdrawn",
     "gated",
+    "watch_signals",
 ]

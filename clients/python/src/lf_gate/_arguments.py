@@ -1,77 +1,97 @@
-"""A call's arguments as JSON for a person to read, and back."""
+"""One call's arguments: as JSON for a person to read, and as the function gets them after a yes."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from inspect import BoundArguments, Parameter
-from types import GenericAlias, SimpleNamespace
-from typing import Any, get_type_hints
+from io import IOBase
+from itertools import islice
+from typing import Any
 
-from pydantic import PydanticUserError, TypeAdapter, ValidationError
-from pydantic_core import to_json
+from pydantic import ValidationError
 
+from . import _annotations, _edit
+from ._annotations import Adapter
 from ._errors import InvalidEdit
+from ._shown import MOST_ITEMS, identity, show
+from ._snapshot import Snapshot
 
 
 class Parameters:
-    """Those of a function's parameters that a person sees."""
+    """A function's signature, and those of its parameters that a person sees."""
 
     def __init__(self, function: Callable[..., Any], ignore: Collection[str]) -> None:
-        self._signature = inspect.signature(function)
-        self._adapters = {
-            name: _adapter(parameter, getattr(inspect.unwrap(function), "__globals__", {}))
-            for name, parameter in self._signature.parameters.items()
+        self.signature = inspect.signature(function)
+        namespace = getattr(inspect.unwrap(function), "__globals__", {})
+        self.adapters = {
+            name: _annotations.of_parameter(parameter, namespace)
+            for name, parameter in self.signature.parameters.items()
             if name not in ignore
         }
 
-    def bind(self, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> BoundArguments:
-        call = self._signature.bind(*args, **kwargs)
-        call.apply_defaults()
-        return call
 
-    def show(self, call: BoundArguments) -> dict[str, Any]:
-        """Refuses a value that would come back from JSON as another, such as a masked secret."""
-        inputs = {}
-        for name, adapter in self._adapters.items():
+class Arguments:
+    def __init__(self, parameters: Parameters, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> None:
+        self._args, self._kwargs, self._signature = args, kwargs, parameters.signature
+        bound = parameters.signature.bind(*args, **kwargs)
+        bound.apply_defaults()
+        self.by_name = bound.arguments
+        self._shown: dict[str, _Argument] = {}
+        for name, adapter in parameters.adapters.items():
             try:
-                value = adapter.validate_python(call.arguments[name])
-                inputs[name] = adapter.dump_python(value, mode="json", by_alias=True, round_trip=True)
-                is_faithful = _read(adapter, inputs[name]) == value
-            except ValueError as error:
-                raise _unshowable(name) from error
-            if not is_faithful:
-                raise _unshowable(name)
-        return inputs
+                self._shown[name] = _Argument(name, self.by_name[name], adapter)
+            except Exception as error:
+                # A default that marks "not given" is the function's own, and no choice of the agent's.
+                if self.by_name[name] is not self._signature.parameters[name].default:
+                    advice = "pass it in another form, or list it in `ignore`"
+                    raise TypeError(f"{name} does not survive as JSON: {advice}") from error
 
-    def approved(self, call: BoundArguments, inputs: Mapping[str, Any]) -> BoundArguments:
-        """An argument that the edit removed is None, never a default that nobody saw."""
-        if unknown := inputs.keys() - self._adapters.keys():
+    @property
+    def inputs(self) -> dict[str, Any]:
+        return {name: argument.shown for name, argument in self._shown.items()}
+
+    def approved(self, inputs: Mapping[str, Any]) -> tuple[tuple[Any, ...], Mapping[str, Any]]:
+        """What to call the function with. An argument that the edit removed is None, never a default nobody saw."""
+        if unknown := inputs.keys() - self._shown.keys():
             raise InvalidEdit(f"the function takes no {', '.join(sorted(unknown))}")
-        arguments = call.arguments.copy()
-        for name, adapter in self._adapters.items():
-            try:
-                arguments[name] = _read(adapter, inputs.get(name))
-            except ValidationError as error:
-                raise InvalidEdit(f"the approved {name} is not valid: {error.errors()[0]['msg']}") from None
-        return BoundArguments(self._signature, arguments)
+        values = {name: argument.approved(inputs.get(name)) for name, argument in self._shown.items()}
+        if all(value is self.by_name[name] for name, value in values.items()):
+            return self._args, self._kwargs
+
+        # What was passed by name still is, since a wrapper below may look for it there.
+        bound = BoundArguments(self._signature, self.by_name | values)
+        args, kwargs = list(bound.args), bound.kwargs
+        nameable = [each for each in self._signature.parameters.values() if each.kind <= each.POSITIONAL_OR_KEYWORD]
+        while len(self._args) < len(args) <= len(nameable):
+            if (last := nameable[len(args) - 1]).kind is Parameter.POSITIONAL_ONLY:
+                break
+            kwargs = {last.name: args.pop(), **kwargs}
+        return tuple(args), kwargs
 
 
-def _adapter(parameter: Parameter, namespace: dict[str, Any]) -> TypeAdapter[Any]:
-    written = {} if parameter.annotation is Parameter.empty else {"it": parameter.annotation}
-    hints = get_type_hints(SimpleNamespace(__annotations__=written), namespace, include_extras=True)
-    annotation = hints.get("it", Any)
-    if parameter.kind is Parameter.VAR_POSITIONAL:
-        annotation = GenericAlias(tuple, (annotation, ...))
-    elif parameter.kind is Parameter.VAR_KEYWORD:
-        annotation = GenericAlias(dict, (str, annotation))
-    try:
-        return TypeAdapter(annotation)
-    except PydanticUserError as error:
-        raise _unshowable(parameter.name) from error
+class _Argument:
+    def __init__(self, name: str, value: Any, adapter: Adapter | None) -> None:
+        # An iterator can be read only once, so its items are taken now.
+        self._is_iterator = isinstance(value, Iterator) and not isinstance(value, IOBase)
+        self._name, self._adapter = name, adapter
+        self._value = list(islice(value, MOST_ITEMS + 1)) if self._is_iterator else value
+        self._snapshot = Snapshot(self._value)
+        self.shown = show(self._snapshot.restore(), adapter)
 
+    def approved(self, inputs: Any) -> Any:
+        """The caller's own object, unless a person has edited it or the caller has changed it since."""
+        try:
+            if not self._snapshot.is_whole and not self._reads_as(show(self._snapshot.restore(), self._adapter)):
+                raise ValueError("it was changed during the wait, and cannot be put back")
+            if self._reads_as(inputs):
+                value = self._value if self._snapshot.matches(self._value) else self._snapshot.restore()
+            elif self._adapter is None:
+                raise TypeError("an edit cannot be checked against its annotation")
+            else:
+                value = _edit.apply(self._snapshot.restore(), self.shown, inputs, self._adapter)
+        except (ValueError, TypeError) as error:
+            cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
+            raise InvalidEdit(f"the approved {self._name} is not valid: {cause}") from None
+        return (item for item in value) if self._is_iterator else value
 
-def _read(adapter: TypeAdapter[Any], value: Any) -> Any:
-    return adapter.validate_json(to_json(value), strict=True, extra="forbid")
-
-
-def _unshowable(name: str) -> TypeError:
-    return TypeError(f"{name} does not fit its annotation or survive as JSON: correct that, or list it in `ignore`")
+    def _reads_as(self, shown: Any) -> bool:
+        return identity(shown) == identity(self.shown)

@@ -1,27 +1,17 @@
-"""The two clients. Each only carries out the steps that `_protocol` yields."""
+"""The two clients."""
 
-import asyncio
-import functools
-import ssl
-import time
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
 from typing import Any, Unpack
 
-import httpx
-
 from ._approval import Approval, Details
-from ._protocol import Protocol, Steps, T
+from ._call import Steps, T
+from ._driving import drive, drive_async
+from ._errand import Errand
+from ._exits import attending, attending_async
+from ._protocol import Protocol
 
-
-@functools.cache
-def _tls() -> ssl.SSLContext:
-    return httpx.create_ssl_context()
-
-
-def _options(protocol: Protocol) -> dict[str, Any]:
-    # Without TLS, a proxy would see the token.
-    return {"verify": _tls(), "trust_env": protocol.url.startswith("https://")}
+PATIENCE = 60
 
 
 class Gate:
@@ -30,7 +20,7 @@ class Gate:
     It holds no connection between calls, so there is nothing to close, and threads can share it.
     """
 
-    def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 60) -> None:
+    def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = PATIENCE) -> None:
         self._protocol = Protocol(url, token, patience)
 
     def ask(
@@ -43,7 +33,7 @@ class Gate:
         **details: Unpack[Details],
     ) -> Approval:
         """Returns at once. Asking again with the same `key` gives the same request, as it stands now."""
-        return self._drive(self._protocol.ask(action, kind, inputs, key, details))
+        return self._take(lambda errand: errand.ask(action, kind, inputs, key, details))
 
     def get(self, approval_id: str) -> Approval:
         return self._drive(self._protocol.get(approval_id))
@@ -54,50 +44,43 @@ class Gate:
 
     def claim(self, approval_id: str) -> Approval:
         """Takes the run, once. Act on its `effective_inputs`."""
-        return self._drive(self._protocol.claim(approval_id))
+        return self._take(lambda errand: errand.claim(approval_id))
 
     def claim_next(self) -> Approval | None:
         """Takes the oldest detached run, if there is one."""
-        return self._drive(self._protocol.claim_next())
+        return self._take(Errand.claim_next)
 
     def finish(self, approval_id: str, error: str | None = None) -> Approval:
-        return self._drive(self._protocol.finish(approval_id, error))
+        """An `error` or a `reason` of over 4,000 characters loses its middle."""
+        return self._drive(self._protocol.finish(approval_id, error).make(self._protocol.patience))
 
     def withdraw(self, approval_id: str, reason: str | None = None) -> Approval:
-        return self._drive(self._protocol.withdraw(approval_id, reason))
+        return self._drive(self._protocol.withdraw(approval_id, reason).make(self._protocol.opening_patience))
 
     @contextmanager
     def run(self, approval_id: str) -> Iterator[dict[str, Any]]:
         """Claims, gives the block the inputs that may run, and reports how it ended."""
-        inputs, failure = self.claim(approval_id).effective_inputs or {}, None
-        try:
-            yield inputs
-        except BaseException as error:
-            failure = error
-            raise
-        finally:
-            self._drive(self._protocol.report(approval_id, failure))
+        errand = Errand(self._protocol)
+        with attending(errand):
+            yield self._drive(errand.claim(approval_id)).effective_inputs or {}
+            self._drive(errand.report())
+
+    def _take(self, steps: Callable[[Errand], Steps[T]]) -> T:
+        """For a call whose answer is the only way to the request or the run."""
+        errand = Errand(self._protocol)
+        with attending(errand):
+            answer = self._drive(steps(errand))
+            errand.hand_over()
+            return answer
 
     def _drive(self, steps: Steps[T]) -> T:
-        with httpx.Client(**_options(self._protocol)) as http:
-            try:
-                step = next(steps)
-                while True:
-                    try:
-                        outcome = http.send(step) if isinstance(step, httpx.Request) else time.sleep(step)  # type: ignore[func-returns-value]
-                    except httpx.HTTPError as error:
-                        step = steps.throw(error)
-                    else:
-                        step = steps.send(outcome)
-            except StopIteration as end:
-                result: T = end.value
-                return result
+        return drive(self._protocol, steps)
 
 
 class AsyncGate:
     """`Gate`, for asyncio."""
 
-    def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 60) -> None:
+    def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = PATIENCE) -> None:
         self._protocol = Protocol(url, token, patience)
 
     async def ask(
@@ -109,7 +92,7 @@ class AsyncGate:
         key: str | None = None,
         **details: Unpack[Details],
     ) -> Approval:
-        return await self._drive(self._protocol.ask(action, kind, inputs, key, details))
+        return await self._take(lambda errand: errand.ask(action, kind, inputs, key, details))
 
     async def get(self, approval_id: str) -> Approval:
         return await self._drive(self._protocol.get(approval_id))
@@ -118,39 +101,30 @@ class AsyncGate:
         return await self._drive(self._protocol.wait(approval_id, timeout))
 
     async def claim(self, approval_id: str) -> Approval:
-        return await self._drive(self._protocol.claim(approval_id))
+        return await self._take(lambda errand: errand.claim(approval_id))
 
     async def claim_next(self) -> Approval | None:
-        return await self._drive(self._protocol.claim_next())
+        return await self._take(Errand.claim_next)
 
     async def finish(self, approval_id: str, error: str | None = None) -> Approval:
-        return await self._drive(self._protocol.finish(approval_id, error))
+        return await self._drive(self._protocol.finish(approval_id, error).make(self._protocol.patience))
 
     async def withdraw(self, approval_id: str, reason: str | None = None) -> Approval:
-        return await self._drive(self._protocol.withdraw(approval_id, reason))
+        return await self._drive(self._protocol.withdraw(approval_id, reason).make(self._protocol.opening_patience))
 
     @asynccontextmanager
     async def run(self, approval_id: str) -> AsyncIterator[dict[str, Any]]:
-        inputs, failure = (await self.claim(approval_id)).effective_inputs or {}, None
-        try:
-            yield inputs
-        except BaseException as error:
-            failure = error
-            raise
-        finally:
-            await self._drive(self._protocol.report(approval_id, failure))
+        errand = Errand(self._protocol)
+        async with attending_async(errand):
+            yield (await self._drive(errand.claim(approval_id))).effective_inputs or {}
+            await self._drive(errand.report())
+
+    async def _take(self, steps: Callable[[Errand], Steps[T]]) -> T:
+        errand = Errand(self._protocol)
+        async with attending_async(errand):
+            answer = await self._drive(steps(errand))
+            errand.hand_over()
+            return answer
 
     async def _drive(self, steps: Steps[T]) -> T:
-        async with httpx.AsyncClient(**_options(self._protocol)) as http:
-            try:
-                step = next(steps)
-                while True:
-                    try:
-                        outcome = await (http.send(step) if isinstance(step, httpx.Request) else asyncio.sleep(step))
-                    except httpx.HTTPError as error:
-                        step = steps.throw(error)
-                    else:
-                        step = steps.send(outcome)
-            except StopIteration as end:
-                result: T = end.value
-                return result
+        return await drive_async(self._protocol, steps)

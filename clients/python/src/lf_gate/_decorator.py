@@ -1,13 +1,18 @@
+import asyncio
 import functools
 import inspect
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from typing import Any, TypeVar, Unpack, cast
 
 from ._approval import Details
-from ._arguments import Parameters
-from ._clients import AsyncGate, Gate
-from ._errors import GateError, InvalidEdit, TimedOut
+from ._arguments import Arguments, Parameters
+from ._call import Steps
+from ._clients import PATIENCE
+from ._driving import drive, drive_async
+from ._errand import Errand
+from ._exits import attending, attending_async
+from ._later import conclude, conclude_async
+from ._protocol import Protocol
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,56 +40,56 @@ def gated(
 
     def decorate(function: F) -> F:
         if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
-            raise TypeError("a generator would act after its run has been reported, so it cannot be gated")
+            raise TypeError("a generator would be claimed long before it acts, so gate the function that uses it")
         # Read at the first call, when the names in its annotations exist.
         parameters = functools.cache(lambda: Parameters(function, {"self", "cls", *ignore}))
 
-        def question(call: inspect.BoundArguments) -> dict[str, Any]:
-            return {
-                "action": action.format_map(call.arguments) if action else function.__name__,
-                "kind": kind,
-                "inputs": parameters().show(call),
-                "key": key and key.format_map(call.arguments),
-                **details,
-                **({"context": {**details.get("context", {}), **facts(**call.arguments)}} if facts else {}),
-            }
-
-        def farewell(error: BaseException) -> str | None:
-            """Why to withdraw a request that this call gives up on. A key keeps it for the next call."""
-            if isinstance(error, InvalidEdit | TimedOut):
-                return str(error)[:1000]
-            return None if key or isinstance(error, GateError) else "the agent was interrupted"
+        def get_leave(errand: Errand, call: Arguments) -> Steps[dict[str, Any]]:
+            """Asks, waits and claims. Returns the inputs that may run."""
+            context = facts and {**details.get("context", {}), **facts(**call.by_name)}
+            asked = yield from errand.ask(
+                action.format_map(call.by_name) if action else getattr(function, "__name__", type(function).__name__),
+                kind,
+                call.inputs,
+                key and key.format_map(call.by_name),
+                details if context is None else {**details, "context": context},
+            )
+            # An edit that does not fit is found before the claim, while the request can still be withdrawn.
+            call.approved((yield from errand.protocol.wait(asked.id, timeout)).effective_inputs or {})
+            return (yield from errand.claim(asked.id)).effective_inputs or {}
 
         @functools.wraps(function)
         def blocking(*args: Any, **kwargs: Any) -> Any:
-            gate, call = Gate(url, token), parameters().bind(args, kwargs)
-            asked = gate.ask(**question(call))
-            try:
-                parameters().approved(call, gate.wait(asked.id, timeout).effective_inputs or {})
-            except BaseException as error:
-                if reason := farewell(error):
-                    with suppress(GateError):
-                        gate.withdraw(asked.id, reason)
-                raise
-            with gate.run(asked.id) as inputs:
-                call = parameters().approved(call, inputs)
-                return function(*call.args, **call.kwargs)
+            # A plain wrapper around an async function must not hold up the event loop for as long as a person takes.
+            if _is_in_event_loop() and _is_async(inspect.unwrap(function, stop=_is_async)):
+                return awaiting(*args, **kwargs)
+            errand, call = Errand(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs)
+            with attending(errand):
+                positional, named = call.approved(drive(errand.protocol, get_leave(errand, call)))
+                return conclude(errand, function(*positional, **named))
 
         @functools.wraps(function)
         async def awaiting(*args: Any, **kwargs: Any) -> Any:
-            gate, call = AsyncGate(url, token), parameters().bind(args, kwargs)
-            asked = await gate.ask(**question(call))
-            try:
-                parameters().approved(call, (await gate.wait(asked.id, timeout)).effective_inputs or {})
-            except BaseException as error:
-                if reason := farewell(error):
-                    with suppress(GateError):
-                        await gate.withdraw(asked.id, reason)
-                raise
-            async with gate.run(asked.id) as inputs:
-                call = parameters().approved(call, inputs)
-                return await function(*call.args, **call.kwargs)
+            errand, call = Errand(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs)
+            async with attending_async(errand):
+                inputs = await drive_async(errand.protocol, get_leave(errand, call))
+                # A cancellation that came with the claim's answer lands here, and not inside the action.
+                await asyncio.sleep(0)
+                positional, named = call.approved(inputs)
+                result = function(*positional, **named)
+                return await conclude_async(errand, await result if inspect.isawaitable(result) else result)
 
-        return cast(F, awaiting if inspect.iscoroutinefunction(function) else blocking)
+        return cast(F, awaiting if _is_async(function) else blocking)
 
     return decorate
+
+
+def _is_async(function: Callable[..., Any]) -> bool:
+    return inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(type(function).__call__)
+
+
+def _is_in_event_loop() -> bool:
+    try:
+        return asyncio.get_running_loop().is_running()
+    except RuntimeError:
+        return False

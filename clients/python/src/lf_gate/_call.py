@@ -1,0 +1,111 @@
+"""One call to the server, tried until it has an answer or the patience ends. Every call is safe to repeat.
+
+Like all that talks to the server, it is written once for both clients, as a generator. That yields a request to send
+or a number of seconds to sleep, and is sent the response, or thrown what went wrong.
+"""
+
+import math
+import random
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import httpx
+
+from ._errors import ApiError, Unreachable
+
+T = TypeVar("T")
+Steps = Generator[httpx.Request | float, Any, T]
+
+# A timeout, a stale connection, early data, a throttle, and two ways in which a proxy reports a hang-up.
+_PASSING_CLIENT_ERRORS = {408, 421, 425, 429, 460, 499}
+# Not implemented, an HTTP version, and two demands to sign in to the network or the load balancer.
+_FINAL_SERVER_ERRORS = {501, 505, 511, 561}
+
+
+class Patience(NamedTuple):
+    """In seconds."""
+
+    at_first: float
+    """Until something has answered. Before that, the server is more likely misnamed than restarting."""
+    later: float
+    for_an_answer: float = 35
+
+
+class Call(Generic[T]):
+    def __init__(self, url: str, request: httpx.Request, read: Callable[[httpx.Response], T]) -> None:
+        self._url, self._request, self._read = url, request, read
+        self.may_have_acted = False
+        """Known also after the call has failed or been cut short."""
+
+    def make(self, patience: Patience) -> Steps[T]:
+        self._request.extensions["timeout"] = httpx.Timeout(
+            patience.for_an_answer, connect=min(patience.for_an_answer, 10)
+        ).as_dict()
+        failing_since, limit, waits = None, patience.at_first, pauses()
+        while True:
+            was_in_doubt, self.may_have_acted, least = self.may_have_acted, True, 0.0
+            try:
+                response: httpx.Response = yield self._request
+            except httpx.HTTPError as error:
+                cause = f"cannot reach {self._url}: {type(error).__name__}: {error}"
+                self.may_have_acted = was_in_doubt or not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+            else:
+                if response.is_success:
+                    with suppress(ValueError, KeyError, TypeError):
+                        return self._read(response)
+                    cause = f"{self._url} gave an answer that is not understood"
+                elif _may_pass(response):
+                    limit, least = patience.later, _retry_after(response)
+                    cause = self._answered(response) + (f", and asks to wait {math.ceil(least)} s" if least else "")
+                    self.may_have_acted = was_in_doubt or response.status_code != 429
+                else:
+                    self.may_have_acted = was_in_doubt or response.is_server_error
+                    raise self._refusal(response)
+            failing_since = failing_since or time.monotonic()
+            if (left := failing_since + limit - time.monotonic()) <= least:
+                raise Unreachable(cause)
+            yield min(least + next(waits), left)
+
+    def _refusal(self, response: httpx.Response) -> ApiError | Unreachable:
+        with suppress(ValueError, KeyError, TypeError):
+            problem = response.json()
+            return ApiError(problem["detail"], response.status_code, problem["code"])
+        advice = "That is not the approval gate's answer: check LF_URL, and any proxy on the way"
+        return Unreachable(f"{self._answered(response)}. {advice}")
+
+    def _answered(self, response: httpx.Response) -> str:
+        """With the API's `detail`, the `message` of API Gateway or Lambda, or where a redirect leads."""
+        words = response.headers.get("location")
+        with suppress(ValueError, AttributeError):
+            body = response.json()
+            words = body.get("detail") or body.get("message") or body.get("Message") or words
+        status = f"{response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}".strip()
+        return f"{self._url} answers {status}" + (f" ({str(words)[:200]!r})" if words else "")
+
+
+def pauses() -> Iterator[float]:
+    """Longer each time, with jitter so that agents which started together drift apart."""
+    pause = 0.2
+    while True:
+        yield pause * random.uniform(0.75, 1.25)
+        pause = min(pause * 1.3, 3.0)
+
+
+def _may_pass(response: httpx.Response) -> bool:
+    if response.is_server_error:
+        return response.status_code not in _FINAL_SERVER_ERRORS
+    return response.status_code in _PASSING_CLIENT_ERRORS
+
+
+def _retry_after(response: httpx.Response) -> float:
+    value = response.headers.get("retry-after", "")
+    with suppress(ValueError):
+        return max(seconds, 0.0) if math.isfinite(seconds := float(value)) else 0.0
+    with suppress(ValueError, OverflowError):
+        moment = parsedate_to_datetime(value)
+        return max((moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds(), 0.0)
+    return 0.0

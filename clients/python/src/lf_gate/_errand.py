@@ -1,0 +1,130 @@
+"""One request from the ask to the finish. At each point it knows what must be done if its caller stops there, so
+that no request is left waiting, and no run running, with nobody behind it."""
+
+import logging
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ._approval import Approval, Details
+from ._call import Steps
+from ._errors import AlreadyClaimed, ApiError, GateError, InvalidEdit, Refused, TimedOut
+from ._protocol import Protocol
+
+log = logging.getLogger("lf_gate")
+
+Undo = Callable[[BaseException], Steps[None]]
+
+unfinished: dict["Errand", Undo] = {}
+"""Each errand that would leave something behind, and what to do about it."""
+
+
+class Errand:
+    def __init__(self, protocol: Protocol) -> None:
+        self.protocol = protocol
+        self.is_abandoned = False
+        self._run_id = ""
+
+    def ask(
+        self, action: str, kind: str | None, inputs: Mapping[str, Any] | None, key: str | None, details: Details
+    ) -> Steps[Approval]:
+        call = self.protocol.ask(action, kind, inputs, key, details)
+        asked: Approval | None = None
+
+        def withdraw(cause: BaseException) -> Steps[None]:
+            if call.may_have_acted and (reason := _farewell(cause, has_key=key is not None)):
+                # Without an answer, only asking again under the same key tells which request it made.
+                approval = asked or (yield from call.make(self.protocol.parting_patience))
+                yield from self.protocol.withdraw(approval.id, reason).make(self.protocol.parting_patience)
+
+        unfinished[self] = withdraw
+        asked = yield from call.make(self.protocol.opening_patience)
+        if asked.is_pending:
+            log.warning("Waiting for a decision at %s", asked.url)
+        return asked
+
+    def claim(self, approval_id: str) -> Steps[Approval]:
+        try:
+            run = yield from self._claim(approval_id)
+        except ApiError as error:
+            if error.code == "already_claimed":
+                raise AlreadyClaimed(str(error)) from None
+            if error.status == 409:
+                (yield from self.protocol.get(approval_id)).require_yes()
+            raise
+        assert run is not None
+        return run
+
+    def claim_next(self) -> Steps[Approval | None]:
+        return self._claim(None)
+
+    def _claim(self, approval_id: str | None) -> Steps[Approval | None]:
+        call, withdraw = self.protocol.claim(approval_id), unfinished.get(self)
+
+        def leave_unstarted(cause: BaseException) -> Steps[None]:
+            if call.may_have_acted and not isinstance(cause, GateError):
+                # Only claiming again under the same key tells whether the run is ours.
+                if run := (yield from call.make(self.protocol.parting_patience)):
+                    error = f"it never started: {_name(cause)}"
+                    yield from self.protocol.finish(run.id, error).make(self.protocol.parting_patience)
+            elif withdraw:
+                yield from withdraw(cause)
+
+        unfinished[self] = leave_unstarted
+        run = yield from call.make(self.protocol.patience)
+        if self.is_abandoned:
+            raise Stopped("the process is ending")
+        if run:
+            self._run_id = run.id
+            unfinished[self] = self.report
+        return run
+
+    def report(self, failure: BaseException | None = None) -> Steps[None]:
+        """The action has run, so trouble here must not look like its own."""
+        call = self.protocol.finish(self._run_id, None if failure is None else _name(failure))
+
+        def again(_: BaseException) -> Steps[None]:
+            yield from call.make(self.protocol.parting_patience)
+
+        unfinished[self] = again
+        is_leaving = not isinstance(failure, Exception | None)
+        try:
+            yield from call.make(self.protocol.parting_patience if is_leaving else self.protocol.patience)
+        except GateError as trouble:
+            log.error("The outcome of %s was not recorded: %s", self._run_id, trouble)
+        self.hand_over()
+
+    def hand_over(self) -> None:
+        """From here on, whatever is left to do is the caller's."""
+        unfinished.pop(self, None)
+
+    def abandon(self, cause: BaseException) -> Steps[None]:
+        self.is_abandoned = True
+        return self._undo(cause)
+
+    def _undo(self, cause: BaseException) -> Steps[None]:
+        try:
+            if undo := unfinished.get(self):
+                yield from undo(cause)
+        except GateError as trouble:
+            # A conflict means that the request has ended some other way.
+            if not (isinstance(trouble, ApiError) and trouble.status == 409):
+                log.error("A request may be left open: %s", trouble)
+        self.hand_over()
+
+
+class Stopped(BaseException):
+    """A cause in our own words: a signal, the end of the process, or a result that was dropped."""
+
+
+def _name(cause: BaseException) -> str:
+    """Any other error's text may hold a secret."""
+    return str(cause) if isinstance(cause, Stopped) else type(cause).__name__
+
+
+def _farewell(cause: BaseException, *, has_key: bool) -> str | None:
+    """Why to withdraw a request that its caller gives up on. A key keeps it for the next call."""
+    if isinstance(cause, InvalidEdit | TimedOut):
+        return str(cause)
+    if has_key or isinstance(cause, Refused | AlreadyClaimed):
+        return None
+    return "the agent lost touch" if isinstance(cause, GateError) else "the agent was interrupted"

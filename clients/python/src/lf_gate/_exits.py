@@ -1,0 +1,114 @@
+"""The ways in which a caller can stop: an exception, a cancellation, a signal, or the end of the process."""
+
+import asyncio
+import atexit
+import os
+import signal
+import threading
+import time
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from types import FrameType
+
+from ._driving import drive, drive_aside
+from ._errand import Errand, Stopped, unfinished
+
+_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_LONGEST_EXIT = 20
+_watchers = 0
+
+
+@contextmanager
+def attending(errand: Errand) -> Iterator[None]:
+    """Abandons the errand if the block does not reach its end."""
+    with _watching_signals():
+        try:
+            yield
+        except BaseException as cause:
+            drive(errand.protocol, errand.abandon(cause))
+            raise
+
+
+@asynccontextmanager
+async def attending_async(errand: Errand) -> AsyncIterator[None]:
+    with _watching_signals():
+        try:
+            yield
+        except BaseException as cause:
+            # Under anyio, a cancelled task is cancelled again at each `await`. One that is closed may not await at all.
+            leaving = drive_aside(errand.protocol, errand.abandon(cause))
+            if not isinstance(cause, GeneratorExit):
+                await asyncio.shield(asyncio.wrap_future(leaving))
+            raise
+
+
+def watch_signals() -> None:
+    """Makes SIGTERM and SIGHUP withdraw this process's requests before they end it. A handler that is set stays.
+
+    A gated call in the main thread sees to this itself. Call this there, once, if gated calls run in other threads.
+    """
+    global _watchers
+    for number in _SIGNALS:
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, _end)
+    _watchers += 1
+
+
+@contextmanager
+def _watching_signals() -> Iterator[None]:
+    """Only for the time of a call, since a handler in Python keeps a signal from ending code that is stuck in C."""
+    global _watchers
+    if not _is_main_thread():
+        yield
+        return
+    watch_signals()
+    try:
+        yield
+    finally:
+        _watchers -= 1
+        if not _watchers and _is_main_thread():
+            _restore_signals()
+
+
+def _restore_signals() -> None:
+    for number in _SIGNALS:
+        if signal.getsignal(number) is _end:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _end(number: int, _: FrameType | None) -> None:
+    # A closing terminal sends more than one.
+    for other in _SIGNALS:
+        if signal.getsignal(other) is _end:
+            signal.signal(other, signal.SIG_IGN)
+    try:
+        _abandon_all(signal.Signals(number).name)
+    finally:
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+        # A container's first process ignores that.
+        os._exit(128 + number)
+
+
+@atexit.register
+def _abandon_all(cause: str = "the process ended") -> None:
+    """In this thread, since starting another could need a lock that the interrupted code holds."""
+    deadline = time.monotonic() + _LONGEST_EXIT
+    while unfinished and time.monotonic() < deadline:
+        # All are marked first, so that no other thread starts its action in the meantime.
+        for errand, steps in [(errand, errand.abandon(Stopped(cause))) for errand in list(unfinished)]:
+            if time.monotonic() < deadline:
+                drive(errand.protocol, steps)
+
+
+def _forget_parent() -> None:
+    unfinished.clear()
+    _restore_signals()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_parent)

@@ -1,0 +1,123 @@
+"""A gated function whose result acts later is reported when that work has ended."""
+
+import asyncio
+import functools
+import gc
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, contextmanager, nullcontext
+
+import pytest
+
+from lf_gate import gated
+from rig.processes import eventually
+
+
+@pytest.fixture(autouse=True)
+def ungated(dev, monkeypatch):
+    monkeypatch.setenv("LF_URL", dev.url)
+    monkeypatch.setenv("LF_AGENT_TOKEN", dev.agent.token)
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+
+
+def plain(function):
+    return functools.wraps(function)(lambda: function())
+
+
+def last(dev):
+    run = dev.owner.items("/v1/approvals?status=all")[0]
+    return run["status"], run["metadata"].get("error")
+
+
+def forms(act, pool):
+    """Functions that call `act` later, each with the way in which a caller gets its value."""
+
+    async def coroutine():
+        return act()
+
+    async def another_coroutine():
+        return coroutine()
+
+    def generator():
+        yield act()
+
+    async def async_generator():
+        yield act()
+
+    def in_a_loop(use):
+        async def main(tool):
+            return await use(tool())
+
+        return lambda tool: asyncio.run(main(tool))
+
+    async def twice(result):
+        return await (await result)
+
+    async def collect(result):
+        return [item async for item in result][0]  # noqa: RUF015
+
+    async def enter_async(result):
+        async with result as value:
+            return value
+
+    def enter(tool):
+        with tool() as value:
+            return value
+
+    return {
+        "coroutine": (plain(coroutine), lambda tool: asyncio.run(tool())),
+        "coroutine, called in a loop": (plain(coroutine), in_a_loop(lambda result: result)),
+        "coroutine of a coroutine": (another_coroutine, in_a_loop(twice)),
+        "task": (lambda: asyncio.create_task(coroutine()), in_a_loop(lambda result: result)),
+        "future": (lambda: pool.submit(act), lambda tool: tool().result()),
+        "generator": (plain(generator), lambda tool: [*tool()].pop()),
+        "async generator": (plain(async_generator), in_a_loop(collect)),
+        "map": (lambda: map(lambda _: act(), [0]), lambda tool: [*tool()].pop()),  # noqa: C417
+        "context manager": (contextmanager(generator), enter),
+        "async context manager": (asynccontextmanager(async_generator), in_a_loop(enter_async)),
+    }
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_the_run_is_running_while_the_work_is_and_then_tells_how_it_ended(dev, keep, fails):
+    def act():
+        assert last(dev) == ("running", None)
+        return 1 / (not fails)
+
+    for name, (function, use) in forms(act, keep(ThreadPoolExecutor())).items():
+        with pytest.raises(ZeroDivisionError) if fails else nullcontext():
+            assert use(gated()(function)) == 1, name
+        eventually(lambda: last(dev)[0] != "running")
+        assert last(dev) == (("failed", "ZeroDivisionError") if fails else ("completed", None)), name
+
+
+@pytest.mark.filterwarnings("ignore:coroutine .* was never awaited")
+@pytest.mark.parametrize("form", ["coroutine", "generator", "context manager"])
+def test_a_result_that_is_dropped_unused_is_a_failed_run(dev, form):
+    gated()(forms(pytest.fail, None)[form][0])()
+    gc.collect()
+    eventually(lambda: last(dev) == ("failed", "its result was dropped before it had run"))
+
+
+def test_a_wrapped_async_function_does_not_hold_up_the_event_loop(dev, pending):
+    @gated(kind="delete_data", timeout=30)
+    @plain
+    async def act():
+        return "done"
+
+    async def main():
+        running = asyncio.ensure_future(act())
+        dev.owner.decide((await asyncio.to_thread(pending))[0]["id"])
+        return await running
+
+    assert asyncio.run(main()) == "done"
+
+
+def test_signals_are_watched_only_during_a_call_and_never_in_place_of_a_handler():
+    handler = gated()(lambda: signal.getsignal(signal.SIGTERM))
+    assert callable(handler()) and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    signal.signal(signal.SIGTERM, print)
+    try:
+        assert handler() is print is signal.getsignal(signal.SIGTERM)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

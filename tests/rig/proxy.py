@@ -1,0 +1,65 @@
+"""A gateway in front of the API, which can answer in its place or hold a call on its way there or back."""
+
+import threading
+from dataclasses import dataclass, field
+from typing import Any
+
+from rig.api import over_http
+from rig.receiver import Post, Receiver
+
+
+@dataclass
+class Fault:
+    """Hits the next calls of one step: `ask`, `poll`, `claim`, `finish`, `withdraw`, or the end of any other path."""
+
+    step: str
+    answer: Any = None
+    """In place of the API's. With none, the call is held until `release` is set."""
+    has_effect: bool = False
+    """Whether the API gets the call before the fault."""
+    times: int = 1
+    hit: threading.Event = field(default_factory=threading.Event)
+    release: threading.Event = field(default_factory=threading.Event)
+    passed: threading.Event = field(default_factory=threading.Event)
+
+
+def step_of(call: Post) -> str:
+    last = call.path.split("?")[0].rsplit("/", 1)[-1]
+    return "ask" if (call.method, last) == ("POST", "approvals") else "poll" if len(last) == 36 else last
+
+
+class Proxy(Receiver):
+    def __init__(self, url: str) -> None:
+        super().__init__(self._answer)
+        self.api = over_http(url)
+        self.faults: list[Fault] = []
+
+    def add(self, step: str, answer: Any = None, **options: Any) -> Fault:
+        self.faults.append(fault := Fault(step, answer, **options))
+        return fault
+
+    def count(self, step: str) -> int:
+        return sum(step_of(call) == step for call in self.posts)
+
+    def _forward(self, call: Post) -> tuple[int, str]:
+        answer = self.api.request(call.method, call.path, content=call.body, headers=call.headers)
+        return answer.status_code, answer.text
+
+    def _answer(self, call: Post) -> Any:
+        fault = next((fault for fault in self.faults if fault.times and fault.step == step_of(call)), None)
+        if fault is None:
+            return self._forward(call)
+        fault.times -= 1
+        answer = self._forward(call) if fault.has_effect else None
+        fault.hit.set()
+        if fault.answer is not None:
+            return fault.answer
+        fault.release.wait()
+        answer = answer or self._forward(call)
+        fault.passed.set()
+        return answer
+
+    def server_close(self) -> None:
+        for fault in self.faults:
+            fault.release.set()
+        super().server_close()
