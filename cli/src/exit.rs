@@ -4,6 +4,8 @@ use std::{fmt, io, process::ExitCode};
 
 use approvals::{Refusal, text};
 
+use crate::output::note;
+
 /// An end with a status of its own. Any other error is status 1.
 #[derive(Debug)]
 pub struct Exit {
@@ -33,7 +35,7 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
     }
     let message = describe(error);
     if !message.is_empty() {
-        eprintln!("lf: {}", text::visible(&message));
+        note(format_args!("lf: {}", text::visible(&message)));
     }
     ExitCode::from(error.downcast_ref::<Exit>().map_or(1, |exit| exit.status))
 }

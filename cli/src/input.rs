@@ -56,3 +56,23 @@ pub fn time(argument: &str) -> Result<Time, &'static str> {
         .or_else(age)
         .ok_or("give a time like 2026-05-08T14:30:00Z, 2026-05-08, 24h or 7d")
 }
+
+/// An error's text or a withdrawal's reason. It is fitted and not refused, since a refusal would leave the request open.
+pub fn remark() -> impl clap::builder::TypedValueParser<Value = String> {
+    use clap::builder::TypedValueParser;
+    clap::builder::OsStringValueParser::new().map(|given| fit(&given.to_string_lossy()))
+}
+
+/// Keeps both ends, since a traceback's last line says the most.
+pub fn fit(text: &str) -> String {
+    const LONGEST: usize = 4000;
+    const KEPT_AT_EACH_END: usize = 1980;
+    let characters: Vec<_> =
+        text.chars().map(|character| if character == '\0' { '\u{fffd}' } else { character }).collect();
+    if characters.len() <= LONGEST {
+        return characters.into_iter().collect();
+    }
+    let cut = characters.len() - 2 * KEPT_AT_EACH_END;
+    let [start, end] = [&characters[..KEPT_AT_EACH_END], &characters[KEPT_AT_EACH_END + cut..]].map(String::from_iter);
+    format!("{start} [… {cut} characters cut …] {end}")
+}

@@ -28,6 +28,11 @@ pub fn say(line: impl Display) -> Result<()> {
     Ok(writeln!(std::io::stdout(), "{line}")?)
 }
 
+/// Prints a line on standard error. Unlike `eprintln!`, it does not panic when the terminal has gone.
+pub fn note(line: impl Display) {
+    writeln!(std::io::stderr(), "{line}").ok();
+}
+
 pub fn json_line(value: &impl Serialize) -> String {
     escape_hidden(Json::of(value).text())
 }

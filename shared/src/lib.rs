@@ -23,11 +23,11 @@ pub use domain::{
 };
 pub use error::{Error, Refusal, Result, causes};
 pub use id::Id;
-pub use plumbing::{address, aws, db, env, logging, sqs};
+pub use plumbing::{address, aws, db, env, logging, retry_after, secrets, sqs};
 pub use secret::Secret;
 
 /// An instant. It is written as RFC 3339 in UTC.
 pub type Time = chrono::DateTime<chrono::Utc>;
 
 /// The number of the last file in `migrations/tables`.
-pub const SCHEMA_VERSION: i32 = 4;
+pub const SCHEMA_VERSION: i32 = 5;

@@ -8,6 +8,7 @@ import re
 import stat
 from contextlib import suppress
 
+import psycopg
 import pytest
 
 from rig.lf import Lf
@@ -235,3 +236,35 @@ def test_the_export_holds_every_event_and_no_formula(dev, tmp_path):
 @pytest.mark.parametrize("shell", ["bash", "zsh", "fish"])
 def test_completions_know_the_commands(shell):
     assert "grant-standing" in Lf().run("completions", shell)
+
+
+def test_an_export_goes_on_from_its_cursor_file_and_skips_nothing(dev, tmp_path):
+    def export(*flags, lf=dev.lf, **options):
+        return lf.run("audit", "export", "--cursor-file=place", *flags, cwd=tmp_path, **options)
+
+    def exported():
+        return [(event["team_run_id"], event["event_type"]) for event in map(json.loads, export().splitlines())]
+
+    assert exported() == []
+    first, second = dev.agent.ask(), dev.agent.ask()
+    assert exported() == [(first, "approval_pending"), (second, "approval_pending")]
+    with psycopg.connect(dev.ready["database_url"]) as late:
+        late.execute("select set_config('app.lenser_id', %s, true)", [dev.ready["owner_id"]])
+        late.execute("select fn_decide_approval(%s, 'rejected')", [first])
+        dev.owner.decide(second)
+        assert (exported(), exported()) == ([(second, "approval_granted")], [])
+    assert "cannot write" in export("-o", "missing/events", status=1)
+    assert (exported(), exported()) == ([(first, "approval_rejected")], [])
+    dev.agent.claim(second)
+    assert ["run_claimed" in line for line in export("--format=csv").splitlines()] == [True]
+
+    other = Lf(DATABASE_URL=dev.ready["database_url"]).json("admin", "create-workspace", "--handle=b", "--owner=b")
+    assert "another workspace" in export(lf=dev.lf.given(LF_TOKEN=other["owner_token"]), status=1)
+
+
+def test_an_export_from_a_server_without_resume_cursors_works_but_keeps_no_place(dev, receiver, tmp_path):
+    me, page = json.dumps(dev.owner.get("/v1/me")), '{"items": [], "next_cursor": null}'
+    receiver.answer = lambda call: (200, me if call.path == "/v1/me" else page)
+    lf = dev.lf.given(LF_URL=receiver.url)
+    assert lf.run("audit", "export") == ""
+    assert "upgrade" in lf.run("audit", "export", "--cursor-file", tmp_path / "place", status=1)

@@ -4,13 +4,14 @@ import json
 import os
 import shutil
 import uuid
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from urllib.parse import urlsplit
 
+import httpx
 import psycopg
 import pytest
 
-from rig.lf import Lf
+from rig.lf import Dev, Lf
 from rig.postgres import PASSWORD, Database, Postgres, installed_bin, open_folder, sql, unprivileged, wheel_bin
 from rig.processes import Port, Service, environment, eventually
 from rig.wire import Wire
@@ -46,7 +47,8 @@ def test_a_broken_connection_costs_one_reconnect_and_doubles_no_write(wired, dat
     assert agent.claim(asked)["status"] == "running"
     fault(wire)
     owner.post("~/workflows", title="Once")
-    assert wire.connections == 5
+    # A call that had no answer also sends a cancel, on a connection of its own.
+    assert wire.connections == (5 if fault is Wire.cut else 8)
     assert database.sql(
         "select count(*) from agents.agent_run_events union all select count(*) from lenses.workflows"
     ) == [3, 1]
@@ -152,6 +154,63 @@ def test_several_functions_share_a_transaction_pooler(stack, database, receiver,
     assert stack.function("expiry-sweep", **pooled).invoke({})["relayed"] == 40
     stack.drain(stack.function("webhook-delivery", **pooled))
     assert len(receiver.posts) == 40
+
+
+def waiting_backends(database):
+    waiting = "select pid from pg_stat_activity where datname = %s and wait_event_type = 'Lock'"
+    return sql(database.postgres.url(), waiting, database.name)
+
+
+@pytest.fixture
+def lock(keep):
+    """Keeps every request of a database locked until the test ends."""
+    return lambda database: keep(psycopg.connect(database.url)).execute("lock agents.team_runs")
+
+
+@pytest.mark.parametrize("way", ["direct", "tls", "pgbouncer"])
+def test_a_call_that_is_given_up_on_keeps_no_backend(request, keep, need, stack, lock, way):
+    variables = {}
+    if way == "tls":
+        postgres = keep(Postgres(need(installed_bin(), "a Postgres with TLS")))
+        certificates = request.getfixturevalue("certificates")
+        postgres.serve_tls(certificates.certificate, certificates.key)
+        stack.database = Database(postgres)
+        variables["DATABASE_URL"] = stack.database.api_url.replace("=disable", "=require")
+    elif way == "pgbouncer":
+        variables["DATABASE_URL"] = request.getfixturevalue("through_pgbouncer")(stack.database.api_url)
+    database = stack.database
+    # The cancel alone must do it.
+    database.sql(f"alter role {database.name}_api reset client_connection_check_interval")
+    agents = [stack.callers(stack.function("api", **variables))[1] for _ in range(2)]
+    lock(database)
+    with ThreadPoolExecutor() as pool:
+        calls = [pool.submit(agent.send, "POST", "/v1/approvals", {"requested_action": "x"}) for agent in agents]
+        counts = []
+        while wait(calls, 0.1).not_done:
+            counts.append(len(waiting_backends(database)))
+    assert [call.result().status_code for call in calls] == [503, 503]
+    assert (max(counts), waiting_backends(database)) == (len(agents), [])
+
+
+def test_a_function_that_is_killed_keeps_no_backend(stack, database, lock):
+    database.sql(f"alter role {database.name}_api reset all")
+    database.lf.run("migrate")
+    lock(database)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(stack.agent.ask)
+        eventually(lambda: waiting_backends(database))
+        stack.api.kill_and_replace()
+    eventually(lambda: not waiting_backends(database))
+
+
+def test_a_caller_who_hangs_up_on_lf_dev_leaves_no_backend(keep, database, lock, tmp_path):
+    dev = keep(Dev(tmp_path, "--empty", "--sweep-seconds=9999", "--database-url", database.url))
+    eventually(lambda: database.sql("select true from agents.heartbeats"))
+    lock(database)
+    dev.agent.http.timeout = 1
+    with pytest.raises(httpx.ReadTimeout):
+        dev.agent.ask()
+    eventually(lambda: "no answer within" in dev.log.read_text() and not waiting_backends(database))
 
 
 @pytest.mark.parametrize("major", [15, 18])

@@ -2,7 +2,9 @@
 
 import json
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
@@ -148,3 +150,13 @@ def test_a_receivers_certificate_must_be_trusted(keep, stack, certificates):
     [delivery] = stack.drain(stack.function("webhook-delivery", SSL_CERT_FILE=str(certificates.bundle)))
     untrusted, trusted = delivery["attempts"]
     assert "certificate" in untrusted["detail"] and trusted["outcome"] == "delivered"
+
+
+def test_a_burst_reaches_slack_through_the_queue_a_second_apart(stack, keep):
+    arrivals = []
+    slack = keep(Receiver(lambda _: arrivals.append(time.time()) or 200))
+    stack.owner.post("~/endpoints", kind="slack", url=slack.url)
+    for _ in range(4):
+        stack.agent.ask()
+    assert [delivery["status"] for delivery in stack.drain()] == ["delivered"] * 4
+    assert len(arrivals) == 4 and all(later - earlier >= 1 for earlier, later in pairwise(arrivals))

@@ -81,7 +81,7 @@ REJECTED = json.dumps({"__type": "com.amazonaws.sesv2#MessageRejected:http://a.e
     ("answers", "outcome", "detail"),
     [
         ([503, 200], "delivered", None),
-        ([429, 500], "refused", "SES refused it: no code"),
+        ([503, 500], "refused", "SES refused it: no code"),
         ([(400, REJECTED)], "refused", "SES refused it: MessageRejected"),
         (["hang up", "hang up"], "unreachable", "SES cannot be reached"),
         (["silence"], "timed_out", "SES did not answer"),
@@ -105,6 +105,14 @@ def test_an_attempt_asks_ses_twice_only_after_a_failure_that_may_pass(stack, kee
     [attempt] = stack.owner.items("~/deliveries")[0]["attempts"]
     assert (attempt["outcome"], attempt["detail"], len(ses.posts)) == (outcome, detail, len(answers))
     assert ("in 1234567890" in worker.log.read_text()) == ((400, REJECTED) in answers)
+
+
+@pytest.mark.parametrize("throttle", [429, (400, '{"__type": "ThrottlingException"}'), (400, '{"code": "Throttling"}')])
+def test_mail_that_ses_throttles_comes_back_and_uses_no_step(stack, keep, throttle):
+    ses = keep(Receiver(lambda _: throttle if len(ses.posts) < 3 else 200))
+    stack.owner.post("~/endpoints", kind="email", address="owner@example.com")
+    [delivery] = stack.drain(mailer(stack, ses, "approvals@gate.example", WEBHOOK_RETRY_SECONDS="3600"))
+    assert [attempt["detail"] for attempt in delivery["attempts"]] == ["SES throttles the sender"] * 2 + [None]
 
 
 def test_lf_dev_prints_the_mail(dev):

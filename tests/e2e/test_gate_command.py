@@ -1,6 +1,7 @@
 import os
 import pty
 import signal
+from functools import partial
 
 import pytest
 
@@ -64,7 +65,7 @@ def test_anything_but_a_yes_has_its_own_status_and_runs_nothing(dev, gate, pendi
 @pytest.mark.parametrize("answer", [200, 500, 302, (200, "<html>"), (200, '{"approval_status": "approved"}')])
 def test_an_answer_that_is_not_understood_runs_nothing(dev, gate, ran, receiver, answer):
     receiver.answer = lambda _: answer
-    assert (ended(gate(lf=dev.lf.given(LF_URL=receiver.url)))[0], ran()) == (125, [])
+    assert (ended(gate("--patience=1", lf=dev.lf.given(LF_URL=receiver.url)))[0], ran()) == (125, [])
 
 
 @pytest.mark.parametrize(
@@ -116,13 +117,15 @@ def test_it_waits_out_a_restart_of_the_server(dev, gate, pending, ran, tmp_path)
         assert (ended(process)[0], ran()) == (0, ["asked"])
 
 
-def test_sigterm_reaches_the_running_command_and_the_outcome_is_recorded(dev, gate, pending, ran):
-    process = gate(command=["sh", "-c", "echo started > ran; exec sleep 60"])
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_reaches_the_running_command_and_the_outcome_is_recorded(dev, gate, pending, ran, how):
+    heeding = partial(signal.signal, how, signal.SIG_DFL)  # also when the tests run under nohup
+    process = gate(command=["sh", "-c", "echo started > ran; exec sleep 60"], preexec_fn=heeding)
     [approval] = pending()
     dev.owner.decide(approval["id"])
     eventually(ran)
-    process.terminate()
-    assert (ended(process)[0], dev.owner.read(approval["id"])["status"]) == (143, "failed")
+    process.send_signal(how)
+    assert (ended(process)[0], dev.owner.read(approval["id"])["status"]) == (128 + how, "failed")
 
 
 def test_a_server_that_was_never_there_is_unreachable(gate, ran):

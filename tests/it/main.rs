@@ -6,6 +6,7 @@ mod harness;
 // By subject.
 mod approval;
 mod attempt;
+mod audit;
 mod caller;
 mod claim;
 mod decision;
@@ -18,6 +19,7 @@ mod policy;
 mod role;
 mod standing;
 mod stats;
+mod turn;
 
 // Across subjects.
 mod limits;

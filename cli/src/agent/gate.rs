@@ -15,15 +15,17 @@ use nix::{
     unistd::Pid,
 };
 use serde::{Deserialize, Serialize};
-use tokio::signal::unix::{SignalKind, signal};
 
 use super::{
     ask::Question,
+    signals::Signals,
     stop::Stop,
     waiting::{Agent, Waiting, require_yes},
 };
 use crate::{
     exit::{Exit, describe},
+    input,
+    output::note,
     session::Session,
 };
 
@@ -56,17 +58,16 @@ struct Invocation {
 impl Gate {
     pub async fn run(self, session: &Session) -> Result<()> {
         let (agent, run, invocation) = self.get_leave(session).await.map_err(Stop::of)?;
-        let ended = invocation.run().await;
+        let ended = invocation.run(&agent.signals).await;
         let finish = match &ended {
             Ok(0) => Finish { status: FinishStatus::Completed, error: None },
             Ok(status) => Finish { status: FinishStatus::Failed, error: Some(format!("exit status {status}")) },
-            Err(error) => Finish {
-                status: FinishStatus::Failed,
-                error: Some(text::shorten(&text::visible(&describe(error)), 1000)),
-            },
+            Err(error) => {
+                Finish { status: FinishStatus::Failed, error: Some(input::fit(&text::visible(&describe(error)))) }
+            }
         };
         if let Err(error) = agent.finish(run.id, &finish).await {
-            eprintln!("lf: the outcome was not recorded: {}", text::visible(&describe(&error)));
+            note(format_args!("lf: the outcome was not recorded: {}", text::visible(&describe(&error))));
         }
         match ended.map_err(Stop::of)? {
             0 => Ok(()),
@@ -85,18 +86,17 @@ impl Gate {
 
         let approval = agent.ask_and_wait(&ask).await?;
         require_yes(&approval)?;
+        let id = approval.id;
         if let Err(problem) = Invocation::approved(&approval, &asked, self.allow_edits) {
-            return Err(Stop::Edited.because(format!("{problem}; {}", agent.withdraw(approval.id, problem).await)));
+            return Err(Stop::Edited.because(format!("{problem}; {}", agent.withdraw(async { Ok(id) }, problem).await)));
         }
-        let run: Approval = agent.claim(&format!("/v1/approvals/{}/claim", approval.id)).await?;
+        let run = agent.claim_own(id).await?.filter(|run| run.id == id && run.status == RunStatus::Running);
+        let run = run.ok_or_else(|| Stop::Unreachable.because("the answer to the claim is not understood"))?;
         require_yes(&run)?;
-        if run.id != approval.id || run.status != RunStatus::Running {
-            return Err(Stop::Unreachable.because("the answer to the claim is not understood"));
-        }
         let invocation =
             Invocation::approved(&run, &asked, self.allow_edits).map_err(|problem| Stop::Edited.because(problem))?;
         if invocation != asked {
-            eprintln!("Running it as edited: {}", text::visible(Json::of(&invocation).text()));
+            note(format_args!("Running it as edited: {}", text::visible(Json::of(&invocation).text())));
         }
         Ok((agent, run, invocation))
     }
@@ -113,10 +113,10 @@ impl Invocation {
         }
     }
 
-    /// Returns the exit status as a shell would give it. Ctrl-C reaches the command from the terminal, and
-    /// SIGTERM is passed on, so that `lf` lives to report the outcome.
-    async fn run(&self) -> Result<u8> {
-        let mut terminate = signal(SignalKind::terminate())?;
+    /// Returns the exit status as a shell would give it. Ctrl-C and Ctrl-\ reach the command from the terminal, and
+    /// SIGTERM and SIGHUP are passed on, so that `lf` lives to report the outcome.
+    async fn run(&self, signals: &Signals) -> Result<u8> {
+        signals.unless(async { Ok(()) }).await.map_err(|cause| Stop::after(cause, "it never started"))?;
         let child =
             tokio::process::Command::new(&self.command[0]).args(&self.command[1..]).current_dir(&self.cwd).spawn();
         let mut child = child.map_err(|error| {
@@ -129,8 +129,10 @@ impl Invocation {
                     let status = status?;
                     return Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8);
                 }
-                _ = terminate.recv() => {
-                    child.id().map(|id| kill(Pid::from_raw(id as i32), Signal::SIGTERM));
+                signal = signals.next() => {
+                    if let (Signal::SIGTERM | Signal::SIGHUP, Some(id)) = (signal, child.id()) {
+                        kill(Pid::from_raw(id as i32), signal).ok();
+                    }
                 }
             }
         }

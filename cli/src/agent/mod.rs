@@ -2,6 +2,7 @@
 
 mod ask;
 mod gate;
+mod signals;
 mod stop;
 mod waiting;
 
@@ -17,7 +18,7 @@ pub use ask::Question;
 pub use gate::Gate;
 use waiting::{Agent, Waiting};
 
-use crate::{client::Client, input, session::Session};
+use crate::{client::Client, input, output::note, session::Session};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -53,8 +54,8 @@ pub enum Command {
             default_value_if("error", clap::builder::ArgPredicate::IsPresent, "failed")
         )]
         status: FinishStatus,
-        /// What went wrong
-        #[arg(long, value_name = "TEXT")]
+        /// What went wrong; its middle is cut past 4,000 characters
+        #[arg(long, value_name = "TEXT", allow_hyphen_values = true, value_parser = input::remark())]
         error: Option<String>,
     },
 }
@@ -71,20 +72,20 @@ impl Command {
                 if wait { waiting::require_yes(&approval) } else { Ok(()) }
             }
             Self::Claim { id } => {
+                let id = if let Some(id) = id { Some(whole_id(&id).await?) } else { None };
                 let agent = Agent::new(Waiting::default())?;
-                let run = match id {
-                    Some(id) => agent.claim(&format!("/v1/approvals/{}/claim", whole_id(&id).await?)).await?,
-                    None => {
-                        agent.claim::<Option<Approval>>("/v1/claims").await?.context("no detached run is waiting")?
-                    }
-                };
+                let run = agent.claim(id).await?.context("no detached run is waiting")?;
                 let inputs = run.effective_inputs.clone().flatten().context("the server sent no inputs")?.tree()?;
-                eprintln!("Claimed {}.", run.id);
-                out.either(&run, || inputs.pretty())
+                note(format_args!("Claimed {}.", run.id));
+                let printed = out.either(&run, || inputs.pretty());
+                if let Err(cause) = &printed {
+                    note(agent.leave_unstarted(run.id, cause).await);
+                }
+                printed
             }
             Self::Finish { id, status, error } => {
-                let run =
-                    Agent::new(Waiting::default())?.finish(whole_id(&id).await?, &Finish { status, error }).await?;
+                let id = whole_id(&id).await?;
+                let run = Agent::new(Waiting::default())?.finish(id, &Finish { status, error }).await?;
                 out.line(&run, &format!("{}  {}", run.id.short(), run.status))
             }
         }

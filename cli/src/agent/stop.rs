@@ -1,6 +1,10 @@
 use approvals::Refusal;
 
-use crate::exit::{Exit, describe};
+use super::signals::Signalled;
+use crate::{
+    client::Unreachable,
+    exit::{Exit, describe},
+};
 
 /// Why the command did not run, as an exit status that few commands use for themselves.
 #[derive(Clone, Copy)]
@@ -27,8 +31,24 @@ impl Stop {
             _ if error.is::<Exit>() => return error,
             Some("already_claimed") => Self::AlreadyClaimed,
             Some("withdrawn") => Self::Withdrawn,
+            _ if error.is::<Unreachable>() => Self::Unreachable,
             _ => Self::Refused,
         };
         stop.because(describe(&error))
     }
+
+    /// Gives a signal and an unreachable server their status. Any other error stays as it is.
+    pub fn unless_refused(error: anyhow::Error) -> anyhow::Error {
+        status(&error).map(|status| Exit::with(status, describe(&error))).unwrap_or(error)
+    }
+
+    /// The same, with what became of the request. A refusal stays as it is.
+    pub fn after(cause: anyhow::Error, fate: &str) -> anyhow::Error {
+        status(&cause).map(|status| Exit::with(status, format!("{}; {fate}", describe(&cause)))).unwrap_or(cause)
+    }
+}
+
+fn status(error: &anyhow::Error) -> Option<u8> {
+    let signalled = error.downcast_ref::<Signalled>().map(|signalled| signalled.status());
+    signalled.or(error.is::<Unreachable>().then_some(Stop::Unreachable as u8))
 }

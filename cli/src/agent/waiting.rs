@@ -1,38 +1,42 @@
-//! An agent's calls, each made safe to retry by a key, and the wait for a person.
+//! An agent's calls, and the wait for a person. Wherever a signal or a failure ends them, they leave no request
+//! waiting and no run running with nobody behind it.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Error, Result};
 use approvals::{
-    Id,
+    Id, Refusal,
     approval::{Approval, ApprovalStatus, inbox_path},
     ask::{Ask, Withdrawal},
-    claim::Finish,
+    claim::{Finish, FinishStatus},
     text,
 };
 use indicatif::ProgressBar;
-use reqwest::{Method, RequestBuilder};
-use serde::de::DeserializeOwned;
-use tokio::signal::unix::{SignalKind, signal};
+use nix::sys::signal::Signal;
+use reqwest::Method;
 use uuid::Uuid;
 
-use super::stop::Stop;
+use super::{
+    signals::{Signalled, Signals},
+    stop::Stop,
+};
 use crate::{
-    client::{Client, Unreachable},
-    exit::{Exit, describe},
+    client::{Client, Patience, pauses},
+    exit::describe,
+    input,
+    output::note,
 };
 
-const FIRST_PAUSE: Duration = Duration::from_millis(200);
-const LONGEST_PAUSE: Duration = Duration::from_secs(3);
-/// A server that is away at the start is more likely misnamed than restarting.
-const FIRST_PATIENCE: Duration = Duration::from_secs(2);
+// What is done on the way out must not keep a terminal or a supervisor waiting for long.
+const PARTING_PATIENCE: Patience = Patience::once_found(Duration::from_secs(5));
+const PARTING_DEADLINE: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 pub struct Waiting {
     /// Asking again with the same key resumes the same request
     #[arg(long)]
     key: Option<String>,
-    /// How long the server may be away, once it has the request
+    /// How long the server may be away or busy, once it has been found
     #[arg(long, value_name = "SECONDS", default_value_t = Waiting::default().patience)]
     patience: u32,
 }
@@ -45,92 +49,158 @@ impl Default for Waiting {
 
 pub struct Agent {
     client: Client,
+    /// For the calls on the way out.
+    parting: Client,
     key: Option<String>,
     patience: Duration,
+    pub signals: Signals,
 }
 
 impl Agent {
     pub fn new(waiting: Waiting) -> Result<Self> {
-        Ok(Self { client: Client::agent()?, key: waiting.key, patience: Duration::from_secs(waiting.patience.into()) })
+        let patience = Duration::from_secs(waiting.patience.into());
+        let client = Client::agent()?.with_patience(Patience::always(patience));
+        let parting = client.with_patience(PARTING_PATIENCE);
+        Ok(Self { client, parting, key: waiting.key, patience, signals: Signals::listen()? })
     }
 
     pub async fn ask(&self, ask: &Ask) -> Result<Approval> {
         let key = self.key.clone().unwrap_or_else(|| Uuid::new_v4().to_string());
-        let request = || self.client.with_body(Method::POST, "/v1/approvals", ask).header("idempotency-key", &key);
-        let approval: Approval = self.retry(FIRST_PATIENCE, request).await?;
+        let send = async |client: &Client| -> Result<Approval> {
+            client.send(client.with_body(Method::POST, "/v1/approvals", ask).header("idempotency-key", &key)).await
+        };
+        let client = self.client.with_patience(Patience::once_found(self.patience));
+        let approval = match self.signals.unless(send(&client)).await {
+            Ok(approval) => approval,
+            // Only asking again, under the same key, tells which request it made.
+            Err(cause) if client.may_have_acted() => {
+                return Err(self.give_up(cause, async { Ok(send(&self.parting).await?.id) }).await);
+            }
+            Err(cause) => return Err(Stop::unless_refused(cause)),
+        };
         if approval.is_pending() {
             let page = text::visible(&inbox_path(&approval.ai_lenser_handle));
-            eprintln!("Decide at {}{page}/{}", self.client.url, approval.id);
+            note(format_args!("Decide at {}{page}/{}", self.client.url, approval.id));
         }
         Ok(approval)
     }
 
-    /// Returns the request once it is settled. A signal withdraws it, unless a restart could resume it by its key.
+    /// Returns the request once it is settled.
     pub async fn ask_and_wait(&self, ask: &Ask) -> Result<Approval> {
-        // Listening starts first, so that a signal during the call cannot leave a request behind.
-        let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
         let approval = self.ask(ask).await?;
         let id = approval.id;
-        let status = tokio::select! {
-            biased;
-            _ = interrupt.recv() => 130,
-            _ = terminate.recv() => 143,
-            settled = self.wait(approval) => return settled,
-        };
-        if status == 143 && self.key.is_some() {
-            return Err(Exit::with(status, "stopped; the same --key resumes the request"));
+        match self.signals.unless(self.wait(approval)).await {
+            Err(cause) => Err(self.give_up(cause, async { Ok(id) }).await),
+            settled => settled,
         }
-        Err(Exit::with(status, format!("interrupted; {}", self.withdraw(id, "the agent was interrupted").await)))
     }
 
     async fn wait(&self, mut approval: Approval) -> Result<Approval> {
         let spinner = ProgressBar::new_spinner().with_finish(indicatif::ProgressFinish::AndClear);
-        let (path, mut pause) = (format!("/v1/approvals/{}", approval.id), FIRST_PAUSE);
+        let (path, mut next_pause) = (format!("/v1/approvals/{}", approval.id), pauses());
         spinner.enable_steady_tick(Duration::from_millis(120));
         while approval.is_pending() {
             spinner.set_message(format!("Waiting for a decision, {} left", text::until(approval.expires_at)));
-            rest(&mut pause).await;
-            approval = self.retry(self.patience, || self.client.request(Method::GET, &path)).await?;
+            tokio::time::sleep(next_pause()).await;
+            approval = self.client.get(&path, &()).await?;
         }
         Ok(approval)
     }
 
-    /// The key is this call's own and never `--key`: a restarted job must not be handed the run a second time.
-    pub async fn claim<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
-        let key = Uuid::new_v4().to_string();
-        self.retry(self.patience, || self.client.request(Method::POST, path).header("idempotency-key", &key)).await
-    }
-
-    pub async fn finish(&self, id: Id<Approval>, finish: &Finish) -> Result<Approval> {
-        let path = format!("/v1/approvals/{id}/finish");
-        self.retry(self.patience, || self.client.with_body(Method::POST, &path, finish)).await
+    /// Withdraws the request, unless a restart could resume it by its key. Ctrl-C withdraws that too.
+    async fn give_up(&self, cause: Error, id: impl Future<Output = Result<Id<Approval>>>) -> Error {
+        let is_ctrl_c = matches!(cause.downcast_ref(), Some(Signalled(Signal::SIGINT)));
+        let fate = if self.key.is_some() && !is_ctrl_c {
+            "the same --key resumes the request".to_owned()
+        } else {
+            let reason = if cause.is::<Signalled>() { "the agent was interrupted" } else { "the agent lost touch" };
+            self.withdraw(id, reason).await
+        };
+        Stop::after(cause, &fate)
     }
 
     /// Returns what to tell the user.
-    pub async fn withdraw(&self, id: Id<Approval>, reason: &str) -> String {
-        let (path, why) = (format!("/v1/approvals/{id}/withdraw"), Withdrawal { reason: Some(reason.to_owned()) });
-        match self.retry::<Approval>(FIRST_PATIENCE, || self.client.with_body(Method::POST, &path, &why)).await {
+    pub async fn withdraw(&self, id: impl Future<Output = Result<Id<Approval>>>, reason: &str) -> String {
+        let withdrawing = async {
+            let (path, reason) = (format!("/v1/approvals/{}/withdraw", id.await?), Some(reason.to_owned()));
+            self.parting.post_repeatable::<Approval>(&path, &Withdrawal { reason }).await
+        };
+        match self.on_the_way_out(withdrawing).await {
             Ok(_) => "the request is withdrawn".to_owned(),
-            Err(error) => format!("the request {id} could not be withdrawn: {}", describe(&error)),
+            Err(error) => format!("the request could not be withdrawn: {}", describe(&error)),
         }
     }
 
-    async fn retry<T: DeserializeOwned>(&self, patience: Duration, request: impl Fn() -> RequestBuilder) -> Result<T> {
-        let (started, mut pause) = (Instant::now(), FIRST_PAUSE);
-        loop {
-            match self.client.send(request()).await {
-                Err(error) if error.is::<Unreachable>() && started.elapsed() < patience => rest(&mut pause).await,
-                Err(error) if error.is::<Unreachable>() => return Err(Stop::Unreachable.because(error.to_string())),
-                answer => return answer,
-            }
+    /// Claims a request of this agent's own.
+    pub async fn claim_own(&self, id: Id<Approval>) -> Result<Option<Approval>> {
+        match self.try_claim(Some(id)).await {
+            Err((cause, None)) if !cause.is::<Refusal>() => Err(self.give_up(cause, async { Ok(id) }).await),
+            outcome => outcome.map_err(explain),
         }
+    }
+
+    /// Claims this run, or else the oldest detached one.
+    pub async fn claim(&self, id: Option<Id<Approval>>) -> Result<Option<Approval>> {
+        self.try_claim(id).await.map_err(explain)
+    }
+
+    /// A failure comes with what became of the run, if the claim may have been made.
+    async fn try_claim(&self, id: Option<Id<Approval>>) -> Result<Option<Approval>, (Error, Option<String>)> {
+        // The key is this call's own and never `--key`: a restarted job must not be handed the run a second time.
+        let key = Uuid::new_v4().to_string();
+        let path = id.map_or("/v1/claims".to_owned(), |id| format!("/v1/approvals/{id}/claim"));
+        let send = async |client: &Client| -> Result<Option<Approval>> {
+            client.send(client.request(Method::POST, &path).header("idempotency-key", &key)).await
+        };
+        let client = self.client.with_patience(Patience::always(self.patience));
+        let cause = match self.signals.unless(send(&client)).await {
+            Ok(run) => return Ok(run),
+            Err(cause) if cause.is::<Signalled>() && client.may_have_acted() => cause,
+            Err(cause) => return Err((cause, None)),
+        };
+        // Only claiming again, under the same key, tells whether the run is ours.
+        let fate = match self.on_the_way_out(send(&self.parting)).await {
+            Ok(Some(run)) => self.leave_unstarted(run.id, &cause).await,
+            Ok(None) => "nothing was claimed".to_owned(),
+            Err(error) => format!("the claim could not be checked: {}", describe(&error)),
+        };
+        Err((cause, Some(fate)))
+    }
+
+    /// Ends a claimed run that nobody will carry out. Returns what to tell the user.
+    pub async fn leave_unstarted(&self, id: Id<Approval>, cause: &Error) -> String {
+        let error = Some(input::fit(&format!("it never started: {}", describe(cause))));
+        match self.on_the_way_out(finish(&self.parting, id, &Finish { status: FinishStatus::Failed, error })).await {
+            Ok(_) => "nothing ran, and the run is recorded as failed".to_owned(),
+            Err(error) => format!("nothing ran, but that was not recorded: {}", describe(&error)),
+        }
+    }
+
+    /// A signal only shortens the patience.
+    pub async fn finish(&self, id: Id<Approval>, outcome: &Finish) -> Result<Approval> {
+        let finished = match self.signals.unless(finish(&self.client, id, outcome)).await {
+            Err(cause) if cause.is::<Signalled>() => self.on_the_way_out(finish(&self.parting, id, outcome)).await,
+            finished => finished,
+        };
+        finished.map_err(Stop::unless_refused)
+    }
+
+    /// No signal cuts this short: a closing terminal sends more than one.
+    async fn on_the_way_out<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
+        let late = |_| Err(Stop::Unreachable.because(format!("no answer within {PARTING_DEADLINE:?}")));
+        tokio::time::timeout(PARTING_DEADLINE, call).await.unwrap_or_else(late)
     }
 }
 
-/// Sleeps a little longer each time, with jitter so that agents which started together drift apart.
-async fn rest(pause: &mut Duration) {
-    tokio::time::sleep(pause.mul_f64(0.75 + fastrand::f64() / 2.0)).await;
-    *pause = pause.mul_f64(1.3).min(LONGEST_PAUSE);
+async fn finish(client: &Client, id: Id<Approval>, outcome: &Finish) -> Result<Approval> {
+    client.post_repeatable(&format!("/v1/approvals/{id}/finish"), outcome).await
+}
+
+fn explain((cause, fate): (Error, Option<String>)) -> Error {
+    match fate {
+        Some(fate) => Stop::after(cause, &fate),
+        None => Stop::unless_refused(cause),
+    }
 }
 
 pub fn require_yes(approval: &Approval) -> Result<()> {

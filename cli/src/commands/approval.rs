@@ -33,8 +33,8 @@ pub enum Command {
     /// Take back a request that no agent has claimed
     Withdraw {
         id: String,
-        /// Kept in the audit trail
-        #[arg(long, value_name = "TEXT")]
+        /// Kept in the audit trail; its middle is cut past 4,000 characters
+        #[arg(long, value_name = "TEXT", value_parser = input::remark())]
         reason: Option<String>,
     },
     /// Say yes ahead, to one gate of a workflow or to a schedule
@@ -73,7 +73,7 @@ impl Command {
             Self::Withdraw { id, reason } => {
                 let client = Client::anyone()?;
                 let path = format!("/v1/approvals/{}/withdraw", client.approval_id(&id).await?);
-                approval_view::tell(out, &client.post(&path, &Withdrawal { reason }).await?)
+                approval_view::tell(out, &client.post_repeatable(&path, &Withdrawal { reason }).await?)
             }
             Self::GrantStanding(grant) => grant.run(&session.workspace().await?).await,
             Self::ListStanding(limit) => session.workspace().await?.list::<StandingApproval>(&(), &limit).await,

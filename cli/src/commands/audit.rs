@@ -5,19 +5,21 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use approvals::{
-    Time,
-    audit::{ActionLog, EventQuery, WorkspaceEvent},
+    Id, Time,
+    audit::{ActionLog, EventQuery, WorkspaceEvent, WorkspaceEventPage},
     text,
 };
 use clap::{Subcommand, ValueEnum};
 use indicatif::ProgressBar;
+use serde::{Deserialize, Serialize};
 
 use crate::{
     input,
     output::{Row, json_line, or_dash},
     session::{Read, Workspace},
+    store,
 };
 
 const COLUMNS: [&str; 6] = ["occurred_at", "team_run_id", "event_type", "gate_kind", "requested_action", "payload"];
@@ -41,6 +43,9 @@ pub enum Command {
         /// A file, which appears only when it is whole; standard output by default
         #[arg(long, short, value_name = "FILE")]
         output: Option<PathBuf>,
+        /// Go on from the place that this file holds, if it exists, and keep the new place in it
+        #[arg(long, value_name = "FILE")]
+        cursor_file: Option<PathBuf>,
     },
 }
 
@@ -59,50 +64,93 @@ impl ActionLogCommand {
 
 impl Command {
     pub async fn run(self, workspace: &Workspace) -> Result<()> {
-        let Self::Export { format, since, output } = self;
+        let Self::Export { format, since, output, cursor_file } = self;
+        let bookmark = Bookmark { workspace, path: cursor_file.as_deref() };
+        let from = bookmark.read()?;
         let query = EventQuery { since, ..EventQuery::default() };
+        let mut export = Export { workspace, query, format, has_header: true, is_terminal: false };
         let Some(path) = output else {
-            return export(workspace, &query, format, std::io::stdout(), std::io::stdout().is_terminal()).await;
+            // What goes on from an earlier export is appended to it.
+            (export.has_header, export.is_terminal) = (from.is_none(), std::io::stdout().is_terminal());
+            return export.write(&mut std::io::stdout(), from, &|cursor| bookmark.save(cursor)).await.map(drop);
         };
         let cannot = || format!("cannot write {}", path.display());
         let file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(Path::new("."))).with_context(cannot)?;
-        export(workspace, &query, format, &file, false).await?;
-        file.persist(&path).map(drop).with_context(cannot)
+        let end = export.write(&mut &file, from, &|_| Ok(())).await?;
+        file.as_file().sync_all().with_context(cannot)?;
+        file.persist(&path).with_context(cannot)?;
+        bookmark.save(end)
     }
 }
 
-/// Holds one page at a time.
-async fn export(
-    workspace: &Workspace,
-    query: &EventQuery,
-    format: Format,
-    sink: impl Write,
-    is_terminal: bool,
-) -> Result<()> {
-    let progress = if is_terminal { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
-    let mut sink = BufWriter::new(sink);
-    if format == Format::Csv {
-        sink.write_all(&csv_line(COLUMNS.map(str::to_owned))?)?;
+/// Where the last export ended. It moves only after the events are written, so a crash repeats some and loses none.
+struct Bookmark<'a> {
+    workspace: &'a Workspace,
+    path: Option<&'a Path>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Place {
+    ai_lenser_id: Id<approvals::Workspace>,
+    cursor: String,
+}
+
+impl Bookmark<'_> {
+    fn read(&self) -> Result<Option<String>> {
+        let Some(path) = self.path else { return Ok(None) };
+        let Some(place) = store::read::<Place>(path)? else { return Ok(None) };
+        ensure!(place.ai_lenser_id == self.workspace.here.ai_lenser_id, "{} is another workspace's", path.display());
+        Ok(Some(place.cursor))
     }
-    let (mut cursor, mut count) = (None, 0);
-    loop {
-        let page =
-            workspace.client.page::<WorkspaceEvent>(&workspace.path("events"), query, usize::MAX, cursor).await?;
-        for event in &page.items {
-            match format {
-                Format::Jsonl => writeln!(sink, "{}", json_line(event))?,
-                Format::Csv if is_terminal => {
-                    sink.write_all(&csv_line(cells(event).map(|cell| text::visible(&cell)))?)?
-                }
-                Format::Csv => sink.write_all(&csv_line(cells(event))?)?,
-            }
+
+    fn save(&self, cursor: Option<String>) -> Result<()> {
+        let Some(path) = self.path else { return Ok(()) };
+        let cursor = cursor.context("this server cannot go on from a cursor file: upgrade it")?;
+        store::write_private(path, &Place { ai_lenser_id: self.workspace.here.ai_lenser_id, cursor })
+    }
+}
+
+struct Export<'a> {
+    workspace: &'a Workspace,
+    query: EventQuery,
+    format: Format,
+    has_header: bool,
+    is_terminal: bool,
+}
+
+impl Export<'_> {
+    /// Holds one page at a time. It tells `written` the place after each, and returns the last.
+    async fn write(
+        &self,
+        sink: &mut dyn Write,
+        mut cursor: Option<String>,
+        written: &dyn Fn(Option<String>) -> Result<()>,
+    ) -> Result<Option<String>> {
+        let progress = if self.is_terminal { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+        let (mut sink, path, mut count) = (BufWriter::new(sink), self.workspace.path("events"), 0);
+        if self.format == Format::Csv && self.has_header {
+            sink.write_all(&csv_line(COLUMNS.map(str::to_owned))?)?;
         }
-        count += page.items.len();
-        progress.set_message(format!("{count} events exported"));
-        cursor = page.next_cursor;
-        if cursor.is_none() {
-            progress.finish();
-            return Ok(sink.flush()?);
+        loop {
+            let page: WorkspaceEventPage = self.workspace.client.page(&path, &self.query, usize::MAX, cursor).await?;
+            for event in &page.items {
+                match self.format {
+                    Format::Jsonl => writeln!(sink, "{}", json_line(event))?,
+                    Format::Csv if self.is_terminal => {
+                        sink.write_all(&csv_line(cells(event).map(|cell| text::visible(&cell)))?)?
+                    }
+                    Format::Csv => sink.write_all(&csv_line(cells(event))?)?,
+                }
+            }
+            sink.flush()?;
+            written(page.resume_cursor.clone())?;
+            count += page.items.len();
+            progress.set_message(format!("{count} events exported"));
+            cursor = page.next_cursor;
+            if cursor.is_none() {
+                progress.finish();
+                return Ok(page.resume_cursor);
+            }
         }
     }
 }

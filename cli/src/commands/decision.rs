@@ -37,9 +37,13 @@ impl Decide {
         }
         if let [id] = ids[..] {
             let decision = Decision { decision, reason, modifications };
-            return approval_view::tell(out, &client.post(&format!("/v1/approvals/{id}/decision"), &decision).await?);
+            return approval_view::tell(
+                out,
+                &client.post_repeatable(&format!("/v1/approvals/{id}/decision"), &decision).await?,
+            );
         }
-        let outcomes: Page<Outcome> = client.post("/v1/decisions", &BulkDecision { ids, decision, reason }).await?;
+        let outcomes: Page<Outcome> =
+            client.post_repeatable("/v1/decisions", &BulkDecision { ids, decision, reason }).await?;
         out.list(&outcomes)?;
         let failed = outcomes.items.iter().filter(|outcome| !outcome.ok).count();
         ensure!(failed == 0, "{failed} of {} could not be decided; the others stand", outcomes.items.len());

@@ -105,7 +105,7 @@ impl Open {
             None if session.workspace.is_some() => inbox_path(&session.workspace().await?.here.handle),
             None => "/".to_owned(),
         };
-        let code: SignInCode = client.post("/v1/me/sign-in-codes", &json!({})).await?;
+        let code: SignInCode = client.post_repeatable("/v1/me/sign-in-codes", &json!({})).await?;
         let link = code.link(&client.url, &next);
         if !self.print && !session.out.json && std::io::stdout().is_terminal() {
             let mut opener = std::process::Command::new(if cfg!(target_os = "macos") { "open" } else { "xdg-open" });

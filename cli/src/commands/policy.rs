@@ -50,7 +50,7 @@ impl Command {
             }
             Self::Explain(question) => {
                 let answer: Explanation =
-                    client.post(&format!("{path}/explain"), &question.into_ask(session).await?).await?;
+                    client.post_repeatable(&format!("{path}/explain"), &question.into_ask(session).await?).await?;
                 session.out.either(&answer, || explained(&answer))
             }
         }

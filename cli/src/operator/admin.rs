@@ -2,12 +2,17 @@ use anyhow::Result;
 use approvals::{admin::SettingSource, db::Database, role::DatabaseRole};
 use clap::{Subcommand, ValueEnum};
 use serde_json::json;
-use uuid::Uuid;
 
+use super::{
+    setup::Setup,
+    user::{new_password, set_password, url_for},
+};
 use crate::output::{Output, or_dash};
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Migrate, make both users and both secrets, and print the `sam deploy` command; safe to repeat
+    Setup(Setup),
     /// Make a workspace with its first owner and agent token; both tokens are shown once
     CreateWorkspace {
         /// Its name in links
@@ -61,19 +66,17 @@ impl Command {
         approvals::logging::warn_on_standard_error();
         let database = Database::from_env(1)?;
         match self {
+            Self::Setup(setup) => setup.run(out).await,
             Self::CreateWorkspace { handle, owner } => out.object(&database.create_workspace(&handle, &owner).await?),
             Self::CreateToken { handle, revoke_others } => {
                 let token = database.create_personal_token(&handle, revoke_others).await?;
                 out.line(&json!({"token": token}), token.expose())
             }
             Self::CreateUser { name, role } => {
-                let password = Uuid::new_v4().simple().to_string();
-                // Postgres gets only the verifier, so that its log cannot hold the password.
-                let verifier = postgres_protocol::password::scram_sha_256(password.as_bytes());
-                database.add_database_user(&name, role, Some(verifier)).await?;
-                let url =
-                    approvals::env::optional("DATABASE_URL", |url| Ok::<_, &str>(url_for(url, &name, &password)))?
-                        .flatten();
+                let owner_url = approvals::env::optional("DATABASE_URL", str::parse::<String>)?.unwrap_or_default();
+                let password = new_password();
+                set_password(&database, &owner_url, &name, role, &password).await?;
+                let url = url_for(&owner_url, &name, &password);
                 out.object(&json!({"name": name, "role": role, "password": password, "database_url": url}))
             }
             Self::Grant { name, role } => {
@@ -100,29 +103,4 @@ async fn set(out: Output, database: &Database, setting: Setting, value: Option<&
         eprintln!("app.{name} is set in Postgres, and wins. End it with ALTER DATABASE ... RESET app.{name}.");
     }
     out.line(&now, &format!("{name} is {}", or_dash(now.value.as_ref())))
-}
-
-/// The owner's URL with another user in it. Supabase's pooler finds the project in the user's name, after a dot.
-/// A CA file's path is left out, since it means nothing inside a function.
-fn url_for(owner_url: &str, name: &str, password: &str) -> Option<String> {
-    let mut url = url::Url::parse(owner_url).ok()?;
-    let is_supabase = url.host_str()?.ends_with(".pooler.supabase.com");
-    let project = url.username().split_once('.').filter(|_| is_supabase).map(|(_, project)| format!(".{project}"));
-    url.set_username(&format!("{name}{}", project.unwrap_or_default())).ok()?;
-    url.set_password(Some(password)).ok()?;
-    let is_portable = |pair: &&str| !["sslrootcert=", "user=", "password="].iter().any(|name| pair.starts_with(name));
-    let query = url.query().unwrap_or_default().split('&').filter(is_portable).collect::<Vec<_>>().join("&");
-    url.set_query(Some(query.as_str()).filter(|query| !query.is_empty()));
-    Some(url.into())
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_new_users_url_keeps_the_supabase_project_and_drops_a_local_path() {
-        let owner =
-            "postgresql://postgres.abc:secret@eu.pooler.supabase.com:6543/postgres?sslrootcert=ca.pem&pgbouncer=true";
-        let expected = "postgresql://lf_api.abc:pw@eu.pooler.supabase.com:6543/postgres?pgbouncer=true";
-        assert_eq!(super::url_for(owner, "lf_api", "pw").unwrap(), expected);
-    }
 }

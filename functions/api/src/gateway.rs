@@ -5,11 +5,14 @@ use std::mem::take;
 use axum::{
     Router,
     http::{HeaderValue, Uri, header::HOST},
+    middleware::map_response,
 };
 use base64::{Engine, prelude::BASE64_STANDARD};
 use lambda_http::{Adapter, LambdaEvent, Request, lambda_runtime, request::LambdaRequest, service_fn};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use tower::ServiceExt;
+
+use crate::size;
 
 /// What API Gateway passes on but a `Uri` will not hold.
 const NOT_IN_URI: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'`');
@@ -19,6 +22,7 @@ const NOT_IN_URI: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').
 pub(crate) struct Stage(pub String);
 
 pub async fn serve(router: Router) -> Result<(), lambda_http::Error> {
+    let router = router.layer(map_response(size::refuse_oversize));
     lambda_runtime::run(service_fn(|mut event: LambdaEvent<LambdaRequest>| {
         let (stage, uri, host) = take_address(&mut event.payload);
         let router = router.clone().map_request(move |mut request: Request| {

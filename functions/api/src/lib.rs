@@ -10,6 +10,7 @@ mod operation;
 mod problem;
 mod route;
 mod routes;
+mod size;
 
 use std::{sync::Arc, time::Instant};
 

@@ -67,6 +67,11 @@ fn report(sent: Result<(), Failure>) -> Report {
         Err(Failure::Refused { code, message, .. }) => {
             (AttemptOutcome::Refused, format!("SES refused it: {}", code.as_deref().unwrap_or("no code")), message)
         }
+        Err(Failure::Throttled { retry_after, message }) => {
+            tracing::warn!(error = message, "SES throttles the mail");
+            let refused = Report::new(AttemptOutcome::Refused, Some("SES throttles the sender".to_owned()));
+            return Report { is_throttled: true, retry_after, ..refused };
+        }
         Err(Failure::Unreachable(cause)) => (AttemptOutcome::Unreachable, "SES cannot be reached".to_owned(), cause),
         Err(Failure::TimedOut) => (AttemptOutcome::TimedOut, "SES did not answer".to_owned(), String::new()),
     };

@@ -71,7 +71,8 @@ impl Worker {
         response
     }
 
-    /// Sends all at once, and returns those that failed on our side. A receiver's failure is only an outcome.
+    /// Sends all that are in turn at once, and returns those that failed on our side. A receiver's failure is only
+    /// an outcome.
     pub fn deliver<'a>(&'a self, wakeups: &'a [Wakeup]) -> BoxFuture<'a, Vec<Id<Delivery>>> {
         Box::pin(self.lease_and_attempt(wakeups))
     }
@@ -82,7 +83,7 @@ impl Worker {
             return ids;
         }
         let lease = Id::random();
-        let leased = match self.gate.database.lease(ids.clone(), lease).await {
+        let leased = match self.gate.lease(ids.clone(), lease).await {
             Ok(leased) => leased,
             Err(error) => {
                 tracing::error!(%error, "the deliveries could not be leased");
@@ -111,8 +112,8 @@ impl Worker {
             "attempted"
         );
 
-        let (database, schedule) = (&self.gate.database, &self.settings.retry_seconds);
-        let retry_in = database.record_attempt(delivery.id, lease, &report, schedule, hop < LONGEST_CHAIN).await?;
+        let schedule = &self.settings.retry_seconds;
+        let retry_in = self.gate.record_attempt(delivery.id, lease, &report, schedule, hop < LONGEST_CHAIN).await?;
         if let Some(delay_seconds) = retry_in {
             // If this wake-up is lost, the sweep sends another.
             let wakeup = Wakeup { delivery_id: delivery.id, hop: hop + 1, delay_seconds };

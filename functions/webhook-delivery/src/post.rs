@@ -10,13 +10,12 @@ use approvals::{
     Secret,
     address::{AddressGuard, Blocked},
     attempt::{AttemptOutcome, Report},
-    causes, text,
+    causes, retry_after, text,
 };
-use chrono::{DateTime, NaiveDateTime, Utc};
 use reqwest::{
     Client, ClientBuilder, Response,
     dns::{Addrs, Name, Resolve, Resolving},
-    header::{CONTENT_TYPE, RETRY_AFTER},
+    header::CONTENT_TYPE,
     redirect::Policy,
 };
 
@@ -135,9 +134,8 @@ async fn judge(response: Response) -> Report {
         return Report { status_code, ..Report::new(AttemptOutcome::Delivered, None) };
     }
     let outcome = if status_code == Some(410) { AttemptOutcome::Gone } else { AttemptOutcome::Refused };
-    let retry_after =
-        response.headers().get(RETRY_AFTER).and_then(|value| seconds_to_wait(value.to_str().ok()?, Utc::now()));
-    Report { status_code, retry_after, ..Report::new(outcome, excerpt(response).await) }
+    let (is_throttled, retry_after) = (status_code == Some(429), retry_after::seconds(response.headers()));
+    Report { status_code, is_throttled, retry_after, ..Report::new(outcome, excerpt(response).await) }
 }
 
 /// The start of a reply that may be endless, slow, or not text.
@@ -153,29 +151,4 @@ async fn excerpt(mut response: Response) -> Option<String> {
     tokio::time::timeout(EXCERPT_PATIENCE, reading).await.ok();
     let shown = text::visible(String::from_utf8_lossy(&start).trim());
     (!shown.is_empty()).then(|| text::shorten(&shown, LONGEST_EXCERPT))
-}
-
-/// Reads `Retry-After`: a count of seconds, or a date in any of HTTP's three forms.
-fn seconds_to_wait(value: &str, now: DateTime<Utc>) -> Option<i32> {
-    let value = value.trim();
-    let seconds = value.parse::<i64>().ok().or_else(|| {
-        let forms = ["%a, %d %b %Y %T GMT", "%A, %d-%b-%y %T GMT", "%a %b %e %T %Y"];
-        let date = forms.iter().find_map(|form| NaiveDateTime::parse_from_str(value, form).ok())?;
-        Some((date.and_utc() - now).num_seconds())
-    })?;
-    Some(seconds.clamp(0, i32::MAX.into()) as i32)
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn retry_after_is_read_in_every_form() {
-        let wait = |value| super::seconds_to_wait(value, "2030-01-01T00:00:00Z".parse().unwrap());
-        for value in
-            ["90", "Tue, 01 Jan 2030 00:01:30 GMT", "Tuesday, 01-Jan-30 00:01:30 GMT", "Tue Jan  1 00:01:30 2030"]
-        {
-            assert_eq!(wait(value), Some(90), "{value}");
-        }
-        assert_eq!(["-5", "99999999999", "soon"].map(wait), [Some(0), Some(i32::MAX), None]);
-    }
 }

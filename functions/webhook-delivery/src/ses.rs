@@ -2,7 +2,7 @@
 
 use std::{error::Error, sync::OnceLock, time::SystemTime};
 
-use approvals::{aws, causes};
+use approvals::{aws, causes, retry_after};
 use aws_credential_types::provider::ProvideCredentials;
 use aws_sigv4::{
     http_request::{SignableBody, SignableRequest, SigningSettings, sign},
@@ -11,6 +11,10 @@ use aws_sigv4::{
 use aws_types::{SdkConfig, service_config::ServiceConfigKey};
 use reqwest::{Client, Response, StatusCode};
 use serde_json::{Value, json};
+
+/// The errors that ask for a lower rate. Only the first comes under the status 429.
+const THROTTLES: [&str; 4] =
+    ["TooManyRequestsException", "LimitExceededException", "ThrottlingException", "Throttling"];
 
 pub struct Mail<'a> {
     pub from: &'a str,
@@ -22,7 +26,16 @@ pub struct Mail<'a> {
 
 #[derive(Debug)]
 pub enum Failure {
-    Refused { status: StatusCode, code: Option<String>, message: String },
+    Refused {
+        status: StatusCode,
+        code: Option<String>,
+        message: String,
+    },
+    /// Over the account's rate, or its quota for the day.
+    Throttled {
+        retry_after: Option<u32>,
+        message: String,
+    },
     Unreachable(String),
     TimedOut,
 }
@@ -81,8 +94,9 @@ impl Ses {
 impl Failure {
     fn may_pass(&self) -> bool {
         match self {
-            Self::Refused { status, .. } => status.is_server_error() || *status == StatusCode::TOO_MANY_REQUESTS,
-            Self::Unreachable(_) | Self::TimedOut => true,
+            Self::Refused { status, .. } => status.is_server_error(),
+            Self::Unreachable(_) => true,
+            Self::Throttled { .. } | Self::TimedOut => false,
         }
     }
 }
@@ -108,11 +122,16 @@ fn endpoint(config: &SdkConfig, region: &str) -> String {
 /// The error's name is in a header or in the body, in the form `[NAMESPACE#]NAME[:URL]`.
 async fn refusal(answer: Response) -> Failure {
     let (status, header) = (answer.status(), answer.headers().get("x-amzn-errortype").cloned());
+    let retry_after = retry_after::seconds(answer.headers());
     let body: Value = serde_json::from_slice(&answer.bytes().await.unwrap_or_default()).unwrap_or_default();
     let field = |names: [&str; 2]| names.into_iter().find_map(|name| body[name].as_str());
     let code = header.as_ref().and_then(|header| header.to_str().ok()).or(field(["code", "__type"]));
     let code = code.and_then(|code| code.split(':').next()?.rsplit('#').next()).map(str::to_owned);
-    Failure::Refused { status, code, message: field(["message", "Message"]).unwrap_or_default().to_owned() }
+    let message = field(["message", "Message"]).unwrap_or_default().to_owned();
+    if status == StatusCode::TOO_MANY_REQUESTS || code.as_deref().is_some_and(|code| THROTTLES.contains(&code)) {
+        return Failure::Throttled { retry_after, message };
+    }
+    Failure::Refused { status, code, message }
 }
 
 #[cfg(test)]

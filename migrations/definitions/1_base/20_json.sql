@@ -19,6 +19,12 @@ begin
 end
 $$;
 
+-- The bytes that a value takes in a Lambda's answer, where it is JSON text inside a JSON string.
+create or replace function agents.sent_size(p_value jsonb)
+returns integer language sql stable as $$
+    select octet_length(to_json(p_value::text)::text)
+$$;
+
 -- RFC 7396. With `p_keep_nulls` a null is a value like any other, and deletes nothing.
 create or replace function agents.merge_patch(p_target jsonb, p_patch jsonb, p_keep_nulls boolean default false)
 returns jsonb language plpgsql immutable as $$

@@ -5,16 +5,16 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Makes a page from up to `p_size + 1` items that each hold their `cursor`. A page also ends at 1 MB,
--- so that even the largest items fit in a Lambda response.
+-- Makes a page from up to `p_size + 1` items that each hold their `cursor`. A page also ends at 1 MB as
+-- it is sent, so that even the largest items fit in a Lambda response.
 create or replace function agents.page(p_items jsonb[], p_size integer)
-returns jsonb language sql immutable as $$
+returns jsonb language sql stable as $$
     select jsonb_build_object(
         'items', coalesce(jsonb_agg(item - 'cursor' order by place), '[]'),
         'next_cursor', case when count(*) < cardinality(p_items) then p_items[count(*)::integer] -> 'cursor' end)
     from (
         select item, place,
-               sum(pg_column_size(item)) over (order by place rows between unbounded preceding and 1 preceding)
+               sum(agents.sent_size(item)) over (order by place rows between unbounded preceding and 1 preceding)
                    as bytes_before
         from unnest(p_items) with ordinality as given (item, place)
     ) as sized
@@ -46,16 +46,5 @@ begin
     end if;
     created_at := coalesce(to_timestamp(0) + (split_part(p_cursor, '_', 1) || ' microseconds')::interval, 'infinity');
     id := coalesce(split_part(p_cursor, '_', 2)::uuid, 'ffffffff-ffff-ffff-ffff-ffffffffffff');
-end
-$$;
-
--- Events go oldest first, and their cursor is the last one's id.
-create or replace function agents.read_event_cursor(p_cursor text)
-returns bigint language plpgsql as $$
-begin
-    if p_cursor !~ '^[0-9]{1,18}$' then
-        perform agents.refuse_value('cursor is not the next_cursor of an earlier page');
-    end if;
-    return coalesce(p_cursor::bigint, 0);
 end
 $$;

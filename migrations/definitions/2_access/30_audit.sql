@@ -11,13 +11,8 @@ create or replace function agents_api.list_approval_events(p_token bytea, p_id u
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
-    v_size integer := agents.page_size(p_limit);
-    v_after bigint := agents.read_event_cursor(p_cursor);
 begin
-    return agents.page(array(
-        select agents.event_item(e) from agents.agent_run_events e
-        where team_run_id = v_run.id and id > v_after
-        order by id limit v_size + 1), v_size);
+    return agents.event_page(v_run.ai_lenser_id, v_run.id, null, p_limit, p_cursor);
 end
 $$;
 
@@ -25,20 +20,9 @@ $$;
 create or replace function agents_api.list_workspace_events(
     p_token bytea, p_ai_lenser_id uuid, p_since timestamptz, p_limit integer, p_cursor text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-declare
-    v_size integer;
-    v_after bigint;
 begin
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
-    v_size := agents.page_size(p_limit);
-    v_after := agents.read_event_cursor(p_cursor);
-    return agents.page(array(
-        select agents.event_item(e) || (
-            select jsonb_build_object('gate_kind', gate_kind, 'requested_action', requested_action)
-            from agents.team_runs where id = e.team_run_id)
-        from agents.agent_run_events e
-        where e.ai_lenser_id = p_ai_lenser_id and e.id > v_after and (p_since is null or e.occurred_at >= p_since)
-        order by e.id limit v_size + 1), v_size);
+    return agents.event_page(p_ai_lenser_id, null, p_since, p_limit, p_cursor);
 end
 $$;
 
@@ -54,11 +38,49 @@ begin
 end
 $$;
 
-create or replace function agents.event_item(p_event agents.agent_run_events)
-returns jsonb language sql stable as $$
-    select jsonb_build_object(
-        'cursor', p_event.id::text, 'team_run_id', p_event.team_run_id, 'event_type', p_event.event_type,
-        'payload', p_event.payload, 'occurred_at', p_event.occurred_at)
+-- A page of a workspace's events, or of one request's. Its `resume_cursor` is there on the last page too.
+create or replace function agents.event_page(
+    p_ai_lenser_id uuid, p_team_run_id uuid, p_since timestamptz, p_limit integer, p_cursor text)
+returns jsonb language plpgsql set plan_cache_mode = force_custom_plan set jit = off as $$
+declare
+    v_size integer := agents.page_size(p_limit);
+    v_from record := agents.parse_event_cursor(p_cursor);
+    v_newest bigint;
+    v_open text[];
+    v_floor bigint;
+    v_page jsonb;
+    v_cursor text;
+begin
+    -- In this order, and a statement each: then every id up to the newest is visible, or is an open writer's.
+    if p_team_run_id is null then
+        select max(id) into v_newest from agents.agent_run_events where ai_lenser_id = p_ai_lenser_id;
+    else
+        select max(id) into v_newest from agents.agent_run_events where team_run_id = p_team_run_id;
+    end if;
+    v_open := agents.open_event_writers();
+    select least(min(value::bigint), v_from.reached) into v_floor
+    from jsonb_each(v_from.owed) where key <> all (v_open);
+
+    v_page := agents.page(array(
+        select jsonb_build_object(
+                'cursor', e.id, 'team_run_id', e.team_run_id, 'event_type', e.event_type,
+                'payload', e.payload, 'occurred_at', e.occurred_at)
+            || case when p_team_run_id is not null then '{}' else (
+                select jsonb_build_object('gate_kind', gate_kind, 'requested_action', requested_action)
+                from agents.team_runs where id = e.team_run_id) end
+        from agents.agent_run_events e
+        where case when p_team_run_id is null then e.ai_lenser_id = p_ai_lenser_id
+                   else e.team_run_id = p_team_run_id end
+          and e.id > v_floor and e.id <= v_newest and (p_since is null or e.occurred_at >= p_since)
+          and e.id > coalesce((v_from.owed -> e.writer::text)::bigint, v_from.reached)
+          and (e.writer::text = any (v_open)) is not true
+        order by e.id limit v_size + 1), v_size);
+
+    v_cursor := agents.event_cursor_at(
+        coalesce((v_page ->> 'next_cursor')::bigint, v_newest, 0), v_from.reached, v_from.owed, v_open);
+    return v_page || jsonb_build_object(
+        'next_cursor', case when v_page ->> 'next_cursor' is not null then v_cursor end, 'resume_cursor', v_cursor);
+end
 $$;
 
 create or replace function agents.log_action(p_ai_lenser_id uuid, p_action_type text, p_metadata jsonb)

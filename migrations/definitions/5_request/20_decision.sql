@@ -165,6 +165,11 @@ begin
         where old.inputs_digest <> excluded.inputs_digest
     returning * into v_vote;
     if found then
+        -- A request is sent with all its votes. This leaves room for its inputs, context and edit at their largest.
+        if agents.sent_size(agents.votes_on(p_run.id)) > 3 << 20 then
+            perform agents.refuse(413, 'too_large',
+                'the edits and reasons of this request''s votes would be over the limit of 3 MiB together');
+        end if;
         perform agents.record_event(p_run, 'approval_vote',
             agents.decision_metadata(v_vote.lenser_id, v_vote.voted_at, p_reason, p_modifications)
             || jsonb_build_object('inputs_digest', v_digest));

@@ -82,7 +82,7 @@ begin
 end
 $$;
 
--- The ten latest requests before this one with the same action and inputs.
+-- The ten latest requests before this one with the same action and inputs, or as many as fit on one page.
 create or replace function agents_api.list_repeats(p_token bytea, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -94,7 +94,7 @@ begin
           and (ai_lenser_id, requested_action, inputs)
               is not distinct from (v_run.ai_lenser_id, v_run.requested_action, v_run.inputs)
         order by created_at desc
-        limit 10)), 10);
+        limit 10)), 10) || '{"next_cursor": null}';
 end
 $$;
 

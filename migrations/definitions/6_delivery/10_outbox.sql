@@ -112,6 +112,14 @@ begin
 end
 $$;
 
+-- The same for the worker's calls, whose wake-ups may be for later. Each reads `ID:SECONDS`.
+create or replace function agents.note_due_in(p_seconds integer, p_ids uuid[])
+returns void language sql as $$
+    select set_config('app.due_deliveries', concat_ws(',',
+        nullif(current_setting('app.due_deliveries', true), ''), string_agg(id || ':' || p_seconds, ',')), true)
+    from unnest(p_ids) as id
+$$;
+
 create or replace function agents.fail_deliveries(p_ids uuid[], p_reason text)
 returns void language sql as $$
     update agents.deliveries

@@ -1,39 +1,121 @@
 -- Attempts: the worker leases a delivery, sends it, and records what came of it.
 --
 -- It holds a lease while it sends, never a transaction. A receiver's failure is an outcome: the delivery is
--- tried again on a schedule, and shows as failed when that is spent.
+-- tried again on a schedule, and shows as failed when that is spent. Being throttled is no failure.
 
 
 -- The worker role may call ------------------------------------------------------------------------------------
 
--- Leases those of these deliveries that are due and free, and returns all that it takes to send them.
--- The rest need nothing from the worker: they are done, or in other hands, or the sweep will be back.
+-- Leases those of these deliveries that are due, free and in turn, and returns all that it takes to send them. The
+-- rest need nothing from the worker but the wake-ups that this and `record_attempt` leave in `app.due_deliveries`.
+create or replace function agents_worker.lease_in_turn(p_ids uuid[], p_lease_id uuid)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents.lease(p_ids, p_lease_id, p_paces => true)
+$$;
+
+-- For the worker of release 0.1.0, which does not send those wake-ups, and so must not be paced.
 create or replace function agents_worker.lease_deliveries(p_ids uuid[], p_lease_id uuid)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents.lease(p_ids, p_lease_id, p_paces => false)
+$$;
+
+-- Records one attempt and decides what follows. Answers the seconds after which the worker should
+-- wake itself for the retry, or null when there is none or it is the sweep's to queue.
+create or replace function agents_worker.record_attempt(
+    p_id uuid, p_lease_id uuid, p_attempt jsonb, p_schedule integer[], p_may_requeue boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
+    v_outcome text := p_attempt ->> 'outcome';
+    v_retry_after integer := p_attempt ->> 'retry_after';
+    v_delivery agents.deliveries;
+    v_pause double precision;
+    v_delay double precision;
+    v_requeue boolean;
+begin
+    -- A lease that was lost means that this call is a repeat, or that another worker has taken over.
+    select * into v_delivery from agents.deliveries where id = p_id for update;
+    if v_delivery.lease_id is distinct from p_lease_id then
+        return null;
+    end if;
+    insert into agents.delivery_attempts (delivery_id, outcome, status_code, detail, duration_ms)
+    values (p_id, v_outcome, (p_attempt ->> 'status_code')::integer, p_attempt ->> 'detail',
+            (p_attempt ->> 'duration_ms')::integer);
+    if p_attempt -> 'is_throttled' = 'true' then
+        v_pause := agents.throttle_delay(v_delivery, v_retry_after);
+    end if;
+
+    if not agents.note_outcome(v_delivery, case when v_pause is null then v_outcome else 'throttled' end) then
+        perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
+        return null;
+    elsif v_outcome = 'delivered' then
+        update agents.deliveries
+        set status = 'delivered', finished_at = now(), next_attempt_at = null, lease_id = null, leased_until = null
+        where id = p_id;
+    else
+        v_delay := coalesce(v_pause, agents.retry_delay(v_delivery.failures + 1, p_schedule, v_retry_after));
+        v_requeue := p_may_requeue and v_delay <= 900; -- the longest delay that SQS offers
+        if v_delay is null then
+            perform agents.fail_deliveries(array[p_id], 'retries_exhausted');
+        else
+            update agents.deliveries
+            set failures = failures + (v_pause is null)::integer,
+                throttles = throttles + (v_pause is not null)::integer,
+                throttled_at = coalesce(throttled_at, case when v_pause is not null then now() end),
+                lease_id = null, leased_until = null,
+                next_attempt_at = now() + v_delay * interval '1 second',
+                relay_at = now() + (v_delay + case when v_requeue then 30 else 0 end) * interval '1 second'
+            where id = p_id;
+        end if;
+    end if;
+
+    if agents.rest(v_delivery.endpoint_id, v_pause) and v_outcome <> 'timed_out' then
+        perform agents.pass_turn(v_delivery.endpoint_id);
+    end if;
+    return case when v_requeue then to_jsonb(ceil(v_delay)::integer) end;
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_paces boolean)
+returns jsonb language plpgsql as $$
+declare
     v_until timestamptz := now() + interval '45 seconds'; -- longer than the worker's timeout
+    v_due agents.deliveries[];
+    v_in_turns uuid[];
     v_delivery agents.deliveries;
     v_endpoint agents.endpoints;
     v_leased jsonb[] := '{}';
 begin
-    for v_delivery in select * from agents.deliveries where id = any (p_ids) order by id for update loop
-        continue when v_delivery.status <> 'pending'
-            or v_delivery.next_attempt_at > now() + interval '1 second' -- the queue's clock is not ours
-            or (v_delivery.leased_until > now() and v_delivery.lease_id <> p_lease_id);
-        select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
+    v_due := array(
+        select d from agents.deliveries d
+        where id = any (p_ids) and status = 'pending'
+          and next_attempt_at <= now() + interval '1 second' -- the queue's clock is not ours
+          and (leased_until > now() and lease_id <> p_lease_id) is not true
+        order by id for update);
+    v_in_turns := array(
+        select id from agents.endpoints p
+        where id = any (array(select endpoint_id from unnest(v_due))) and (stalled or (p_paces and agents.is_paced(p)))
+        order by id for no key update);
 
+    for v_delivery in select * from unnest(v_due) order by created_at loop
+        select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
         if v_endpoint.disabled_reason is not null then
             perform agents.fail_deliveries(array[v_delivery.id], 'endpoint_disabled');
             continue;
         elsif agents.notice_is_stale(v_delivery, v_endpoint) then
             perform agents.fail_deliveries(array[v_delivery.id], 'no_longer_needed');
             continue;
-        elsif v_endpoint.stalled then
-            -- An endpoint that hangs gets one send at a time, so that it cannot tie up every worker.
-            continue when exists (
-                select from agents.deliveries
-                where endpoint_id = v_endpoint.id and lease_id is not null and leased_until > now()
-                  and id <> v_delivery.id);
+        elsif v_endpoint.id = any (v_in_turns) and v_delivery.lease_id is distinct from p_lease_id then
+            if v_endpoint.next_send_at > now() then
+                -- The sweep is the way back from a rest that is longer than a wake-up can wait.
+                update agents.deliveries
+                set next_attempt_at = v_endpoint.next_send_at, relay_at = v_endpoint.next_send_at
+                where id = v_delivery.id;
+                continue;
+            end if;
+            continue when agents.is_sending(v_endpoint.id);
         end if;
 
         update agents.deliveries set lease_id = p_lease_id, leased_until = v_until, relay_at = v_until
@@ -48,57 +130,19 @@ begin
                 v_endpoint.secret,
                 case when v_endpoint.rotated_at > now() - interval '24 hours' then v_endpoint.old_secret end], null));
     end loop;
+    perform agents.pass_turn(id) from unnest(v_in_turns) as id;
     return to_jsonb(v_leased);
 end
 $$;
 
--- Records one attempt and decides what follows. Answers the seconds after which the worker should
--- wake itself for the retry, or null when there is none or it is the sweep's to queue.
-create or replace function agents_worker.record_attempt(
-    p_id uuid, p_lease_id uuid, p_attempt jsonb, p_schedule integer[], p_may_requeue boolean)
-returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-declare
-    v_outcome text := p_attempt ->> 'outcome';
-    v_delivery agents.deliveries;
-    v_delay double precision;
-    v_requeue boolean;
-begin
-    -- A lease that was lost means that this call is a repeat, or that another worker has taken over.
-    select * into v_delivery from agents.deliveries where id = p_id for update;
-    if v_delivery.lease_id is distinct from p_lease_id then
-        return null;
-    end if;
-    insert into agents.delivery_attempts (delivery_id, outcome, status_code, detail, duration_ms)
-    values (p_id, v_outcome, (p_attempt ->> 'status_code')::integer, p_attempt ->> 'detail',
-            (p_attempt ->> 'duration_ms')::integer);
-
-    if not agents.note_outcome(v_delivery, v_outcome) then
-        perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
-        return null;
-    elsif v_outcome = 'delivered' then
-        update agents.deliveries
-        set status = 'delivered', finished_at = now(), next_attempt_at = null, lease_id = null, leased_until = null
-        where id = p_id;
-        return null;
-    end if;
-
-    v_delay := agents.retry_delay(v_delivery.failures + 1, p_schedule, (p_attempt ->> 'retry_after')::integer);
-    if v_delay is null then
-        perform agents.fail_deliveries(array[p_id], 'retries_exhausted');
-        return null;
-    end if;
-    v_requeue := p_may_requeue and v_delay <= 900; -- the longest delay that SQS offers
-    update agents.deliveries
-    set failures = failures + 1, lease_id = null, leased_until = null,
-        next_attempt_at = now() + v_delay * interval '1 second',
-        relay_at = now() + (v_delay + case when v_requeue then 30 else 0 end) * interval '1 second'
-    where id = p_id;
-    return case when v_requeue then to_jsonb(ceil(v_delay)::integer) end;
-end
+-- Seconds until a throttled delivery is tried again: what the receiver says, or else twice as long each time. Null
+-- after 50 times or a day, from when on a throttle counts as a failure.
+create or replace function agents.throttle_delay(p_delivery agents.deliveries, p_retry_after integer)
+returns double precision language sql as $$
+    select case when p_retry_after is null then least(2 ^ p_delivery.throttles, 60) * (1 + random() / 2)
+                else least(greatest(p_retry_after, 1), 86400) end
+    where p_delivery.throttles < 50 and coalesce(p_delivery.throttled_at, now()) > now() - interval '1 day'
 $$;
-
-
--- Internal ----------------------------------------------------------------------------------------------------
 
 -- Seconds until the next attempt after this many failures, or null when the schedule is spent.
 -- The receiver's Retry-After can lengthen the wait, up to a day.
@@ -112,20 +156,29 @@ returns double precision language sql as $$
 $$;
 
 -- Keeps track of an endpoint's health, and disables one that is gone or has failed for five days.
--- Returns whether it is still enabled. A healthy endpoint's row is not written, so sends do not queue on it.
+-- Returns whether it is still enabled. A healthy webhook's row is not written, so sends do not queue on it.
 create or replace function agents.note_outcome(p_delivery agents.deliveries, p_outcome text)
 returns boolean language plpgsql as $$
 declare
     v_endpoint agents.endpoints;
     v_reason text;
 begin
-    if p_outcome = 'delivered' then
-        update agents.endpoints set failing_since = null, stalled = false
+    if p_outcome = 'throttled' then
+        -- Neither well nor ill. One that was hanging stays at one send at a time, which is what it asks for.
+        return (select disabled_reason is null from agents.endpoints where id = p_delivery.endpoint_id);
+    elsif p_outcome = 'delivered' then
+        update agents.endpoints set failing_since = null
         where id = p_delivery.endpoint_id and failing_since is not null;
+        if found then
+            perform agents.end_stall(p_delivery.endpoint_id);
+        end if;
         return true;
+    elsif p_outcome = 'refused' then
+        perform agents.end_stall(p_delivery.endpoint_id);
     end if;
 
-    update agents.endpoints set failing_since = coalesce(failing_since, now()), stalled = p_outcome = 'timed_out'
+    update agents.endpoints
+    set failing_since = coalesce(failing_since, now()), stalled = stalled or p_outcome = 'timed_out'
     where id = p_delivery.endpoint_id
     returning * into v_endpoint;
     v_reason := case

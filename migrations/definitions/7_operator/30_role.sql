@@ -37,8 +37,20 @@ begin
         else
             execute format('grant usage on schema %I to %I', 'agents_' || v_user.role, v_user.name);
             execute format('grant execute on all functions in schema %I to %I', 'agents_' || v_user.role, v_user.name);
+            perform agents_admin.watch_for_hang_ups(v_user.name);
         end if;
     end loop;
+end
+$$;
+
+-- A function cancels a statement that it gives up on. This ends one all the same when the function is killed, or a
+-- proxy drops the cancel. It is a second line, so an owner without the right, or a server on Windows, goes without.
+create or replace function agents_admin.watch_for_hang_ups(p_name text)
+returns void language plpgsql as $$
+begin
+    execute format('alter role %I set client_connection_check_interval = %L', p_name, '1s');
+exception when insufficient_privilege or invalid_parameter_value then
+    null;
 end
 $$;
 
@@ -47,8 +59,11 @@ $$;
 create or replace function agents_admin.add_database_user(p_name text, p_role text, p_verifier text)
 returns jsonb language plpgsql as $$
 declare
-    v_exists boolean := exists (select from pg_roles where rolname = p_name);
+    v_exists boolean;
 begin
+    -- Postgres fails one of two changes of rights that come at once, so they take turns, with `lf migrate` too.
+    perform pg_advisory_xact_lock(hashtextextended('lf migrate', 0));
+    v_exists := exists (select from pg_roles where rolname = p_name);
     if p_name !~ '^[a-z_][a-z0-9_]{0,62}$' then
         perform agents.refuse_value('the name must be up to 63 lower-case letters, digits and underscores');
     elsif p_verifier is null and not v_exists then

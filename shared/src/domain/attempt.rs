@@ -4,9 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Id, Result, Secret, Time,
+    Gate, Id, Result, Secret, Time,
     approval::Approval,
-    db::{Call, Database},
+    db::Call,
     delivery::{Channel, Delivery},
     json::Json,
     named_enum,
@@ -52,20 +52,22 @@ pub struct Report {
     pub outcome: AttemptOutcome,
     pub status_code: Option<u16>,
     pub detail: Option<String>,
-    pub retry_after: Option<i32>,
+    /// The receiver is well, and asks for fewer messages.
+    pub is_throttled: bool,
+    pub retry_after: Option<u32>,
     pub duration_ms: u32,
 }
 
 impl Report {
     pub fn new(outcome: AttemptOutcome, detail: Option<String>) -> Self {
-        Self { outcome, status_code: None, detail, retry_after: None, duration_ms: 0 }
+        Self { outcome, status_code: None, detail, is_throttled: false, retry_after: None, duration_ms: 0 }
     }
 }
 
-impl Database {
-    /// Leases those of these deliveries that are due and free.
+impl Gate {
+    /// Leases those of these deliveries that are due, free and in turn.
     pub async fn lease(&self, ids: Vec<Id<Delivery>>, lease: Id<Lease>) -> Result<Vec<Leased>> {
-        self.run(Call::repeatable("agents_worker.lease_deliveries", &[&ids, &lease])).await
+        self.run(Call::repeatable("agents_worker.lease_in_turn", &[&ids, &lease])).await
     }
 
     /// Returns the seconds after which the worker should wake itself for a retry, if it should.

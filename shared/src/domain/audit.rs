@@ -44,6 +44,16 @@ pub struct WorkspaceEvent {
     pub payload: Json,
 }
 
+/// Part of a workspace's audit trail.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct WorkspaceEventPage {
+    pub items: Vec<WorkspaceEvent>,
+    /// Pass it as `cursor` for the next page. Null on the last one.
+    pub next_cursor: Option<String>,
+    /// Pass it as `cursor` at any later time for what follows this page, also after the last one.
+    pub resume_cursor: Option<String>,
+}
+
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EventQuery {
@@ -72,7 +82,7 @@ impl Caller {
 }
 
 impl Workspace {
-    pub async fn events(&self, query: &EventQuery) -> Result<Page<WorkspaceEvent>> {
+    pub async fn events(&self, query: &EventQuery) -> Result<WorkspaceEventPage> {
         self.run(Call::once("agents_api.list_workspace_events", &[&query.since, &query.limit, &query.cursor])).await
     }
 }

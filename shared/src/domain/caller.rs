@@ -36,12 +36,13 @@ impl Gate {
         self.answer(call).await?.read()
     }
 
-    /// Runs a call, then wakes the worker for the deliveries that it wrote. That cannot be left until after
-    /// the answer, since Lambda freezes whatever is still running then.
+    /// Runs a call, then wakes the worker for the deliveries that it made due. That cannot be left until
+    /// after the answer, since Lambda freezes whatever is still running then.
     fn answer(&self, call: Call) -> BoxFuture<'_, Result<Answer>> {
         Box::pin(async move {
             let answer = self.database.answer(call).await?;
-            let wakeups: Vec<_> = answer.due().map(Id::from).map(Wakeup::from).collect();
+            let wakeup = |(id, delay_seconds)| Wakeup { delivery_id: Id::from(id), hop: 0, delay_seconds };
+            let wakeups: Vec<_> = answer.due().map(wakeup).collect();
             self.queue.send(&wakeups, RELAY_PATIENCE).await;
             Ok(answer)
         })

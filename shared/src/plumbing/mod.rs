@@ -8,4 +8,6 @@ pub mod aws;
 pub mod db;
 pub mod env;
 pub mod logging;
+pub mod retry_after;
+pub mod secrets;
 pub mod sqs;

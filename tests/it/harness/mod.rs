@@ -172,6 +172,7 @@ impl World {
     pub async fn retry(&self) {
         self.sql("update agents.deliveries set next_attempt_at = now(), relay_at = now() where status = 'pending'")
             .await;
+        self.sql("update agents.endpoints set next_send_at = null").await;
         self.sweep().await;
         self.deliver().await;
     }

@@ -20,7 +20,7 @@ use super::{
     shown::{Shown, Tree, document},
     visit::Visit,
 };
-use crate::{extract::Named, problem::Result};
+use crate::{extract::Named, problem::Result, size::Room};
 
 #[derive(Template)]
 #[template(path = "approval.html")]
@@ -36,6 +36,7 @@ struct ApprovalPage<'a> {
     deliveries: Vec<Delivery>,
     reason: &'a str,
     refusal: Option<&'a Refusal>,
+    room: &'a Room,
 }
 
 impl ApprovalPage<'_> {
@@ -52,7 +53,7 @@ struct Camp<'a> {
     has_me: bool,
 }
 
-fn camps<'a>(visit: &Visit, approval: &'a Approval, inputs: &Node) -> Result<Vec<Camp<'a>>> {
+fn camps<'a>(visit: &Visit, approval: &'a Approval, inputs: &Node, room: &Room) -> Result<Vec<Camp<'a>>> {
     let mut camps: Vec<Camp> = Vec::new();
     for vote in &approval.votes {
         let has_me = Some(vote.lenser_id) == visit.me.lenser_id;
@@ -63,7 +64,7 @@ fn camps<'a>(visit: &Visit, approval: &'a Approval, inputs: &Node) -> Result<Vec
             let edit = vote
                 .modifications
                 .as_ref()
-                .map(|edit| Diff::of(inputs, edit).map(|diff| (escape_hidden(edit.text()), diff)));
+                .map(|edit| Diff::of(inputs, edit, room).map(|diff| (escape_hidden(edit.text()), diff)));
             camps.push(Camp { votes: vec![vote], edit: edit.transpose()?, has_me });
         }
     }
@@ -94,20 +95,31 @@ pub async fn show(visit: Visit, Named(id): Named<Approval>) -> Result<Response> 
 
 pub async fn page(visit: &Visit, approval: Approval, form: &Fields, refusal: Option<&Refusal>) -> Result<Response> {
     let inputs = document(approval.inputs.as_ref())?;
-    let unless_empty = |node: &Node| (node.size() > 1).then(|| Tree::of(node));
     let deliveries = DeliveryQuery { team_run_id: Some(approval.id), ..DeliveryQuery::default() };
+    let deliveries = visit.workspace().deliveries(deliveries).await?.items;
+    let repeats = visit.caller.repeats(approval.id).await?.items;
+    let events = visit.caller.events(approval.id, &Paging { limit: Some(200), cursor: None }).await?;
+
+    // The inputs and the context come first, and always fit.
+    let room = &Room::new();
+    let unless_empty = |node: &Node| (node.size() > 1).then(|| Tree::of(node)).inspect(|tree| _ = room.take(tree));
     let page = ApprovalPage {
         visit,
         inputs: unless_empty(&inputs),
         context: unless_empty(&document(approval.context.as_ref())?),
-        approved_edit: approval.facts().decision_modifications.map(|edit| Diff::of(&inputs, &edit)).transpose()?,
-        camps: if approval.is_pending() { camps(visit, &approval, &inputs)? } else { Vec::new() },
-        repeats: visit.caller.repeats(approval.id).await?.items,
-        events: visit.caller.events(approval.id, &Paging { limit: Some(200), cursor: None }).await?,
-        deliveries: visit.workspace().deliveries(deliveries).await?.items,
+        approved_edit: approval
+            .facts()
+            .decision_modifications
+            .map(|edit| Diff::of(&inputs, &edit, room))
+            .transpose()?,
+        camps: if approval.is_pending() { camps(visit, &approval, &inputs, room)? } else { Vec::new() },
+        repeats,
+        events,
+        deliveries,
         reason: form.get("reason").unwrap_or_default(),
         approval: &approval,
         refusal,
+        room,
     };
     render_with(refusal, &page)
 }

@@ -4,6 +4,7 @@ use approvals::{
     Error, Id, Refusal,
     approval::Approval,
     decision::{BulkDecision, Outcome},
+    text,
 };
 use askama::Template;
 use axum::{extract::RawQuery, response::Response};
@@ -15,7 +16,7 @@ use super::{
     shown::{Shown, Tree, document},
     visit::Visit,
 };
-use crate::problem::Result;
+use crate::{problem::Result, size::Room};
 
 /// Inputs larger than this get a page of their own, and are left out of the bulk decision.
 const LARGEST_INPUTS: usize = 4096;
@@ -24,63 +25,73 @@ const LARGEST_INPUTS: usize = 4096;
 #[template(path = "review.html")]
 struct ReviewPage<'a> {
     visit: &'a Visit,
-    /// With the inputs of those that can be decided here.
-    requests: Vec<(Approval, Option<Tree>)>,
+    cards: Vec<String>,
+    /// How many of them can be decided here.
+    decidable: usize,
+    /// Those for which the page has no room.
+    postponed: Vec<Id<Approval>>,
     reason: &'a str,
     refusal: Option<&'a Refusal>,
 }
 
-impl ReviewPage<'_> {
-    fn decidable(&self) -> usize {
-        self.requests.iter().filter(|(_, inputs)| inputs.is_some()).count()
-    }
+#[derive(Template)]
+#[template(path = "review_card.html")]
+struct Card<'a> {
+    visit: &'a Visit,
+    approval: Approval,
+    /// There when it can be decided here.
+    inputs: Option<Tree>,
 }
 
 #[derive(Template)]
 #[template(path = "outcomes.html")]
 struct OutcomesPage<'a> {
     visit: &'a Visit,
-    outcomes: Vec<(Approval, Outcome)>,
+    /// Each with its request's action.
+    outcomes: Vec<(String, Outcome)>,
 }
 
-async fn chosen(visit: &Visit, fields: &Fields) -> Result<Vec<Approval>> {
-    let ids: std::result::Result<Vec<Id<Approval>>, _> = fields.all("id").map(str::parse).collect();
+fn chosen(fields: &Fields) -> Result<Vec<Id<Approval>>> {
+    let ids: std::result::Result<Vec<_>, _> = fields.all("id").map(str::parse).collect();
     let ids = ids.ok().filter(|ids| (1..=100).contains(&ids.len()));
-    let mut approvals = Vec::new();
-    for id in ids.ok_or_else(|| Refusal::invalid("select from 1 to 100 requests in the queue first"))? {
-        approvals.push(visit.approval(id).await?);
-    }
-    Ok(approvals)
+    Ok(ids.ok_or_else(|| Refusal::invalid("select from 1 to 100 requests in the queue first"))?)
 }
 
-fn review_page(
-    visit: &Visit,
-    approvals: Vec<Approval>,
-    fields: &Fields,
-    refusal: Option<&Refusal>,
-) -> Result<Response> {
-    let mut requests = Vec::new();
-    for approval in approvals {
+/// Holds one request at a time, since a hundred of the largest would not fit in a function's memory.
+async fn review_page(visit: &Visit, fields: &Fields, reason: &str, refusal: Option<&Refusal>) -> Result<Response> {
+    let mut page = ReviewPage { visit, cards: Vec::new(), decidable: 0, postponed: Vec::new(), reason, refusal };
+    let room = Room::new();
+    for id in chosen(fields)? {
+        let approval = visit.approval(id).await?;
         let fits = approval.inputs.as_ref().is_some_and(|inputs| inputs.text().len() <= LARGEST_INPUTS);
         let inputs = (fits && approval.is_pending()).then(|| document(approval.inputs.as_ref())).transpose()?;
-        requests.push((approval, inputs.as_ref().map(Tree::of)));
+        let card = Card { visit, approval, inputs: inputs.as_ref().map(Tree::of) }.to_string();
+        if room.take(&card) {
+            page.cards.push(card);
+            page.decidable += usize::from(inputs.is_some());
+        } else {
+            page.postponed.push(id);
+        }
     }
-    render_with(refusal, &ReviewPage { visit, requests, reason: fields.get("reason").unwrap_or_default(), refusal })
+    render_with(refusal, &page)
 }
 
 pub async fn review(visit: Visit, RawQuery(query): RawQuery) -> Result<Response> {
-    let fields = Fields::parse(query.unwrap_or_default().as_bytes());
-    review_page(&visit, chosen(&visit, &fields).await?, &Fields::default(), None)
+    review_page(&visit, &Fields::parse(query.unwrap_or_default().as_bytes()), "", None).await
 }
 
 pub async fn decide(visit: Visit, Form(form): Form) -> Result<Response> {
-    let approvals = chosen(&visit, &form).await?;
-    let ids = approvals.iter().map(|approval| approval.id).collect();
-    match visit.caller.decide_all(&BulkDecision { ids, decision: verdict(&form)?, reason: form.filled("reason") }).await
-    {
-        Err(Error::Refused(refusal)) => review_page(&visit, approvals, &form, Some(&refusal)),
+    let (ids, mut actions) = (chosen(&form)?, Vec::new());
+    for id in &ids {
+        actions.push(visit.approval(*id).await?.requested_action);
+    }
+    let decision = BulkDecision { ids, decision: verdict(&form)?, reason: form.filled("reason") };
+    match visit.caller.decide_all(&decision).await {
+        Err(Error::Refused(refusal)) => {
+            review_page(&visit, &form, form.get("reason").unwrap_or_default(), Some(&refusal)).await
+        }
         outcomes => {
-            render(&OutcomesPage { visit: &visit, outcomes: approvals.into_iter().zip(outcomes?.items).collect() })
+            render(&OutcomesPage { visit: &visit, outcomes: actions.into_iter().zip(outcomes?.items).collect() })
         }
     }
 }

@@ -17,10 +17,11 @@ use super::{
     shown::{Shown, document},
     visit::Visit,
 };
-use crate::{body::check_storable, extract::Named, problem::Result};
+use crate::{body::check_storable, extract::Named, problem::Result, size::Room};
 
-/// Past this many fields, the inputs are edited as one JSON text.
+// Past this many fields, or bytes in their names together, the inputs are edited as one JSON text.
 const MOST_FIELDS: usize = 100;
+const LONGEST_NAMES: usize = 20_000;
 
 struct Field {
     path: Vec<String>,
@@ -32,7 +33,8 @@ struct Field {
 }
 
 impl Field {
-    fn new(path: Vec<String>, node: &Node) -> Self {
+    fn new(path: &[&str], node: &Node) -> Self {
+        let path = path.iter().map(|key| key.to_string()).collect();
         let (is_text, original) = match node {
             Node::String(text) if !text.chars().any(|c| c != '\n' && text::is_hidden(c)) => (true, text.clone()),
             node if node.size() <= 2000 => (false, node.pretty()),
@@ -78,19 +80,20 @@ fn replace(node: &mut Node, path: &[String], value: Option<Node>) {
 }
 
 fn fields_of(inputs: &Node, form: &Fields) -> Vec<Field> {
-    fn leaves(node: &Node, path: Vec<String>) -> Vec<Field> {
+    fn leaves<'a>(node: &'a Node, path: Vec<&'a str>) -> Vec<(Vec<&'a str>, &'a Node)> {
         match node {
-            Node::Object(members) if !members.is_empty() || path.is_empty() => members
-                .iter()
-                .flat_map(|(key, node)| leaves(node, [&path, std::slice::from_ref(key)].concat()))
-                .collect(),
-            leaf => vec![Field::new(path, leaf)],
+            Node::Object(members) if !members.is_empty() || path.is_empty() => {
+                members.iter().flat_map(|(key, node)| leaves(node, [&path[..], &[key]].concat())).collect()
+            }
+            leaf => vec![(path, leaf)],
         }
     }
-    let mut fields = leaves(inputs, Vec::new());
-    if fields.len() > MOST_FIELDS {
-        fields = vec![Field::new(Vec::new(), inputs)];
+    let mut leaves = leaves(inputs, Vec::new());
+    let names = leaves.iter().flat_map(|(path, _)| path).map(|key| key.len());
+    if leaves.len() > MOST_FIELDS || names.sum::<usize>() > LONGEST_NAMES {
+        leaves = vec![(Vec::new(), inputs)];
     }
+    let mut fields: Vec<_> = leaves.into_iter().map(|(path, leaf)| Field::new(&path, leaf)).collect();
     for (place, field) in fields.iter_mut().enumerate() {
         field.typed = form.get(&format!("value{place}")).unwrap_or(&field.original).to_owned();
         field.is_removed = form.get(&format!("remove{place}")).is_some();
@@ -149,16 +152,20 @@ pub async fn preview(visit: Visit, Named(id): Named<Approval>, Form(form): Form)
         modifications(&inputs, &fields, form.filled("added")).map_err(Refusal::invalid).and_then(|modifications| {
             check_storable("the edit", &modifications).map(|()| modifications).map_err(|problem| problem.0)
         });
-    match checked {
-        Ok(modifications) => {
-            let preview = Some((modifications.clone(), Diff::of(&inputs, &modifications)?));
-            render_with(
-                None,
-                &EditPage { visit: &visit, approval: &approval, fields, form: &form, preview, refusal: None },
-            )
-        }
-        Err(refusal) => form_page(&visit, &approval, &form, Some(&refusal)),
+    let modifications = match checked {
+        Ok(modifications) => modifications,
+        Err(refusal) => return form_page(&visit, &approval, &form, Some(&refusal)),
+    };
+    let room = Room::new();
+    let changed = fields.iter().filter(|field| field.typed != field.original).map(|field| field.typed.as_str());
+    let is_typing_kept = changed.chain(form.get("added")).all(|typed| room.take_text(typed));
+    let diff = Diff::of(&inputs, &modifications, &room)?;
+    if !is_typing_kept || !diff.is_whole {
+        let advice = "the edit is too long to check here: make it with `lf approval approve --modifications`";
+        return form_page(&visit, &approval, &form, Some(&Refusal::too_large(advice)));
     }
+    let preview = Some((modifications, diff));
+    render_with(None, &EditPage { visit: &visit, approval: &approval, fields, form: &form, preview, refusal: None })
 }
 
 /// The form, holding whatever was typed.

@@ -9,9 +9,10 @@ use approvals::{
 use askama::{Template, filters::HtmlSafe};
 
 use super::shown::{Tree, document};
+use crate::size::Room;
 
 /// The patch that turns `before` into `after`, or why there is none. It holds only what differs.
-pub fn between(before: Option<&Node>, after: &Node, path: &[String]) -> Result<Node, String> {
+pub fn between(before: Option<&Node>, after: &Node, path: &[&str]) -> Result<Node, String> {
     let Node::Object(new) = after else {
         return match after {
             Node::Null => Err(format!(
@@ -26,15 +27,19 @@ pub fn between(before: Option<&Node>, after: &Node, path: &[String]) -> Result<N
     let mut patch: BTreeMap<_, _> =
         old.keys().filter(|key| !new.contains_key(*key)).map(|key| (key.clone(), Node::Null)).collect();
     for (key, value) in new.iter().filter(|(key, value)| old.get(*key) != Some(value)) {
-        patch.insert(key.clone(), between(old.get(key), value, &[path, std::slice::from_ref(key)].concat())?);
+        patch.insert(key.clone(), between(old.get(key), value, &[path, &[key]].concat())?);
     }
     Ok(Node::Object(patch))
 }
 
 /// A field's path. A key that could be mistaken for two is quoted.
-pub fn name(path: &[String]) -> String {
+pub fn name(path: &[impl AsRef<str>]) -> String {
     let is_plain = |key: &str| !key.is_empty() && !key.contains(['.', ' ', '"']) && !key.chars().any(text::is_hidden);
-    let keys: Vec<_> = path.iter().map(|key| if is_plain(key) { key.clone() } else { json::quote(key) }).collect();
+    let keys: Vec<_> = path
+        .iter()
+        .map(AsRef::as_ref)
+        .map(|key| if is_plain(key) { key.to_owned() } else { json::quote(key) })
+        .collect();
     if keys.is_empty() { "inputs".to_owned() } else { keys.join(".") }
 }
 
@@ -43,43 +48,48 @@ pub fn name(path: &[String]) -> String {
 #[template(path = "diff.html")]
 pub struct Diff {
     changes: Vec<Change>,
+    /// When false, it shows only a note, and no page may offer to approve the edit.
+    pub is_whole: bool,
 }
 
 impl HtmlSafe for Diff {}
 
+#[derive(Template)]
+#[template(path = "change.html")]
 struct Change {
     field: String,
     before: Option<Tree>,
     after: Option<Tree>,
 }
 
+impl HtmlSafe for Change {}
+
 impl Diff {
-    /// `modifications` is `{"inputs": patch}`.
-    pub fn of(inputs: &Node, modifications: &Json) -> approvals::Result<Self> {
-        let mut diff = Self { changes: Vec::new() };
-        if let Node::Object(members) = document(Some(modifications))?
-            && let Some(patch) = members.get("inputs")
-        {
-            diff.add(Some(inputs), patch, &[]);
-        }
-        Ok(diff)
+    /// `modifications` is `{"inputs": patch}`. Its text is given room too, since a form may carry it.
+    pub fn of(inputs: &Node, modifications: &Json, room: &Room) -> approvals::Result<Self> {
+        let patch = match document(Some(modifications))? {
+            Node::Object(mut members) => members.remove("inputs"),
+            _ => None,
+        };
+        let mut diff = Self { changes: Vec::new(), is_whole: false };
+        diff.is_whole = room.take_all(|room| {
+            room.take_text(&json::escape_hidden(modifications.text()))
+                && patch.is_none_or(|patch| diff.add(Some(inputs), &patch, &[], room))
+        });
+        Ok(if diff.is_whole { diff } else { Self { changes: Vec::new(), ..diff } })
     }
 
-    fn add(&mut self, before: Option<&Node>, patch: &Node, path: &[String]) {
+    /// Returns whether the changes fit.
+    fn add(&mut self, before: Option<&Node>, patch: &Node, path: &[&str], room: &Room) -> bool {
         if let (Some(Node::Object(old)), Node::Object(members)) = (before, patch) {
-            for (key, patch) in members {
-                self.add(old.get(key), patch, &[path, std::slice::from_ref(key)].concat());
-            }
-            return;
+            return members.iter().all(|(key, patch)| self.add(old.get(key), patch, &[path, &[key]].concat(), room));
         }
         let after = without_removals(patch);
-        if before != after.as_ref() {
-            self.changes.push(Change {
-                field: name(path),
-                before: before.map(Tree::of),
-                after: after.as_ref().map(Tree::of),
-            });
+        if before == after.as_ref() {
+            return true;
         }
+        let change = Change { field: name(path), before: before.map(Tree::of), after: after.as_ref().map(Tree::of) };
+        room.take(&change).then(|| self.changes.push(change)).is_some()
     }
 }
 

@@ -6,8 +6,11 @@ use approvals::{
 };
 use askama::{Template, filters::HtmlSafe};
 
-/// Past this many values a document is shown as compact JSON, since a tree would outgrow a Lambda response.
+use crate::size::{Room, sent_size};
+
+// Past this many values or bytes, a document is shown as compact JSON, which is under 2 MB whatever it holds.
 const LARGEST_TREE: usize = 2000;
+const HEAVIEST_TREE: usize = 1_000_000;
 
 #[derive(Template)]
 #[template(
@@ -45,6 +48,11 @@ impl Shown {
         Self::text(text::shorten(text.as_ref(), longest))
     }
 
+    /// A remark: whole while the page has room, and else its start.
+    pub fn within(room: &Room, text: impl AsRef<str>) -> Self {
+        Some(Self::text(&text)).filter(|whole| room.take(whole)).unwrap_or_else(|| Self::start(text, 100))
+    }
+
     /// A refusal's detail, which starts in lower case and has no full stop.
     pub fn sentence(text: impl AsRef<str>) -> Self {
         let mut characters = text.as_ref().trim_end_matches('.').chars();
@@ -72,10 +80,11 @@ enum Step {
 impl Tree {
     pub fn of(node: &Node) -> Self {
         let mut tree = Self { steps: Vec::new() };
-        if node.size() > LARGEST_TREE {
-            tree.steps.push(Step::Value("json", Shown::text(node.to_string())));
-        } else {
+        if node.size() <= LARGEST_TREE {
             tree.add(node);
+        }
+        if tree.steps.is_empty() || sent_size(&tree) > HEAVIEST_TREE {
+            tree.steps = vec![Step::Value("json", Shown::text(node.to_string()))];
         }
         tree
     }

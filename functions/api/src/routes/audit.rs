@@ -1,6 +1,6 @@
 use approvals::{
     approval::Approval,
-    audit::{ActionLog, Event, EventQuery, WorkspaceEvent},
+    audit::{ActionLog, Event, EventQuery, WorkspaceEventPage},
     page::{Page, Paging},
 };
 use axum::Json;
@@ -29,6 +29,6 @@ async fn events(
     ok(person.events(id, &paging).await)
 }
 
-async fn workspace_events(In(workspace): In, Query(query): Query<EventQuery>) -> Result<Json<Page<WorkspaceEvent>>> {
+async fn workspace_events(In(workspace): In, Query(query): Query<EventQuery>) -> Result<Json<WorkspaceEventPage>> {
     ok(workspace.events(&query).await)
 }

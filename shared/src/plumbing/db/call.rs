@@ -59,9 +59,12 @@ impl Answer {
         })
     }
 
-    /// The ids that the function left in `app.due_deliveries`.
-    pub fn due(&self) -> impl Iterator<Item = Uuid> {
-        self.row.get::<_, Option<&str>>(1).unwrap_or_default().split(',').filter_map(|id| id.parse().ok())
+    /// The ids that the function left in `app.due_deliveries`, each with the seconds after which it is due.
+    pub fn due(&self) -> impl Iterator<Item = (Uuid, u16)> {
+        self.row.get::<_, Option<&str>>(1).unwrap_or_default().split(',').filter_map(|entry| {
+            let (id, seconds) = entry.split_once(':').unwrap_or((entry, "0"));
+            Some((id.parse().ok()?, seconds.parse().ok()?))
+        })
     }
 }
 

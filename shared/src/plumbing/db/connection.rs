@@ -12,7 +12,7 @@ use tokio::{
 };
 use tokio_postgres::{AsyncMessage, Client, NoTls, error::Severity};
 
-use super::{Source, Target};
+use super::{Source, Target, cancel::Canceller};
 use crate::causes;
 
 /// Covers TLS and signing in too, which the driver's own `connect_timeout` does not.
@@ -26,6 +26,7 @@ const LONGEST_LIFE: Duration = Duration::from_secs(60);
 /// Its times are by the wall clock, which moves on while a function is frozen.
 pub struct Connection {
     client: Client,
+    canceller: Canceller,
     driver: JoinHandle<()>,
     opened_at: SystemTime,
     used_at: SystemTime,
@@ -42,6 +43,11 @@ impl Connection {
 
     pub(super) async fn answers(&self) -> bool {
         matches!(timeout(PROBE_DEADLINE, self.client.batch_execute("select")).await, Ok(Ok(())))
+    }
+
+    /// Asks the server, on a connection of its own, to end the statement that runs on this one.
+    pub(super) async fn cancel(&self) {
+        self.canceller.cancel().await;
     }
 }
 
@@ -66,14 +72,23 @@ pub fn connect(target: &Target) -> BoxFuture<'_, Result<Connection, String>> {
 async fn open(target: &Target) -> Result<Connection, String> {
     let tls = target.tls_connector()?;
     let opening = async {
-        match tls {
+        match tls.clone() {
             Some(tls) => target.config.connect(tls).await.map(drive),
             None => target.config.connect(NoTls).await.map(drive),
         }
     };
     let opened = timeout(CONNECT_DEADLINE, opening).await;
     let cause = match opened {
-        Ok(Ok(connection)) => return Ok(connection),
+        Ok(Ok((client, driver))) => {
+            let canceller = Canceller { token: client.cancel_token(), config: target.config.clone(), tls };
+            return Ok(Connection {
+                client,
+                canceller,
+                driver,
+                opened_at: SystemTime::now(),
+                used_at: SystemTime::now(),
+            });
+        }
         Ok(Err(error)) => causes(&error),
         Err(_) => format!("no answer within {CONNECT_DEADLINE:?}"),
     };
@@ -83,7 +98,7 @@ async fn open(target: &Target) -> Result<Connection, String> {
     Err(format!("cannot connect to {target}: {cause}{hint}"))
 }
 
-fn drive<S, T>((client, mut socket): (Client, tokio_postgres::Connection<S, T>)) -> Connection
+fn drive<S, T>((client, mut socket): (Client, tokio_postgres::Connection<S, T>)) -> (Client, JoinHandle<()>)
 where
     S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     T: AsyncRead + AsyncWrite + Unpin + Send + 'static,
@@ -98,7 +113,7 @@ where
             }
         }
     });
-    Connection { client, driver, opened_at: SystemTime::now(), used_at: SystemTime::now() }
+    (client, driver)
 }
 
 pub(super) struct Connector(pub Source);

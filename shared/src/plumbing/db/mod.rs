@@ -1,29 +1,32 @@
 //! Calling SQL functions over connections that may be pooled, closed, or silent after a freeze.
 
 mod call;
+mod cancel;
 mod connection;
 mod source;
 mod target;
 
-use std::time::Duration;
+use std::{pin::pin, time::Duration};
 
 pub(crate) use call::Answer;
 pub use call::{Argument, Call};
-pub use connection::connect;
-use connection::{Connection, Connector};
+use connection::Connector;
+pub use connection::{Connection, connect};
 use deadpool::managed::{Object, Pool, PoolError};
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, join};
 use serde::de::DeserializeOwned;
 pub use source::Source;
 pub use target::{Target, Tls};
 use tokio::time::timeout;
+use tracing::Instrument;
 
 use crate::{Error, Refusal, Result, causes, env::BadSetting};
 
-// Two tries of a repeatable call, or one of any other, stay within API Gateway's 29 seconds.
+// Two tries of a repeatable call, or one of any other, each with its cancelling, stay within API Gateway's 29 seconds.
 const CHECKOUT_DEADLINE: Duration = Duration::from_secs(7);
 const REPEATABLE_DEADLINE: Duration = Duration::from_secs(4);
 const ONCE_DEADLINE: Duration = Duration::from_secs(18);
+const CANCEL_DEADLINE: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub struct Database(Pool<Connector>);
@@ -52,10 +55,12 @@ impl Database {
     }
 
     pub(crate) fn answer(&self, call: Call) -> BoxFuture<'_, Result<Answer>> {
-        Box::pin(self.try_twice(call))
+        // A task of its own, so that a caller who goes away leaves no statement running on a pooled connection.
+        let tries = tokio::spawn(self.clone().try_twice(call).in_current_span());
+        Box::pin(async { tries.await.unwrap_or_else(|error| Err(Error::Internal(error.to_string()))) })
     }
 
-    async fn try_twice(&self, call: Call) -> Result<Answer> {
+    async fn try_twice(self, call: Call) -> Result<Answer> {
         let mut outcome = self.try_once(&call, !call.is_repeatable).await;
         if let Err(Failure::Broken(error)) = &outcome
             && call.is_repeatable
@@ -74,11 +79,7 @@ impl Database {
         let connection = connection.unwrap_or_else(|_| Err("no connection came free in time".to_owned()));
         let connection = connection.map_err(|cause| Failure::Final(Error::Unavailable(cause)))?;
 
-        let deadline = if call.is_repeatable { REPEATABLE_DEADLINE } else { ONCE_DEADLINE };
-        let outcome = match timeout(deadline, call.send(connection.client())).await {
-            Ok(outcome) => outcome.map_err(|error| classify(call, &error)),
-            Err(_) => Err(Failure::Broken(format!("{} had no answer within {deadline:?}", call.function))),
-        };
+        let outcome = send(call, &connection).await;
         if matches!(outcome, Err(Failure::Broken(_))) {
             drop(Object::take(connection));
         }
@@ -98,6 +99,19 @@ impl Database {
             drop(Object::take(connection));
         }
     }
+}
+
+/// Cancels a statement that is past its deadline. Hanging up would not end it: a backend that waits for a lock does not
+/// look at its socket.
+async fn send(call: &Call, connection: &Connection) -> Result<Answer, Failure> {
+    let deadline = if call.is_repeatable { REPEATABLE_DEADLINE } else { ONCE_DEADLINE };
+    let mut sending = pin!(call.send(connection.client()));
+    if let Ok(outcome) = timeout(deadline, &mut sending).await {
+        return outcome.map_err(|error| classify(call, &error));
+    }
+    // The connection stays open until the statement has ended, since a pooler passes on a cancel only for that long.
+    timeout(CANCEL_DEADLINE, join(connection.cancel(), sending)).await.ok();
+    Err(Failure::Broken(format!("{} had no answer within {deadline:?}", call.function)))
 }
 
 /// Only a server error's message is ever passed on. Its detail can hold a whole row, `inputs` included.

@@ -4,8 +4,8 @@ use tokio::sync::Mutex;
 
 use super::{Target, connect, connection::Connection};
 use crate::{
-    aws, causes,
     env::{self, BadSetting},
+    secrets::SecretStore,
 };
 
 /// Where the address and password of the database come from.
@@ -64,9 +64,7 @@ impl Source {
 }
 
 async fn fetch(arn: &str, ca_file: Option<PathBuf>) -> Result<Target, String> {
-    let client = aws_sdk_secretsmanager::Client::new(aws::config().await);
-    let secret = client.get_secret_value().secret_id(arn).send().await;
-    let secret = secret.map_err(|error| format!("DATABASE_SECRET_ARN cannot be fetched: {}", causes(&error)))?;
-    Target::from_secret(secret.secret_string().unwrap_or_default(), ca_file)
+    let secret = SecretStore::open().await?.get(arn).await.map_err(|cause| format!("DATABASE_SECRET_ARN: {cause}"))?;
+    Target::from_secret(secret.ok_or("DATABASE_SECRET_ARN names no secret that exists")?.text.expose(), ca_file)
         .map_err(|problem| format!("the secret in DATABASE_SECRET_ARN is not valid: {problem}"))
 }

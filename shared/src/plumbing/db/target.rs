@@ -36,7 +36,7 @@ pub enum Tls {
 pub struct Target {
     pub config: Config,
     pub tls: Tls,
-    ca_file: Option<PathBuf>,
+    pub ca_file: Option<PathBuf>,
     /// Making one parses every root, so it is done once.
     connector: OnceLock<Result<MakeTlsConnector, String>>,
 }

@@ -1,0 +1,87 @@
+//! Sorting what a gateway, a load balancer, Lambda or the network can answer into what may pass and what is final.
+
+use std::{fmt, time::Duration};
+
+use approvals::{Refusal, retry_after, text};
+use reqwest::{
+    StatusCode,
+    header::{HeaderMap, LOCATION},
+};
+
+/// No answer came from the API, or none that is understood.
+#[derive(Debug)]
+pub struct Unreachable {
+    pub cause: String,
+    pub kind: Kind,
+    /// Whether the call may have taken effect.
+    pub is_in_doubt: bool,
+    pub retry_after: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// Something answers there, and says that it cannot serve just now.
+    Busy,
+    /// The server may be restarting, or the URL may be wrong.
+    Away,
+    /// The same call would get the same answer.
+    Final,
+}
+
+impl fmt::Display for Unreachable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.cause)
+    }
+}
+
+impl std::error::Error for Unreachable {}
+
+impl Unreachable {
+    pub fn no_answer(url: &str, error: reqwest::Error) -> Self {
+        let is_in_doubt = !error.is_connect();
+        let cause = approvals::causes(&error.without_url());
+        let cause = format!("cannot reach {url}: {cause}. Check that it runs, and that LF_URL is right");
+        Self { cause, kind: Kind::Away, is_in_doubt, retry_after: None }
+    }
+
+    /// A success that cannot be read, such as a maintenance page.
+    pub fn not_understood(url: &str, status: StatusCode) -> Self {
+        let cause = format!("{url} gave an answer that is not this API's ({status})");
+        Self { cause, kind: Kind::Away, is_in_doubt: true, retry_after: None }
+    }
+}
+
+/// Reads an answer that is no success: the API's own no, or else what stood in the way.
+pub fn sort(url: &str, status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Result<Refusal, Unreachable> {
+    let may_pass = match status.as_u16() {
+        // A timeout, a stale connection, early data, a throttle, and two ways in which a proxy reports a hang-up.
+        408 | 421 | 425 | 429 | 460 | 499 => true,
+        // Not implemented, an HTTP version, and two demands to sign in to the network or the load balancer.
+        501 | 505 | 511 | 561 => false,
+        _ => status.is_server_error(),
+    };
+    if !may_pass && let Ok(refusal) = serde_json::from_slice(body) {
+        return Ok(refusal);
+    }
+    let answer = [status.as_str(), status.canonical_reason().unwrap_or_default()].join(" ");
+    let words = own_words(headers, body).map(|words| format!(" ({})", text::shorten(&words, 200)));
+    let retry_after = retry_after::seconds(headers).filter(|_| may_pass);
+    let end = match retry_after {
+        Some(seconds) => format!(", and asks to wait {seconds} s"),
+        None if may_pass => String::new(),
+        None => ". That is not this API's answer: check LF_URL, and any proxy on the way".to_owned(),
+    };
+    Err(Unreachable {
+        cause: format!("{url} answers {}{}{end}", answer.trim_end(), words.unwrap_or_default()),
+        kind: if may_pass { Kind::Busy } else { Kind::Final },
+        is_in_doubt: status != StatusCode::TOO_MANY_REQUESTS && (may_pass || status.is_server_error()),
+        retry_after: retry_after.map(|seconds| Duration::from_secs(seconds.into())),
+    })
+}
+
+/// The API's `detail`, the `message` of API Gateway or Lambda, or where a redirect leads.
+fn own_words(headers: &HeaderMap, body: &[u8]) -> Option<String> {
+    let body: serde_json::Value = serde_json::from_slice(body).unwrap_or_default();
+    let message = ["detail", "message", "Message"].into_iter().find_map(|name| body[name].as_str());
+    message.map(str::to_owned).or_else(|| Some(format!("to {}", headers.get(LOCATION)?.to_str().ok()?)))
+}

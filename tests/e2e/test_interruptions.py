@@ -1,0 +1,176 @@
+"""Wherever an agent is stopped, nothing runs afterwards, and nothing is left open with nobody behind it."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from lf_gate import Gate
+from rig.processes import BINARIES, ROOT, environment
+
+AGENT = """
+import asyncio, pathlib, sys, threading
+import anyio, lf_gate
+
+form, key = sys.argv[1], sys.argv[2] or None
+gated = lf_gate.gated(key=key)
+
+def act():
+    pathlib.Path("ran").touch()
+
+async def act_async():
+    act()
+
+async def in_a_cancel_scope():
+    with anyio.open_signal_receiver(2) as signals:
+        async with anyio.create_task_group() as group:
+            group.start_soon(gated(act_async))
+            await anext(signals)
+            group.cancel_scope.cancel()
+
+if form == "sync":
+    gated(act)()
+elif form == "async":
+    asyncio.run(gated(act_async)())
+elif form == "anyio":
+    anyio.run(in_a_cancel_scope)
+else:
+    lf_gate.watch_signals()
+    thread = threading.Thread(target=gated(act), daemon=True)
+    thread.start()
+    thread.join()
+"""
+
+STOPS = [
+    ("lf", signal.SIGHUP),
+    ("lf", signal.SIGINT),
+    ("sync", signal.SIGINT),
+    ("sync", signal.SIGTERM),
+    ("async", signal.SIGINT),
+    ("async", signal.SIGHUP),
+    ("anyio", signal.SIGINT),
+    ("thread", signal.SIGTERM),
+    ("thread", signal.SIGINT),
+]
+
+
+@pytest.fixture
+def start(keep, dev, proxy, tmp_path):
+    """Starts an agent whose action makes the file `ran`."""
+
+    def start(form, key="", *, before=(), **options):
+        flags = [f"--key={key}"] if key else []
+        lf = [BINARIES / "lf", "gate", "--action=Run it", *flags, "--", "touch", "ran"]
+        env = environment(LF_URL=proxy.url, LF_AGENT_TOKEN=dev.agent.token, PYTHONPATH=str(ROOT / "clients/python/src"))
+        command = lf if form == "lf" else [sys.executable, "-c", AGENT, form, key]
+        # Whoever started the tests may have had these ignored.
+        defaults = ["env", "--default-signal=INT,HUP,QUIT"]
+        options = {"stderr": subprocess.DEVNULL, **options}
+        return keep(subprocess.Popen([*defaults, *before, *command], cwd=tmp_path, env=env, **options))
+
+    return start
+
+
+def states(dev):
+    return [f"{run['approval_status']}/{run['status']}" for run in dev.owner.items("/v1/approvals?status=all")]
+
+
+@pytest.mark.parametrize(("form", "how"), STOPS)
+def test_a_stop_at_any_point_leaves_nothing_open(dev, proxy, start, pending, tmp_path, form, how):
+    for step, has_effect, state in [
+        ("ask", False, "withdrawn/cancelled"),
+        ("ask", True, "withdrawn/cancelled"),
+        ("poll", False, "withdrawn/cancelled"),
+        ("claim", False, "approved/failed"),
+        ("claim", True, "approved/failed"),
+        ("finish", False, "approved/completed"),
+    ]:
+        held, before, agent = proxy.add(step, has_effect=has_effect), states(dev), start(form)
+        if step in ("claim", "finish"):
+            dev.owner.decide(pending()[0]["id"])
+        held.hit.wait()
+        agent.send_signal(how)
+        status = agent.wait()
+        # The call that was on its way arrives after all.
+        held.release.set()
+        held.passed.wait()
+        assert (states(dev), (tmp_path / "ran").exists()) == ([state, *before], step == "finish"), (step, has_effect)
+        assert form == "anyio" or status in ((0,) if (form, step) == ("lf", "finish") else (-how, 128 + how))
+
+
+@pytest.mark.parametrize("form", ["lf", "sync"])
+def test_with_a_key_a_hang_up_keeps_the_request_for_the_next_start(dev, proxy, start, pending, form):
+    held, agent = proxy.add("poll"), start(form, "nightly")
+    held.hit.wait()
+    agent.send_signal(signal.SIGHUP)
+    agent.wait()
+    dev.owner.decide(pending()[0]["id"])
+    assert (start(form, "nightly").wait(), states(dev)) == (0, ["approved/completed"])
+
+
+@pytest.mark.parametrize("form", ["lf", "sync"])
+def test_under_nohup_a_hang_up_changes_nothing(dev, proxy, start, pending, form):
+    held, agent = proxy.add("poll"), start(form, before=["nohup"])
+    held.hit.wait()
+    agent.send_signal(signal.SIGHUP)
+    held.release.set()
+    dev.owner.decide(pending()[0]["id"])
+    assert (agent.wait(), states(dev)) == (0, ["approved/completed"])
+
+
+def test_closing_the_terminal_withdraws_the_request(dev, start, pending):
+    ours, theirs = pty.openpty()
+    agent = start("lf", before=["setsid", "--ctty"], stdin=theirs, stdout=theirs, stderr=theirs)
+    pending()
+    os.close(theirs)
+    os.close(ours)
+    assert (agent.wait(), states(dev)) == (129, ["withdrawn/cancelled"])
+
+
+@pytest.mark.parametrize("form", ["lf", "sync", "async"])
+@pytest.mark.parametrize(
+    ("step", "has_effect", "answer"), [("poll", False, 403), ("ask", True, (504, "", {"retry-after": "99"}))]
+)
+def test_giving_up_on_the_server_withdraws_the_request(dev, proxy, start, form, step, has_effect, answer):
+    proxy.add(step, answer, has_effect=has_effect)
+    assert (start(form).wait(), states(dev)) == (125 if form == "lf" else 1, ["withdrawn/cancelled"])
+
+
+def test_a_claim_whose_inputs_nobody_reads_is_recorded_as_failed(dev):
+    dev.owner.decide(asked := dev.agent.ask())
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert dev.lf.start("approval", "claim", asked, stdout=writer).wait() == 141
+    assert "never started" in dev.owner.read(asked)["metadata"]["error"]
+
+
+@pytest.mark.parametrize("client", ["lf", "python"])
+def test_an_error_or_a_reason_of_any_length_is_fitted_and_says_so(dev, client):
+    gate = Gate(dev.url, dev.agent.token)
+    finish = (
+        gate.finish if client == "python" else lambda run, text: dev.lf.run("approval", "finish", run, "--error", text)
+    )
+    withdraw = (
+        gate.withdraw
+        if client == "python"
+        else lambda run, text: dev.lf.run("approval", "withdraw", run, "--reason", text)
+    )
+    odd = "a\0b\udc80" if client == "python" else "a\udcffb\udc80"
+    for text, start, end in [
+        ("Traceback" + "é" * 9000 + "KeyError", "Traceback", "KeyError"),
+        ("😀" * 4000, "😀" * 4000, ""),
+        (odd, "a\ufffdb\ufffd", ""),
+    ]:
+        claimed, waiting = dev.agent.ask(), dev.agent.ask()
+        dev.owner.decide(claimed)
+        dev.agent.claim(claimed)
+        finish(claimed, text)
+        withdraw(waiting, text)
+        for kept in (
+            dev.owner.read(claimed)["metadata"]["error"],
+            dev.owner.read(waiting)["metadata"]["withdrawal_reason"],
+        ):
+            assert kept.startswith(start) and kept.endswith(end) and ("5057 characters cut" in kept) == bool(end)

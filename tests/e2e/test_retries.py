@@ -1,0 +1,100 @@
+"""What stands between a client and the API can fail for a moment or for good. Both clients tell which."""
+
+import json
+import time
+from concurrent.futures import ThreadPoolExecutor
+from email.utils import formatdate
+
+import pytest
+
+import lf_gate
+from lf_gate import Gate
+
+PASSING = [408, 421, 425, 429, 460, 499, 500, 502, 503, 504, 522, (200, "<h1>Back soon</h1>")]
+FINAL = [301, 400, 401, 403, 404, 407, 413, 501, 505, 511, 561]
+THROTTLED = json.dumps({"message": "Rate Exceeded."})
+
+
+@pytest.fixture
+def lf(dev, proxy):
+    return dev.lf.given(LF_URL=proxy.url)
+
+
+@pytest.fixture(params=["lf", "python"])
+def claim(request, dev, proxy, lf):
+    """Claims a new approved run. Returns the error's text, if there is one."""
+
+    def claim():
+        dev.owner.decide(asked := dev.agent.ask())
+        if request.param == "lf":
+            process = lf.start("approval", "claim", asked)
+            errors = process.communicate()[1]
+            assert process.returncode in (0, 125)
+            return errors if process.returncode else None
+        try:
+            Gate(proxy.url, dev.agent.token).claim(asked)
+        except lf_gate.Unreachable as error:
+            return str(error)
+
+    return claim
+
+
+def test_a_passing_answer_is_tried_again_and_a_final_one_is_named(proxy, claim):
+    for answer in PASSING:
+        fault = proxy.add("claim", answer, has_effect=answer != 429)
+        assert (claim(), fault.hit.is_set()) == (None, True), answer
+    for status in FINAL:
+        proxy.add("claim", (status, '{"message": "Not you"}'))
+        error = claim()
+        assert f"answers {status}" in error and "Not you" in error and "LF_URL" in error
+
+
+@pytest.mark.parametrize("form", ["seconds", "date"])
+def test_no_try_comes_before_retry_after(proxy, claim, form):
+    not_before = int(time.time()) + 2
+    proxy.add(
+        "claim", (429, THROTTLED, {"retry-after": "2" if form == "seconds" else formatdate(not_before, usegmt=True)})
+    )
+    assert claim() is None and time.time() >= not_before and proxy.count("claim") == 2
+
+
+def test_a_retry_after_beyond_the_patience_ends_the_call_with_its_cause(proxy, claim):
+    proxy.add("claim", (429, THROTTLED, {"retry-after": "3600"}))
+    error = claim()
+    assert "429 Too Many Requests" in error and "Rate Exceeded." in error and "wait 3600 s" in error
+    assert "LF_URL" not in error and proxy.count("claim") == 1
+
+
+def test_a_wait_outlasts_a_408_and_ends_with_the_real_cause(dev, proxy, lf):
+    gate, asked = Gate(proxy.url, dev.agent.token), dev.agent.ask()
+    fault = proxy.add("poll", 408)
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(gate.wait, asked)
+        fault.hit.wait()
+        dev.owner.decide(asked)
+        assert waiting.result().approval_status == "approved"
+    proxy.add("poll", (503, '{"message": "Service Unavailable for now"}'), times=-1)
+    with pytest.raises(lf_gate.Unreachable, match="503.*for now"):
+        Gate(proxy.url, dev.agent.token, patience=0.5).wait(asked)
+    assert "for now" in lf.run("gate", "--action=x", "--patience=1", "--", "true", status=125)
+
+
+def test_an_ask_that_is_throttled_has_the_whole_patience(dev, proxy, lf):
+    proxy.add("ask", (429, THROTTLED, {"retry-after": "6"}), times=2)
+    with ThreadPoolExecutor() as pool:
+        asking = pool.submit(Gate(proxy.url, dev.agent.token).ask, "From Python")
+        lf.run("approval", "request", "--action=From lf")
+        assert asking.result().is_pending and len(dev.owner.items("/v1/approvals")) == 2
+
+
+def test_a_persons_command_is_repeated_only_when_that_is_safe(dev, proxy, lf):
+    asked = dev.agent.ask()
+    proxy.add("approvals", (429, THROTTLED))
+    assert [approval["id"] for approval in lf.json("approval", "list")["items"]] == [asked]
+    proxy.add("decision", 504, has_effect=True)
+    assert lf.json("approval", "approve", asked)["approval_status"] == "approved"
+    proxy.add("workflows", (429, THROTTLED))
+    lf.run("workflow", "create", "Throttled first")
+    proxy.add("workflows", 504, has_effect=True)
+    assert "may have taken effect" in lf.run("workflow", "create", "In doubt", status=1)
+    assert [workflow["title"] for workflow in dev.owner.items("~/workflows")] == ["In doubt", "Throttled first"]

@@ -1,0 +1,154 @@
+"""`lf admin setup`, against moto's Secrets Manager."""
+
+import json
+import shlex
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from rig.lf import Lf
+from rig.postgres import answers, sql
+from rig.processes import ROOT
+from rig.proxy import Proxy
+from rig.wire import Wire
+
+
+class Operator:
+    def __init__(self, postgres, moto):
+        self.url, self.prefix = postgres.empty_database(), f"lf{uuid.uuid4().hex[:8]}"
+        self.secrets = moto.client("secretsmanager")
+        # With no PATH, there is neither jq nor the AWS CLI.
+        self.lf = Lf(DATABASE_URL=self.url, AWS_ENDPOINT_URL=moto.url, PATH="")
+        self.setup = "admin", "setup", "--prefix", self.prefix
+
+    def urls(self):
+        names = f"{self.prefix}-api", f"{self.prefix}-worker"
+        return [self.secrets.get_secret_value(SecretId=name)["SecretString"] for name in names]
+
+    def assert_is_ready(self):
+        api, worker = self.urls()
+        assert (
+            sql(api, "select agents_api.health() is not null")
+            == sql(worker, "select agents_worker.prune(1) = '0'")
+            == [True]
+        )
+
+
+@pytest.fixture
+def operator(postgres, moto):
+    return Operator(postgres, moto)
+
+
+def test_one_command_gives_what_the_stack_needs_and_a_second_changes_nothing(operator, stack):
+    ready = operator.lf.json(*operator.setup)
+    urls, passwords = operator.urls(), "select rolpassword from pg_authid order by oid"
+    verifiers = sql(stack.database.postgres.url(), passwords)
+    again = operator.lf.start(*operator.setup).communicate()
+    assert (operator.urls(), sql(stack.database.postgres.url(), passwords)) == (urls, verifiers)
+    overrides = [f"{name}={value}" for name, value in ready["parameters"].items()]
+    assert shlex.split(again[0]) == [
+        "sam",
+        "deploy",
+        "--guided",
+        "--region",
+        "us-east-1",
+        "--parameter-overrides",
+        *overrides,
+    ]
+    assert not any(url.split(":")[2].split("@")[0] in "".join(again) for url in urls)
+    assert all(f"\n  {name}:\n" in (ROOT / "template.yaml").read_text() for name in ready["parameters"])
+
+    stack.database.workspace = operator.lf.json("admin", "create-workspace", "--handle=acme", "--owner=owner")
+    api = stack.function("api", DATABASE_URL="", DATABASE_SECRET_ARN=ready["parameters"]["ApiDatabaseSecretArn"])
+    assert stack.callers(api)[1].ask()
+    worker = ready["parameters"]["WorkerDatabaseSecretArn"]
+    assert stack.function("expiry-sweep", DATABASE_URL="", DATABASE_SECRET_ARN=worker).invoke({})["expired"] == 0
+    assert {check["level"] for check in operator.lf.json("doctor")["checks"]} == {"ok"}
+
+
+def test_it_lets_a_stack_back_in_that_a_second_create_user_locked_out(operator):
+    operator.lf.run(*operator.setup)
+    urls = operator.urls()
+    operator.lf.run("admin", "create-user", f"{operator.prefix}_api", "--role=api")
+    assert not answers(urls[0])
+    operator.lf.run(*operator.setup)
+    assert operator.urls() == urls
+    operator.assert_is_ready()
+
+
+@pytest.mark.parametrize("has_effect", [False, True])
+@pytest.mark.parametrize("call", range(4))
+def test_it_can_be_killed_at_any_call_to_aws(operator, keep, moto, call, has_effect):
+    proxy = keep(Proxy(moto.url))
+    if call:
+        proxy.add("", times=call).release.set()
+    held = proxy.add("", has_effect=has_effect)
+    process = operator.lf.given(AWS_ENDPOINT_URL=proxy.url).start(*operator.setup)
+    held.hit.wait()
+    process.kill()
+    process.communicate()
+    operator.lf.run(*operator.setup)
+    held.release.set()
+    held.passed.wait()
+    operator.assert_is_ready()
+
+
+def test_it_can_lose_the_database_at_any_of_its_last_round_trips(postgres, moto, keep):
+    def attempt(round_trips):
+        operator, wire = Operator(postgres, moto), keep(Wire(postgres.port))
+        lf = operator.lf.given(DATABASE_URL=wire.reroute(operator.url))
+        wire.last_round_trip = round_trips
+        lf.start(*operator.setup).communicate()
+        used, wire.last_round_trip = wire.round_trips, None
+        lf.run(*operator.setup)
+        operator.assert_is_ready()
+        return used
+
+    whole = attempt(None)
+    for round_trips in range(whole - 24, whole, 2):
+        attempt(round_trips)
+
+
+def test_two_at_once_agree(operator):
+    with ThreadPoolExecutor() as pool:
+        first, second = pool.map(lambda _: operator.lf.json(*operator.setup), range(2))
+    assert first == second
+    operator.assert_is_ready()
+
+
+def test_a_user_whose_secret_is_elsewhere_keeps_its_password_unless_it_is_taken_over(operator):
+    operator.lf.run(*operator.setup)
+    elsewhere = operator.lf.given(AWS_REGION="eu-west-1")
+    assert "eu-west-1 has no secret" in elsewhere.run(*operator.setup, status=1)
+    operator.assert_is_ready()
+    assert "--region eu-west-1" in elsewhere.run(*operator.setup, "--take-over")
+    assert not answers(operator.urls()[0])
+
+
+def test_another_deployments_secret_is_left_alone(operator, postgres):
+    operator.lf.run(*operator.setup)
+    other = operator.lf.given(DATABASE_URL=postgres.empty_database())
+    assert "another --prefix" in other.run(*operator.setup, status=1)
+    operator.assert_is_ready()
+
+
+def test_a_secret_in_rds_form_for_a_proxy_is_kept_only_if_it_opens_this_database(operator):
+    operator.lf.run(*operator.setup)
+    password = operator.urls()[0].split(":")[2].split("@")[0]
+    fields = {"host": "proxy.invalid", "username": f"{operator.prefix}_api", "dbname": operator.url.rsplit("/")[-1]}
+    for given, status in (password, 0), ("another", 1):
+        secret = json.dumps(fields | {"password": given})
+        operator.secrets.put_secret_value(SecretId=f"{operator.prefix}-api", SecretString=secret)
+        assert ("another host" in operator.lf.run(*operator.setup, status=status)) == bool(status)
+
+
+def test_what_stands_in_its_way_is_named(operator):
+    assert "cannot be fetched" in operator.lf.given(AWS_ENDPOINT_URL="http://127.0.0.1:1").run(
+        *operator.setup, status=1
+    )
+    assert "AWS_REGION" in operator.lf.given(AWS_REGION="", AWS_DEFAULT_REGION="").run(*operator.setup, status=1)
+    assert "lower-case" in operator.lf.run("admin", "setup", "--prefix=Prod-1", status=2)
+    operator.lf.run(*operator.setup)
+    operator.secrets.delete_secret(SecretId=f"{operator.prefix}-api")
+    assert "marked" in operator.lf.run(*operator.setup, status=1)
