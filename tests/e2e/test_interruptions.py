@@ -9,10 +9,11 @@ import sys
 import pytest
 
 from lf_gate import Gate
-from rig.processes import BINARIES, ROOT, environment
+from rig.processes import BINARIES, ROOT, environment, eventually
 
 AGENT = """
 import asyncio, pathlib, sys, threading
+from concurrent.futures import ThreadPoolExecutor
 import anyio, lf_gate
 
 form, key = sys.argv[1], sys.argv[2] or None
@@ -37,11 +38,14 @@ elif form == "async":
     asyncio.run(gated(act_async)())
 elif form == "anyio":
     anyio.run(in_a_cancel_scope)
-else:
-    lf_gate.watch_signals()
+elif form == "daemon":
     thread = threading.Thread(target=gated(act), daemon=True)
     thread.start()
     thread.join()
+else:
+    lf_gate.watch_signals()
+    with ThreadPoolExecutor() as pool:
+        pool.submit(gated(act)).result()
 """
 
 STOPS = [
@@ -53,7 +57,7 @@ STOPS = [
     ("async", signal.SIGHUP),
     ("anyio", signal.SIGINT),
     ("thread", signal.SIGTERM),
-    ("thread", signal.SIGINT),
+    ("daemon", signal.SIGINT),
 ]
 
 
@@ -99,6 +103,23 @@ def test_a_stop_at_any_point_leaves_nothing_open(dev, proxy, start, pending, tmp
         held.passed.wait()
         assert (states(dev), (tmp_path / "ran").exists()) == ([state, *before], step == "finish"), (step, has_effect)
         assert form == "anyio" or status in ((0,) if (form, step) == ("lf", "finish") else (-how, 128 + how))
+
+
+@pytest.mark.parametrize(("key", "state"), [("", "withdrawn/cancelled"), ("nightly", "pending/blocked")])
+def test_ctrl_c_ends_the_wait_of_a_pools_thread(dev, proxy, start, key, state):
+    agent = start("thread", key)
+    eventually(lambda: proxy.count("poll"))
+    agent.send_signal(signal.SIGINT)
+    assert (agent.wait(), states(dev)) == (-signal.SIGINT, [state])
+
+
+@pytest.mark.parametrize("form", ["lf", "sync"])
+@pytest.mark.parametrize(("has_effect", "state"), [(True, "approved/failed"), (False, "approved/queued")])
+def test_a_claim_that_is_given_up_on_is_not_left_running(dev, proxy, start, pending, form, has_effect, state):
+    proxy.add("claim", (503, "", {"retry-after": "99"}), has_effect=has_effect)
+    agent = start(form, "nightly")
+    dev.owner.decide(pending()[0]["id"])
+    assert agent.wait() and states(dev) == [state]
 
 
 @pytest.mark.parametrize("form", ["lf", "sync"])

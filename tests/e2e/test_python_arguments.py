@@ -19,7 +19,17 @@ from typing import Annotated, Any, Literal, NamedTuple, NotRequired, TypedDict
 from zoneinfo import ZoneInfo
 
 import pytest
-from pydantic import AnyUrl, BaseModel, Field, PrivateAttr, RootModel, SecretStr, field_validator
+from pydantic import (
+    AfterValidator,
+    AnyUrl,
+    BaseModel,
+    Field,
+    PlainSerializer,
+    PrivateAttr,
+    RootModel,
+    SecretStr,
+    field_validator,
+)
 
 import lf_gate
 from lf_gate import gated
@@ -78,6 +88,45 @@ class Shouted(BaseModel):
 
 class Weights(RootModel[dict[str, Any]]):
     pass
+
+
+class Delete(BaseModel):
+    path: str
+
+
+class Archive(BaseModel):
+    path: str
+
+
+class Cents(BaseModel):
+    amount: Annotated[int, AfterValidator(lambda amount: amount * 100)]
+
+
+class Loose(BaseModel, extra="allow"):
+    name: str = Field(serialization_alias="Name")
+    inner: Mail | None = None
+    on: Annotated[date, PlainSerializer(lambda day: day.year)] = date(2030, 1, 2)
+
+
+@dataclasses.dataclass
+class Row:
+    id: int
+    scale: dataclasses.InitVar[int] = 1
+
+    def __post_init__(self, scale):
+        self.factor, self.twice = scale, self.id * 2
+
+    def __eq__(self, other):
+        return self.id == other.id
+
+
+@dataclasses.dataclass(eq=False)
+class Wipe(Row):
+    wipe: bool = True
+
+
+class Masked(BaseModel):
+    password: Annotated[str, PlainSerializer(lambda _: "***")]
 
 
 class Login(BaseModel):
@@ -247,6 +296,11 @@ ORDER, DAY = {"priority": -1, "id": 1}, date(2030, 1, 2)
         (Mail, mail(Urgent), {"page": False}, mail(Urgent, page=False)),
         (Any, [mail()], [{"To": "a@example.com", "headers": {"zz": [1], "a": "red"}, "copies": 2}], [mail(copies=2)]),
         (Mail, {"copies": 1, "To": "a@example.com"}, {"copies": 2}, {"copies": 2, "To": "a@example.com"}),
+        (Delete | Archive, Archive(path="a"), {"path": "b"}, Archive(path="b")),
+        (Loose, Loose(name="a", inner=mail(Urgent), x=DAY), {"Name": "b"}, Loose(name="b", inner=mail(Urgent), x=DAY)),
+        (Row, Row(1, 7), {"id": 2}, Row(2, 7)),
+        (AnyUrl, AnyUrl("https://example.com/a"), "https://example.org", AnyUrl("https://example.org/")),
+        (set[int], {1}, [10, 9, 1], {1, 9, 10}),
         (Weights, Weights({"zz": DAY, "a": 1}), {"a": 2}, Weights({"zz": DAY, "a": 2})),
     ],
 )
@@ -264,6 +318,16 @@ def test_an_edit_changes_only_what_it_touches(decided, annotation, value, patch,
         (Mail, mail(Urgent), {"bcc": "x"}),
         (list[float], [math.inf, 1], ["Infinity", "many"]),
         (list[str], [None, "a"], [5, "a"]),
+        (Cents, Cents(amount=5), {"amount": 400}),
+        (Shouted, Shouted(text="a"), {"text": "b"}),
+        (Mail, mail(copies=5), {"copies": None}),
+        (Loose, Loose(name="a", x=1), {"Name": 5}),
+        (list[bytes], [b"\xff"], ["base64:/w==", "base64:/w=="]),
+        (
+            Annotated[dict[str, int], AfterValidator(lambda it: it if it["n"] < 9 else int("x"))],
+            {"n": 1, "m": "2"},
+            {"n": 99},
+        ),
         (Iterable[int], [1], ["1"]),
         (Sequence[int], deque([1], maxlen=1), [1, 2]),
         ("Unknown", 1, 2),
@@ -283,7 +347,14 @@ def test_the_person_sees_what_runs_and_not_what_the_annotation_would_make_of_it(
         "5",
         {"way": "up", "order": {}, "drop": True},
     ]
-    for annotation, value in (Login, Login(password="hush")), (SecretStr, SecretStr("hush")):
+    decided(taking(Row), Wipe(1), edit=seen.append)
+    decided(taking(set[str]), set("hgfedcba"), edit=seen.append)
+    assert seen[-2:] == [{"it": {"id": 1, "wipe": True}}, {"it": list("abcdefgh")}]
+    for annotation, value in (
+        (Login, Login(password="hush")),
+        (Any, Masked(password="hush")),
+        (SecretStr, SecretStr("hush")),
+    ):
         with pytest.raises(TypeError, match="ignore"):
             decided(taking(annotation), value)
 
@@ -302,6 +373,17 @@ def test_no_change_during_the_wait_runs_even_one_that_is_equal_or_unseen(decided
     value["mail"]._transport = threading.Lock()
     asked = copy.deepcopy(exactly(value), {id(lock := value["mail"]._transport): lock})
     assert exactly(decided(taking(Any), value, edit=lambda _: change(value))) == asked
+
+
+def test_a_thing_that_a_model_holds_is_neither_copied_nor_closed(decided):
+    class Client:
+        def __del__(self):
+            closed.append(True)
+
+    closed, value = [], mail()
+    value._transport = Client()
+    assert decided(taking(Mail), value, edit=lambda _: {"it": {"copies": 2}})._transport is value._transport
+    assert closed == []
 
 
 def test_a_view_of_something_that_changed_is_refused(decided):

@@ -96,21 +96,32 @@ def test_the_run_is_running_while_the_work_is_and_then_tells_how_it_ended(dev, k
 def test_a_result_that_is_dropped_unused_is_a_failed_run(dev, form):
     gated()(forms(pytest.fail, None)[form][0])()
     gc.collect()
-    eventually(lambda: last(dev) == ("failed", "its result was dropped before it had run"))
+    eventually(lambda: last(dev) == ("failed", "its result was never used"))
 
 
-def test_a_wrapped_async_function_does_not_hold_up_the_event_loop(dev, pending):
-    @gated(kind="delete_data", timeout=30)
-    @plain
-    async def act():
-        return "done"
+def test_a_librarys_awaitable_keeps_its_other_uses(dev):
+    class Request:
+        url = "here"
+
+        def __await__(self):
+            return asyncio.sleep(0, self).__await__()
+
+        async def __aenter__(self):
+            return last(dev)
+
+        async def __aexit__(self, *_): ...
+
+    async def made():
+        return Request()
 
     async def main():
-        running = asyncio.ensure_future(act())
-        dev.owner.decide((await asyncio.to_thread(pending))[0]["id"])
-        return await running
+        async with gated()(Request)() as during:
+            assert during == ("running", None)
+        assert last(dev) == ("completed", None) and gated()(Request)().url == "here"
+        for tool in gated()(Request), gated()(made):
+            assert (type(await tool()), last(dev)) == (Request, ("completed", None))
 
-    assert asyncio.run(main()) == "done"
+    asyncio.run(main())
 
 
 def test_signals_are_watched_only_during_a_call_and_never_in_place_of_a_handler():

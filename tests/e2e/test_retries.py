@@ -10,7 +10,7 @@ import pytest
 import lf_gate
 from lf_gate import Gate
 
-PASSING = [408, 421, 425, 429, 460, 499, 500, 502, 503, 504, 522, (200, "<h1>Back soon</h1>")]
+PASSING = [408, 421, 425, 429, 460, 499, 500, 502, 503, 504, 522, 204, (200, "<h1>Back soon</h1>")]
 FINAL = [301, 400, 401, 403, 404, 407, 413, 501, 505, 511, 561]
 THROTTLED = json.dumps({"message": "Rate Exceeded."})
 
@@ -76,6 +76,8 @@ def test_a_wait_outlasts_a_408_and_ends_with_the_real_cause(dev, proxy, lf):
     proxy.add("poll", (503, '{"message": "Service Unavailable for now"}'), times=-1)
     with pytest.raises(lf_gate.Unreachable, match="503.*for now"):
         Gate(proxy.url, dev.agent.token, patience=0.5).wait(asked)
+    with pytest.raises(lf_gate.TimedOut):
+        gate.wait(asked, timeout=0.5)
     assert "for now" in lf.run("gate", "--action=x", "--patience=1", "--", "true", status=125)
 
 

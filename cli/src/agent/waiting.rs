@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Error, Result};
 use approvals::{
     Id, Refusal,
-    approval::{Approval, ApprovalStatus, inbox_path},
+    approval::{Approval, ApprovalStatus, RunStatus, inbox_path},
     ask::{Ask, Withdrawal},
     claim::{Finish, FinishStatus},
     text,
@@ -150,14 +150,22 @@ impl Agent {
         let key = Uuid::new_v4().to_string();
         let path = id.map_or("/v1/claims".to_owned(), |id| format!("/v1/approvals/{id}/claim"));
         let send = async |client: &Client| -> Result<Option<Approval>> {
-            client.send(client.request(Method::POST, &path).header("idempotency-key", &key)).await
+            let request = client.request(Method::POST, &path).header("idempotency-key", &key);
+            if id.is_some() { client.send(request).await.map(Some) } else { client.send(request).await }
         };
         let client = self.client.with_patience(Patience::always(self.patience));
         let cause = match self.signals.unless(send(&client)).await {
             Ok(run) => return Ok(run),
-            Err(cause) if cause.is::<Signalled>() && client.may_have_acted() => cause,
+            Err(cause) if client.may_have_acted() => cause,
             Err(cause) => return Err((cause, None)),
         };
+        // Unless a signal cut it short, no claim is still on its way, so a run that is not running can stay as it is.
+        if let Some(id) = id.filter(|_| !cause.is::<Signalled>()) {
+            let run = self.on_the_way_out(self.parting.get::<Approval>(&format!("/v1/approvals/{id}"), &())).await;
+            if !run.is_ok_and(|run| run.status == RunStatus::Running) {
+                return Err((cause, None));
+            }
+        }
         // Only claiming again, under the same key, tells whether the run is ours.
         let fate = match self.on_the_way_out(send(&self.parting)).await {
             Ok(Some(run)) => self.leave_unstarted(run.id, &cause).await,

@@ -118,7 +118,7 @@ impl Client {
                 Err(failure) => failure,
                 Ok(outcome) => {
                     self.has_found_server.set(true);
-                    self.may_have_acted.set(outcome.is_ok());
+                    self.may_have_acted.set(was_in_doubt || outcome.is_ok());
                     return Ok(outcome?);
                 }
             };

@@ -1,5 +1,6 @@
 """One call's arguments: as JSON for a person to read, and as the function gets them after a yes."""
 
+import functools
 import inspect
 from collections.abc import Callable, Collection, Iterator, Mapping
 from inspect import BoundArguments, Parameter
@@ -21,12 +22,20 @@ class Parameters:
 
     def __init__(self, function: Callable[..., Any], ignore: Collection[str]) -> None:
         self.signature = inspect.signature(function)
-        namespace = getattr(inspect.unwrap(function), "__globals__", {})
+        namespace = _namespace(function)
         self.adapters = {
             name: _annotations.of_parameter(parameter, namespace)
             for name, parameter in self.signature.parameters.items()
             if name not in ignore
         }
+
+
+def _namespace(function: Any) -> dict[str, Any]:
+    """Where the names in its annotations are defined."""
+    function = inspect.unwrap(function)
+    if isinstance(function, functools.partial):
+        return _namespace(function.func)
+    return getattr(function, "__globals__", None) or getattr(type(function).__call__, "__globals__", {})
 
 
 class Arguments:
@@ -36,7 +45,11 @@ class Arguments:
         bound.apply_defaults()
         self.by_name = bound.arguments
         self._shown: dict[str, _Argument] = {}
-        for name, adapter in parameters.adapters.items():
+        self._adapters = parameters.adapters
+
+    def show(self) -> dict[str, Any]:
+        """The inputs of the request. What the caller changes from here on does not run."""
+        for name, adapter in self._adapters.items():
             try:
                 self._shown[name] = _Argument(name, self.by_name[name], adapter)
             except Exception as error:
@@ -44,9 +57,6 @@ class Arguments:
                 if self.by_name[name] is not self._signature.parameters[name].default:
                     advice = "pass it in another form, or list it in `ignore`"
                     raise TypeError(f"{name} does not survive as JSON: {advice}") from error
-
-    @property
-    def inputs(self) -> dict[str, Any]:
         return {name: argument.shown for name, argument in self._shown.items()}
 
     def approved(self, inputs: Mapping[str, Any]) -> tuple[tuple[Any, ...], Mapping[str, Any]]:
@@ -80,7 +90,7 @@ class _Argument:
     def approved(self, inputs: Any) -> Any:
         """The caller's own object, unless a person has edited it or the caller has changed it since."""
         try:
-            if not self._snapshot.is_whole and not self._reads_as(show(self._snapshot.restore(), self._adapter)):
+            if not self._reads_as(show(self._snapshot.restore(), self._adapter)):
                 raise ValueError("it was changed during the wait, and cannot be put back")
             if self._reads_as(inputs):
                 value = self._value if self._snapshot.matches(self._value) else self._snapshot.restore()
@@ -88,7 +98,7 @@ class _Argument:
                 raise TypeError("an edit cannot be checked against its annotation")
             else:
                 value = _edit.apply(self._snapshot.restore(), self.shown, inputs, self._adapter)
-        except (ValueError, TypeError) as error:
+        except Exception as error:  # noqa: BLE001
             cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
             raise InvalidEdit(f"the approved {self._name} is not valid: {cause}") from None
         return (item for item in value) if self._is_iterator else value

@@ -9,7 +9,7 @@ from ._arguments import Arguments, Parameters
 from ._call import Steps
 from ._clients import PATIENCE
 from ._driving import drive, drive_async
-from ._errand import Errand
+from ._errand import Errand, log
 from ._exits import attending, attending_async
 from ._later import conclude, conclude_async
 from ._protocol import Protocol
@@ -46,23 +46,20 @@ def gated(
 
         def get_leave(errand: Errand, call: Arguments) -> Steps[dict[str, Any]]:
             """Asks, waits and claims. Returns the inputs that may run."""
-            context = facts and {**details.get("context", {}), **facts(**call.by_name)}
-            asked = yield from errand.ask(
-                action.format_map(call.by_name) if action else getattr(function, "__name__", type(function).__name__),
-                kind,
-                call.inputs,
-                key and key.format_map(call.by_name),
-                details if context is None else {**details, "context": context},
-            )
+            name = getattr(function, "__name__", type(function).__name__)
+            described, keyed = action.format_map(call.by_name) if action else name, key and key.format_map(call.by_name)
+            fields = details.copy()
+            if facts:
+                fields["context"] = {**details.get("context", {}), **facts(**call.by_name)}
+            asked = yield from errand.ask(described, kind, call.show(), keyed, fields)
             # An edit that does not fit is found before the claim, while the request can still be withdrawn.
-            call.approved((yield from errand.protocol.wait(asked.id, timeout)).effective_inputs or {})
+            call.approved((yield from errand.wait(asked.id, timeout)).effective_inputs or {})
             return (yield from errand.claim(asked.id)).effective_inputs or {}
 
         @functools.wraps(function)
         def blocking(*args: Any, **kwargs: Any) -> Any:
-            # A plain wrapper around an async function must not hold up the event loop for as long as a person takes.
             if _is_in_event_loop() and _is_async(inspect.unwrap(function, stop=_is_async)):
-                return awaiting(*args, **kwargs)
+                log.warning("This wait holds up the event loop: put @gated directly above the `async def`")
             errand, call = Errand(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs)
             with attending(errand):
                 positional, named = call.approved(drive(errand.protocol, get_leave(errand, call)))
@@ -76,8 +73,7 @@ def gated(
                 # A cancellation that came with the claim's answer lands here, and not inside the action.
                 await asyncio.sleep(0)
                 positional, named = call.approved(inputs)
-                result = function(*positional, **named)
-                return await conclude_async(errand, await result if inspect.isawaitable(result) else result)
+                return await conclude_async(errand, await function(*positional, **named))
 
         return cast(F, awaiting if _is_async(function) else blocking)
 

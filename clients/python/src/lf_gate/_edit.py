@@ -13,6 +13,7 @@ from decimal import Decimal
 from typing import Any
 
 from pydantic import BaseModel, RootModel, ValidationError
+from pydantic_core import to_json
 
 from ._annotations import Adapter, of_class, read
 from ._shown import identity, is_record, items, members, read_bytes, show, show_bytes
@@ -21,13 +22,35 @@ _JSON = (type(None), bool, int, float, str, list, dict)
 
 
 def apply(old: Any, before: Any, after: Any, adapter: Adapter) -> Any:
-    """Raises `ValueError` or `TypeError` if the edit does not fit."""
+    """Raises if the edit does not fit, or if a validator would make something else of it."""
+    edited = _apply(old, before, after, adapter)
+    result = show(edited, adapter)
+    if identity(result) != identity(after):
+        # Another spelling of a date or a URL is harmless, and is known by being final.
+        is_final = identity(show(_apply(old, before, result, adapter), adapter)) == identity(result)
+        if not is_final or _strays(after, result):
+            raise ValueError("it would not run as it was approved, since its validation changes it")
+    return edited
+
+
+def _strays(approved: Any, result: Any) -> bool:
+    """Whether a field or an item is lost, or a number or a truth has changed."""
+    if isinstance(approved, dict) and isinstance(result, dict):
+        return any(name not in result or _strays(part, result[name]) for name, part in approved.items())
+    if isinstance(approved, list) and isinstance(result, list):
+        as_sets = [sorted(each, key=to_json) for each in (approved, result)]
+        return len(approved) != len(result) or (any(map(_strays, approved, result)) and any(map(_strays, *as_sets)))
+    if isinstance(approved, bool | None) or isinstance(result, bool | None):
+        return approved is not result
+    with suppress(ArithmeticError):
+        return approved != result and Decimal(str(approved)) != Decimal(str(result))
+    return False
+
+
+def _apply(old: Any, before: Any, after: Any, adapter: Adapter) -> Any:
     after = _in_order(before, after)
-    try:
+    if _reads(adapter, before):
         return _graft(old, before, after, read(adapter, after))
-    except ValidationError:
-        if _reads(adapter, before):
-            raise
     # The annotation could not read even what was asked, such as a subclass. So the parts go by their own types.
     edited = _graft(old, before, after, after)
     known = _faults(adapter, old)
@@ -39,17 +62,20 @@ def apply(old: Any, before: Any, after: Any, adapter: Adapter) -> Any:
 
 def _faults(adapter: Adapter, value: Any) -> dict[Hashable, str]:
     """By where each is, and in which object. One that the caller brought is not held against an edit elsewhere."""
-    try:
-        adapter.validate_python(value, strict=True)
-    except ValidationError as error:
-        return {(fault["loc"], id(fault["input"])): fault["msg"] for fault in error.errors()}
-    return {}
+    faults: dict[Hashable, str] = {}
+    for strict in True, False:
+        try:
+            adapter.validate_python(value, strict=strict)
+        except ValidationError as error:
+            faults |= {(fault["loc"], id(fault["input"])): fault["msg"] for fault in error.errors()}
+    return faults
 
 
-def _reads(adapter: Adapter, shown: Any) -> bool:
-    with suppress(ValidationError):
-        read(adapter, shown)
-        return True
+def _reads(adapter: Adapter | None, shown: Any) -> bool:
+    with suppress(Exception):
+        if adapter is not None:
+            read(adapter, shown)
+            return True
     return False
 
 
@@ -62,8 +88,8 @@ def _in_order(before: Any, after: Any) -> Any:
 def _graft(old: Any, before: Any, after: Any, new: Any) -> Any:
     if identity(before) == identity(after):
         return old
-    if is_record(old) and type(new) is not type(old) and (type(new) is dict or isinstance(old, type(new))):
-        new = _read_as(type(old), after)
+    if is_record(old) and type(new) is not type(old):
+        new = _in_own_class(old, before, after, new)
     if isinstance(old, RootModel) and type(new) is type(old):
         return new.model_copy(update={"root": _graft(old.root, before, after, new.root)})
     if isinstance(before, dict) and isinstance(after, dict):
@@ -71,6 +97,27 @@ def _graft(old: Any, before: Any, after: Any, new: Any) -> Any:
     if isinstance(before, list) and isinstance(after, list):
         return _graft_items(old, before, after, new)
     return _graft_leaf(old, before, after, new)
+
+
+def _in_own_class(old: Any, before: Any, after: Any, new: Any) -> Any:
+    """A record keeps its class, unless the edit fits only another member of a union."""
+    kind: type = type(old)
+    own = of_class(kind)
+    if _reads(own, after):
+        return _read_as(type(old), after)
+    if type(new) is not dict and not isinstance(old, type(new)):
+        return new
+    if not isinstance(old, BaseModel) or _reads(own, before):
+        return _read_as(type(old), after)
+    # This model cannot be read from its own JSON, so it is made from its parts.
+    olds = members(old) or {}
+    parts = {
+        olds[name].key if name in olds else name: _graft(olds[name].value, before[name], part, part)
+        if name in olds
+        else part
+        for name, part in after.items()
+    }
+    return type(old).model_validate(parts, strict=True, by_name=True, by_alias=False)
 
 
 def _read_as(kind: type, shown: Any) -> Any:
@@ -83,6 +130,8 @@ def _graft_leaf(old: Any, before: Any, after: Any, new: Any) -> Any:
     if isinstance(old, bytes | bytearray) and isinstance(after, str) and before == show_bytes(old):
         return type(old)(read_bytes(after))
     if isinstance(after, Decimal) and isinstance(new, str) and not isinstance(old, str):
+        return after
+    if type(old) is type(after) is str and type(new) is not str:
         return after
     if type(new) in _JSON and type(old) not in _JSON:
         # Under `Any`, a date stays a date if it still is one.
@@ -105,13 +154,29 @@ def _graft_members(old: Any, before: dict[str, Any], after: dict[str, Any], new:
         return _same_mapping(old, kept | added)
     if type(new) is not type(old):
         return new
+    if unseen := [name for name in olds if name not in after and name in news and news[name].value is not None]:
+        raise ValueError(f"{unseen[0]} was removed, and would get a default that nobody saw")
     # It starts from the new object, so that whatever that works out from its fields follows the edit.
     if isinstance(old, BaseModel):
+        new = new.model_copy(update=kept)
         untouched = {member.key for member in olds.values() if kept.get(member.key, ...) is member.value}
-        return _same_model(old, before, new.model_copy(update=kept), untouched)
-    for name, part in kept.items():
-        object.__setattr__(new, name, part)
+        new.__pydantic_fields_set__.difference_update(untouched - old.model_fields_set)
+    else:
+        for name, part in kept.items():
+            object.__setattr__(new, name, part)
+    _keep_own_state(old, before, new, {member.key for member in olds.values()})
     return new
+
+
+def _keep_own_state(old: Any, before: Any, edited: Any, fields: set[str]) -> None:
+    """An attribute that is no field keeps the caller's value, if the edit has no bearing on it."""
+
+    def state(record: Any) -> dict[str, Any]:
+        return (record.__pydantic_private__ or {}) if isinstance(record, BaseModel) else getattr(record, "__dict__", {})
+
+    if names := (state(old).keys() & state(edited).keys()) - fields:
+        unedited = state(_read_as(type(old), before))
+        state(edited).update({name: state(old)[name] for name in names if state(edited)[name] == unedited.get(name)})
 
 
 def _same_mapping(old: Any, parts: dict[Any, Any]) -> Any:
@@ -123,17 +188,6 @@ def _same_mapping(old: Any, parts: dict[Any, Any]) -> Any:
         edited[key] = part
     if edited.keys() != parts.keys():
         raise TypeError(f"its {type(old).__name__} does not take these keys")
-    return edited
-
-
-def _same_model(old: BaseModel, before: Any, edited: BaseModel, untouched: set[str]) -> BaseModel:
-    edited.__pydantic_fields_set__.difference_update(untouched - old.model_fields_set)
-    if old.__pydantic_private__ and (private := edited.__pydantic_private__):
-        # A private attribute that the edit has no bearing on keeps the caller's value.
-        unedited = _read_as(type(old), before).__pydantic_private__
-        for name, part in old.__pydantic_private__.items():
-            if private.get(name) == unedited.get(name):
-                private[name] = part
     return edited
 
 

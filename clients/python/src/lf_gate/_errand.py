@@ -22,7 +22,8 @@ class Errand:
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
         self.is_abandoned = False
-        self._run_id = ""
+        self.run_id: str | None = None
+        """Set once its action may start."""
 
     def ask(
         self, action: str, kind: str | None, inputs: Mapping[str, Any] | None, key: str | None, details: Details
@@ -41,6 +42,14 @@ class Errand:
         if asked.is_pending:
             log.warning("Waiting for a decision at %s", asked.url)
         return asked
+
+    def wait(self, approval_id: str, timeout: float | None) -> Steps[Approval]:
+        return self.protocol.wait(approval_id, timeout, after_each_poll=self._check_is_wanted)
+
+    def _check_is_wanted(self) -> None:
+        """A signal's handler abandons the errands of other threads."""
+        if self.is_abandoned:
+            raise Stopped("the process was told to stop")
 
     def claim(self, approval_id: str) -> Steps[Approval]:
         try:
@@ -61,26 +70,29 @@ class Errand:
         call, withdraw = self.protocol.claim(approval_id), unfinished.get(self)
 
         def leave_unstarted(cause: BaseException) -> Steps[None]:
-            if call.may_have_acted and not isinstance(cause, GateError):
+            patience, may_be_ours = self.protocol.parting_patience, call.may_have_acted
+            if may_be_ours and approval_id and isinstance(cause, GateError):
+                # No claim is still on its way, so a run that is not running can stay as it is.
+                may_be_ours = (yield from self.protocol.get(approval_id, patience)).status == "running"
+            if may_be_ours:
                 # Only claiming again under the same key tells whether the run is ours.
-                if run := (yield from call.make(self.protocol.parting_patience)):
-                    error = f"it never started: {_name(cause)}"
-                    yield from self.protocol.finish(run.id, error).make(self.protocol.parting_patience)
+                if run := (yield from call.make(patience)):
+                    yield from self.protocol.finish(run.id, f"it never started: {_name(cause)}").make(patience)
             elif withdraw:
                 yield from withdraw(cause)
 
         unfinished[self] = leave_unstarted
         run = yield from call.make(self.protocol.patience)
-        if self.is_abandoned:
-            raise Stopped("the process is ending")
+        self._check_is_wanted()
         if run:
-            self._run_id = run.id
+            self.run_id = run.id
             unfinished[self] = self.report
         return run
 
     def report(self, failure: BaseException | None = None) -> Steps[None]:
         """The action has run, so trouble here must not look like its own."""
-        call = self.protocol.finish(self._run_id, None if failure is None else _name(failure))
+        assert self.run_id
+        call = self.protocol.finish(self.run_id, None if failure is None else _name(failure))
 
         def again(_: BaseException) -> Steps[None]:
             yield from call.make(self.protocol.parting_patience)
@@ -90,7 +102,7 @@ class Errand:
         try:
             yield from call.make(self.protocol.parting_patience if is_leaving else self.protocol.patience)
         except GateError as trouble:
-            log.error("The outcome of %s was not recorded: %s", self._run_id, trouble)
+            log.error("The outcome of %s was not recorded: %s", self.run_id, trouble)
         self.hand_over()
 
     def hand_over(self) -> None:
@@ -118,6 +130,8 @@ class Stopped(BaseException):
 
 def _name(cause: BaseException) -> str:
     """Any other error's text may hold a secret."""
+    if isinstance(cause, GeneratorExit):
+        return "its result was closed before its end"
     return str(cause) if isinstance(cause, Stopped) else type(cause).__name__
 
 

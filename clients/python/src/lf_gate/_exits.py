@@ -43,10 +43,16 @@ async def attending_async(errand: Errand) -> AsyncIterator[None]:
 
 
 def watch_signals() -> None:
-    """Makes SIGTERM and SIGHUP withdraw this process's requests before they end it. A handler that is set stays.
+    """Makes Ctrl-C, SIGTERM and SIGHUP stop the gated calls of every thread. A handler that is set already stays.
 
-    A gated call in the main thread sees to this itself. Call this there, once, if gated calls run in other threads.
+    A gated call in the main thread needs none of this. Call it there, once, if gated calls run in other threads.
     """
+    _watch_endings()
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+
+
+def _watch_endings() -> None:
     global _watchers
     for number in _SIGNALS:
         if signal.getsignal(number) is signal.SIG_DFL:
@@ -61,7 +67,7 @@ def _watching_signals() -> Iterator[None]:
     if not _is_main_thread():
         yield
         return
-    watch_signals()
+    _watch_endings()
     try:
         yield
     finally:
@@ -78,6 +84,13 @@ def _restore_signals() -> None:
 
 def _is_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
+
+
+def _interrupt(*_: object) -> None:
+    # The process may live on, so an action that has started is left to report for itself.
+    for errand, steps in [(each, each.abandon(KeyboardInterrupt())) for each in list(unfinished) if not each.run_id]:
+        drive(errand.protocol, steps)
+    raise KeyboardInterrupt
 
 
 def _end(number: int, _: FrameType | None) -> None:

@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError, Future
 from contextlib import (
     AbstractAsyncContextManager,
     AbstractContextManager,
-    AsyncContextDecorator,
-    ContextDecorator,
+    _AsyncGeneratorContextManager,
+    _GeneratorContextManager,
     aclosing,
     asynccontextmanager,
     contextmanager,
@@ -30,7 +30,8 @@ def conclude(errand: Errand, result: Any) -> Any:
 
 
 async def conclude_async(errand: Errand, result: Any) -> Any:
-    if (stand_in := _follow(errand, result)) is not None:
+    # What has been awaited once is done, even if it can be again, as some rows and clients can.
+    if not _is_own_awaitable(result) and (stand_in := _follow(errand, result)) is not None:
         return stand_in
     await drive_async(errand.protocol, errand.report())
     return result
@@ -42,15 +43,17 @@ def _follow(errand: Errand, result: Any) -> Any:
     if isinstance(result, Future | asyncio.Future):
         result.add_done_callback(lambda future: _future_ended(errand, future))
         return result
-    if inspect.isawaitable(result):
+    if _is_own_awaitable(result):
+        stand_in = _Awaitable(errand, result)
+    elif inspect.isawaitable(result):
         stand_in = _awaited(errand, result)
     elif inspect.isasyncgen(result):
         stand_in = _iterated_async(errand, result)
     elif inspect.isgenerator(result) or _is_lazy(result):
         stand_in = _iterated(errand, result)
-    elif isinstance(result, ContextDecorator) and isinstance(result, AbstractContextManager):
+    elif isinstance(result, _GeneratorContextManager):
         stand_in = _entered(errand, result)
-    elif isinstance(result, AsyncContextDecorator) and isinstance(result, AbstractAsyncContextManager):
+    elif isinstance(result, _AsyncGeneratorContextManager):
         stand_in = _entered_async(errand, result)
     else:
         return None
@@ -58,9 +61,33 @@ def _follow(errand: Errand, result: Any) -> Any:
     return stand_in
 
 
+def _is_own_awaitable(result: Any) -> bool:
+    return isinstance(result, Awaitable) and not inspect.iscoroutine(result) and not isinstance(result, asyncio.Future)
+
+
+class _Awaitable:
+    """Stands in for a library's own awaitable, which may also be entered with `async with`."""
+
+    def __init__(self, errand: Errand, work: Any) -> None:
+        self.__errand, self.__work = errand, work
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.__work, name)
+
+    def __await__(self) -> Generator[Any, None, Any]:
+        return (yield from _awaited(self.__errand, self.__work).__await__())
+
+    async def __aenter__(self) -> Any:
+        self.__entered = _entered_async(self.__errand, self.__work)
+        return await self.__entered.__aenter__()
+
+    async def __aexit__(self, *failure: Any) -> bool | None:  # noqa: PYI036
+        return await self.__entered.__aexit__(*failure)
+
+
 def _is_lazy(result: Any) -> bool:
     """Any other iterator, such as a file or a cursor, is more than its items, and is handed on as it is."""
-    return isinstance(result, map | filter | zip | enumerate) or type(result).__module__ == "itertools"
+    return isinstance(result, map | filter) or type(result).__module__ == "itertools"
 
 
 def _future_ended(errand: Errand, future: Future[Any] | asyncio.Future[Any]) -> None:
@@ -69,7 +96,7 @@ def _future_ended(errand: Errand, future: Future[Any] | asyncio.Future[Any]) -> 
 
 def _dropped(errand: Errand) -> None:
     if errand in unfinished and not errand.is_abandoned:
-        drive_aside(errand.protocol, errand.abandon(Stopped("its result was dropped before it had run")))
+        drive_aside(errand.protocol, errand.abandon(Stopped("its result was never used")))
 
 
 async def _awaited(errand: Errand, work: Awaitable[Any]) -> Any:

@@ -1,5 +1,6 @@
 """The API's routes, and how their answers are read."""
 
+import math
 import os
 import re
 import time
@@ -40,19 +41,30 @@ class Protocol:
         body = {"requested_action": action, "gate_kind": kind, "inputs": dict(inputs or {}), **details}
         return self._call("POST", "/v1/approvals", self._read, body, _new_key() if key is None else key)
 
-    def get(self, approval_id: str) -> Steps[Approval]:
+    def get(self, approval_id: str, patience: Patience | None = None) -> Steps[Approval]:
         call = self._call("GET", _path(approval_id), lambda response: self._read(response, approval_id))
-        return call.make(self.patience)
+        return call.make(patience or self.patience)
 
-    def wait(self, approval_id: str, timeout: float | None) -> Steps[Approval]:
-        started, waits = time.monotonic(), pauses()
-        while (approval := (yield from self.get(approval_id))).is_pending:
-            left = float("inf") if timeout is None else started + timeout - time.monotonic()
-            if left <= 0:
-                raise TimedOut(f"nobody decided within {timeout} seconds", approval_id)
+    def wait(
+        self, approval_id: str, timeout: float | None, after_each_poll: Callable[[], None] = lambda: None
+    ) -> Steps[Approval]:
+        deadline, waits = time.monotonic() + (math.inf if timeout is None else timeout), pauses()
+        too_late = TimedOut(f"nobody decided within {timeout} seconds", approval_id)
+        while True:
+            patience = min(self.patience.later, deadline - time.monotonic())
+            try:
+                approval = yield from self.get(approval_id, Patience(patience, patience))
+            except Unreachable as trouble:
+                if time.monotonic() < deadline:
+                    raise
+                raise too_late from trouble
+            after_each_poll()
+            if not approval.is_pending:
+                approval.require_yes()
+                return approval
+            if (left := deadline - time.monotonic()) <= 0:
+                raise too_late
             yield min(next(waits), left)
-        approval.require_yes()
-        return approval
 
     def claim(self, approval_id: str | None) -> Call[Approval | None]:
         """Its key lasts for this call alone, so a restarted agent is not handed the run again."""

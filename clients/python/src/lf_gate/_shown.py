@@ -32,8 +32,8 @@ class Member(NamedTuple):
 def show(value: Any, adapter: Adapter | None) -> Any:
     """In its annotation's JSON form if that reads back as the value, and else part by part."""
     with suppress(Exception):
-        return _as_annotated(value, adapter)
-    return parse(to_json(_as_it_is(value)))
+        return _with_sorted_sets(value, _as_annotated(value, adapter))
+    return _with_sorted_sets(value, parse(to_json(_as_it_is(value))))
 
 
 def members(value: Any) -> dict[str, Member] | None:
@@ -46,7 +46,8 @@ def members(value: Any) -> dict[str, Member] | None:
             if name in fields or name in (value.model_extra or ())
         ]
     elif is_record(value):
-        named = [(field.name, Member(field.name, getattr(value, field.name))) for field in dataclasses.fields(value)]
+        names = [field.name for field in dataclasses.fields(value) if hasattr(value, field.name)]
+        named = [(name, Member(name, getattr(value, name))) for name in names]
     elif isinstance(value, Mapping):
         named = [(next(iter(to_jsonable_python({key: None}))), Member(key, part)) for key, part in value.items()]
     else:
@@ -97,9 +98,41 @@ def read_bytes(shown: str) -> bytes:
 def _as_annotated(value: Any, adapter: Adapter | None) -> Any:
     if adapter is not None:
         text = adapter.dump_json(value, by_alias=True, round_trip=True, warnings="error")
-        if b"\\u0000" not in text and read(adapter, shown := parse(text)) == value:
+        if b"\\u0000" not in text and _is_alike(read(adapter, shown := parse(text)), value):
             return shown
     raise ValueError("it does not read back")
+
+
+def _is_alike(one: Any, other: Any) -> bool:
+    """Does not trust a record's own `==`, which may look at its id alone."""
+    if (is_record(one) or is_record(other)) and type(one) is not type(other):
+        return False
+    if (these := members(one)) is not None and (those := members(other)) is not None:
+        return these.keys() == those.keys() and all(_is_alike(these[name], those[name]) for name in these)
+    if isinstance(one, AbstractSet):
+        return one == other and all(_is_alike(twin, item) for twin, item in _twins(one, other))
+    if (firsts := items(one)) is not None and (seconds := items(other)) is not None:
+        return len(firsts) == len(seconds) and all(map(_is_alike, firsts, seconds))
+    return bool(one == other)
+
+
+def _twins(one: AbstractSet[Any], other: AbstractSet[Any]) -> list[tuple[Any, Any]]:
+    by_value = {item: item for item in one}
+    return [(by_value[item], item) for item in other]
+
+
+def _with_sorted_sets(value: Any, shown: Any) -> Any:
+    """A set's order changes from one process to the next, and a key resumes only the same request."""
+    if isinstance(value, RootModel):
+        return _with_sorted_sets(value.root, shown)
+    if isinstance(shown, dict) and (named := members(value)):
+        return {
+            name: _with_sorted_sets(named[name].value, part) if name in named else part for name, part in shown.items()
+        }
+    if isinstance(shown, list) and (listed := items(value)) and len(listed) == len(shown):
+        shown = list(map(_with_sorted_sets, listed, shown))
+        return sorted(shown, key=to_json) if isinstance(value, set | frozenset) else shown
+    return shown
 
 
 def _as_it_is(value: Any) -> Any:
@@ -113,7 +146,7 @@ def _as_it_is(value: Any) -> Any:
         return int(value)
     if isinstance(value, bytes | bytearray):
         return show_bytes(value)
-    if isinstance(value, BaseModel) and _hides_something(type(value)):
+    if isinstance(value, BaseModel) and _hides_something(value):
         return _as_its_class(value)
     if isinstance(value, RootModel):
         return _as_it_is(value.root)
@@ -124,10 +157,15 @@ def _as_it_is(value: Any) -> Any:
     return _as_its_class(value)
 
 
-def _hides_something(model: type[BaseModel]) -> bool:
-    own = model.__pydantic_decorators__
-    excluded = any(field.exclude for field in model.model_fields.values())
-    return bool(excluded or own.field_serializers or own.model_serializers)
+def _hides_something(model: BaseModel) -> bool:
+    """An excluded field, or a text that is written out as another, may be a secret."""
+    if any(field.exclude for field in type(model).model_fields.values()):
+        return True
+    with suppress(ValueError):
+        written = model.model_dump(mode="json", by_alias=True, warnings=False)
+        texts = {name: part for name, (_, part) in (members(model) or {}).items() if type(part) is str}
+        return isinstance(written, dict) and any(written.get(name) != text for name, text in texts.items())
+    return False
 
 
 def _as_its_class(value: Any) -> Any:

@@ -2,58 +2,49 @@
 
 import io
 import pickle
+from collections.abc import MutableMapping, MutableSequence, MutableSet
 from contextlib import suppress
-from datetime import tzinfo
-from enum import Enum
-from types import FunctionType, ModuleType
 from typing import Any
 
-_PLAIN = {type(None), bool, int, float, str, bytes, list, tuple, dict, set, frozenset}
+from ._shown import is_record
+
+_ATOMS = {type(None), bool, int, float, str, bytes}
 
 
 class Snapshot:
-    """Pickle does the work, since its output is both a copy and a fingerprint. The bytes never leave this object."""
+    """Pickle does the work, since its output is both a copy and a fingerprint. The bytes never leave this object.
+
+    Collections, models and dataclasses are copied. Anything else is either immutable, or a thing such as a client of
+    which there must stay one, and is kept as it is.
+    """
 
     def __init__(self, value: Any) -> None:
         self._kept: dict[int, Any] = {}
-        self.is_whole = True
-        """False when some part could not be copied, and so can still change."""
-        self._bytes = self._dump(value)
+        self._bytes = _Dumper(self._kept).dumps(value)
 
     def matches(self, value: Any) -> bool:
         with suppress(Exception):
-            return self._dump(value) == self._bytes
+            return _Dumper(self._kept).dumps(value) == self._bytes
         return False
 
     def restore(self) -> Any:
         return _Loader(self._bytes, self._kept).load()
 
-    def _dump(self, value: Any) -> bytes:
-        buffer = io.BytesIO()
-        _Dumper(buffer, self).dump(value)
-        return buffer.getvalue()
-
-    def _keep(self, part: Any) -> int | None:
-        """The name of a part that is kept as it is, and not copied."""
-        if type(part) in _PLAIN:
-            return None
-        if not isinstance(part, type | FunctionType | ModuleType | Enum | tzinfo):
-            try:
-                if not isinstance(part.__reduce_ex__(pickle.DEFAULT_PROTOCOL), str):
-                    return None
-            except Exception:  # noqa: BLE001
-                self.is_whole = False
-        self._kept[id(part)] = part
-        return id(part)
-
 
 class _Dumper(pickle.Pickler):
-    def __init__(self, buffer: io.BytesIO, snapshot: Snapshot) -> None:
-        super().__init__(buffer)
-        self._snapshot = snapshot
+    def __init__(self, kept: dict[int, Any]) -> None:
+        self._buffer, self._kept = io.BytesIO(), kept
+        super().__init__(self._buffer)
+
+    def dumps(self, value: Any) -> bytes:
+        self.dump(value)
+        return self._buffer.getvalue()
 
     def persistent_id(self, part: Any) -> int | None:
-        return self._snapshot._keep(part)
+        if type(part) in _ATOMS or (_holds_parts(part) and not hasattr(type(part), "__del__")):
+            return None
+        self._kept[id(part)] = part
+        return id(part)
 
 
 class _Loader(pickle.Unpickler):
@@ -63,3 +54,7 @@ class _Loader(pickle.Unpickler):
 
     def persistent_load(self, name: int) -> Any:
         return self._kept[name]
+
+
+def _holds_parts(part: Any) -> bool:
+    return isinstance(part, tuple | frozenset | MutableMapping | MutableSequence | MutableSet) or is_record(part)
