@@ -173,7 +173,7 @@ Resources:
       Role: !GetAtt WebhookDeliveryRole.Arn
       # Below the 45 seconds of a delivery's lease.
       Timeout: 40
-      # It queues its own retries, and bounds them itself. Lambda counts hops by batch, and could cut a short chain.
+      # It queues its own retries and bounds them itself, and each send to Slack or email wakes the next.
       RecursiveLoop: Allow
       ReservedConcurrentExecutions: !If [Reserves, !Ref DeliveryConcurrency, !Ref AWS::NoValue]
       LoggingConfig: {LogGroup: !Ref WebhookDeliveryLog}

@@ -7,11 +7,16 @@ alter table agents.agent_run_events alter column writer set default pg_current_x
 -- Slack and email take one message at a time, and none before this.
 alter table agents.endpoints add column next_send_at timestamptz;
 
--- How often the receiver has throttled this delivery, and since when. A replay resets both.
+-- How often the receiver has throttled this delivery and since when, and whether its retry was ever brought forward.
+-- A replay resets all three.
 alter table agents.deliveries
     add column throttles    integer not null default 0,
-    add column throttled_at timestamptz;
+    add column throttled_at timestamptz,
+    add column was_hastened boolean not null default false;
 create index deliveries_waiting on agents.deliveries (endpoint_id, created_at) where status = 'pending';
+
+-- Where `lf admin setup` keeps the user's password.
+alter table agents.database_users add column secret_arn text, add column kms_key_arn text;
 
 drop function if exists agents.event_item(agents.agent_run_events);
 drop function if exists agents.read_event_cursor(text);

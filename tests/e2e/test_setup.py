@@ -106,8 +106,27 @@ def test_it_can_lose_the_database_at_any_of_its_last_round_trips(postgres, moto,
         return used
 
     whole = attempt(None)
-    for round_trips in range(whole - 24, whole, 2):
+    for round_trips in range(whole - 32, whole, 3):
         attempt(round_trips)
+
+
+def test_a_repeat_remembers_the_kms_key(operator):
+    key = "arn:aws:kms:us-east-1:123456789012:key/1234"
+    first = operator.lf.json(*operator.setup, "--kms-key", key)
+    assert operator.secrets.describe_secret(SecretId=f"{operator.prefix}-api")["KmsKeyId"] == key
+    assert first["parameters"]["SecretsKmsKeyArn"] == key and operator.lf.json(*operator.setup) == first
+
+
+def test_it_succeeds_only_when_both_users_can_sign_in(operator):
+    name = operator.url.rsplit("/")[-1]
+    assert "name the database" in operator.lf.given(DATABASE_URL=operator.url[: -len(name)]).run(
+        *operator.setup, status=1
+    )
+    sql(operator.url, f"revoke connect on database {name} from public")
+    operator.lf.run(*operator.setup)
+    operator.assert_is_ready()
+    sql(operator.url, f"alter role {operator.prefix}_worker connection limit 0")
+    assert "cannot sign in" in operator.lf.run(*operator.setup, status=1)
 
 
 def test_two_at_once_agree(operator):
@@ -123,6 +142,7 @@ def test_a_user_whose_secret_is_elsewhere_keeps_its_password_unless_it_is_taken_
     assert "eu-west-1 has no secret" in elsewhere.run(*operator.setup, status=1)
     operator.assert_is_ready()
     assert "--region eu-west-1" in elsewhere.run(*operator.setup, "--take-over")
+    assert "password in arn:aws:secretsmanager:eu-west-1" in operator.lf.run(*operator.setup, status=1)
     assert not answers(operator.urls()[0])
 
 

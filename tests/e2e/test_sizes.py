@@ -113,6 +113,14 @@ def test_a_request_with_the_heaviest_inputs_can_be_read_and_edited(stack, caller
     assert stack.api.peak_megabytes() < 128
 
 
+def test_typed_json_that_could_never_be_stored_is_refused_before_it_fills_the_memory(stack, callers, browser):
+    asked, chain = callers[1].ask(), '{"":' * 60 + "0" + "}" * 60
+    added = '{"a": [' + ",".join([chain] * 2400) + "]}"
+    assert "256 KiB" in browser(f"/{asked}/edit", added=added).text
+    assert "256 KiB" in browser(f"/{asked}", decision="modified", modifications=added).text
+    assert stack.api.peak_megabytes() < 100
+
+
 def test_votes_have_a_limit_and_no_edit_can_be_backed_unseen(callers, browser):
     owner, agent = callers
     voters = [owner.invite(f"voter{number}") for number in range(7)]

@@ -46,3 +46,19 @@ async fn supabases_default_grants_do_not_open_the_public_functions() {
     let open = "select proname from pg_proc where prosecdef and has_function_privilege('anon', oid, 'execute')";
     assert_eq!(select(&client, open).await, Ok(vec![]));
 }
+
+#[tokio::test]
+async fn a_migration_gives_way_to_a_call_that_it_would_deadlock_with_and_then_goes_on() {
+    let world = World::restored(include_str!("../releases/0.1.0/database.sql")).await;
+    world.sql("update lf_meta.definitions set digest = 'older'").await;
+    let (worker, mut operator) =
+        (connect("postgres", &world.database).await, connect("postgres", &world.database).await);
+    select(&worker, "begin; update agents.deliveries set relay_at = relay_at").await.unwrap();
+    let call = async {
+        let waiting = "select from pg_locks where not granted and relation = 'agents.deliveries'::regclass";
+        while world.sql(waiting).await.is_empty() {}
+        select(&worker, "select from agents.team_runs; commit").await
+    };
+    let (migrated, called) = tokio::join!(migrate(&mut operator), call);
+    assert!(migrated.unwrap().changed && called.is_ok());
+}

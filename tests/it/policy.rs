@@ -198,3 +198,15 @@ async fn the_table_of_capitals_is_unicodes() {
     let capitals = ('\u{80}'..=char::MAX).filter(|letter| letter.to_lowercase().next() != Some(*letter));
     assert!(char::UNICODE_VERSION.0 > 17 || capitals.count() == pairs.len());
 }
+
+#[tokio::test]
+async fn a_character_that_folds_to_several_is_still_one_edit() {
+    let world = World::with_policy(json!({"requiresApproval": false, "gates": ["überweisung_groß"]})).await;
+    for kind in ["delete_data…", "delete_data™x", "überweisung_gr", "ＤＥＬＥＴＥ_ＤＡＴ"] {
+        assert_eq!(reason(&world, json!({"gate_kind": kind})).await, "similar_to_gate", "{kind}");
+    }
+    let paid = json!({"gate_kind": "paid_provider_call", "context": {"support_level": "byok_only…"}});
+    assert_eq!(reason(&world, paid).await, "mandatory_gate");
+    let grant = json!({"workflow_id": world.workflow().await, "gate_kind": "create_agent…"});
+    world.owner.post("~/standing-approvals", grant).await.invalid("power");
+}

@@ -140,3 +140,56 @@ async fn when_a_hanging_endpoint_answers_again_its_backlog_goes_at_once_with_no_
         assert_eq!(world.owner.get("~/deliveries?status=delivered").await.items().len(), delivered);
     }
 }
+
+#[tokio::test]
+async fn a_body_that_always_hangs_is_brought_forward_only_once() {
+    let (hang, ok) = (Answer::After(Arc::new(Barrier::new(99))), Answer::Status(200));
+    let receiver = Receiver::new([hang.clone(), ok.clone(), hang, ok]).await;
+    let world = subscribed("webhook", &receiver, 1).await;
+    let impatient = world.worker(|settings| {
+        (settings.patience, settings.retry_seconds) = (Duration::from_secs(1), Some(vec![3600; 9]));
+    });
+    for _ in 0..3 {
+        impatient.deliver(&world.wakeups().await).await;
+        world.ask(json!({})).await;
+        world.deliver().await;
+    }
+    assert_eq!(world.sql("select max(failures) from agents.deliveries").await, ["2"]);
+}
+
+#[tokio::test]
+async fn a_new_notice_does_not_pass_an_older_one_nor_hide_how_long_that_has_waited() {
+    let receiver = Receiver::ok().await;
+    let world = subscribed("slack", &receiver, 2).await;
+    let (worker, wakeups) = (world.worker(|_| ()), world.wakeups().await);
+    pass(&world, "10 minutes").await;
+    worker.deliver(&wakeups[1..]).await;
+    assert_eq!(receiver.posts().len(), 0);
+    world.deliver().await;
+    assert!(receiver.posts()[0].body.contains("Request 0."));
+    world.sql("update agents.endpoints set next_send_at = now() + interval '1 second'").await;
+    worker.deliver(&wakeups[1..]).await;
+    assert!(receiver.posts().len() == 2 || world.sweep().await.oldest_due_seconds >= 600.0);
+}
+
+#[tokio::test]
+async fn a_notice_that_waited_over_a_minute_is_dropped_once_its_request_is_settled() {
+    let receiver = Receiver::ok().await;
+    let world = subscribed("slack", &receiver, 1).await;
+    world.owner.reject(&world.owner.get("/v1/approvals").await.column("id")[0]).await.ok();
+    world.sql("update agents.deliveries set created_at = created_at - interval '61 seconds'").await;
+    world.deliver().await;
+    assert_eq!(world.deliveries().await[0]["failure_reason"], "no_longer_needed");
+}
+
+#[tokio::test]
+async fn enabling_an_endpoint_ends_its_rest() {
+    let receiver = Receiver::new([Answer::with_header(429, "retry-after: 86400"), Answer::Status(200)]).await;
+    let world = subscribed("slack", &receiver, 1).await;
+    world.deliver().await;
+    let endpoint = &world.owner.get("~/endpoints").await.column("id")[0];
+    world.owner.patch(&format!("~/endpoints/{endpoint}"), json!({"enabled": true})).await.ok();
+    world.sweep().await;
+    world.deliver().await;
+    assert_eq!(world.deliveries().await[0]["status"], "delivered");
+}

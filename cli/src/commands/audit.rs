@@ -1,7 +1,9 @@
 //! The two append-only records.
 
 use std::{
+    fs::File,
     io::{BufWriter, IsTerminal, Write},
+    os::fd::AsFd,
     path::{Path, PathBuf},
 };
 
@@ -72,8 +74,17 @@ impl Command {
         let Some(path) = output else {
             // What goes on from an earlier export is appended to it.
             (export.has_header, export.is_terminal) = (from.is_none(), std::io::stdout().is_terminal());
-            return export.write(&mut std::io::stdout(), from, &|cursor| bookmark.save(cursor)).await.map(drop);
+            let file = File::from(std::io::stdout().as_fd().try_clone_to_owned()?);
+            let written = |cursor| {
+                // This fails on a pipe, which has nothing to lose in a power cut.
+                if cursor_file.is_some() {
+                    file.sync_data().ok();
+                }
+                bookmark.save(cursor)
+            };
+            return export.write(&mut std::io::stdout(), from, &written).await.map(drop);
         };
+        ensure!(from.is_none() || !path.exists(), "{} holds an earlier export: name a new file", path.display());
         let cannot = || format!("cannot write {}", path.display());
         let file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(Path::new("."))).with_context(cannot)?;
         let end = export.write(&mut &file, from, &|_| Ok(())).await?;

@@ -108,7 +108,7 @@ fn roles(facts: &Diagnosis) -> Finding {
         .but(
             !has(DatabaseRole::Api) || !has(DatabaseRole::Worker),
             Level::Warn,
-            "Give the functions users of their own: `lf admin create-user NAME --role api`, and `--role worker`.",
+            "Give the functions users of their own: run `lf admin setup`.",
         )
 }
 

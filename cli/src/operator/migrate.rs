@@ -1,10 +1,12 @@
 //! Brings a database up to the schema that is compiled in, in one transaction.
 
+use std::time::Duration;
+
 use anyhow::{Context, Result, anyhow, ensure};
 use approvals::{SCHEMA_VERSION, Secret, db::Source};
 use include_dir::{Dir, File, include_dir};
 use serde::Serialize;
-use tokio_postgres::{Client, IsolationLevel, Transaction, types::Type};
+use tokio_postgres::{Client, IsolationLevel, Transaction, error::SqlState, types::Type};
 
 use crate::output::Output;
 
@@ -23,6 +25,11 @@ const PREPARE: &str = "
     );
     create table if not exists lf_meta.definitions (digest text not null)";
 
+/// Every call of the API starts at the tokens, and the workers' at the other two, so this waits for those under way and
+/// keeps the rest out. It gives way before Postgres would look for a deadlock, and end somebody's call.
+const MAKE_ROOM: &str = "set local lock_timeout = '400ms'; lock agents.tokens, agents.team_runs, agents.deliveries";
+const TRIES: u32 = 30;
+
 #[derive(Debug, Serialize)]
 pub struct Migrated {
     pub previous_version: i32,
@@ -39,6 +46,24 @@ pub async fn run(out: Output) -> Result<()> {
 
 pub async fn migrate(client: &mut Client) -> Result<Migrated> {
     check_server(client).await?;
+    for _ in 1..TRIES {
+        match try_to_migrate(client).await {
+            Err(error) if is_held_up(&error) => tokio::time::sleep(Duration::from_secs(1)).await,
+            outcome => return outcome,
+        }
+    }
+    try_to_migrate(client).await.map_err(|error| {
+        let advice = "a long transaction, such as a backup's, holds the tables: try again when it has ended";
+        if is_held_up(&error) { error.context(advice) } else { error }
+    })
+}
+
+fn is_held_up(error: &anyhow::Error) -> bool {
+    let state = error.downcast_ref::<tokio_postgres::Error>().and_then(tokio_postgres::Error::code);
+    matches!(state, Some(&SqlState::LOCK_NOT_AVAILABLE | &SqlState::T_R_DEADLOCK_DETECTED))
+}
+
+async fn try_to_migrate(client: &mut Client) -> Result<Migrated> {
     // At a stricter level, the one who waited for the lock would not see what the other did.
     let transaction = client.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
     transaction.batch_execute(PREPARE).await.context("cannot prepare the database: connect as its owner")?;
@@ -51,15 +76,18 @@ pub async fn migrate(client: &mut Client) -> Result<Migrated> {
         "the schema is at version {previous_version}, newer than this lf's {SCHEMA_VERSION}: upgrade lf"
     );
 
+    let definitions = files("definitions");
+    let digest = Secret::from(definitions.iter().filter_map(|file| file.contents_utf8()).collect::<String>()).digest();
+    let changed = previous_version < SCHEMA_VERSION || previous_digest.as_ref() != Some(&digest);
+    if changed && previous_version > 0 {
+        transaction.batch_execute(MAKE_ROOM).await.context("the tables are busy, and nothing was changed")?;
+    }
     for (version, file) in (1..).zip(files("tables")).skip(previous_version as usize) {
         apply(&transaction, file).await?;
         transaction
             .query_typed("insert into lf_meta.migrations (version) values ($1)", &[(&version, Type::INT4)])
             .await?;
     }
-    let definitions = files("definitions");
-    let digest = Secret::from(definitions.iter().filter_map(|file| file.contents_utf8()).collect::<String>()).digest();
-    let changed = previous_version < SCHEMA_VERSION || previous_digest.as_ref() != Some(&digest);
     if changed {
         for file in definitions {
             apply(&transaction, file).await?;

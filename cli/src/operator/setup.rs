@@ -5,10 +5,10 @@
 
 use std::{collections::BTreeMap, path::Path};
 
-use anyhow::{Context, Error, Result, bail};
+use anyhow::{Context, Error, Result, bail, ensure};
 use approvals::{
     db::{Connection, Database, Target, connect},
-    role::DatabaseRole,
+    role::{DatabaseRole, SecretNote},
     secrets::{SecretStore, StoredSecret},
     text,
 };
@@ -29,7 +29,7 @@ pub struct Setup {
     /// Encrypt new secrets with this KMS key of your own
     #[arg(long, value_name = "ARN", value_parser = key_arn)]
     kms_key: Option<String>,
-    /// Give a new password to a user that exists and has no secret here; whatever uses the old one is locked out
+    /// Give a new password to a user whose secret is lost or elsewhere; whatever uses the old one is locked out
     #[arg(long)]
     take_over: bool,
 }
@@ -56,10 +56,16 @@ impl Setup {
         if let Some(name) = ca_file.as_ref().filter(|name| !Path::new("certs").join(name).is_file()) {
             note(format_args!("Copy {} into the project's certs/ before you build.", text::visible(name)));
         }
+        if owner.target.is_local() {
+            note(
+                "DATABASE_URL names this machine, which no function can reach. If that is a tunnel, put the \
+                 database's own host into both secrets.",
+            );
+        }
         let parameters = [
-            ("ApiDatabaseSecretArn", Some(api)),
-            ("WorkerDatabaseSecretArn", Some(worker)),
-            ("SecretsKmsKeyArn", self.kms_key),
+            ("ApiDatabaseSecretArn", api.secret_arn),
+            ("WorkerDatabaseSecretArn", worker.secret_arn),
+            ("SecretsKmsKeyArn", api.kms_key_arn.or(worker.kms_key_arn)),
             ("DatabaseCaFile", ca_file),
         ];
         let parameters = parameters.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
@@ -67,8 +73,8 @@ impl Setup {
         out.line(&ready, &ready.command())
     }
 
-    /// Leaves a secret whose user can sign in and has the role. Returns its ARN.
-    async fn provide(&self, role: DatabaseRole, owner: &Owner, store: &SecretStore) -> Result<String> {
+    /// Leaves a secret whose user can sign in and has the role. Returns where it is.
+    async fn provide(&self, role: DatabaseRole, owner: &Owner, store: &SecretStore) -> Result<SecretNote> {
         let (user, name) = (format!("{}_{role}", self.prefix), format!("{}-{role}", self.prefix.replace('_', "-")));
         // Read before the secret: another run that has made the user has made its secret too.
         let existed = owner.has_user(&user).await?;
@@ -86,27 +92,27 @@ impl Setup {
         };
 
         let (password, is_for_this_host) = owner.read(&secret, &user).with_context(|| {
-            format!("the secret {name} is not for {user} in this database: choose another --prefix, or delete it")
+            format!("the secret {name} is not for {user} in this database: choose another --prefix")
         })?;
         if owner.signs_in(&user, &password).await.is_ok() {
             owner.database.add_database_user(&user, role, None).await?;
             note(format_args!("{user} and its secret {name} are in place."));
         } else if is_for_this_host {
-            if existed && self.take_over {
+            let noted = owner.database.note_secret(&user, None, None).await?.secret_arn;
+            if let Some(other) = noted.filter(|noted| *noted != secret.arn && !self.take_over) {
+                bail!("{user} has the password in {other}. Check the AWS account and region, or use --take-over");
+            } else if existed && self.take_over {
                 owner.database.add_database_user(&user, role, None).await?;
             }
             set_password(&owner.database, &owner.url, &user, role, &password).await?;
             note(format_args!("{user} now has the password in the secret {name}."));
             if let Err(cause) = owner.signs_in(&user, &password).await {
-                note(format_args!(
-                    "It cannot sign in yet; a pooler may need to be told of it: {}",
-                    text::visible(&cause)
-                ));
+                bail!("{user} cannot sign in: {cause}. Let it in at the pooler or in pg_hba.conf, and run this again");
             }
         } else {
             bail!("the secret {name} is for another host, and does not open this one: choose another --prefix");
         }
-        Ok(secret.arn)
+        Ok(owner.database.note_secret(&user, Some(&secret.arn), self.kms_key.as_deref()).await?)
     }
 }
 
@@ -129,6 +135,8 @@ impl Owner {
     async fn connect(url: String) -> Result<Self> {
         let (database, target) = (Database::from_env(1)?, Target::from_url(&url, Target::ca_file_from_env()?));
         let target = target.map_err(Error::msg)?;
+        // Without one, each user would look for a database of its own name.
+        ensure!(target.config.get_dbname().is_some(), "DATABASE_URL must name the database, after the host and a /");
         Ok(Self { connection: connect(&target).await.map_err(Error::msg)?, url, target, database })
     }
 

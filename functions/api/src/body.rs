@@ -75,6 +75,16 @@ fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     Ok(serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(bytes)).map_err(bad_field)?)
 }
 
+/// Refuses typed JSON that could never be stored, before taking it apart costs many times its size in memory.
+pub fn check_typed<'a>(texts: impl IntoIterator<Item = &'a str>) -> std::result::Result<(), Refusal> {
+    let least = |text: &str| {
+        text.split_ascii_whitespace().map(str::len).sum::<usize>().saturating_sub(5 * text.matches("\\u").count())
+    };
+    // The margin is for what wraps an edit.
+    let fits = texts.into_iter().map(least).sum::<usize>() <= LARGEST_BODY + 100;
+    fits.then_some(()).ok_or_else(|| Refusal::too_large("the edit is over the limit of 256 KiB"))
+}
+
 pub fn check_storable(field: &str, value: &Json) -> Result<()> {
     let bad = |problem: &dyn std::fmt::Display| Refusal::invalid(format!("{field} {problem}"));
     let added_digits = added_digits(&value.tree().map_err(|error| bad(&error))?).map_err(|problem| bad(&problem))?;

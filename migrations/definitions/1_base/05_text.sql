@@ -62,7 +62,9 @@ $$;
 create or replace function agents.fold_only(p_text text, p_capitals text, p_smalls text)
 returns text language sql immutable as $$
     select case when agents.is_ascii(p_text) then lower(p_text collate "C")
-        else agents.merge_twins(translate(lower(normalize(p_text, nfkc) collate "C"), p_capitals, p_smalls)) end
+        else agents.merge_twins(translate(lower(
+            case when p_text is nfkc normalized then p_text else normalize(p_text, nfkc) end collate "C"),
+            p_capitals, p_smalls)) end
 $$;
 
 -- The capitals beyond ASCII that fold to a letter of this folded text, and their small letters.

@@ -48,7 +48,8 @@ begin
     else
         select gate into v_similar
         from unnest(agents.mandatory_gates() || array(select jsonb_object_keys(v_policy.gates))) as gate
-        where gate <> v_key and agents.within_edits(v_key, gate, 2)
+        where gate <> p_kind
+          and (agents.within_edits(p_kind, gate, 2) or (v_key <> p_kind and agents.within_edits(v_key, gate, 2)))
         limit 1;
         if found then
             reason := 'similar_to_gate';
@@ -68,7 +69,7 @@ $$;
 create or replace function agents.fold_policy(
     p_layers jsonb,
     out requires_approval boolean, out requires_approval_layer text,
-    out gates jsonb, -- {a kind's key: the layer that lists it}
+    out gates jsonb, -- {kind: the layer that lists it}, with each kind also under its key
     out timeout_minutes integer, out quorum integer)
 language plpgsql immutable as $$
 declare
@@ -86,8 +87,9 @@ begin
             requires_approval_layer := v_layer;
         end if;
         if v_policy -> 'gates' <> '[]' then
-            select gates || jsonb_object_agg(agents.kind_key(kind), v_layer) into gates
-            from jsonb_array_elements_text(v_policy -> 'gates') as kind;
+            select gates || jsonb_object_agg(form, v_layer) into gates
+            from jsonb_array_elements_text(v_policy -> 'gates') as kind,
+                 unnest(array[agents.normal_kind(kind), agents.kind_key(kind)]) as form;
         end if;
         timeout_minutes := coalesce((v_policy ->> 'timeoutMinutes')::numeric, timeout_minutes);
         quorum := greatest((v_policy ->> 'quorum')::numeric, quorum);
@@ -117,7 +119,7 @@ returns boolean language sql immutable as $$
         when 'paid_provider_call' then
             p_context -> 'has_provider_key' = 'true'
             or (jsonb_typeof(p_context -> 'support_level') = 'string'
-                and not agents.within_edits(agents.kind_key(p_context ->> 'support_level'), 'byok_only', 2))
+                and not agents.resembles(agents.normal_kind(p_context ->> 'support_level'), 'byok_only'))
         when 'spend_threshold' then agents.cost_is_within(p_context, p_limit)
     end, false)
 $$;
@@ -149,6 +151,12 @@ returns text language plpgsql immutable strict as $$
 begin
     return translate(agents.fold(agents.normal_kind(p_kind)), '- ', '__');
 end
+$$;
+
+-- Whether a kind is a gate or a misspelling of it. Both forms count, since one character can be several in the key.
+create or replace function agents.resembles(p_kind text, p_gate text)
+returns boolean language sql immutable as $$
+    select agents.within_edits(p_kind, p_gate, 2) or agents.within_edits(agents.kind_key(p_kind), p_gate, 2)
 $$;
 
 -- Whether at most `p_edits` insertions, deletions, replacements or swaps of neighbours turn one text

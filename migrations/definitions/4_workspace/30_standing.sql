@@ -80,7 +80,7 @@ begin
     end if;
 
     -- Spending that does not state its cost may be an overrun.
-    if agents.within_edits(agents.kind_key(p_run.gate_kind), 'spend_threshold', 2)
+    if agents.resembles(p_run.gate_kind, 'spend_threshold')
        and p_run.context ->> 'projected_cost_credits' is null
        and exists (select from agents.policies
                    where ai_lenser_id = p_run.ai_lenser_id and spending_limit_credits is not null)
@@ -94,9 +94,8 @@ $$;
 -- A misspelling of such a gate counts as the gate.
 create or replace function agents.widens_power(p_kind text)
 returns boolean language sql immutable as $$
-    select coalesce(starts_with(key, 'grant_'), false)
-        or exists (select from unnest(agents.power_gates()) as gate where agents.within_edits(key, gate, 2))
-    from agents.kind_key(p_kind) as key
+    select coalesce(starts_with(agents.kind_key(p_kind), 'grant_'), false)
+        or exists (select from unnest(agents.power_gates()) as gate where agents.resembles(p_kind, gate))
 $$;
 
 -- Revokes standing approvals, and withdraws the runs that they approved and nobody has claimed. The

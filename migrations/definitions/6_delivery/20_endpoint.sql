@@ -50,7 +50,14 @@ begin
     perform agents.resource(p_ai_lenser_id, 'endpoint', p_id), agents.check_events(p_events);
     update agents.endpoints set events = coalesce(p_events, events) where id = p_id;
     if p_enabled then
-        update agents.endpoints set disabled_reason = null, failing_since = null, stalled = false where id = p_id;
+        -- This also ends a throttle's rest. The next sweep wakes what waited for that.
+        update agents.deliveries set next_attempt_at = now(), relay_at = now()
+        where id = any (array(
+            select d.id from agents.deliveries d join agents.endpoints p on p.id = d.endpoint_id
+            where p.id = p_id and d.status = 'pending' and d.next_attempt_at = p.next_send_at
+            for update of d skip locked));
+        update agents.endpoints set disabled_reason = null, failing_since = null, stalled = false, next_send_at = null
+        where id = p_id;
     elsif not p_enabled then
         perform agents.disable_endpoint(p_id, 'by_owner');
     end if;

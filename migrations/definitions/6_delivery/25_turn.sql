@@ -29,6 +29,14 @@ begin
 end
 $$;
 
+-- The oldest delivery that is due by then.
+create or replace function agents.first_in_line(p_endpoint_id uuid, p_at timestamptz)
+returns uuid language sql stable as $$
+    select id from agents.deliveries
+    where endpoint_id = p_endpoint_id and status = 'pending' and next_attempt_at <= p_at
+    order by created_at, id limit 1
+$$;
+
 -- Wakes the oldest delivery that waits for a paced endpoint, for the moment when it may go.
 create or replace function agents.pass_turn(p_endpoint_id uuid)
 returns void language plpgsql as $$
@@ -38,17 +46,16 @@ begin
     select greatest(next_send_at, now()) into v_at from agents.endpoints p
     where id = p_endpoint_id and agents.is_paced(p) and not agents.is_sending(id);
     if v_at <= now() + interval '900 seconds' then -- the longest delay that SQS offers
-        perform agents.note_due_in(ceil(date_part('epoch', v_at - now()))::integer, array(
-            select id from agents.deliveries
-            where endpoint_id = p_endpoint_id and status = 'pending' and next_attempt_at <= v_at
-            order by created_at limit 1));
+        perform agents.note_due_in(ceil(date_part('epoch', v_at - now()))::integer, array[first])
+        from agents.first_in_line(p_endpoint_id, v_at) as first where first is not null;
     end if;
 end
 $$;
 
--- If the endpoint was hanging, all that waited for it or did not reach it is due now. The first 1,000 are woken from
--- here, and the rest by the next sweep.
-create or replace function agents.end_stall(p_endpoint_id uuid)
+-- A hanging endpoint has answered, so what waited for it is woken: the first 1,000 from here, and the rest by the next
+-- sweep. If it is well, so is what did not reach it; but only once, or a body that it always hangs on would use up its
+-- schedule in minutes.
+create or replace function agents.end_stall(p_endpoint_id uuid, p_is_well boolean)
 returns void language plpgsql as $$
 declare
     v_endpoint agents.endpoints;
@@ -61,12 +68,14 @@ begin
     v_ids := array(
         select id from agents.deliveries d
         where endpoint_id = p_endpoint_id and status = 'pending' and (leased_until > now()) is not true
-          and (next_attempt_at <= now() or (
+          and (next_attempt_at <= now() or (p_is_well and not was_hastened and (
               select outcome in ('timed_out', 'unreachable') from agents.delivery_attempts
-              where delivery_id = d.id order by attempted_at desc limit 1))
+              where delivery_id = d.id order by attempted_at desc limit 1)))
         order by created_at limit 10000
         for update skip locked);
-    update agents.deliveries set next_attempt_at = least(next_attempt_at, now()), relay_at = now()
+    update agents.deliveries
+    set was_hastened = was_hastened or next_attempt_at > now(),
+        next_attempt_at = least(next_attempt_at, now()), relay_at = now()
     where id = any (v_ids);
     if not agents.is_paced(v_endpoint) then
         perform agents.note_due_in(0, v_ids[:1000]);

@@ -99,7 +99,7 @@ begin
         where id = any (array(select endpoint_id from unnest(v_due))) and (stalled or (p_paces and agents.is_paced(p)))
         order by id for no key update);
 
-    for v_delivery in select * from unnest(v_due) order by created_at loop
+    for v_delivery in select * from unnest(v_due) order by created_at, id loop
         select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
         if v_endpoint.disabled_reason is not null then
             perform agents.fail_deliveries(array[v_delivery.id], 'endpoint_disabled');
@@ -108,14 +108,15 @@ begin
             perform agents.fail_deliveries(array[v_delivery.id], 'no_longer_needed');
             continue;
         elsif v_endpoint.id = any (v_in_turns) and v_delivery.lease_id is distinct from p_lease_id then
-            if v_endpoint.next_send_at > now() then
-                -- The sweep is the way back from a rest that is longer than a wake-up can wait.
+            if v_endpoint.next_send_at > now() + interval '2 seconds' then
+                -- A throttle's rest. The sweep is the way back from one that is longer than a wake-up can wait.
                 update agents.deliveries
                 set next_attempt_at = v_endpoint.next_send_at, relay_at = v_endpoint.next_send_at
                 where id = v_delivery.id;
-                continue;
             end if;
-            continue when agents.is_sending(v_endpoint.id);
+            continue when v_endpoint.next_send_at > now() or agents.is_sending(v_endpoint.id);
+            continue when p_paces and agents.is_paced(v_endpoint) and v_delivery.id
+                <> agents.first_in_line(v_endpoint.id, greatest(v_delivery.next_attempt_at, now()));
         end if;
 
         update agents.deliveries set lease_id = p_lease_id, leased_until = v_until, relay_at = v_until
@@ -170,11 +171,11 @@ begin
         update agents.endpoints set failing_since = null
         where id = p_delivery.endpoint_id and failing_since is not null;
         if found then
-            perform agents.end_stall(p_delivery.endpoint_id);
+            perform agents.end_stall(p_delivery.endpoint_id, p_is_well => true);
         end if;
         return true;
     elsif p_outcome = 'refused' then
-        perform agents.end_stall(p_delivery.endpoint_id);
+        perform agents.end_stall(p_delivery.endpoint_id, p_is_well => false);
     end if;
 
     update agents.endpoints
@@ -194,7 +195,7 @@ begin
 end
 $$;
 
--- Whether a retry would tell a person to act on something that is over.
+-- Whether a retry, or a notice that has waited long for its turn, would tell a person to act on something that is over.
 create or replace function agents.notice_is_stale(p_delivery agents.deliveries, p_endpoint agents.endpoints)
 returns boolean language plpgsql stable as $$
 begin
@@ -203,7 +204,8 @@ begin
     elsif p_delivery.event <> 'approval_pending' or p_endpoint.kind not in ('slack', 'email') then
         return false;
     end if;
-    return exists (select from agents.delivery_attempts where delivery_id = p_delivery.id)
+    return (p_delivery.created_at < now() - interval '1 minute'
+            or exists (select from agents.delivery_attempts where delivery_id = p_delivery.id))
         and (select approval_status <> 'pending' from agents.approvals_v where id = p_delivery.team_run_id);
 end
 $$;

@@ -89,11 +89,24 @@ begin
     exception when insufficient_privilege then
         raise warning 'have an administrator run: ALTER ROLE % SET statement_timeout = ''25s''', p_name;
     end;
+    if not has_database_privilege(p_name, current_database(), 'connect') then
+        execute format('grant connect on database %I to %I', current_database(), p_name);
+    end if;
     insert into agents.database_users (name, role) values (p_name, p_role)
     on conflict (name) do update set role = excluded.role;
     perform agents_admin.grant_access();
     return null;
 end
+$$;
+
+-- Notes where a user's password is kept, and answers what is now noted. Null leaves a part as it is.
+create or replace function agents_admin.note_secret(p_name text, p_secret_arn text, p_kms_key_arn text)
+returns jsonb language sql as $$
+    update agents.database_users
+    set secret_arn = coalesce(p_secret_arn, secret_arn),
+        kms_key_arn = coalesce(p_kms_key_arn, case when (p_secret_arn <> secret_arn) is not true then kms_key_arn end)
+    where name = p_name
+    returning jsonb_build_object('secret_arn', secret_arn, 'kms_key_arn', kms_key_arn)
 $$;
 
 

@@ -47,8 +47,8 @@ pub struct ApprovalQuery {
 
 impl Caller {
     pub async fn approvals(&self, query: &ApprovalQuery) -> Result<Page<Approval>> {
-        // A search may have to read a workspace's whole history.
-        let call = if query.q.is_some() { Call::once } else { Call::repeatable };
+        // A search, or a rare kind, may have to read a workspace's whole history.
+        let call = if query.q.is_some() || query.gate_kind.is_some() { Call::once } else { Call::repeatable };
         self.run(call("agents_api.list_approvals", &[&Json::of(query)])).await
     }
 

@@ -14,7 +14,11 @@ use super::{
     form::{Fields, Form},
     visit::Visit,
 };
-use crate::{body::check_storable, extract::Named, problem::Result};
+use crate::{
+    body::{check_storable, check_typed},
+    extract::Named,
+    problem::Result,
+};
 
 pub fn verdict(form: &Fields) -> Result<Verdict> {
     let verdict = form.get("decision").unwrap_or_default().parse();
@@ -23,6 +27,7 @@ pub fn verdict(form: &Fields) -> Result<Verdict> {
 
 pub async fn decide(visit: Visit, Named(id): Named<Approval>, Form(form): Form) -> Result<Response> {
     visit.approval(id).await?;
+    check_typed(form.get("modifications"))?;
     let modifications = form.get("modifications").map(str::parse::<Json>).transpose();
     let modifications = modifications.map_err(|_| Refusal::invalid("modifications is not JSON"))?;
     modifications.iter().try_for_each(|modifications| check_storable("modifications", modifications))?;

@@ -17,7 +17,12 @@ use super::{
     shown::{Shown, document},
     visit::Visit,
 };
-use crate::{body::check_storable, extract::Named, problem::Result, size::Room};
+use crate::{
+    body::{check_storable, check_typed},
+    extract::Named,
+    problem::Result,
+    size::Room,
+};
 
 // Past this many fields, or bytes in their names together, the inputs are edited as one JSON text.
 const MOST_FIELDS: usize = 100;
@@ -148,17 +153,18 @@ pub async fn preview(visit: Visit, Named(id): Named<Approval>, Form(form): Form)
     }
     let inputs = document(approval.inputs.as_ref())?;
     let fields = fields_of(&inputs, &form);
-    let checked =
-        modifications(&inputs, &fields, form.filled("added")).map_err(Refusal::invalid).and_then(|modifications| {
-            check_storable("the edit", &modifications).map(|()| modifications).map_err(|problem| problem.0)
-        });
+    let changed = fields.iter().filter(|field| field.typed != field.original).map(|field| field.typed.as_str());
+    let typed: Vec<_> = changed.chain(form.get("added")).collect();
+    let checked = check_typed(typed.iter().copied()).and_then(|()| {
+        let modifications = modifications(&inputs, &fields, form.filled("added")).map_err(Refusal::invalid)?;
+        check_storable("the edit", &modifications).map(|()| modifications).map_err(|problem| problem.0)
+    });
     let modifications = match checked {
         Ok(modifications) => modifications,
         Err(refusal) => return form_page(&visit, &approval, &form, Some(&refusal)),
     };
     let room = Room::new();
-    let changed = fields.iter().filter(|field| field.typed != field.original).map(|field| field.typed.as_str());
-    let is_typing_kept = changed.chain(form.get("added")).all(|typed| room.take_text(typed));
+    let is_typing_kept = typed.iter().all(|typed| room.take_text(typed));
     let diff = Diff::of(&inputs, &modifications, &room)?;
     if !is_typing_kept || !diff.is_whole {
         let advice = "the edit is too long to check here: make it with `lf approval approve --modifications`";
