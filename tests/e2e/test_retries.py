@@ -9,6 +9,7 @@ import pytest
 
 import lf_gate
 from lf_gate import Gate
+from rig.proxy import Proxy
 
 PASSING = [408, 421, 425, 429, 460, 499, 500, 502, 503, 504, 522, 204, (200, "<h1>Back soon</h1>")]
 FINAL = [301, 400, 401, 403, 404, 407, 413, 501, 505, 511, 561]
@@ -81,10 +82,12 @@ def test_a_wait_outlasts_a_408_and_ends_with_the_real_cause(dev, proxy, lf):
     assert "for now" in lf.run("gate", "--action=x", "--patience=1", "--", "true", status=125)
 
 
-def test_an_ask_that_is_throttled_has_the_whole_patience(dev, proxy, lf):
-    proxy.add("ask", (429, THROTTLED, {"retry-after": "6"}), times=2)
+def test_an_ask_that_is_throttled_has_the_whole_patience(keep, dev, proxy, lf):
+    # Ten pauses take over six seconds.
+    for gateway in proxy, (pythons := keep(Proxy(dev.url))):
+        gateway.add("ask", (429, THROTTLED), times=10)
     with ThreadPoolExecutor() as pool:
-        asking = pool.submit(Gate(proxy.url, dev.agent.token).ask, "From Python")
+        asking = pool.submit(Gate(pythons.url, dev.agent.token).ask, "From Python")
         lf.run("approval", "request", "--action=From lf")
         assert asking.result().is_pending and len(dev.owner.items("/v1/approvals")) == 2
 

@@ -140,6 +140,9 @@ $$;
 create or replace function agents.normal_kind(p_kind text)
 returns text language plpgsql immutable strict as $$
 begin
+    if p_kind ~ '^[a-z0-9_]+$' then
+        return p_kind;
+    end if;
     p_kind := coalesce(nullif(agents.trim_spaces(p_kind), ''), nullif(btrim(p_kind, E' \t\n\x0b\f\r'), ''));
     return regexp_replace(agents.lower_case(p_kind), '[-' || agents.spaces() || ']', '_', 'g');
 end
@@ -147,10 +150,9 @@ $$;
 
 -- A kind as it is held against a gate. Every spelling that some locale takes for the same has the same key.
 create or replace function agents.kind_key(p_kind text)
-returns text language plpgsql immutable strict as $$
-begin
-    return translate(agents.fold(agents.normal_kind(p_kind)), '- ', '__');
-end
+returns text language sql immutable as $$
+    select case when p_kind ~ '^[a-z0-9_]+$' then p_kind
+                else translate(agents.fold(agents.normal_kind(p_kind)), '- ', '__') end
 $$;
 
 -- Whether a kind is a gate or a misspelling of it. Both forms count, since one character can be several in the key.

@@ -102,21 +102,17 @@ def _graft(old: Any, before: Any, after: Any, new: Any) -> Any:
 def _in_own_class(old: Any, before: Any, after: Any, new: Any) -> Any:
     """A record keeps its class, unless the edit fits only another member of a union."""
     kind: type = type(old)
-    own = of_class(kind)
-    if _reads(own, after):
-        return _read_as(type(old), after)
+    if _reads(own := of_class(kind), after):
+        return _read_as(kind, after)
     if type(new) is not dict and not isinstance(old, type(new)):
         return new
     if not isinstance(old, BaseModel) or _reads(own, before):
-        return _read_as(type(old), after)
+        return _read_as(kind, after)
     # This model cannot be read from its own JSON, so it is made from its parts.
-    olds = members(old) or {}
-    parts = {
-        olds[name].key if name in olds else name: _graft(olds[name].value, before[name], part, part)
-        if name in olds
-        else part
-        for name, part in after.items()
-    }
+    parts = dict(after)
+    for name, member in (members(old) or {}).items():
+        if name in after:
+            parts[member.key] = _graft(member.value, before[name], after[name], parts.pop(name))
     return type(old).model_validate(parts, strict=True, by_name=True, by_alias=False)
 
 
