@@ -20,3 +20,4 @@ alter table agents.database_users add column secret_arn text, add column kms_key
 
 drop function if exists agents.event_item(agents.agent_run_events);
 drop function if exists agents.read_event_cursor(text);
+drop function if exists agents.note_outcome(agents.deliveries, text);

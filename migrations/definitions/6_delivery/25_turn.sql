@@ -19,16 +19,6 @@ returns boolean language sql stable as $$
         where endpoint_id = p_endpoint_id and lease_id is not null and leased_until > now())
 $$;
 
--- Keeps a paced endpoint quiet for that long, and a second at least. Returns whether the endpoint is paced.
-create or replace function agents.rest(p_endpoint_id uuid, p_seconds double precision)
-returns boolean language plpgsql as $$
-begin
-    update agents.endpoints p set next_send_at = now() + greatest(p_seconds, 1) * interval '1 second'
-    where id = p_endpoint_id and agents.is_paced(p);
-    return found;
-end
-$$;
-
 -- The oldest delivery that is due by then.
 create or replace function agents.first_in_line(p_endpoint_id uuid, p_at timestamptz)
 returns uuid language sql stable as $$

@@ -9,14 +9,18 @@
 -- Leases those of these deliveries that are due, free and in turn, and returns all that it takes to send them. The
 -- rest need nothing from the worker but the wake-ups that this and `record_attempt` leave in `app.due_deliveries`.
 create or replace function agents_worker.lease_in_turn(p_ids uuid[], p_lease_id uuid)
-returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
-    select agents.lease(p_ids, p_lease_id, p_paces => true)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    return agents.lease(p_ids, p_lease_id, p_paces => true);
+end
 $$;
 
 -- For the worker of release 0.1.0, which does not send those wake-ups, and so must not be paced.
 create or replace function agents_worker.lease_deliveries(p_ids uuid[], p_lease_id uuid)
-returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
-    select agents.lease(p_ids, p_lease_id, p_paces => false)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    return agents.lease(p_ids, p_lease_id, p_paces => false);
+end
 $$;
 
 -- Records one attempt and decides what follows. Answers the seconds after which the worker should
@@ -28,6 +32,7 @@ declare
     v_outcome text := p_attempt ->> 'outcome';
     v_retry_after integer := p_attempt ->> 'retry_after';
     v_delivery agents.deliveries;
+    v_endpoint agents.endpoints;
     v_pause double precision;
     v_delay double precision;
     v_requeue boolean;
@@ -44,7 +49,10 @@ begin
         v_pause := agents.throttle_delay(v_delivery, v_retry_after);
     end if;
 
-    if not agents.note_outcome(v_delivery, case when v_pause is null then v_outcome else 'throttled' end) then
+    select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
+    if not agents.note_outcome(
+        v_delivery, v_endpoint, case when v_pause is null then v_outcome else 'throttled' end)
+    then
         perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
         return null;
     elsif v_outcome = 'delivered' then
@@ -68,8 +76,10 @@ begin
         end if;
     end if;
 
-    if agents.rest(v_delivery.endpoint_id, v_pause) and v_outcome <> 'timed_out' then
-        perform agents.pass_turn(v_delivery.endpoint_id);
+    if agents.is_paced(v_endpoint) then
+        update agents.endpoints set next_send_at = now() + greatest(v_pause, 1) * interval '1 second'
+        where id = v_endpoint.id;
+        perform agents.pass_turn(v_endpoint.id) where v_outcome <> 'timed_out';
     end if;
     return case when v_requeue then to_jsonb(ceil(v_delay)::integer) end;
 end
@@ -82,24 +92,24 @@ create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_paces b
 returns jsonb language plpgsql as $$
 declare
     v_until timestamptz := now() + interval '45 seconds'; -- longer than the worker's timeout
-    v_due agents.deliveries[];
+    v_named agents.deliveries[];
     v_in_turns uuid[];
     v_delivery agents.deliveries;
     v_endpoint agents.endpoints;
     v_leased jsonb[] := '{}';
 begin
-    v_due := array(
-        select d from agents.deliveries d
-        where id = any (p_ids) and status = 'pending'
-          and next_attempt_at <= now() + interval '1 second' -- the queue's clock is not ours
-          and (leased_until > now() and lease_id <> p_lease_id) is not true
-        order by id for update);
+    -- By id alone, so that the plan is never a walk through all that is pending.
+    v_named := array(select d from agents.deliveries d where id = any (p_ids) order by id for update);
     v_in_turns := array(
         select id from agents.endpoints p
-        where id = any (array(select endpoint_id from unnest(v_due))) and (stalled or (p_paces and agents.is_paced(p)))
+        where id = any (array(select endpoint_id from unnest(v_named) where status = 'pending'))
+          and (stalled or (p_paces and agents.is_paced(p)))
         order by id for no key update);
 
-    for v_delivery in select * from unnest(v_due) order by created_at, id loop
+    for v_delivery in select * from unnest(v_named) order by created_at, id loop
+        continue when v_delivery.status <> 'pending'
+            or v_delivery.next_attempt_at > now() + interval '1 second' -- the queue's clock is not ours
+            or (v_delivery.leased_until > now() and v_delivery.lease_id <> p_lease_id);
         select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
         if v_endpoint.disabled_reason is not null then
             perform agents.fail_deliveries(array[v_delivery.id], 'endpoint_disabled');
@@ -158,7 +168,8 @@ $$;
 
 -- Keeps track of an endpoint's health, and disables one that is gone or has failed for five days.
 -- Returns whether it is still enabled. A healthy webhook's row is not written, so sends do not queue on it.
-create or replace function agents.note_outcome(p_delivery agents.deliveries, p_outcome text)
+create or replace function agents.note_outcome(
+    p_delivery agents.deliveries, p_endpoint agents.endpoints, p_outcome text)
 returns boolean language plpgsql as $$
 declare
     v_endpoint agents.endpoints;
@@ -166,12 +177,11 @@ declare
 begin
     if p_outcome = 'throttled' then
         -- Neither well nor ill. One that was hanging stays at one send at a time, which is what it asks for.
-        return (select disabled_reason is null from agents.endpoints where id = p_delivery.endpoint_id);
+        return p_endpoint.disabled_reason is null;
     elsif p_outcome = 'delivered' then
-        update agents.endpoints set failing_since = null
-        where id = p_delivery.endpoint_id and failing_since is not null;
-        if found then
-            perform agents.end_stall(p_delivery.endpoint_id, p_is_well => true);
+        if p_endpoint.failing_since is not null then
+            update agents.endpoints set failing_since = null where id = p_endpoint.id;
+            perform agents.end_stall(p_endpoint.id, p_is_well => true);
         end if;
         return true;
     elsif p_outcome = 'refused' then
