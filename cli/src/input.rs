@@ -12,7 +12,7 @@ const LARGEST_FILE: u64 = 1 << 20;
 /// JSON as it stands, or from `@file`, or from standard input for `-`.
 pub fn json(argument: &str) -> Result<Json, String> {
     let text = match argument.strip_prefix('@') {
-        Some(path) => read(std::fs::File::open(path).map_err(|error| format!("the file cannot be opened: {error}"))?)?,
+        Some(path) => open(path)?,
         None if argument == "-" => read(std::io::stdin())?,
         None => argument.to_owned(),
     };
@@ -21,6 +21,23 @@ pub fn json(argument: &str) -> Result<Json, String> {
         path if std::path::Path::new(path).is_file() => "to read a file, put @ in front of its name".to_owned(),
         _ => format!("it is not JSON: {error}"),
     })
+}
+
+/// The text of a file, whose name needs no `@`, or of standard input for `-`.
+pub fn file(argument: &str) -> Result<String, String> {
+    if argument == "-" { read(std::io::stdin()) } else { open(argument.strip_prefix('@').unwrap_or(argument)) }
+}
+
+/// JSON from such a file, or as it stands.
+pub fn json_file(argument: &str) -> Result<Json, String> {
+    match argument.starts_with(['{', '@']) || argument == "-" {
+        true => json(argument),
+        false => json(&format!("@{argument}")),
+    }
+}
+
+fn open(path: &str) -> Result<String, String> {
+    read(std::fs::File::open(path).map_err(|error| format!("the file cannot be opened: {error}"))?)
 }
 
 /// Text in UTF-8 or UTF-16. Bytes that are neither are refused, never replaced.
@@ -57,7 +74,7 @@ pub fn time(argument: &str) -> Result<Time, &'static str> {
         .ok_or("give a time like 2026-05-08T14:30:00Z, 2026-05-08, 24h or 7d")
 }
 
-/// An error's text or a withdrawal's reason. It is fitted and not refused, since a refusal would leave the request open.
+/// An error's text or a withdrawal's reason. It is fitted, since a refusal would leave the request open.
 pub fn remark() -> impl clap::builder::TypedValueParser<Value = String> {
     use clap::builder::TypedValueParser;
     clap::builder::OsStringValueParser::new().map(|given| fit(&given.to_string_lossy()))

@@ -18,7 +18,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{approval, audit, delivery, endpoint, login, member, policy, token, workflow};
+use commands::{approval, audit, brake, delivery, endpoint, group, login, member, policy, token, workflow};
 use output::{Output, say};
 use session::Session;
 
@@ -62,9 +62,13 @@ enum Command {
     Logout,
     /// Show whose token is in use, and its workspaces
     Whoami,
-    /// Set who is gated, or try a request against it
+    /// Set who is gated, or try a request or a draft
     #[command(subcommand)]
     Policy(policy::Command),
+    /// Stop every agent of the workspace from running anything; asking and deciding go on
+    Pause(brake::Pause),
+    /// Let the workspace's agents run again
+    Resume,
     /// Name the jobs that agents do
     #[command(subcommand)]
     Workflow(workflow::WorkflowCommand),
@@ -86,6 +90,9 @@ enum Command {
     /// List, promote and remove people
     #[command(subcommand)]
     Member(member::MemberCommand),
+    /// Name the approvers whom a rule can ask for
+    #[command(subcommand)]
+    Group(group::Command),
     /// Send events to a webhook, Slack or email
     #[command(subcommand)]
     Endpoint(endpoint::Command),
@@ -130,6 +137,8 @@ impl Cli {
             Command::Logout => credentials::Credentials::forget(),
             Command::Whoami => login::whoami(out).await,
             Command::Policy(command) => command.run(session).await,
+            Command::Pause(pause) => pause.run(&session.workspace().await?).await,
+            Command::Resume => brake::resume(&session.workspace().await?).await,
             Command::Workflow(command) => command.run(&session.workspace().await?).await,
             Command::Assignment(command) => command.run(&session.workspace().await?).await,
             Command::Schedule(command) => command.run(&session.workspace().await?).await,
@@ -137,6 +146,7 @@ impl Cli {
             Command::Token(command) => command.run(out).await,
             Command::Invitation(command) => command.run(&session.workspace().await?).await,
             Command::Member(command) => command.run(&session.workspace().await?).await,
+            Command::Group(command) => command.run(&session.workspace().await?).await,
             Command::Endpoint(command) => command.run(&session.workspace().await?).await,
             Command::Delivery(command) => command.run(&session.workspace().await?).await,
             Command::ActionLog(command) => command.run(&session.workspace().await?).await,

@@ -80,12 +80,21 @@ impl Workspace {
     }
 
     pub async fn id<R: Resource>(&self, given: &str) -> Result<Id<R>> {
-        match given.parse() {
-            Ok(id) => Ok(id),
-            Err(_) => {
-                only(self.all::<R>().await?.iter().map(R::id).filter(|id| starts_with(*id, given)), R::NAME, given)
-            }
+        // A whole id comes first, so that nobody can stand in for a member by taking their id as a handle.
+        if let Ok(id) = given.parse() {
+            return Ok(id);
         }
+        let all = self.all::<R>().await?;
+        let is_meant = |one: &&R| one.is_called(given) || starts_with(one.id(), given);
+        only(all.iter().filter(is_meant).map(R::id), R::NAME, given)
+    }
+
+    pub async fn ids<R: Resource>(&self, given: &[String]) -> Result<Vec<Id<R>>> {
+        let mut ids = Vec::new();
+        for one in given {
+            ids.push(self.id(one).await?);
+        }
+        Ok(ids)
     }
 
     pub async fn optional_id<R: Resource>(&self, given: Option<String>) -> Result<Option<Id<R>>> {
@@ -93,7 +102,7 @@ impl Workspace {
         self.id(&given).await.map(Some)
     }
 
-    async fn item<R: Resource>(&self, given: &str) -> Result<String> {
+    pub async fn item<R: Resource>(&self, given: &str) -> Result<String> {
         Ok(self.path(&format!("{}/{}", R::PATH, self.id::<R>(given).await?)))
     }
 

@@ -16,6 +16,7 @@ async fn subject(world: &World, path: &str) -> String {
             world.create("standing-approvals", json!({"workflow_id": world.workflow().await, "gate_kind": "k"})).await
         }
         "agent-tokens" => world.create("agent-tokens", json!({"name": "bot"})).await,
+        "groups" => world.group(&uuid(), &[]).await,
         "invitations" => world.create("invitations", json!({"role": "owner"})).await,
         "members" => world.join(&uuid(), "co_owner").await.id,
         "endpoints" => world.create("endpoints", hook).await,
@@ -107,7 +108,8 @@ async fn another_workspaces_object_answers_as_one_that_does_not_exist() {
     let (stranger, strange_agent) = world.neighbour().await;
     let mut objects = Vec::new();
     for collection in
-        "workflows assignments schedules standing-approvals agent-tokens invitations members endpoints".split(' ')
+        "workflows assignments schedules standing-approvals agent-tokens invitations members groups endpoints"
+            .split(' ')
     {
         objects.push((collection, subject(&world, &format!("/{collection}/{{id}}")).await));
     }
@@ -127,6 +129,11 @@ async fn another_workspaces_object_answers_as_one_that_does_not_exist() {
         ("schedules", json!({"workflow_assignment_id": assignment})),
         ("agent-tokens", json!({"name": "bot", "workflow_assignment_id": assignment})),
         ("standing-approvals", json!({"schedule_id": schedule})),
+        ("agent-tokens", json!({"name": "bot", "on_behalf_of": world.owner.id})),
+        ("groups", json!({"name": "ours", "members": [world.owner.id]})),
+        ("endpoints", json!({"kind": "webhook", "url": "http://127.0.0.1:1/", "group_id": objects[7].1})),
+        ("policy/test", json!({"draft": {"approval_policy": {}, "schedule_id": schedule}, "cases": []})),
+        ("policy/replay", json!({"draft": {"approval_policy": {}, "workflow_assignment_id": assignment}})),
     ] {
         stranger.post(&format!("~/{collection}"), body).await.refused(404, "not_found");
     }

@@ -189,3 +189,75 @@ async fn a_use_that_races_a_revocation_leaves_nothing_to_claim() {
         }
     }
 }
+
+#[tokio::test]
+async fn two_budgets_let_through_exactly_what_the_tighter_one_holds() {
+    let budgets =
+        [("sum", json!({"sum": "inputs.cents", "max": 1000, "hours": 1})), ("count", json!({"max": 5, "hours": 1}))];
+    let world = World::new().await;
+    for round in 0..ROUNDS {
+        let rule = |(name, budget): &(&str, Value)| json!({"name": format!("{name} {round}"), "if": {"gate_kind": "refund"}, "then": "allow", "budget": budget});
+        world.set_policy(json!({"rules": budgets.iter().map(rule).collect::<Vec<_>>()})).await;
+        let (cents, passes) = if round % 2 == 0 { (300, 3) } else { (1, 5) };
+        let asks = (0..10).map(|_| world.born(json!({"gate_kind": "refund", "inputs": {"cents": cents}})));
+        let states = world.at_once(10, join_all(asks)).await;
+        assert_eq!(states.iter().filter(|state| *state == "not_required").count(), passes);
+    }
+}
+
+#[tokio::test]
+async fn a_token_gets_exactly_its_max_pending() {
+    let world = World::with_policy(json!({"maxPending": 3})).await;
+    for _ in 0..ROUNDS {
+        let agent = world.another_agent(json!({"name": "loop"})).await;
+        let replies = world.at_once(10, join_all((0..10).map(|_| agent.ask(json!({}))))).await;
+        assert_eq!((count(&replies, "ok"), count(&replies, "too_many_pending")), (3, 7));
+    }
+}
+
+#[tokio::test]
+async fn no_run_starts_after_the_pause_that_it_raced() {
+    let world = World::with_policy(json!({"requiresApproval": false})).await;
+    for _ in 0..ROUNDS {
+        let ids = join_all((0..6).map(|_| world.ask(json!({})))).await;
+        let claims = |ids| join_all(<[String]>::iter(ids).map(|id| world.agent.claim(id)));
+        let race = async { join!(claims(&ids[..3]), world.owner.post("~/pause", json!({})), claims(&ids[3..])) };
+        let (early, pause, late) = world.at_once(7, race).await;
+        pause.ok();
+        assert_eq!(
+            [early, late].iter().map(|replies| count(replies, "ok") + count(replies, "paused")).sum::<usize>(),
+            6
+        );
+        let after = "select from agents.team_runs, agents.ai_lensers where started_at > paused_at";
+        assert_eq!(world.sql(after).await.len(), 0);
+        world.owner.delete("~/pause").await.ok();
+    }
+}
+
+#[tokio::test]
+async fn an_ask_that_races_its_tokens_revocation_leaves_nothing_waiting() {
+    let world = World::new().await;
+    for _ in 0..ROUNDS {
+        let agent = world.another_agent(json!({"name": "rogue"})).await;
+        let path = format!("~/agent-tokens/{}?withdraw=true", agent.id);
+        let asks = || join_all((0..3).map(|_| agent.ask(json!({}))));
+        let (early, revoked, late) = world.at_once(7, async { join!(asks(), world.owner.delete(&path), asks()) }).await;
+        assert_eq!(revoked.ok()["withdrawn"], count(&early, "ok") + count(&late, "ok"));
+        assert_eq!(world.owner.get("/v1/approvals").await.items().len(), 0);
+    }
+}
+
+#[tokio::test]
+async fn a_vote_that_races_its_voters_leaving_the_group_never_counts_afterwards() {
+    let world = World::new().await;
+    let people = people(&world, ROUNDS + 1).await;
+    let group = world.group("finance", &people.iter().chain([&world.owner]).collect::<Vec<_>>()).await;
+    let rule = json!({"name": "r", "if": {"gate_kind": "refund"}, "then": "ask", "approvers": "finance", "quorum": 2});
+    world.set_policy(json!({"rules": [rule]})).await;
+    for leaver in &people[..ROUNDS] {
+        let (id, path) = (world.ask(json!({"gate_kind": "refund"})).await, format!("~/groups/{group}"));
+        let removal = world.owner.patch(&path, json!({"remove_members": [leaver.id]}));
+        world.at_once(2, async { join!(leaver.approve(&id), removal) }).await.1.ok();
+        assert_eq!(world.owner.approve(&id).await.ok()["votes_needed"], 1);
+    }
+}

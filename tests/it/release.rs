@@ -78,6 +78,12 @@ async fn write(folder: &Path) {
     fs::write(folder.join("answers.json"), format!("{record:#}\n")).unwrap();
 }
 
+/// The owner and the agent of a release's workspace.
+fn users_of(world: &World, record: &Value) -> [User; 2] {
+    [0, 1]
+        .map(|place| User { workspace: text(&record["workspace"]), ..world.owner.with_token(&record["tokens"][place]) })
+}
+
 /// A later release may add fields.
 fn holds(now: &Value, then: &Value) -> bool {
     match (now, then) {
@@ -100,10 +106,7 @@ async fn the_database_of_every_release_migrates_reads_whole_and_goes_on_working(
         let read = |name| fs::read_to_string(folder.join(name)).unwrap();
         let record: Value = serde_json::from_str(&read("answers.json")).unwrap();
         let world = World::restored(&read("database.sql")).await;
-        let [owner, agent] = [0, 1].map(|place| User {
-            workspace: text(&record["workspace"]),
-            ..world.owner.with_token(&record["tokens"][place])
-        });
+        let [owner, agent] = users_of(&world, &record);
         for (path, then) in record["answers"].as_object().unwrap() {
             let now = owner.get(path).await.ok();
             assert!(holds(&now, then), "{folder:?} {path}: {now} is no longer {then}");
@@ -128,5 +131,27 @@ async fn the_database_of_every_release_ends_with_the_same_definitions_as_a_new_o
         let migrated = World::restored(&dump).await.sql(definitions).await;
         let left_over: Vec<_> = migrated.iter().filter(|one| !new.contains(one)).collect();
         assert!(migrated == new, "{folder:?} still has {left_over:#?}");
+    }
+}
+
+#[tokio::test]
+async fn the_brakes_hold_for_requests_that_a_release_made() {
+    for folder in releases::all() {
+        let read = |name| fs::read_to_string(folder.join(name)).unwrap();
+        let record: Value = serde_json::from_str(&read("answers.json")).unwrap();
+        let world = World::restored(&read("database.sql")).await;
+        let [owner, agent] = users_of(&world, &record);
+        let listed = async |filter: &str| owner.get(&format!("/v1/approvals?status=all&{filter}")).await.column("id");
+
+        let deny = json!({"name": "no edits", "if": {"inputs.cents": 1}, "then": "deny"});
+        owner.put("~/policy", json!({"approval_policy": {"maxPending": 1, "rules": [deny]}})).await.ok();
+        agent.ask(json!({})).await.refused(429, "too_many_pending");
+        let edited = listed("run_status=queued").await.pop().unwrap();
+        agent.claim(&edited).await.refused(409, "withdrawn");
+
+        let open = listed("run_status=queued").await.len() + listed("run_status=blocked").await.len();
+        let token = text(&agent.get("/v1/me").await.ok()["token_id"]);
+        assert_eq!(owner.delete(&format!("~/agent-tokens/{token}?withdraw=true")).await.ok()["withdrawn"], open);
+        assert!(open > 1);
     }
 }

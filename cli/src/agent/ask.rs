@@ -22,6 +22,12 @@ pub struct Question {
     /// The agent's name; that of its token by default
     #[arg(long, value_name = "NAME")]
     requester: Option<String>,
+    /// A member for whom the agent acts, beside the one that its token names
+    #[arg(long, value_name = "MEMBER")]
+    on_behalf_of: Option<String>,
+    /// The permission that it needs
+    #[arg(long, value_name = "TEXT")]
+    permission: Option<String>,
     /// The workflow that it belongs to
     #[arg(long, value_name = "ID")]
     workflow: Option<String>,
@@ -44,6 +50,8 @@ impl Question {
             context: self.context,
             action_target: self.target,
             requester_agent_id: self.requester,
+            requested_permission: self.permission,
+            on_behalf_of: whole_id(session, self.on_behalf_of).await?,
             workflow_id: whole_id(session, self.workflow).await?,
             workflow_assignment_id: whole_id(session, self.assignment).await?,
             schedule_id: whole_id(session, self.schedule).await?,

@@ -154,7 +154,21 @@ impl Agent {
             if id.is_some() { client.send(request).await.map(Some) } else { client.send(request).await }
         };
         let client = self.client.with_patience(Patience::always(self.patience));
-        let cause = match self.signals.unless(send(&client)).await {
+        let outlasting_a_pause = async {
+            let (mut next_pause, mut has_told) = (pauses(), false);
+            loop {
+                match send(&client).await {
+                    Err(error) if is_paused(&error) => {
+                        if !std::mem::replace(&mut has_told, true) {
+                            note("The workspace is paused. Waiting until an owner resumes it.");
+                        }
+                        tokio::time::sleep(next_pause()).await;
+                    }
+                    outcome => return outcome,
+                }
+            }
+        };
+        let cause = match self.signals.unless(outlasting_a_pause).await {
             Ok(run) => return Ok(run),
             Err(cause) if client.may_have_acted() => cause,
             Err(cause) => return Err((cause, None)),
@@ -170,6 +184,7 @@ impl Agent {
         let fate = match self.on_the_way_out(send(&self.parting)).await {
             Ok(Some(run)) => self.leave_unstarted(run.id, &cause).await,
             Ok(None) => "nothing was claimed".to_owned(),
+            Err(error) if is_paused(&error) => return Err((cause, None)),
             Err(error) => format!("the claim could not be checked: {}", describe(&error)),
         };
         Err((cause, Some(fate)))
@@ -202,6 +217,10 @@ impl Agent {
 
 async fn finish(client: &Client, id: Id<Approval>, outcome: &Finish) -> Result<Approval> {
     client.post_repeatable(&format!("/v1/approvals/{id}/finish"), outcome).await
+}
+
+fn is_paused(error: &Error) -> bool {
+    error.downcast_ref::<Refusal>().is_some_and(|refusal| refusal.code == "paused")
 }
 
 fn explain((cause, fate): (Error, Option<String>)) -> Error {

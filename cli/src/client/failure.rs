@@ -60,7 +60,10 @@ pub fn sort(url: &str, status: StatusCode, headers: &HeaderMap, body: &[u8]) -> 
         501 | 505 | 511 | 561 => false,
         _ => status.is_server_error(),
     };
-    if !may_pass && let Ok(refusal) = serde_json::from_slice(body) {
+    // The API's own 429 is a limit that only a person can lift.
+    if let Ok(refusal) = serde_json::from_slice::<Refusal>(body)
+        && (!may_pass || refusal.code == "too_many_pending")
+    {
         return Ok(refusal);
     }
     let answer = [status.as_str(), status.canonical_reason().unwrap_or_default()].join(" ");

@@ -1,7 +1,7 @@
 //! A request in the terminal.
 
 use anyhow::Result;
-use approvals::{approval::Approval, audit::Event, json::Json, text};
+use approvals::{approval::Approval, audit::Event, json::Json, rule::Finding, text, vote::Awaited};
 
 use crate::output::{Output, Row, fields, or_dash, say};
 
@@ -49,7 +49,10 @@ fn status(approval: &Approval) -> String {
 pub fn tell(out: Output, approval: &Approval) -> Result<()> {
     let outcome = match approval.votes_needed {
         0 => approval.outcome(),
-        needed => format!("Your vote is in; it needs {needed} more"),
+        needed => {
+            let groups: String = approval.awaited.iter().map(|group| format!("; {}", group.described())).collect();
+            format!("Your vote is in; it needs {needed} more{groups}")
+        }
     };
     out.line(approval, &format!("{}  {outcome}", approval.id.short()))
 }
@@ -85,9 +88,26 @@ fn summary(approval: &Approval) -> String {
         ("Workflow", approval.workflow_title.clone()),
         ("Asked", Some(format!("{} by {}", text::moment(approval.created_at), approval.requester()))),
         ("Times out", approval.is_pending().then(|| text::moment(approval.expires_at))),
+        ("Claim by", approval.claim_by.map(text::moment)),
     ];
+    let principals = approval.on_behalf_of.iter().map(|principal| {
+        ("For", format!("{}{}", principal.handle, if principal.may_approve { "" } else { ", who cannot approve it" }))
+    });
     let votes = approval.votes.iter().map(|vote| {
         ("Vote", format!("{} approves {}", vote.handle, vote.modifications.as_ref().map_or("it as asked", Json::text)))
     });
-    fields(facts.into_iter().filter_map(|(name, value)| Some((name, value?))).chain(votes))
+    let facts = facts.into_iter().filter_map(|(name, value)| Some((name, value?)));
+    fields(facts.chain(principals).chain(rule_lines(&approval.rules, &approval.awaited)).chain(votes))
+}
+
+/// The rules that applied, each above the values that set it off, and then the groups that must agree.
+pub fn rule_lines(rules: &[Finding], awaited: &[Awaited]) -> Vec<(&'static str, String)> {
+    let mut lines = Vec::new();
+    for rule in rules {
+        let reason = rule.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
+        lines.push(("Rule", format!("\"{}\" {}{reason}", rule.name, rule.effect())));
+        lines.extend(rule.values.iter().map(|seen| ("", format!("  {} {}", seen.field, seen.described()))));
+    }
+    lines.extend(awaited.iter().map(|group| ("Awaits", group.described())));
+    lines
 }

@@ -22,15 +22,25 @@ pub enum Command {
         /// Only these, such as approval_pending,approval_timed_out; all by default
         #[arg(long, value_delimiter = ',')]
         events: Option<Vec<Topic>>,
+        /// Only of the requests that this group must approve
+        #[arg(long)]
+        group: Option<String>,
     },
     /// Give back the code that an email address got
     Confirm { id: String, code: Secret },
-    /// Choose its events
+    /// Choose its events, or its group
+    #[command(group = clap::ArgGroup::new("change").required(true).multiple(true))]
     Update {
         id: String,
         /// Such as approval_pending,approval_timed_out
-        #[arg(long, value_delimiter = ',', required = true)]
-        events: Vec<Topic>,
+        #[arg(long, value_delimiter = ',', group = "change")]
+        events: Option<Vec<Topic>>,
+        /// Only of the requests that this group must approve
+        #[arg(long, group = "change")]
+        group: Option<String>,
+        /// Of every request
+        #[arg(long, group = "change", conflicts_with = "group")]
+        no_group: bool,
     },
     /// Stop sending; what it misses can be replayed
     Disable { id: String },
@@ -48,23 +58,28 @@ pub enum Command {
 
 impl Command {
     pub async fn run(self, workspace: &Workspace) -> Result<()> {
-        let change = async |id: String, enabled, events| {
-            workspace.update::<Endpoint>(&id, &EndpointChange { enabled, events }).await
+        let enable = async |id: String, enabled| {
+            workspace.update::<Endpoint>(&id, &EndpointChange { enabled: Some(enabled), ..Default::default() }).await
         };
         match self {
-            Self::Create { kind, target, events } => {
+            Self::Create { kind, target, events, group } => {
                 let (url, address) =
                     if kind == EndpointKind::Email { (None, Some(target)) } else { (Some(target.into()), None) };
-                let endpoint: Endpoint = workspace.create(&NewEndpoint { kind, url, address, events }).await?;
+                let group_id = workspace.optional_id(group).await?;
+                let endpoint: Endpoint =
+                    workspace.create(&NewEndpoint { kind, url, address, events, group_id }).await?;
                 if !endpoint.confirmed {
                     eprintln!("A code is on its way there. Run `lf endpoint confirm {} CODE`.", endpoint.id.short());
                 }
                 Ok(())
             }
             Self::Confirm { id, code } => workspace.act::<Endpoint>(&id, "confirm", &Confirmation { code }).await,
-            Self::Update { id, events } => change(id, None, Some(events)).await,
-            Self::Disable { id } => change(id, Some(false), None).await,
-            Self::Enable { id } => change(id, Some(true), None).await,
+            Self::Update { id, events, group, no_group } => {
+                let group_id = Some(workspace.optional_id(group).await?).filter(|id| id.is_some() || no_group);
+                workspace.update::<Endpoint>(&id, &EndpointChange { enabled: None, events, group_id }).await
+            }
+            Self::Disable { id } => enable(id, false).await,
+            Self::Enable { id } => enable(id, true).await,
             Self::Test { id } => {
                 let sent = workspace.post::<Endpoint, Delivery>(&id, "test", &json!({})).await?;
                 let what = if sent.event == "endpoint_test" { "A test" } else { "A new code, in place of the last," };
@@ -100,7 +115,7 @@ impl Row for Endpoint {
             self.kind.to_string(),
             state,
             or_dash(self.url.as_ref().or(self.address.as_ref())),
-            events,
+            self.group_id.map_or(events.clone(), |group| format!("{events}, of the group {}", group.short())),
         ]
     }
 }

@@ -8,9 +8,8 @@ use approvals::{
 use clap::Subcommand;
 
 use crate::{
-    client::only,
     output::{Row, say},
-    session::{Read, Workspace, starts_with},
+    session::{Read, Workspace},
 };
 
 #[derive(Subcommand)]
@@ -55,18 +54,9 @@ impl InvitationCommand {
 
 impl MemberCommand {
     pub async fn run(self, workspace: &Workspace) -> Result<()> {
-        // A whole id comes first, so that nobody can stand in for a member by taking their id as a handle.
-        let id = async |given: String| -> Result<String> {
-            let members = workspace.all::<Member>().await?;
-            let is_meant = |one: &&Member| one.handle.eq_ignore_ascii_case(&given) || starts_with(one.id, &given);
-            let whole = given.parse().ok();
-            Ok(whole
-                .map_or_else(|| only(members.iter().filter(is_meant), "member", &given).map(|one| one.id), Ok)?
-                .to_string())
-        };
         match self {
-            Self::SetRole { member, role } => workspace.update::<Member>(&id(member).await?, &NewRole { role }).await,
-            Self::Remove { member } => workspace.delete::<Member>(&id(member).await?, "Removed").await,
+            Self::SetRole { member, role } => workspace.update::<Member>(&member, &NewRole { role }).await,
+            Self::Remove { member } => workspace.delete::<Member>(&member, "Removed").await,
             Self::Read(read) => workspace.read::<Member>(read).await,
         }
     }

@@ -2,8 +2,10 @@
 
 pub mod approval;
 pub mod audit;
+pub mod brake;
 pub mod delivery;
 pub mod endpoint;
+pub mod group;
 pub mod login;
 pub mod member;
 pub mod policy;
@@ -15,3 +17,5 @@ mod decision;
 mod listing;
 mod standing;
 mod stats;
+mod trial;
+mod trial_cases;

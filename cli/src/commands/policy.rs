@@ -1,13 +1,12 @@
 use anyhow::Result;
 use approvals::{
-    ask::Explanation,
     json::Json,
     policy::{NewPolicy, Policy},
-    text,
 };
 use reqwest::Method;
 
-use crate::{agent::Question, input, output::fields, session::Session};
+use super::trial::{Explain, Test};
+use crate::{input, output::say, session::Session};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -16,7 +15,7 @@ pub enum Command {
     /// Change the policy, the spending limit, or both
     #[command(arg_required_else_help = true)]
     Set {
-        /// Replaces the policy: {"requiresApproval", "gates", "timeoutMinutes", "quorum"}, each optional
+        /// Replaces the policy, such as {"requiresApproval": false} or @policy.json; `lf policy schema` has its keys
         #[arg(value_name = "JSON", value_parser = input::json)]
         policy: Option<Json>,
         /// Gate any request that projects a higher cost
@@ -28,7 +27,11 @@ pub enum Command {
     },
     /// Say whether a request would be gated, and why; it writes nothing
     #[command(mut_arg("action", |action| action.required(false).default_value("(a dry run)")))]
-    Explain(Box<Question>),
+    Explain(Box<Explain>),
+    /// Try a draft on past requests, or on your own examples; it writes nothing
+    Test(Test),
+    /// Print the JSON Schema of a policy, for your editor
+    Schema,
 }
 
 impl Command {
@@ -48,24 +51,9 @@ impl Command {
                 };
                 session.out.object(&client.send::<Policy>(client.with_body(Method::PUT, &path, &new)).await?)
             }
-            Self::Explain(question) => {
-                let answer: Explanation =
-                    client.post_repeatable(&format!("{path}/explain"), &question.into_ask(session).await?).await?;
-                session.out.either(&answer, || explained(&answer))
-            }
+            Self::Explain(explain) => explain.run(session, &workspace).await,
+            Self::Test(test) => test.run(&workspace).await,
+            Self::Schema => say(client.get::<Json>("/policy.schema.json", &()).await?.tree()?.pretty()),
         }
     }
-}
-
-fn explained(answer: &Explanation) -> String {
-    let facts = [
-        ("Gated", Some(if answer.gated { "yes" } else { "no" }.to_owned())),
-        ("Why", Some(answer.gate_explanation.clone())),
-        ("Layer", Some(answer.gate_layer.to_string())),
-        ("Would be", Some(answer.approval_status.to_string())),
-        ("Standing approval", answer.standing_approval_id.map(|id| id.short())),
-        ("Quorum", answer.gated.then(|| answer.quorum.to_string())),
-        ("Deadline", answer.expires_at.map(text::moment)),
-    ];
-    fields(facts.into_iter().filter_map(|(name, value)| Some((name, value?))))
 }

@@ -1,7 +1,8 @@
 //! Agents' tokens, and a person's own.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use approvals::{
+    brake::Revocation,
     text,
     token::{AgentToken, NewAgentToken, PersonalToken},
 };
@@ -22,9 +23,17 @@ pub enum AgentTokenCommand {
         /// Bind it to an assignment, so that the agent cannot pick a laxer policy
         #[arg(long, value_name = "ID")]
         assignment: Option<String>,
+        /// The member for whom the agent acts; under preventSelfApproval, their yes never counts for it
+        #[arg(long, value_name = "MEMBER")]
+        on_behalf_of: Option<String>,
     },
     /// End a token at once
-    Revoke { id: String },
+    Revoke {
+        id: String,
+        /// Also withdraw all that it asked for and nobody has claimed
+        #[arg(long)]
+        withdraw: bool,
+    },
     #[command(flatten)]
     Read(Read),
 }
@@ -40,11 +49,24 @@ pub enum TokenCommand {
 impl AgentTokenCommand {
     pub async fn run(self, workspace: &Workspace) -> Result<()> {
         match self {
-            Self::Create { name, assignment } => {
-                let new = NewAgentToken { name, workflow_assignment_id: workspace.optional_id(assignment).await? };
+            Self::Create { name, assignment, on_behalf_of } => {
+                let new = NewAgentToken {
+                    name,
+                    workflow_assignment_id: workspace.optional_id(assignment).await?,
+                    on_behalf_of: workspace.optional_id(on_behalf_of).await?,
+                };
                 workspace.create::<AgentToken>(&new).await.map(drop)
             }
-            Self::Revoke { id } => workspace.delete::<AgentToken>(&id, "Revoked").await,
+            Self::Revoke { id, withdraw: false } => workspace.delete::<AgentToken>(&id, "Revoked").await,
+            Self::Revoke { id, withdraw: true } => {
+                let request = workspace.client.request(Method::DELETE, &workspace.item::<AgentToken>(&id).await?);
+                let token: AgentToken =
+                    workspace.client.send(request.query(&Revocation { withdraw: Some(true) })).await?;
+                let count = token.withdrawn.context("the token is revoked, but this server is too old to withdraw")?;
+                let line =
+                    format!("Revoked the agent token {}, and withdrew {count} of its requests.", token.id.short());
+                workspace.out.line(&token, &line)
+            }
             Self::Read(read) => workspace.read::<AgentToken>(read).await,
         }
     }

@@ -17,6 +17,7 @@ use crate::{
     App,
     extract::bad_field,
     problem::{Problem, Result},
+    repeats,
 };
 
 const LARGEST_BODY: usize = 256 * 1024;
@@ -72,6 +73,7 @@ fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     for (field, value) in &members {
         check_storable(&text::shorten(field, 100), value)?;
     }
+    repeats::check(&members)?;
     Ok(serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(bytes)).map_err(bad_field)?)
 }
 

@@ -8,6 +8,7 @@ mod inbox;
 mod openapi;
 mod operation;
 mod problem;
+mod repeats;
 mod route;
 mod routes;
 mod size;

@@ -94,8 +94,8 @@ impl<T: JsonSchema> Described for Query<T> {
     }
 }
 
-/// A query can leave a parameter out, but cannot say null.
-fn without_null(mut schema: Value) -> Value {
+/// For what can be left out but cannot be null, such as a query's parameter.
+pub fn without_null(mut schema: Value) -> Value {
     for (keyword, null) in [("type", json!("null")), ("anyOf", json!({"type": "null"}))] {
         if let Some(Value::Array(choices)) = schema.get_mut(keyword) {
             choices.retain(|choice| *choice != null);

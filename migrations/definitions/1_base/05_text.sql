@@ -22,6 +22,11 @@ returns text language sql immutable as $$
     select regexp_replace(p_text, '^[' || agents.spaces() || ']+|[' || agents.spaces() || ']+$', '', 'g')
 $$;
 
+create or replace function agents.shorten(p_text text, p_longest integer)
+returns text language sql immutable as $$
+    select case when length(p_text) > p_longest then left(p_text, p_longest - 1) || '…' else p_text end
+$$;
+
 create or replace function agents.is_ascii(p_text text)
 returns boolean language sql immutable as $$
     select octet_length(p_text) = length(p_text)
@@ -46,6 +51,10 @@ returns text language plpgsql immutable strict as $$
 begin
     if agents.is_ascii(p_text) then
         return lower(p_text collate "C");
+    elsif length(p_text) > 1000 then
+        -- `normalize` takes the square of the length of a run of accents, and cannot be cancelled.
+        return (select string_agg(agents.fold(part[1]), '' order by place)
+                from regexp_matches(p_text, '.{1,255}[\u0300-\u036f]{0,8}', 'g') with ordinality as parts (part, place));
     end if;
     return agents.merge_twins(agents.lower_case(normalize(p_text, nfkc)));
 end

@@ -39,6 +39,17 @@ begin
 end
 $$;
 
+-- The name of a rule or a group, which goes into sentences and subject lines.
+create or replace function agents.check_name(p_field text, p_name text)
+returns void language plpgsql as $$
+begin
+    perform agents.check_text(p_field, p_name, 100, p_required => true);
+    if p_name ~ '[\u0001-\u001f\u007f-\u009f\u2028\u2029]' or p_name <> agents.trim_spaces(p_name) then
+        perform agents.refuse_value(p_field || ' must be one line, with no space at either end');
+    end if;
+end
+$$;
+
 create or replace function agents.check_idempotency_key(p_key text)
 returns void language plpgsql as $$
 begin

@@ -19,6 +19,12 @@ begin
 end
 $$;
 
+create or replace function agents.is_whole_number(p_value jsonb, p_largest numeric)
+returns boolean language sql immutable as $$
+    select case when jsonb_typeof(p_value) = 'number'
+        then p_value::numeric between 1 and p_largest and p_value::numeric % 1 = 0 else false end
+$$;
+
 -- The bytes that a value takes in a Lambda's answer, where it is JSON text inside a JSON string.
 create or replace function agents.sent_size(p_value jsonb)
 returns integer language sql stable as $$

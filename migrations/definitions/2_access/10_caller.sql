@@ -71,14 +71,36 @@ begin
 end
 $$;
 
--- Asking and deciding share this lock. An owner's change takes it alone, and so is wholly before or
--- wholly after every vote and every use of a standing approval.
+-- Asking, deciding and claiming share this lock. An owner's change takes it alone, and so is wholly before or
+-- wholly after each of them.
 create or replace function agents.lock_workspace(p_ai_lenser_id uuid, p_exclusive boolean)
 returns void language sql as $$
     select case when p_exclusive
         then pg_advisory_xact_lock(uuid_hash_extended(p_ai_lenser_id, 0))
         else pg_advisory_xact_lock_shared(uuid_hash_extended(p_ai_lenser_id, 0))
     end
+$$;
+
+-- Takes the workspace's lock for an agent. Its token is read again, since a revocation may have been waited for.
+create or replace function agents.lock_as_agent(p_agent agents.tokens)
+returns void language plpgsql as $$
+begin
+    perform agents.lock_workspace(p_agent.ai_lenser_id, p_exclusive => false);
+    if (select revoked_at from agents.tokens where id = p_agent.id) is not null then
+        perform agents.authenticate(p_agent.hash, 'agent');
+    end if;
+end
+$$;
+
+-- Refuses a field that names someone who is not a member.
+create or replace function agents.check_members(p_ai_lenser_id uuid, p_field text, p_lenser_ids uuid[])
+returns void language plpgsql as $$
+begin
+    perform agents.refuse_missing(format('the member %s in %s', id, p_field))
+    from unnest(p_lenser_ids) as given (id)
+    where given.id is not null
+      and not exists (select from agents.ownerships where ai_lenser_id = p_ai_lenser_id and lenser_id = given.id);
+end
 $$;
 
 -- The request with this id, if the token may see it. A bound token sees only its own assignment's.

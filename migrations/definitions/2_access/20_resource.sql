@@ -68,6 +68,7 @@ returns regclass language sql stable as $$
         when 'agent token' then 'agents.agent_tokens_v'
         when 'invitation' then 'agents.invitations_v'
         when 'member' then 'agents.members_v'
+        when 'group' then 'agents.groups_v'
         when 'endpoint' then 'agents.endpoints_v'
         when 'delivery' then 'agents.deliveries_v'
         when 'standing approval' then 'agents.standing_approvals_v'
@@ -76,7 +77,7 @@ returns regclass language sql stable as $$
 $$;
 
 create or replace view agents.agent_tokens_v as
-select id, ai_lenser_id, name, workflow_assignment_id, created_at, revoked_at
+select id, ai_lenser_id, name, workflow_assignment_id, created_at, revoked_at, on_behalf_of
 from agents.tokens
 where kind = 'agent';
 
@@ -84,6 +85,16 @@ where kind = 'agent';
 create or replace view agents.members_v as
 select o.lenser_id as id, o.lenser_id, o.ai_lenser_id, l.handle, o.role, o.created_at
 from agents.ownerships o join agents.lensers l on l.id = o.lenser_id;
+
+create or replace view agents.groups_v as
+select g.id, g.ai_lenser_id, g.name, seated.members, seated.member_handles, g.created_at
+from agents.groups g
+cross join lateral (
+    select coalesce(array_agg(l.id order by l.handle collate "C"), '{}') as members,
+           coalesce(array_agg(l.handle order by l.handle collate "C"), '{}') as member_handles
+    from agents.seats s join agents.lensers l on l.id = s.lenser_id
+    where s.group_id = g.id
+) as seated;
 
 create or replace view agents.invitations_v as
 select id, ai_lenser_id, role, invited_by, accepted_by, created_at, expires_at,
@@ -115,7 +126,7 @@ select id, ai_lenser_id, kind,
        case kind when 'webhook' then target
                  when 'slack' then substring(target from '^https?://[^/?#]+') || '/…' end as url,
        case kind when 'email' then target end as address,
-       events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at
+       events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at, group_id
 from agents.endpoints
 where disabled_reason is distinct from 'deleted';
 

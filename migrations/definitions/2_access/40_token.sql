@@ -18,7 +18,8 @@ begin
         'lenser_id', v_caller.lenser_id,
         'name', coalesce((select handle from agents.lensers where id = v_caller.lenser_id), v_caller.name),
         'workspaces', array(
-            select jsonb_build_object('ai_lenser_id', w.id, 'handle', w.handle, 'role', mine.role)
+            select jsonb_build_object(
+                'ai_lenser_id', w.id, 'handle', w.handle, 'role', mine.role, 'paused', w.paused_at is not null)
             from (select ai_lenser_id, role from agents.ownerships where lenser_id = v_caller.lenser_id
                   union all select v_caller.ai_lenser_id, null) as mine
             join agents.ai_lensers w on w.id = mine.ai_lenser_id
@@ -88,7 +89,7 @@ $$;
 
 -- A token that is bound to an assignment asks only under that assignment, and sees only its requests.
 create or replace function agents_api.create_agent_token(
-    p_token bytea, p_ai_lenser_id uuid, p_name text, p_assignment_id uuid)
+    p_token bytea, p_ai_lenser_id uuid, p_name text, p_assignment_id uuid, p_on_behalf_of uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_minted jsonb;
@@ -97,10 +98,18 @@ begin
     if p_assignment_id is not null then
         perform agents.resource(p_ai_lenser_id, 'assignment', p_assignment_id);
     end if;
-    v_minted := agents.mint_token(
-        'agent', p_name, p_ai_lenser_id => p_ai_lenser_id, p_workflow_assignment_id => p_assignment_id);
+    perform agents.check_members(p_ai_lenser_id, 'on_behalf_of', array[p_on_behalf_of]);
+    v_minted := agents.mint_token('agent', p_name, p_ai_lenser_id => p_ai_lenser_id,
+        p_workflow_assignment_id => p_assignment_id, p_on_behalf_of => p_on_behalf_of);
     return agents.log_change(p_ai_lenser_id, 'agent token', (v_minted ->> 'id')::uuid, 'created') || v_minted;
 end
+$$;
+
+-- As 0.1.0 calls it.
+create or replace function agents_api.create_agent_token(
+    p_token bytea, p_ai_lenser_id uuid, p_name text, p_assignment_id uuid)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.create_agent_token(p_token, p_ai_lenser_id, p_name, p_assignment_id, null)
 $$;
 
 create or replace function agents_api.revoke_agent_token(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
@@ -120,7 +129,7 @@ create or replace function agents.mint_token(
     p_kind text, p_name text,
     p_lenser_id uuid default null, p_ai_lenser_id uuid default null,
     p_workflow_assignment_id uuid default null, p_parent_id uuid default null,
-    p_lifetime interval default null)
+    p_lifetime interval default null, p_on_behalf_of uuid default null)
 returns jsonb language plpgsql as $$
 declare
     v_secret text := format('lf_%s_%s', p_kind, encode(agents.random_bytes(), 'hex'));
@@ -128,10 +137,10 @@ declare
 begin
     perform agents.check_text('name', p_name, 200, p_required => true);
     insert into agents.tokens (
-        kind, hash, name, lenser_id, ai_lenser_id, workflow_assignment_id, parent_id, expires_at)
+        kind, hash, name, lenser_id, ai_lenser_id, workflow_assignment_id, parent_id, expires_at, on_behalf_of)
     values (
         p_kind, sha256(convert_to(v_secret, 'UTF8')), p_name, p_lenser_id, p_ai_lenser_id,
-        p_workflow_assignment_id, p_parent_id, now() + p_lifetime)
+        p_workflow_assignment_id, p_parent_id, now() + p_lifetime, p_on_behalf_of)
     returning id into v_id;
     return jsonb_build_object('id', v_id, 'token', v_secret);
 end

@@ -4,13 +4,13 @@
 --   pending           blocked
 --   approved          queued, then running, then completed or failed
 --   not_required      the same
---   rejected          failed
+--   rejected          failed; by a person, or at birth by a rule
 --   timed_out         cancelled
 --   withdrawn         cancelled; a request can be withdrawn while it is blocked or queued
 --
 -- - What was asked never changes, a deadline is never extended, an answer is final, and a run is handed out
 --   once.
--- - A request that is past its deadline reads as timed out, swept or not.
+-- - A request that is past its deadline reads as timed out, and a yes that has lapsed as withdrawn, swept or not.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -40,6 +40,18 @@ returns timestamptz language sql stable as $$
     select coalesce(p_run.policy_deadline, p_run.created_at + p_timeout_hours * interval '1 hour')
 $$;
 
+-- When an unclaimed yes lapses. Null for any other request, and without `validMinutes`.
+create or replace function agents.claim_by(p_run agents.team_runs)
+returns timestamptz language sql stable as $$
+    select case when p_run.approval_status = 'approved' and p_run.status = 'queued'
+        then coalesce(p_run.decided_at, p_run.created_at) + p_run.valid_minutes * interval '1 minute' end
+$$;
+
+create or replace function agents.lapse_reason()
+returns text language sql immutable as $$
+    select 'the yes was not claimed within the policy''s validMinutes'
+$$;
+
 -- What a timeout adds to `metadata`, and the payload of its event.
 create or replace function agents.timeout_metadata(p_at timestamptz, p_policy_minutes integer, p_timeout_hours numeric)
 returns jsonb language sql stable as $$
@@ -64,32 +76,39 @@ begin
 end
 $$;
 
--- This and the next are functions, so that reading a request without a quorum does not set up their queries.
+-- This and the next are functions, so that reading a plain request does not set up their queries.
 create or replace function agents.votes_on(p_id uuid)
 returns jsonb language sql stable as $$
     select coalesce(jsonb_agg(
-        to_jsonb(v) - 'team_run_id' || jsonb_build_object('handle', l.handle) order by v.voted_at), '[]')
+        to_jsonb(v) - '{team_run_id,quorum,demands}'::text[]
+        || jsonb_build_object('handle', l.handle, 'rules', coalesce(v.rules, '{}')) order by v.voted_at), '[]')
     from agents.votes v join agents.lensers l on l.id = v.lenser_id
     where v.team_run_id = p_id
 $$;
 
--- The size of the largest group of people who approve the same inputs.
-create or replace function agents.leading_votes(p_id uuid)
-returns integer language sql stable as $$
-    select coalesce(max(backers), 0)::integer
-    from (select count(*) as backers from agents.votes where team_run_id = p_id group by inputs_digest) as groups
+create or replace function agents.principals(p_lenser_ids uuid[], p_barred uuid[])
+returns jsonb language plpgsql stable as $$
+begin
+    return (select jsonb_agg(
+                jsonb_build_object('lenser_id', id, 'handle', handle, 'may_approve', (id = any (p_barred)) is not true)
+                order by handle collate "C")
+            from agents.lensers where id = any (p_lenser_ids));
+end
 $$;
 
--- Every request as clients see it. One that is past its deadline reads as timed out, swept or not.
+-- Every request as clients see it.
 create or replace view agents.approvals_v as
 select
     r.id, r.ai_lenser_id, r.team_id, r.workflow_id, r.workflow_run_id, r.workflow_assignment_id, r.schedule_id,
     (select handle from agents.ai_lensers where id = r.ai_lenser_id) as ai_lenser_handle,
     (select title from lenses.workflows where id = r.workflow_id) as workflow_title,
-    case when due.is_past then 'cancelled' else r.status end as status,
-    case when due.is_past then 'timed_out' else r.approval_status end as approval_status,
+    case when due.is_past or due.has_lapsed then 'cancelled' else r.status end as status,
+    case when due.is_past then 'timed_out' when due.has_lapsed then 'withdrawn' else r.approval_status end
+        as approval_status,
     case when due.is_past
-        then r.metadata || agents.timeout_metadata(agents.deadline(r, global.hours), r.timeout_minutes, global.hours)
+        then r.metadata || agents.timeout_metadata(due.deadline, r.timeout_minutes, global.hours)
+        when due.has_lapsed then r.metadata || jsonb_build_object(
+            'withdrawn_at', agents.rfc3339(due.claim_by), 'withdrawal_reason', agents.lapse_reason())
         else r.metadata
     end as metadata,
     r.gate_kind, r.gate_reason, r.gate_layer, r.gate_explanation, r.requested_action,
@@ -97,25 +116,35 @@ select
     r.metadata ->> 'requested_permission' as requested_permission,
     r.metadata ->> 'action_target' as action_target,
     r.inputs, r.context,
-    case when r.approval_status in ('approved', 'not_required') then coalesce(r.modified_inputs, r.inputs) end
-        as effective_inputs,
-    r.detached, r.standing_approval_id, r.quorum,
-    case when r.quorum > 1 then agents.votes_on(r.id) else '[]' end as votes,
+    case when r.approval_status in ('approved', 'not_required') and due.has_lapsed is not true
+        then coalesce(r.modified_inputs, r.inputs) end as effective_inputs,
+    r.detached, r.standing_approval_id,
+    greatest(r.quorum, (due.needs -> 'votes_needed')::integer) as quorum,
+    case when due.takes_votes then agents.votes_on(r.id) else '[]' end as votes,
     case when r.approval_status <> 'pending' or due.is_past then 0
-         when r.quorum > 1 then r.quorum - agents.leading_votes(r.id)
-         else 1
+         else coalesce((due.needs -> 'votes_needed')::integer, 1)
     end as votes_needed,
+    case when not due.is_past and due.needs is not null then due.needs -> 'awaited' else '[]' end as awaited,
+    coalesce(r.rules, '[]') as rules,
+    case when r.on_behalf_of is null then '[]' else agents.principals(r.on_behalf_of, r.barred) end as on_behalf_of,
     r.created_at,
     case when r.approval_status = 'timed_out' and r.policy_deadline is null
         then r.created_at + (r.metadata -> 'timeout_hours')::numeric * interval '1 hour'
-        else agents.deadline(r, global.hours)
+        else due.deadline
     end as expires_at,
+    case when not due.has_lapsed then due.claim_by end as claim_by,
     r.started_at, r.completed_at
 from agents.team_runs r
--- OFFSET keeps the planner from inlining the call, which would read the setting once a column and row.
+-- OFFSET keeps the planner from inlining these, which would work them out once for each column that uses them.
 cross join (select agents.timeout_hours() as hours offset 0) as global
 cross join lateral (
-    select r.approval_status = 'pending' and agents.deadline(r, global.hours) <= statement_timestamp() as is_past
+    select agents.deadline(r, global.hours) as deadline,
+           r.approval_status = 'pending' and agents.deadline(r, global.hours) <= statement_timestamp() as is_past,
+           agents.claim_by(r) as claim_by,
+           agents.claim_by(r) <= statement_timestamp() as has_lapsed,
+           agents.takes_votes(r) as takes_votes,
+           case when r.approval_status = 'pending' and agents.takes_votes(r) then agents.still_needed(r) end as needs
+    offset 0
 ) as due;
 
 
@@ -176,14 +205,20 @@ create or replace trigger question_is_fixed
 before update of
     id, ai_lenser_id, team_id, workflow_id, workflow_run_id, workflow_assignment_id, schedule_id,
     gate_kind, requested_action, inputs, context, detached, idempotency_key, body_digest, action_hash,
-    gate_reason, gate_layer, gate_explanation, quorum, voters, timeout_minutes, standing_approval_id
+    gate_reason, gate_layer, gate_explanation, quorum, timeout_minutes, standing_approval_id,
+    agent_token_id, on_behalf_of, barred, rules, demands, valid_minutes, max_pending
 on agents.team_runs
 for each statement execute function agents.guard_request('what was asked never changes');
 
+create or replace trigger voters_are_fixed
+before update of voters on agents.team_runs
+for each row when (old.voters is not null and old.group_ids is not distinct from new.group_ids)
+execute function agents.guard_request('only an edit that brings in a group adds voters');
+
 create or replace trigger deadline_is_never_extended
-before update of created_at, policy_deadline on agents.team_runs
+before update of created_at, policy_deadline, decided_at on agents.team_runs
 for each row when (
-    new.created_at > old.created_at or new.policy_deadline > old.policy_deadline
+    new.created_at > old.created_at or new.policy_deadline > old.policy_deadline or new.decided_at > old.decided_at
     or (new.policy_deadline is null) <> (old.policy_deadline is null))
 execute function agents.guard_request('a deadline is never extended');
 

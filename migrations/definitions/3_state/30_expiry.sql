@@ -1,7 +1,7 @@
 -- Expiry: silence means no.
 --
 -- A timeout never approves. A deadline holds whether or not the sweep has run, because every call that acts on
--- a request takes it through `agents.lock_request`.
+-- a request takes it through `agents.lock_request`. So does the time by which a yes must be claimed.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
@@ -23,6 +23,8 @@ begin
         if agents.deadline(v_run, agents.timeout_hours()) <= clock_timestamp() then
             v_overdue := v_overdue || v_run.id;
         end if;
+    elsif agents.claim_by(v_run) <= clock_timestamp() then
+        v_overdue := v_overdue || v_run.id;
     end if;
 
     if cardinality(v_overdue) > 0 then
@@ -33,8 +35,31 @@ begin
 end
 $$;
 
--- Times out these requests and returns how many it changed. The caller holds their locks and has
--- found them overdue.
+-- Locks many requests of one workspace and, once their deadlines are applied, withdraws them in the caller's name.
+-- Returns how many that was.
+create or replace function agents.withdraw_all(p_ai_lenser_id uuid, p_ids uuid[], p_reason text)
+returns integer language plpgsql as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+begin
+    perform from lenses.workflow_runs
+    where ai_lenser_id = p_ai_lenser_id and id in (select workflow_run_id from agents.team_runs where id = any (p_ids))
+    order by id for no key update;
+    perform from agents.team_runs where id = any (p_ids) order by id for no key update;
+    perform agents.time_out(array(
+        select id from agents.team_runs r
+        where id = any (p_ids)
+          and case status when 'blocked' then agents.deadline(r, v_hours) else agents.claim_by(r) end
+              <= clock_timestamp()));
+
+    p_ids := array(select id from agents.team_runs where id = any (p_ids) and status in ('blocked', 'queued'));
+    perform agents.withdraw(p_ids, p_reason, jsonb_build_object('withdrawn_by_lenser_id', agents.current_lenser_id()));
+    return cardinality(p_ids);
+end
+$$;
+
+-- Times out those of these requests that are pending and returns their count, and withdraws those whose yes has
+-- lapsed. The caller holds their locks and has found them overdue.
 create or replace function agents.time_out(p_ids uuid[])
 returns integer language plpgsql as $$
 declare
@@ -45,7 +70,13 @@ declare
         select distinct on (r.ai_lenser_id, r.workflow_run_id) r
         from unnest(p_ids) as given (id) join agents.team_runs r using (id)
         where r.workflow_run_id is not null and r.status = 'blocked');
+    v_lapsed uuid[] := array(
+        select id from unnest(p_ids) as given (id) join agents.team_runs r using (id) where r.status = 'queued');
 begin
+    if cardinality(v_lapsed) > 0 then
+        perform agents.withdraw(v_lapsed, agents.lapse_reason(), '{}');
+    end if;
+
     -- Siblings that are overdue too must time out, not be withdrawn with the rest.
     p_ids := p_ids || array(select unnest(agents.overdue_siblings(r)) from unnest(v_in_workflow_runs) as r);
 
@@ -67,8 +98,8 @@ begin
 end
 $$;
 
--- Locks up to `p_limit` overdue requests, passing over any that someone else holds. There are two
--- queries because there are two kinds of deadline, each with its index. Sorting is ruled out since it
+-- Locks up to `p_limit` overdue requests, passing over any that someone else holds. There is a
+-- query for each kind of deadline, since each has its index. Sorting is ruled out since it
 -- would try to lock the workflow run of every overdue request, not only of those returned.
 create or replace function agents.lock_overdue(p_limit integer, p_skip uuid[])
 returns uuid[] language plpgsql set enable_sort = off set jit = off as $$
@@ -84,11 +115,18 @@ begin
         order by policy_deadline
         limit p_limit
         for update skip locked);
-    return v_ids || array(
+    v_ids := v_ids || array(
         select id from agents.team_runs
         where approval_status = 'pending' and policy_deadline is null and created_at <= v_cutoff and id <> all (p_skip)
           and (workflow_run_id is null or agents.try_lock_workflow_run(ai_lenser_id, workflow_run_id))
         order by created_at
+        limit p_limit - cardinality(v_ids)
+        for update skip locked);
+    return v_ids || array(
+        select id from agents.team_runs r
+        where valid_minutes is not null and approval_status = 'approved' and started_at is null
+          and case when agents.claim_by(r) <= v_now and id <> all (p_skip)
+              then workflow_run_id is null or agents.try_lock_workflow_run(ai_lenser_id, workflow_run_id) end
         limit p_limit - cardinality(v_ids)
         for update skip locked);
 end

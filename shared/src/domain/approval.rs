@@ -7,11 +7,13 @@ use uuid::Uuid;
 use crate::{
     Caller, Id, Result, Time, Workspace,
     db::Call,
-    decision::Vote,
     json::Json,
+    member::Member,
     named_enum,
     policy::{GateReason, Layer},
+    rule::Finding,
     standing::StandingApproval,
+    vote::{Awaited, Principal, Vote},
     workflow::{Assignment, Schedule, Workflow},
 };
 
@@ -30,7 +32,7 @@ named_enum! {
 }
 
 /// A request for approval, and the run that it holds back. Lists leave out `inputs`, `effective_inputs`,
-/// `context` and the modifications.
+/// `context`, the modifications and the values that rules saw.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Approval {
     pub id: Id<Approval>,
@@ -44,6 +46,9 @@ pub struct Approval {
     pub gate_layer: Layer,
     /// `gate_reason` as a sentence.
     pub gate_explanation: String,
+    /// The rules that applied, the gravest first. One that holds a request back gives `policy_gate`.
+    #[serde(default)]
+    pub rules: Vec<Finding>,
     /// As asked. Never act on these.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs: Option<Json>,
@@ -56,6 +61,8 @@ pub struct Approval {
     pub requester_agent_id: Option<String>,
     pub requested_permission: Option<String>,
     pub action_target: Option<String>,
+    #[serde(default)]
+    pub on_behalf_of: Vec<Principal>,
     pub team_id: Option<Uuid>,
     pub workflow_id: Option<Id<Workflow>>,
     pub workflow_title: Option<String>,
@@ -66,15 +73,19 @@ pub struct Approval {
     /// Set when the yes was given ahead.
     pub standing_approval_id: Option<Id<StandingApproval>>,
     pub quorum: u32,
-    /// Each person's latest yes, under a quorum above 1.
+    /// Each person's latest yes, where several people or a group must agree.
     pub votes: Vec<Vote>,
     /// How many more people must back the leading inputs. 0 once settled.
     pub votes_needed: u32,
+    #[serde(default)]
+    pub awaited: Vec<Awaited>,
     /// Written only by the server: `decision_at`, `decision_by_lenser_id`, `decision_reason`,
     /// `decision_modifications`, `timed_out_at`, `timeout_hours` and others.
     pub metadata: Json,
     pub created_at: Time,
     pub expires_at: Time,
+    /// When an unclaimed yes lapses, under `validMinutes`.
+    pub claim_by: Option<Time>,
     pub started_at: Option<Time>,
     pub completed_at: Option<Time>,
 }
@@ -93,6 +104,7 @@ pub struct Facts {
     /// Whose vote was voided.
     pub handle: Option<String>,
     pub error: Option<String>,
+    pub denied_by_rule: Option<String>,
 }
 
 impl Facts {
@@ -108,6 +120,15 @@ impl Approval {
 
     pub fn is_pending(&self) -> bool {
         self.approval_status == ApprovalStatus::Pending
+    }
+
+    pub fn takes_votes(&self) -> bool {
+        self.quorum > 1 || !self.awaited.is_empty() || !self.votes.is_empty()
+    }
+
+    /// Whether this person's yes never counts, since the request was made on their behalf.
+    pub fn bars(&self, person: Option<Id<Member>>) -> bool {
+        self.on_behalf_of.iter().any(|principal| Some(principal.lenser_id) == person && !principal.may_approve)
     }
 
     /// The name that the agent gave, or else that of its token.
@@ -130,6 +151,7 @@ impl Approval {
                     with(": ", facts.withdrawal_reason)
                 );
             }
+            ApprovalStatus::Rejected if facts.denied_by_rule.is_some() => "Denied",
             ApprovalStatus::Rejected => "Rejected",
             ApprovalStatus::Approved if self.standing_approval_id.is_some() => "Approved ahead",
             ApprovalStatus::Approved if facts.decision_modifications.is_some() => "Edited and approved",

@@ -1,4 +1,4 @@
-//! An agent asks, or takes its request back. A person may try an ask without making it.
+//! An agent asks, or takes its request back.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -6,12 +6,11 @@ use serde_with::skip_serializing_none;
 use uuid::Uuid;
 
 use crate::{
-    Caller, Id, Result, Time, Workspace,
-    approval::{Approval, ApprovalStatus},
+    Caller, Id, Result,
+    approval::Approval,
     db::Call,
     json::Json,
-    policy::{GateReason, Layer},
-    standing::StandingApproval,
+    member::Member,
     workflow::{Assignment, Schedule, Workflow},
 };
 
@@ -34,6 +33,8 @@ pub struct Ask {
     pub requester_agent_id: Option<String>,
     pub requested_permission: Option<String>,
     pub action_target: Option<String>,
+    /// A member for whom the agent acts, beside the one that its token names. See `preventSelfApproval`.
+    pub on_behalf_of: Option<Id<Member>>,
     pub team_id: Option<Uuid>,
     pub workflow_id: Option<Id<Workflow>>,
     /// Chosen by the engine. A no to one request of a workflow run ends the others.
@@ -58,20 +59,6 @@ pub struct Withdrawal {
     pub reason: Option<String>,
 }
 
-/// What asking would do now.
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Explanation {
-    pub gated: bool,
-    pub approval_status: ApprovalStatus,
-    pub gate_kind: Option<String>,
-    pub gate_reason: GateReason,
-    pub gate_layer: Layer,
-    pub gate_explanation: String,
-    pub quorum: u32,
-    pub standing_approval_id: Option<Id<StandingApproval>>,
-    pub expires_at: Option<Time>,
-}
-
 impl Caller {
     /// The id is chosen here, which is what makes the call safe to repeat without a key.
     pub async fn ask(&self, ask: &Ask, key: Option<String>) -> Result<Asked> {
@@ -83,11 +70,5 @@ impl Caller {
     pub async fn withdraw(&self, id: Id<Approval>, withdrawal: &Withdrawal) -> Result<Approval> {
         let call = Call::repeatable("agents_api.withdraw_approval", &[&id, &withdrawal.reason]);
         Ok(self.run::<Approval>(call).await?.logged("withdrawn"))
-    }
-}
-
-impl Workspace {
-    pub async fn explain(&self, ask: &Ask) -> Result<Explanation> {
-        self.run(Call::repeatable("agents_api.explain_policy", &[&Json::of(ask)])).await
     }
 }

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::{Caller, Id, Result, approval::Approval, db::Call, named_enum};
+use crate::{Caller, Id, Refusal, Result, approval::Approval, db::Call, named_enum};
 
 named_enum! {
     FinishStatus { Completed = "completed", Failed = "failed" }
@@ -18,11 +18,20 @@ pub struct Finish {
     pub error: Option<String>,
 }
 
+/// This refusal is an answer and not an exception, so that the withdrawal which causes it is committed.
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Claimed {
+    Approval(Box<Approval>),
+    Refusal(Refusal),
+}
+
 impl Caller {
     pub async fn claim(&self, id: Id<Approval>, key: Option<String>) -> Result<Approval> {
-        let approval: Approval =
-            self.run(Call::repeatable("agents_api.claim_approval", &[&id, &claim_key(key)])).await?;
-        Ok(approval.logged("claimed"))
+        match self.run(Call::repeatable("agents_api.try_claim", &[&id, &claim_key(key)])).await? {
+            Claimed::Approval(approval) => Ok(approval.logged("claimed")),
+            Claimed::Refusal(refusal) => Err(refusal.into()),
+        }
     }
 
     pub async fn claim_next(&self, key: Option<String>) -> Result<Option<Approval>> {

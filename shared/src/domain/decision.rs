@@ -5,11 +5,10 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
 use crate::{
-    Caller, Id, Result, Time,
+    Caller, Id, Result,
     approval::{Approval, ApprovalStatus},
     db::Call,
     json::Json,
-    member::Member,
     named_enum,
     page::Page,
 };
@@ -28,17 +27,6 @@ pub struct Decision {
     pub reason: Option<String>,
     /// `{"inputs": {...}}`, applied to the inputs as an RFC 7396 merge patch.
     pub modifications: Option<Json>,
-}
-
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Vote {
-    pub lenser_id: Id<Member>,
-    pub handle: String,
-    /// Votes with the same digest back the same inputs.
-    pub inputs_digest: String,
-    pub modifications: Option<Json>,
-    pub reason: Option<String>,
-    pub voted_at: Time,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]

@@ -3,7 +3,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Id, Result, Secret, Time, Workspace, db::Call, delivery::Delivery, named_enum, resource::resource};
+use crate::{
+    Id, Result, Secret, Time, Workspace, db::Call, delivery::Delivery, group::Group, named_enum, resource::resource,
+};
 
 named_enum! {
     EndpointKind { Webhook = "webhook", Slack = "slack", Email = "email" }
@@ -26,6 +28,7 @@ pub struct Endpoint {
     pub url: Option<String>,
     pub address: Option<String>,
     pub events: Vec<Topic>,
+    pub group_id: Option<Id<Group>>,
     /// False for an email address that has not yet given back its code.
     pub confirmed: bool,
     pub enabled: bool,
@@ -50,6 +53,9 @@ pub struct NewEndpoint {
     pub address: Option<String>,
     /// All of them by default.
     pub events: Option<Vec<Topic>>,
+    /// Hear only of the requests that this group must approve.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group_id: Option<Id<Group>>,
 }
 
 /// What is left out stays as it is.
@@ -59,6 +65,10 @@ pub struct NewEndpoint {
 pub struct EndpointChange {
     pub enabled: Option<bool>,
     pub events: Option<Vec<Topic>>,
+    /// Null unties it from its group.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "serde_with::rust::double_option")]
+    #[schemars(with = "Option<Id<Group>>")]
+    pub group_id: Option<Option<Id<Group>>>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -72,11 +82,13 @@ pub struct Confirmation {
 impl Workspace {
     pub async fn create_endpoint(&self, new: &NewEndpoint) -> Result<Endpoint> {
         let url = new.url.as_ref().map(Secret::expose);
-        self.run(Call::once("agents_api.create_endpoint", &[&new.kind, &url, &new.address, &new.events])).await
+        self.run(Call::once("agents_api.create_endpoint", &[&new.kind, &url, &new.address, &new.events, &new.group_id]))
+            .await
     }
 
     pub async fn update_endpoint(&self, id: Id<Endpoint>, change: &EndpointChange) -> Result<Endpoint> {
-        self.run(Call::once("agents_api.update_endpoint", &[&id, &change.enabled, &change.events])).await
+        let EndpointChange { enabled, events, group_id } = change;
+        self.run(Call::once("agents_api.update_endpoint", &[&id, enabled, events, &group_id.is_some(), group_id])).await
     }
 
     pub async fn confirm_endpoint(&self, id: Id<Endpoint>, confirmation: &Confirmation) -> Result<Endpoint> {

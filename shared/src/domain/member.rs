@@ -24,7 +24,7 @@ pub struct Member {
     pub role: Role,
     pub created_at: Time,
 }
-resource!(Member, "member", "members");
+resource!(Member, "member", "members", called handle);
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

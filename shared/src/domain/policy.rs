@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Id, Result, Workspace, db::Call, json::Json, named_enum};
+use crate::{Id, Result, Workspace, db::Call, json::Json, named_enum, rule::Rule};
 
 named_enum! {
     GateReason {
@@ -18,7 +18,7 @@ named_enum! {
 }
 
 /// One layer of policy.
-// This type only describes a policy in the OpenAPI document. `agents.check_policy` checks one.
+// This type only describes a policy, for editors and the OpenAPI document. `agents.check_policy` checks one.
 #[derive(JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct ApprovalPolicy {
@@ -26,11 +26,26 @@ pub struct ApprovalPolicy {
     pub requires_approval: Option<bool>,
     /// Kinds to gate beside the mandatory ones.
     pub gates: Option<Vec<String>>,
+    /// How long people have to decide.
     #[schemars(range(min = 1, max = 525_600))]
     pub timeout_minutes: Option<u32>,
     /// How many people must approve the same inputs.
     #[schemars(range(min = 1))]
     pub quorum: Option<u32>,
+    /// What to allow, ask about or deny, by what a request holds. Their order does not matter.
+    #[schemars(length(max = 200))]
+    pub rules: Option<Vec<Rule>>,
+    /// When true, the yes of a person on whose behalf an agent asks never counts.
+    pub prevent_self_approval: Option<bool>,
+    /// A yes that is not claimed within this time is withdrawn.
+    #[schemars(range(min = 1, max = 525_600))]
+    pub valid_minutes: Option<u32>,
+    /// How many requests of one agent token may wait for a person.
+    #[schemars(range(min = 1, max = 100_000))]
+    pub max_pending: Option<u32>,
+    /// Where an editor finds this schema. The server ignores it.
+    #[serde(rename = "$schema")]
+    pub schema: Option<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]

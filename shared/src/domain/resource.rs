@@ -17,10 +17,15 @@ pub trait Resource: Serialize + DeserializeOwned + JsonSchema + Send + 'static {
     const PATH: &'static str;
 
     fn id(&self) -> Id<Self>;
+
+    /// Whether a person who types this name means it.
+    fn is_called(&self, _name: &str) -> bool {
+        false
+    }
 }
 
 macro_rules! resource {
-    ($type:ty, $name:literal, $path:literal) => {
+    ($type:ty, $name:literal, $path:literal $(, called $field:ident)?) => {
         impl $crate::resource::Resource for $type {
             const NAME: &'static str = $name;
             const PATH: &'static str = $path;
@@ -28,6 +33,10 @@ macro_rules! resource {
             fn id(&self) -> $crate::Id<Self> {
                 self.id
             }
+
+            $(fn is_called(&self, name: &str) -> bool {
+                self.$field.eq_ignore_ascii_case(name)
+            })?
         }
     };
 }

@@ -33,6 +33,8 @@ pub struct Membership {
     pub handle: String,
     /// Null for an agent.
     pub role: Option<Role>,
+    #[serde(default)]
+    pub paused: bool,
 }
 
 /// A person's token, or a browser session that came from one.
@@ -66,6 +68,10 @@ pub struct AgentToken {
     pub ai_lenser_id: Id<Workspace>,
     pub name: String,
     pub workflow_assignment_id: Option<Id<Assignment>>,
+    pub on_behalf_of: Option<Id<Member>>,
+    /// How many requests were withdrawn, in the answer to `?withdraw=true`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub withdrawn: Option<u32>,
     /// Shown once, when it is made.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub token: Option<Secret>,
@@ -81,6 +87,9 @@ pub struct NewAgentToken {
     pub name: String,
     /// Binds the token, so that the agent cannot pick a laxer policy.
     pub workflow_assignment_id: Option<Id<Assignment>>,
+    /// The member for whom the agent acts. Under `preventSelfApproval`, their yes never counts for its requests.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on_behalf_of: Option<Id<Member>>,
 }
 
 impl Caller {
@@ -108,7 +117,8 @@ impl Caller {
 
 impl Workspace {
     pub async fn create_agent_token(&self, new: &NewAgentToken) -> Result<AgentToken> {
-        self.run(Call::once("agents_api.create_agent_token", &[&new.name, &new.workflow_assignment_id])).await
+        let NewAgentToken { name, workflow_assignment_id, on_behalf_of } = new;
+        self.run(Call::once("agents_api.create_agent_token", &[name, workflow_assignment_id, on_behalf_of])).await
     }
 
     pub async fn revoke_agent_token(&self, id: Id<AgentToken>) -> Result<AgentToken> {

@@ -91,6 +91,22 @@ impl World {
         self.create("assignments", json!({"workflow_id": self.workflow().await, "approval_policy": policy})).await
     }
 
+    pub async fn group(&self, name: &str, members: &[&User]) -> String {
+        let members: Vec<_> = members.iter().map(|member| &member.id).collect();
+        self.create("groups", json!({"name": name, "members": members})).await
+    }
+
+    /// An agent with a token of its own, whose id is the token's.
+    pub async fn another_agent(&self, token: Value) -> User {
+        let token = self.owner.post("~/agent-tokens", token).await.ok();
+        User { id: text(&token["id"]), ..self.agent.with_token(&token["token"]) }
+    }
+
+    /// Asks, and gives the `approval_status` with which the request is born.
+    pub async fn born(&self, fields: Value) -> String {
+        text(&self.agent.ask(fields).await.ok()["approval_status"])
+    }
+
     /// Asks with these fields beside a `requested_action`, and returns the id.
     pub async fn ask(&self, fields: Value) -> String {
         text(&self.agent.ask(fields).await.ok()["id"])
@@ -127,8 +143,8 @@ impl World {
     /// Moves the clock on for one request.
     pub async fn age(&self, id: &str, by: &str) {
         let earlier = |column| format!("{column} = {column} - interval '{by}'");
-        let (created, deadline) = (earlier("created_at"), earlier("policy_deadline"));
-        self.sql(&format!("update agents.team_runs set {created}, {deadline} where id = '{id}'")).await;
+        let times = ["created_at", "policy_deadline", "decided_at"].map(earlier).join(", ");
+        self.sql(&format!("update agents.team_runs set {times} where id = '{id}'")).await;
     }
 
     /// Changes whenever any row of any table does.

@@ -81,6 +81,10 @@ impl User {
         self.decide(id, json!({"decision": "modified", "modifications": {"inputs": patch}})).await
     }
 
+    pub async fn awaiting_me(&self) -> Vec<String> {
+        self.get("/v1/approvals?awaiting_me=true").await.column("id")
+    }
+
     pub async fn claim(&self, id: &str) -> Reply {
         self.send("POST", &format!("/v1/approvals/{id}/claim"), "").await
     }

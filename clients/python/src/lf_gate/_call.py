@@ -98,6 +98,10 @@ def pauses() -> Iterator[float]:
 def _may_pass(response: httpx.Response) -> bool:
     if response.is_server_error:
         return response.status_code not in _FINAL_SERVER_ERRORS
+    with suppress(ValueError, KeyError, TypeError):
+        # The API's own 429 is a limit that only a person can lift.
+        if response.json()["code"] == "too_many_pending":
+            return False
     return response.status_code in _PASSING_CLIENT_ERRORS
 
 

@@ -43,7 +43,7 @@ class Gate:
         return self._drive(self._protocol.wait(approval_id, timeout))
 
     def claim(self, approval_id: str) -> Approval:
-        """Takes the run, once. Act on its `effective_inputs`."""
+        """Takes the run, once, and waits first if the workspace is paused. Act on its `effective_inputs`."""
         return self._take(lambda errand: errand.claim(approval_id))
 
     def claim_next(self) -> Approval | None:

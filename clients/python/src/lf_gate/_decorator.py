@@ -1,6 +1,8 @@
 import asyncio
 import functools
 import inspect
+import math
+import time
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar, Unpack, cast
 
@@ -52,9 +54,10 @@ def gated(
             if facts:
                 fields["context"] = {**details.get("context", {}), **facts(**call.by_name)}
             asked = yield from errand.ask(described, kind, call.show(), keyed, fields)
+            deadline = time.monotonic() + (math.inf if timeout is None else timeout)
             # An edit that does not fit is found before the claim, while the request can still be withdrawn.
             call.approved((yield from errand.wait(asked.id, timeout)).effective_inputs or {})
-            return (yield from errand.claim(asked.id)).effective_inputs or {}
+            return (yield from errand.claim(asked.id, deadline)).effective_inputs or {}
 
         @functools.wraps(function)
         def blocking(*args: Any, **kwargs: Any) -> Any:

@@ -2,11 +2,13 @@
 that no request is left waiting, and no run running, with nobody behind it."""
 
 import logging
+import math
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from ._approval import Approval, Details
-from ._call import Steps
+from ._call import Call, Steps, pauses
 from ._errors import AlreadyClaimed, ApiError, GateError, InvalidEdit, Refused, TimedOut
 from ._protocol import Protocol
 
@@ -51,9 +53,10 @@ class Errand:
         if self.is_abandoned:
             raise Stopped("the process was told to stop")
 
-    def claim(self, approval_id: str) -> Steps[Approval]:
+    def claim(self, approval_id: str, deadline: float = math.inf) -> Steps[Approval]:
+        """Waits out a pause of the workspace, until `deadline` on the monotonic clock."""
         try:
-            run = yield from self._claim(approval_id)
+            run = yield from self._claim(approval_id, deadline)
         except ApiError as error:
             if error.code == "already_claimed":
                 raise AlreadyClaimed(str(error)) from None
@@ -64,9 +67,9 @@ class Errand:
         return run
 
     def claim_next(self) -> Steps[Approval | None]:
-        return self._claim(None)
+        return self._claim(None, math.inf)
 
-    def _claim(self, approval_id: str | None) -> Steps[Approval | None]:
+    def _claim(self, approval_id: str | None, deadline: float) -> Steps[Approval | None]:
         call, withdraw = self.protocol.claim(approval_id), unfinished.get(self)
 
         def leave_unstarted(cause: BaseException) -> Steps[None]:
@@ -76,18 +79,41 @@ class Errand:
                 may_be_ours = (yield from self.protocol.get(approval_id, patience)).status == "running"
             if may_be_ours:
                 # Only claiming again under the same key tells whether the run is ours.
-                if run := (yield from call.make(patience)):
-                    yield from self.protocol.finish(run.id, f"it never started: {_name(cause)}").make(patience)
-            elif withdraw:
+                try:
+                    if run := (yield from call.make(patience)):
+                        yield from self.protocol.finish(run.id, f"it never started: {_name(cause)}").make(patience)
+                    return
+                except ApiError as error:
+                    if error.code != "paused":
+                        raise
+            if withdraw:
                 yield from withdraw(cause)
 
         unfinished[self] = leave_unstarted
-        run = yield from call.make(self.protocol.patience)
+        run = yield from self._outlast_pause(call, approval_id, deadline)
         self._check_is_wanted()
         if run:
             self.run_id = run.id
             unfinished[self] = self.report
         return run
+
+    def _outlast_pause(
+        self, call: Call[Approval | None], approval_id: str | None, deadline: float
+    ) -> Steps[Approval | None]:
+        waits = None
+        while True:
+            try:
+                return (yield from call.make(self.protocol.patience))
+            except ApiError as error:
+                if error.code != "paused":
+                    raise
+            if waits is None:
+                log.warning("The workspace is paused. Waiting until an owner resumes it.")
+                waits = pauses()
+            if (left := deadline - time.monotonic()) <= 0:
+                raise TimedOut("the workspace was still paused when the time was up", approval_id or "")
+            yield min(next(waits), left)
+            self._check_is_wanted()
 
     def report(self, failure: BaseException | None = None) -> Steps[None]:
         """The action has run, so trouble here must not look like its own."""

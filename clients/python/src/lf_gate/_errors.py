@@ -11,11 +11,11 @@ class Refused(GateError):
 
 
 class Rejected(Refused):
-    """A person said no."""
+    """A person said no, or a rule denied it."""
 
 
 class TimedOut(Refused):
-    """Nobody decided in time."""
+    """Nobody decided in time, or the workspace stayed paused."""
 
 
 class Withdrawn(Refused):

@@ -2,13 +2,13 @@
 
 use approvals::{
     Refusal,
-    approval::{Approval, ApprovalStatus},
+    approval::{Approval, ApprovalStatus, Facts},
     audit::Event,
-    decision::Vote,
     delivery::{Delivery, DeliveryQuery},
     json::{Node, escape_hidden},
     page::{Page, Paging},
     text,
+    vote::Vote,
 };
 use askama::Template;
 use axum::response::Response;
@@ -40,6 +40,10 @@ struct ApprovalPage<'a> {
 }
 
 impl ApprovalPage<'_> {
+    fn bars_me(&self) -> bool {
+        self.approval.bars(self.visit.me.lenser_id)
+    }
+
     fn was_refused_before(&self) -> bool {
         self.repeats.iter().any(|earlier| earlier.approval_status == ApprovalStatus::Rejected)
     }
@@ -79,6 +83,7 @@ fn event_name(event: &Event) -> &str {
         "approval_vote_voided" => "Vote voided by the removal of a member, cast",
         "approval_granted" => "Approved",
         "approval_modified" => "Edited and approved",
+        "approval_rejected" if Facts::of(&event.payload).denied_by_rule.is_some() => "Denied",
         "approval_rejected" => "Rejected",
         "approval_timed_out" => "Timed out",
         "approval_withdrawn" => "Withdrawn",

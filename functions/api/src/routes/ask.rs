@@ -1,6 +1,6 @@
 use approvals::{
     approval::Approval,
-    ask::{Ask, Asked, Explanation, Withdrawal},
+    ask::{Ask, Asked, Withdrawal},
 };
 use axum::{
     Json,
@@ -10,7 +10,7 @@ use axum::{
 
 use crate::{
     body::{Body, Optional},
-    extract::{Bearer, IdempotencyKey, In, Named},
+    extract::{Bearer, IdempotencyKey, Named},
     operation::{Described, Operation},
     problem::Result,
     route::{Route, Who, ok, route},
@@ -23,8 +23,6 @@ pub fn routes() -> Vec<Route> {
             "run_ended",
             "schedule_inactive",
         ]),
-        route("POST ~/policy/explain", Who::Person, "Say what asking would do, and write nothing", explain)
-            .conflicts(&["run_ended", "schedule_inactive"]),
         route("POST /v1/approvals/{id}/withdraw", Who::AnyToken, "Take back a request that is not claimed", withdraw)
             .conflicts(&["already_claimed", "rejected", "expired"]),
     ]
@@ -42,15 +40,12 @@ impl Described for NewOrEarlier {
     fn describe(operation: &mut Operation) {
         operation.answer::<Approval>(201, "The new request");
         operation.answer::<Approval>(200, "The request that this Idempotency-Key made earlier");
+        operation.refusal(429, &["too_many_pending"]);
     }
 }
 
 async fn ask(Bearer(agent): Bearer, IdempotencyKey(key): IdempotencyKey, Body(ask): Body<Ask>) -> Result<NewOrEarlier> {
     Ok(NewOrEarlier(agent.ask(&ask, key).await?))
-}
-
-async fn explain(In(workspace): In, Body(ask): Body<Ask>) -> Result<Json<Explanation>> {
-    ok(workspace.explain(&ask).await)
 }
 
 async fn withdraw(

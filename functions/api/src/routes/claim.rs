@@ -21,6 +21,7 @@ pub fn routes() -> Vec<Route> {
             "expired",
             "withdrawn",
             "already_claimed",
+            "paused",
         ]),
         route("POST /v1/claims", Who::Agent, "Take the oldest detached run", claim_next),
         route("POST /v1/approvals/{id}/finish", Who::Agent, "Report how the run ended", finish).conflicts(&[

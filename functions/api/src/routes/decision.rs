@@ -15,7 +15,7 @@ use crate::{
 pub fn routes() -> Vec<Route> {
     vec![
         route("POST /v1/approvals/{id}/decision", Who::Person, "Approve, reject, or modify and approve", decide)
-            .conflicts(&["already_decided", "expired", "withdrawn"]),
+            .conflicts(&["already_decided", "expired", "withdrawn", "denied"]),
         route("POST /v1/decisions", Who::Person, "Decide several requests, each on its own", decide_all),
     ]
 }

@@ -17,7 +17,12 @@ use crate::{
 pub fn routes() -> Vec<Route> {
     vec![
         route("POST ~/endpoints", Who::Owner, "Subscribe a webhook, a Slack channel or an email address", create),
-        route("PATCH ~/endpoints/{id}", Who::Owner, "Enable or disable an endpoint, or change its events", update),
+        route(
+            "PATCH ~/endpoints/{id}",
+            Who::Owner,
+            "Enable or disable an endpoint, or change its events or group",
+            update,
+        ),
         route("DELETE ~/endpoints/{id}", Who::Owner, "Delete an endpoint", delete),
         route("POST ~/endpoints/{id}/confirm", Who::Owner, "Give back the code that an email address got", confirm),
         route("POST ~/endpoints/{id}/rotate-secret", Who::Owner, "Make a new secret; both sign for 24 hours", rotate),

@@ -3,11 +3,13 @@
 mod approval;
 mod ask;
 mod audit;
+mod brake;
 mod claim;
 mod decision;
 mod delivery;
 mod doctor;
 mod endpoint;
+mod group;
 mod listing;
 mod member;
 mod policy;
@@ -15,6 +17,7 @@ mod resource;
 mod standing;
 mod stats;
 mod token;
+mod trial;
 mod workflow;
 
 use axum::Json;
@@ -30,17 +33,20 @@ pub fn all() -> Vec<Route> {
         approval::routes(),
         ask::routes(),
         audit::routes(),
+        brake::routes(),
         claim::routes(),
         decision::routes(),
         delivery::routes(),
         doctor::routes(),
         endpoint::routes(),
+        group::routes(),
         listing::routes(),
         member::routes(),
         policy::routes(),
         standing::routes(),
         stats::routes(),
         token::routes(),
+        trial::routes(),
         workflow::routes(),
     ];
     let document = route("GET /openapi.json", Who::Anyone, "Read this document", async || Json(openapi_document()));

@@ -1,4 +1,5 @@
 use approvals::{
+    brake::Revocation,
     page::{Page, Paging},
     token::{AgentToken, Me, NewAgentToken, PersonalToken, SignInCode},
 };
@@ -45,6 +46,13 @@ async fn create_agent_token(In(workspace): In, Body(new): Body<NewAgentToken>) -
     created(workspace.create_agent_token(&new).await)
 }
 
-async fn revoke_agent_token(In(workspace): In, Named(id): Named<AgentToken>) -> Result<Json<AgentToken>> {
-    ok(workspace.revoke_agent_token(id).await)
+async fn revoke_agent_token(
+    In(workspace): In,
+    Named(id): Named<AgentToken>,
+    Query(revocation): Query<Revocation>,
+) -> Result<Json<AgentToken>> {
+    match revocation.withdraw {
+        Some(true) => ok(workspace.stop_agent(id).await),
+        _ => ok(workspace.revoke_agent_token(id).await),
+    }
 }

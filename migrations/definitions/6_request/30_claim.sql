@@ -1,24 +1,50 @@
 -- Claims: an agent takes a run that may go ahead, and reports how it ended.
 --
 -- A run is handed out once. Only the same token with the same key gets the same answer again, and no timer ever
--- puts a run back, since it may have been carried out.
+-- puts a run back, since it may have been carried out. Nothing is handed out while its workspace is paused, or against
+-- a `deny` rule of today.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
-create or replace function agents_api.claim_approval(p_token bytea, p_id uuid, p_key text)
+-- Answers {approval}, or {refusal} for a run that a rule now denies: an exception would undo its withdrawal.
+create or replace function agents_api.try_claim(p_token bytea, p_id uuid, p_key text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
     v_key text := agents.claim_key(v_agent, p_key);
-    v_run agents.team_runs := agents.lock_request(agents.visible_request(v_agent, p_id));
+    v_run agents.team_runs := agents.visible_request(v_agent, p_id);
+    v_denial text;
 begin
+    perform agents.lock_as_agent(v_agent);
+    v_run := agents.lock_request(v_run);
     if v_run.status = 'queued' then
+        if agents.is_paused(v_run.ai_lenser_id) then
+            perform agents.refuse(409, 'paused', 'the workspace is paused: claim again once an owner has resumed it');
+        end if;
+        v_denial := agents.withdraw_if_denied(v_run);
+        if v_denial is not null then
+            return jsonb_build_object('refusal', jsonb_build_object(
+                'status', 409, 'code', 'withdrawn', 'detail', 'the request was withdrawn: ' || v_denial));
+        end if;
         perform agents.start_run(v_run, v_agent, v_key);
     elsif (v_run.claim_key = v_key) is not true then
         perform agents.refuse_state(v_run);
     end if;
-    return agents.approval(p_id);
+    return jsonb_build_object('approval', agents.approval(p_id));
+end
+$$;
+
+-- As 0.1.0 calls it. A denied run is refused each time, and stays queued.
+create or replace function agents_api.claim_approval(p_token bytea, p_id uuid, p_key text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_answer jsonb := agents_api.try_claim(p_token, p_id, p_key);
+begin
+    if v_answer ? 'refusal' then
+        perform agents.refuse(409, v_answer #>> '{refusal,code}', v_answer #>> '{refusal,detail}');
+    end if;
+    return v_answer -> 'approval';
 end
 $$;
 
@@ -36,6 +62,10 @@ begin
     if found then
         return agents.approval(v_run.id);
     end if;
+    perform agents.lock_as_agent(v_agent);
+    if agents.is_paused(v_agent.ai_lenser_id) then
+        return null;
+    end if;
 
     for v_candidate in
         select id, workflow_run_id from agents.team_runs
@@ -48,10 +78,13 @@ begin
         select * into v_run from agents.team_runs where id = v_candidate.id for no key update skip locked;
         continue when not found;
         v_run := agents.lock_request(v_run);
-        if v_run.status = 'queued' then
+        continue when v_run.status <> 'queued';
+        if agents.withdraw_if_denied(v_run) is null then
             perform agents.start_run(v_run, v_agent, v_key);
             return agents.approval(v_run.id);
         end if;
+        -- A long backlog of denied runs is cleared over several calls, each of which keeps what it did.
+        exit when clock_timestamp() > statement_timestamp() + interval '2 seconds';
     end loop;
     return null;
 end
@@ -87,6 +120,28 @@ $$;
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
+
+-- Withdraws a locked, queued run that a `deny` rule now matches, and returns the reason. Doubt is enough only if no
+-- person saw the request, since doubt asks a person.
+create or replace function agents.withdraw_if_denied(p_run agents.team_runs)
+returns text language plpgsql as $$
+declare
+    v_finding jsonb;
+    v_reason text;
+begin
+    if not exists (select from agents.rules where ai_lenser_id = p_run.ai_lenser_id and outcome = 'deny') then
+        return null;
+    end if;
+    v_finding := (agents.apply_rules(agents.layer_ids(p_run), agents.facts_of(p_run)))[1];
+    if agents.denies(v_finding) or (v_finding ->> 'then' = 'deny' and p_run.decided_at is null) then
+        v_reason := concat('the ', agents.rule_called(v_finding),
+            case when agents.denies(v_finding) then ' now denies it' else ' may now deny it' end,
+            ': ' || (v_finding ->> 'reason'));
+        perform agents.withdraw(array[p_run.id], v_reason, jsonb_build_object('denied_by_rule', v_finding -> 'name'));
+    end if;
+    return v_reason;
+end
+$$;
 
 -- Hands a locked, queued run to an agent. Nothing ever puts it back.
 create or replace function agents.start_run(p_run agents.team_runs, p_agent agents.tokens, p_claim_key text)

@@ -15,7 +15,7 @@ declare
 begin
     v_endpoint_ids := array(
         select p.id from new_events e join agents.endpoints p on p.ai_lenser_id = e.ai_lenser_id
-        where e.event_type = any (p.events) and p.confirmed
+        where (e.event_type = any (p.events) or p.group_id is not null) and p.confirmed
         union
         select p.id from new_events e, agents.endpoints p
         where case when e.event_type = 'approval_pending'
@@ -28,23 +28,39 @@ begin
     with written as (
         insert into agents.deliveries (
             ai_lenser_id, endpoint_id, team_run_id, event, body, status, failure_reason, next_attempt_at, finished_at)
-        select e.ai_lenser_id, p.id, e.team_run_id, e.event_type,
+        select e.ai_lenser_id, p.id, e.team_run_id, heard.event,
                (select case when p.kind in ('webhook', 'operator')
-                            then agents.webhook_body(r, e.event_type, e.occurred_at)
-                            else agents.notice_body(r, e.event_type) end
+                            then agents.webhook_body(r, heard.event, e.occurred_at)
+                            else agents.notice_body(r, heard.event) end
                 from agents.team_runs r where r.id = e.team_run_id),
                case when p.disabled_reason is null then 'pending' else 'failed' end,
                case when p.disabled_reason is not null then 'endpoint_disabled' end,
                case when p.disabled_reason is null then now() end,
                case when p.disabled_reason is not null then now() end
         from new_events e
-        join agents.endpoints p on e.event_type = any (p.events) and coalesce(p.ai_lenser_id = e.ai_lenser_id, true)
-        where p.id = any (v_endpoint_ids)
+        join agents.endpoints p on coalesce(p.ai_lenser_id = e.ai_lenser_id, true)
+        cross join lateral (
+            select case when p.group_id is null then e.event_type
+                        else agents.event_for_group(p.group_id, e.team_run_id, e.event_type, e.payload) end as event
+        ) as heard
+        where p.id = any (v_endpoint_ids) and heard.event = any (p.events)
         returning id, status
     )
     select array_agg(id) into v_due from written where status = 'pending';
     perform agents.note_due(v_due);
     return null;
+end
+$$;
+
+-- What an endpoint that is tied to a group hears of an event, if anything. To a group that an edit brings in, the
+-- request is newly pending.
+create or replace function agents.event_for_group(p_group_id uuid, p_team_run_id uuid, p_event text, p_payload jsonb)
+returns text language plpgsql stable as $$
+begin
+    if p_payload -> 'new_group_ids' ? p_group_id::text then
+        return 'approval_pending';
+    end if;
+    return (select p_event from agents.team_runs where id = p_team_run_id and p_group_id = any (group_ids));
 end
 $$;
 

@@ -44,7 +44,8 @@ begin
             select r.id, r.created_at
             from agents.team_runs r
             cross join lateral (
-                select r.status = 'blocked' and agents.deadline(r, v_hours) <= statement_timestamp() as is_past
+                select r.status = 'blocked' and agents.deadline(r, v_hours) <= statement_timestamp() as is_past,
+                       (agents.claim_by(r) <= statement_timestamp()) is true as has_lapsed
             ) as due
             where r.ai_lenser_id = me.ai_lenser_id
               and (r.created_at, r.id) < (v_after.created_at, v_after.id)
@@ -52,10 +53,12 @@ begin
                   when 'all' then true
                   when 'pending' then r.approval_status = 'pending' and not due.is_past
                   when 'timed_out' then r.approval_status = 'timed_out' or due.is_past
-                  else r.approval_status = v_status end
+                  when 'withdrawn' then r.approval_status = 'withdrawn' or due.has_lapsed
+                  else r.approval_status = v_status and not due.has_lapsed end
               and case v_run_status
                   when 'blocked' then r.status = 'blocked' and not due.is_past
-                  when 'cancelled' then r.status = 'cancelled' or due.is_past
+                  when 'cancelled' then r.status = 'cancelled' or due.is_past or due.has_lapsed
+                  when 'queued' then r.status = 'queued' and not due.has_lapsed
                   else v_run_status is null or r.status = v_run_status end
               and (v_gate_kind is null or r.gate_kind = v_gate_kind or (
                   not agents.is_ascii(r.gate_kind)
@@ -67,11 +70,8 @@ begin
                   r.requested_action, r.gate_kind,
                   r.metadata ->> 'action_target', r.metadata ->> 'requester_agent_id'), v_capitals, v_smalls),
                   v_words) > 0)
-              and (not v_awaiting_me or (
-                  r.status = 'blocked' and not due.is_past
-                  and (r.quorum = 1 or me.id = any (r.voters))
-                  and not exists (
-                      select from agents.votes v where v.team_run_id = r.id and v.lenser_id = me.lenser_id)))
+              and (not v_awaiting_me or case when r.status = 'blocked' and not due.is_past
+                  then (r.voters is null and r.barred is null) or agents.awaits(r, me) end)
             order by r.created_at desc, r.id desc
             limit v_size + 1
         ) as found
@@ -120,7 +120,8 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- These requests as a list shows them, newest first: without inputs, and so without the edits to them either.
+-- These requests as a list shows them, newest first: without inputs, and so without the edits to them or the
+-- values that rules saw.
 create or replace function agents.summaries(p_ids uuid[])
 returns jsonb[] language plpgsql stable as $$
 begin
@@ -133,10 +134,13 @@ begin
                 metadata - 'decision_modifications' as metadata,
                 gate_kind, gate_reason, gate_layer, gate_explanation, requested_action,
                 requester_agent_id, requested_permission, action_target, detached, standing_approval_id, quorum,
-                case when quorum = 1 then '[]' else (
+                case when votes = '[]' then votes else (
                     select coalesce(jsonb_agg(vote - 'modifications'), '[]') from jsonb_array_elements(votes) as vote)
                 end as votes,
-                votes_needed, created_at, expires_at, started_at, completed_at
+                case when rules = '[]' then rules else (
+                    select jsonb_agg(rule - 'values') from jsonb_array_elements(rules) as rule)
+                end as rules,
+                votes_needed, awaited, on_behalf_of, created_at, expires_at, claim_by, started_at, completed_at
             from agents.approvals_v
             where id = any (p_ids)
         ) as a

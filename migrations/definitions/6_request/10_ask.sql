@@ -1,8 +1,8 @@
 -- Asking: how an agent's question becomes a request, and how it is taken back.
 --
--- A request is drafted, judged by the policy of that moment, and filed with its first event. It is born
--- pending, or needing no approval, or approved by a standing approval. Asking again with the same key finds the
--- same request.
+-- A request is read, judged by the policy of that moment, and filed with its first event. It is born
+-- pending, or needing no approval, or approved by a standing approval, or rejected by a rule. Asking again with the
+-- same key finds the same request.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -28,43 +28,17 @@ begin
     end if;
 
     if not found then
-        perform agents.lock_workspace(v_agent.ai_lenser_id, p_exclusive => false);
-        v_run := agents.draft_request(v_agent.ai_lenser_id, v_agent.workflow_assignment_id, p_body);
+        perform agents.lock_as_agent(v_agent);
+        v_run := agents.read_ask(v_agent, p_body);
         v_run.id := p_id;
         v_run.idempotency_key := p_key;
         v_run.body_digest := v_digest;
-        v_run.metadata := v_run.metadata || jsonb_build_object('requester_token_name', v_agent.name);
-        perform agents.file_request(v_run, v_agent.id);
+        perform agents.file_request(agents.judge(v_run, p_draft => null, p_charges => true));
     elsif v_run.body_digest <> v_digest then
         perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used with a different body');
     end if;
 
     return jsonb_build_object('created', v_run.id = p_id, 'approval', agents.approval(v_run.id));
-end
-$$;
-
--- The dry run: what asking would do now, by the same functions.
-create or replace function agents_api.explain_policy(p_token bytea, p_ai_lenser_id uuid, p_body jsonb)
-returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-declare
-    v_run agents.team_runs;
-    v_grant_id uuid;
-begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
-    v_run := agents.draft_request(p_ai_lenser_id, null, p_body);
-    perform agents.check_workflow_run_is_open(v_run);
-    v_grant_id := agents.covering_grant(v_run);
-    return jsonb_build_object(
-        'gated', v_run.approval_status = 'pending',
-        'approval_status', case when v_grant_id is null then v_run.approval_status else 'approved' end,
-        'gate_kind', v_run.gate_kind,
-        'gate_reason', v_run.gate_reason,
-        'gate_layer', v_run.gate_layer,
-        'gate_explanation', v_run.gate_explanation,
-        'quorum', v_run.quorum,
-        'standing_approval_id', v_grant_id,
-        'expires_at', case when v_run.approval_status = 'pending' and v_grant_id is null
-            then agents.deadline(v_run, agents.timeout_hours()) end);
 end
 $$;
 
@@ -92,15 +66,16 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Works out the row that a request would become, and writes nothing. Asking and the dry run share it.
-create or replace function agents.draft_request(p_ai_lenser_id uuid, p_bound_assignment_id uuid, p_body jsonb)
+-- Checks an ask, and gives the row that `agents.judge` completes. It writes nothing, so trials use it too.
+create or replace function agents.read_ask(p_agent agents.tokens, p_body jsonb)
 returns agents.team_runs language plpgsql as $$
 declare
     v_run agents.team_runs;
     v_place record;
-    v_verdict record;
+    v_principal uuid := p_body ->> 'on_behalf_of';
 begin
-    v_run.ai_lenser_id := p_ai_lenser_id;
+    v_run.ai_lenser_id := p_agent.ai_lenser_id;
+    v_run.agent_token_id := p_agent.id;
     v_run.created_at := clock_timestamp();
     v_run.team_id := p_body ->> 'team_id';
     v_run.workflow_run_id := p_body ->> 'workflow_run_id';
@@ -118,7 +93,13 @@ begin
         agents.check_document('context', v_run.context);
     v_run.gate_kind := agents.normal_kind(p_body ->> 'gate_kind');
 
-    v_place := agents.place_request(p_ai_lenser_id, p_bound_assignment_id, p_body);
+    if v_principal is not null then
+        perform agents.check_members(v_run.ai_lenser_id, 'on_behalf_of', array[v_principal]);
+    end if;
+    v_run.on_behalf_of := nullif(
+        array_remove(array[p_agent.on_behalf_of, nullif(v_principal, p_agent.on_behalf_of)], null), '{}');
+
+    v_place := agents.place_request(v_run.ai_lenser_id, p_agent.workflow_assignment_id, p_body);
     v_run.schedule_id := (v_place.schedule).id;
     v_run.workflow_assignment_id := (v_place.assignment).id;
     v_run.workflow_id := v_place.workflow_id;
@@ -128,25 +109,12 @@ begin
         perform agents.check_document('inputs over inputs_template', v_run.inputs);
     end if;
     v_run.action_hash := jsonb_hash_extended(
-        jsonb_build_array(p_ai_lenser_id, v_run.requested_action, v_run.inputs), 0);
+        jsonb_build_array(v_run.ai_lenser_id, v_run.requested_action, v_run.inputs), 0);
 
-    v_verdict := agents.judge(
-        p_ai_lenser_id, (v_place.assignment).approval_policy, (v_place.schedule).approval_policy,
-        v_run.gate_kind, v_run.context);
-    v_run.gate_reason := v_verdict.reason;
-    v_run.gate_layer := v_verdict.layer;
-    v_run.gate_explanation := v_verdict.explanation;
-    v_run.quorum := v_verdict.quorum;
-    v_run.timeout_minutes := v_verdict.timeout_minutes;
-    v_run.policy_deadline := v_run.created_at + v_verdict.timeout_minutes * interval '1 minute';
-    v_run.approval_status := case v_verdict.reason when 'not_gated' then 'not_required' else 'pending' end;
-    v_run.status := case v_verdict.reason when 'not_gated' then 'queued' else 'blocked' end;
-    if v_run.quorum > 1 then
-        v_run.voters := array(select id from agents.ownerships where ai_lenser_id = p_ai_lenser_id);
-    end if;
     v_run.metadata := jsonb_strip_nulls(jsonb_build_object(
         'gate_kind', v_run.gate_kind,
         'requested_action', v_run.requested_action,
+        'requester_token_name', p_agent.name,
         'requester_agent_id', p_body -> 'requester_agent_id',
         'requested_permission', p_body -> 'requested_permission',
         'action_target', p_body -> 'action_target'));
@@ -154,14 +122,35 @@ begin
 end
 $$;
 
--- Stores a drafted request with its first event. A standing approval that covers it is used up by one.
-create or replace function agents.file_request(p_run agents.team_runs, p_token_id uuid)
+-- Fixes a judged request's deadline, and the people whose yes can count.
+create or replace function agents.open_ballot(p_run agents.team_runs)
+returns agents.team_runs language plpgsql stable as $$
+begin
+    p_run.policy_deadline := p_run.created_at + p_run.timeout_minutes * interval '1 minute';
+    if p_run.demands is not null then
+        p_run.group_ids := array(select jsonb_object_keys(p_run.demands)::uuid);
+        p_run.has_votes := true;
+    end if;
+    if agents.takes_votes(p_run) then
+        p_run.voters := agents.voters_now(p_run.ai_lenser_id, true, p_run.group_ids);
+    end if;
+    return p_run;
+end
+$$;
+
+-- Stores a judged request with its first event. A standing approval that covers it is used up by one.
+create or replace function agents.file_request(p_run agents.team_runs)
 returns void language plpgsql as $$
 declare
     v_grant agents.standing_approvals;
     v_event text := 'approval_' || p_run.approval_status;
     v_decision jsonb := '{}';
+    v_is_limited boolean := p_run.approval_status = 'pending' and p_run.max_pending is not null;
 begin
+    p_run := agents.open_ballot(p_run);
+    if v_is_limited then
+        perform pg_advisory_xact_lock(uuid_hash_extended(p_run.agent_token_id, 0));
+    end if;
     if p_run.workflow_run_id is not null then
         insert into lenses.workflow_runs (id, ai_lenser_id, workflow_id)
         values (p_run.workflow_run_id, p_run.ai_lenser_id, p_run.workflow_id)
@@ -186,12 +175,27 @@ begin
             'standing_approval_granted_at', agents.rfc3339(v_grant.created_at));
         p_run.approval_status := 'approved';
         p_run.status := 'queued';
-        p_run.metadata := p_run.metadata || v_decision;
+    elsif p_run.approval_status = 'rejected' then
+        -- Released clients say "rejected by HANDLE: REASON". No person's handle can hold a quotation mark.
+        v_decision := jsonb_build_object(
+            'decision_at', agents.rfc3339(p_run.created_at),
+            'decision_by_handle', 'the ' || agents.rule_called(p_run.rules -> 0),
+            'decision_reason', coalesce(p_run.rules -> 0 ->> 'reason', p_run.gate_explanation),
+            'denied_by_rule', p_run.rules -> 0 -> 'name');
+        p_run.completed_at := p_run.created_at;
+    elsif v_is_limited then
+        perform agents.check_room_to_wait(p_run);
     end if;
 
+    p_run.metadata := p_run.metadata || v_decision;
     insert into agents.team_runs select p_run.*;
     perform agents.record_event(p_run, v_event, v_decision || jsonb_build_object(
-        'gate_kind', p_run.gate_kind, 'gate_reason', p_run.gate_reason, 'quorum', p_run.quorum,
-        'agent_token_id', p_token_id));
+            'gate_kind', p_run.gate_kind, 'gate_reason', p_run.gate_reason, 'quorum', p_run.quorum,
+            'agent_token_id', p_run.agent_token_id)
+        || case when p_run.rules is null then '{}' else jsonb_build_object('rules', p_run.rules) end
+        || case when p_run.on_behalf_of is null then '{}' else jsonb_build_object('on_behalf_of', p_run.on_behalf_of) end);
+    if p_run.approval_status = 'rejected' and p_run.workflow_run_id is not null then
+        perform agents.end_workflow_run(p_run.ai_lenser_id, p_run.workflow_run_id, 'failed');
+    end if;
 end
 $$;

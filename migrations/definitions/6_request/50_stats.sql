@@ -1,7 +1,7 @@
 -- Stats: how a workspace's queue is doing.
 --
 -- They are counted from the requests on each call, so they cannot drift. An overdue request counts as timed
--- out, swept or not.
+-- out and a lapsed yes as withdrawn, swept or not. What a rule denied counts as rejected.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -30,6 +30,7 @@ begin
                    date_part('epoch', decided_at - created_at) as seconds,
                    case when status = 'blocked' and agents.deadline(r, v_hours) <= v_now then 'timed_out'
                         when approval_status <> 'approved' then approval_status
+                        when agents.claim_by(r) <= v_now then 'withdrawn'
                         when standing_approval_id is not null then 'approved_ahead'
                         when modified_inputs is not null then 'modified'
                         else 'approved'

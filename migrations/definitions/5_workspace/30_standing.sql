@@ -1,7 +1,8 @@
 -- Standing approvals: an owner's yes, given ahead to one gate of a workflow or to a schedule.
 --
--- One lasts 30 days at most. It never covers a request that widens an agent's power, overruns the spending
--- limit or needs a quorum. Revoking it withdraws the runs that it approved and nobody has claimed.
+-- One lasts 30 days at most. It covers only what its giver alone could approve, and never a request that widens an
+-- agent's power, overruns the spending limit or a budget, or may meet a `deny`. Revoking it withdraws the runs that it
+-- approved and nobody has claimed.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -54,14 +55,15 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- The standing approval that would answer this drafted request, if any: the one that ends first.
+-- The standing approval that would answer this judged request, if any: the one that ends first.
 create or replace function agents.covering_grant(p_run agents.team_runs)
 returns uuid language plpgsql stable as $$
 declare
     v_id uuid;
 begin
     if p_run.workflow_id is null or p_run.approval_status <> 'pending' or p_run.quorum > 1
-       or p_run.gate_reason = 'spending_limit'
+       or p_run.gate_reason = 'spending_limit' or agents.overrun_in(p_run.rules) is not null
+       or p_run.rules -> 0 ->> 'then' = 'deny'
     then
         return null;
     end if;
@@ -73,6 +75,8 @@ begin
       -- made normal again because schema 3 did that by the database's locale.
       and (schedule_id = p_run.schedule_id
            or (workflow_id = p_run.workflow_id and agents.normal_kind(gate_kind) = p_run.gate_kind))
+      and (granted_by = any (p_run.barred)) is not true
+      and (p_run.demands is null or agents.lacking(p_run, p_run.demands, array[granted_by]) is null)
     order by expires_at
     limit 1;
     if not found or agents.widens_power(p_run.gate_kind) then
@@ -102,19 +106,12 @@ $$;
 -- caller holds the workspace's lock, so no new use can slip in.
 create or replace function agents.revoke_grants(p_ai_lenser_id uuid, p_ids uuid[])
 returns void language plpgsql as $$
-declare
-    v_run agents.team_runs;
 begin
     update agents.standing_approvals set revoked_at = now() where id = any (p_ids);
     perform agents.log_change(p_ai_lenser_id, 'standing approval', id, 'revoked') from unnest(p_ids) as id;
-
-    for v_run in
-        select * from agents.team_runs where standing_approval_id = any (p_ids) and status = 'queued'
-        order by workflow_run_id, id
-    loop
-        perform agents.lock_request(v_run);
-        perform agents.withdraw(array[v_run.id], 'its standing approval was revoked',
-            jsonb_build_object('withdrawn_by_lenser_id', agents.current_lenser_id()));
-    end loop;
+    perform agents.withdraw_all(
+        p_ai_lenser_id,
+        array(select id from agents.team_runs where standing_approval_id = any (p_ids) and status = 'queued'),
+        'its standing approval was revoked');
 end
 $$;

@@ -2,7 +2,8 @@
 --
 -- - A yes queues the run, with the inputs as they were asked or with the edit merged in.
 -- - A no fails the run, and ends its workflow run. One no is final, also under a quorum.
--- - Under a quorum a yes is a vote, and only votes for the same inputs count together.
+-- - Where several people or a group must agree, a yes is a vote.
+-- - An edit is judged by today's rules. It can add to who must agree, and never takes away.
 -- - A request is settled once. Saying the same again succeeds and writes nothing.
 --
 -- Who decided, when, why and with which edit goes into the request's `metadata`, and into its event.
@@ -107,7 +108,8 @@ declare
     v_now timestamptz := clock_timestamp();
     v_decision jsonb := agents.decision_metadata(agents.current_lenser_id(), v_now, p_reason, p_modifications);
     v_inputs jsonb;
-    v_approvers jsonb;
+    v_findings jsonb[];
+    v_approvers uuid[];
 begin
     if p_reject then
         update agents.team_runs
@@ -121,14 +123,18 @@ begin
         return;
     end if;
 
-    if p_modifications is not null then
+    if agents.current_lenser_id() = any (p_run.barred) then
+        perform agents.refuse(403, 'not_eligible',
+            'this request was made on your behalf, and the policy has someone else approve it');
+    elsif p_modifications is not null then
         v_inputs := agents.merge_patch(p_run.inputs, p_modifications -> 'inputs');
         perform agents.check_document('inputs with the modifications', v_inputs);
+        v_findings := agents.judge_edit(p_run, v_inputs);
     end if;
 
-    if p_run.quorum > 1 then
-        v_approvers := agents.cast_vote(p_run, p_reason, p_modifications);
-        if jsonb_array_length(v_approvers) < p_run.quorum then
+    if agents.takes_votes(p_run) or to_jsonb(v_findings) @? '$[*] ? (@.quorum > 1 || exists(@.group_id))' then
+        v_approvers := agents.cast_vote(p_run, p_reason, p_modifications, v_findings);
+        if v_approvers is null then
             return;
         end if;
         v_decision := v_decision || jsonb_build_object('approved_by_lenser_ids', v_approvers);
@@ -139,52 +145,25 @@ begin
         modified_inputs = v_inputs, decided_at = v_now
     where id = p_run.id;
     perform agents.record_event(
-        p_run, case when p_modifications is null then 'approval_granted' else 'approval_modified' end, v_decision);
+        p_run, case when p_modifications is null then 'approval_granted' else 'approval_modified' end,
+        v_decision || coalesce(jsonb_set('{}', '{rules}', agents.kept_findings(v_findings)), '{}'));
 end
 $$;
 
--- Records the caller's yes in place of their earlier one, and returns everyone who backs the same
--- inputs. `agents_api.remove_member` takes a leaver's votes away, so every stored vote counts.
-create or replace function agents.cast_vote(p_run agents.team_runs, p_reason text, p_modifications jsonb)
-returns jsonb language plpgsql as $$
+-- The rules that hold back a request with these inputs. A `deny` refuses the edit.
+create or replace function agents.judge_edit(p_run agents.team_runs, p_inputs jsonb)
+returns jsonb[] language plpgsql as $$
 declare
-    v_digest text := agents.inputs_digest(p_run.inputs, p_modifications);
-    v_vote agents.votes;
+    v_findings jsonb[];
 begin
-    perform from agents.ownerships where lenser_id = agents.current_lenser_id() and id = any (p_run.voters);
-    if not found then
-        perform agents.refuse(403, 'not_eligible',
-            'you joined after this request was made, so your approval cannot count');
+    p_run.modified_inputs := p_inputs;
+    v_findings := agents.apply_rules(agents.layer_ids(p_run), agents.facts_of(p_run));
+    if agents.denies(v_findings[1]) then
+        perform agents.refuse(409, 'denied', concat(
+            'the ', agents.rule_called(v_findings[1]), ' denies the edited inputs', ': ' || (v_findings[1] ->> 'reason')));
     end if;
-
-    insert into agents.votes as old (team_run_id, lenser_id, inputs_digest, modifications, reason, voted_at)
-    values (p_run.id, agents.current_lenser_id(), v_digest, p_modifications, p_reason, clock_timestamp())
-    on conflict (team_run_id, lenser_id) do update
-        set inputs_digest = excluded.inputs_digest, modifications = excluded.modifications,
-            reason = excluded.reason, voted_at = excluded.voted_at
-        where old.inputs_digest <> excluded.inputs_digest
-    returning * into v_vote;
-    if found then
-        -- A request is sent with all its votes. This leaves room for its inputs, context and edit at their largest.
-        if agents.sent_size(agents.votes_on(p_run.id)) > 3 << 20 then
-            perform agents.refuse(413, 'too_large',
-                'the edits and reasons of this request''s votes would be over the limit of 3 MiB together');
-        end if;
-        perform agents.record_event(p_run, 'approval_vote',
-            agents.decision_metadata(v_vote.lenser_id, v_vote.voted_at, p_reason, p_modifications)
-            || jsonb_build_object('inputs_digest', v_digest));
-    end if;
-
-    return (select jsonb_agg(lenser_id order by voted_at) from agents.votes
-            where team_run_id = p_run.id and inputs_digest = v_digest);
+    return (select array_agg(finding) from unnest(v_findings) as finding where finding ->> 'then' <> 'allow');
 end
-$$;
-
--- The text is hashed, not the value, because 1.0 and 1 are equal in jsonb but need not be to an agent.
-create or replace function agents.inputs_digest(p_inputs jsonb, p_modifications jsonb)
-returns text language sql immutable as $$
-    select encode(sha256(convert_to(
-        coalesce(agents.merge_patch(p_inputs, p_modifications -> 'inputs'), p_inputs)::text, 'UTF8')), 'hex')
 $$;
 
 -- Whether the caller is only saying again what they said when this request was settled.

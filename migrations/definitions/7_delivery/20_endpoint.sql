@@ -8,7 +8,7 @@
 
 -- The API has checked the URL against its allow-list. The worker checks again, on the address that it dials.
 create or replace function agents_api.create_endpoint(
-    p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[])
+    p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[], p_group_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_id uuid;
@@ -27,11 +27,13 @@ begin
         perform agents.refuse_value('address must be one plain email address, such as owner@example.com');
     elsif (select count(*) from agents.endpoints_v where ai_lenser_id = p_ai_lenser_id) >= 20 then
         perform agents.refuse_value('the limit is 20 endpoints a workspace: delete one first');
+    elsif p_group_id is not null then
+        perform agents.resource(p_ai_lenser_id, 'group', p_group_id);
     end if;
 
-    insert into agents.endpoints (ai_lenser_id, kind, target, events, confirmed)
+    insert into agents.endpoints (ai_lenser_id, kind, target, events, confirmed, group_id)
     values (p_ai_lenser_id, p_kind, coalesce(p_url, p_address),
-            coalesce(p_events, agents.subscribable_events()), p_kind <> 'email')
+            coalesce(p_events, agents.subscribable_events()), p_kind <> 'email', p_group_id)
     returning id into v_id;
     if p_kind = 'webhook' then
         v_secret := agents.rotate_secret(v_id);
@@ -42,13 +44,20 @@ begin
 end
 $$;
 
+-- With `p_sets_group`, a null `p_group_id` unties the endpoint.
 create or replace function agents_api.update_endpoint(
-    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[])
+    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[],
+    p_sets_group boolean, p_group_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     perform agents.resource(p_ai_lenser_id, 'endpoint', p_id), agents.check_events(p_events);
-    update agents.endpoints set events = coalesce(p_events, events) where id = p_id;
+    if p_group_id is not null then
+        perform agents.resource(p_ai_lenser_id, 'group', p_group_id);
+    end if;
+    update agents.endpoints
+    set events = coalesce(p_events, events), group_id = case when p_sets_group then p_group_id else group_id end
+    where id = p_id;
     if p_enabled then
         -- This also ends a throttle's rest. The next sweep wakes what waited for that.
         update agents.deliveries set next_attempt_at = now(), relay_at = now()
@@ -64,6 +73,19 @@ begin
     return agents.log_change(p_ai_lenser_id, 'endpoint', p_id,
         case p_enabled when true then 'enabled' when false then 'disabled' else 'updated' end);
 end
+$$;
+
+-- These two are as 0.1.0 calls them.
+create or replace function agents_api.create_endpoint(
+    p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[])
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.create_endpoint(p_token, p_ai_lenser_id, p_kind, p_url, p_address, p_events, null)
+$$;
+
+create or replace function agents_api.update_endpoint(
+    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[])
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.update_endpoint(p_token, p_ai_lenser_id, p_id, p_enabled, p_events, false, null)
 $$;
 
 create or replace function agents_api.confirm_endpoint(p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_code text)
@@ -113,7 +135,8 @@ declare
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     v_item := agents.log_change(p_ai_lenser_id, 'endpoint', p_id, 'deleted');
-    update agents.endpoints set target = null, secret = null, old_secret = null, events = '{}' where id = p_id;
+    update agents.endpoints set target = null, secret = null, old_secret = null, events = '{}', group_id = null
+    where id = p_id;
     perform agents.disable_endpoint(p_id, 'deleted');
     return v_item;
 end

@@ -1,0 +1,255 @@
+-- Conditions: the `if` of a rule, from its text to how it comes out for a request.
+--
+-- A test holds, fails, meets a missing field, or is in doubt because the value has the wrong type. Each choice leans
+-- to safety:
+--
+--                   for `allow`                        for `ask` and `deny`
+--   text            compares exactly                   ignores case, as `agents.fold` does
+--   a list's items  every one, and at least one        any one
+--
+-- A condition is stored in a form that one query can try, since a loop over a hundred rules would double an ask.
+
+
+-- Internal: trying them ---------------------------------------------------------------------------------------
+
+-- The rules of these layers that no test plainly fails, and that have a field present. Each comes with how many of its
+-- fields hold, and with {field: [truth, value as JSON text]}. Values that come up after `p_deadline` are left out.
+create or replace function agents.try_conditions(p_layer_ids uuid[], p_facts jsonb, p_deadline timestamptz)
+returns table (layer_id uuid, place integer, holding bigint, seen jsonb)
+language plpgsql rows 1 as $$
+declare
+    v_kind text := p_facts ->> 'kind_key';
+begin
+    return query
+    with tried as (
+        select f.layer_id, c.place, f.field, f.is_exact, v.shown,
+            case when v.lookup = 'missing' and c.must_exist is not null then agents.truth_of(not c.must_exist)
+                 when v.lookup <> 'holds' then v.lookup
+                 else least(
+                    case when c.must_exist is null then null
+                         when v.shown = 'null' then 'doubt'
+                         else agents.truth_of(c.must_exist) end,
+                    case when c.range is not null then coalesce(agents.truth_of(c.range @> v.number), 'doubt') end,
+                    agents.is_among(c.eq, v.keys, v.twin, v.types, 'holds', 'fails'),
+                    agents.is_among(c.among, v.keys, v.twin, v.types, 'holds', 'fails'),
+                    agents.is_among(c.ne, v.keys, v.twin, v.types, 'fails', 'holds'),
+                    agents.is_among(c.not_among, v.keys, v.twin, v.types, 'fails', 'holds'),
+                    case when c.likes is not null then coalesce(agents.truth_of(
+                        agents.text_passes(v.text, c.likes, c.pattern, p_deadline)
+                        or (v.other_text is not null
+                            and agents.text_passes(v.other_text, c.likes, c.pattern, p_deadline))), 'doubt') end)
+            end as truth
+        from agents.rule_fields f
+        cross join lateral agents.values_to_test(p_facts, f.path, f.is_exact) as v
+        cross join lateral (
+            select * from agents.rule_conditions c
+            where c.field_id = f.id and (v_kind = any (c.kinds)) is not false
+            offset 0) as c
+        where f.layer_id = any (p_layer_ids) and p_facts #> f.head is not null and clock_timestamp() < p_deadline
+        offset 0
+    ), conditions as (
+        select t.layer_id, t.place, t.field,
+               case when t.is_exact then min(t.truth) else max(t.truth) end as truth,
+               min(t.shown collate "C") filter (where t.truth = 'holds') as held,
+               min(t.shown collate "C") filter (where t.truth = 'doubt') as doubted
+        from tried t
+        group by t.layer_id, t.place, t.field, t.is_exact
+    )
+    select c.layer_id, c.place, count(*) filter (where c.truth = 'holds'),
+           jsonb_object_agg(c.field, array[c.truth::text, case c.truth when 'holds' then c.held else c.doubted end])
+               filter (where c.truth > 'missing')
+    from conditions c
+    group by c.layer_id, c.place
+    having min(c.truth) > 'fails' and max(c.truth) > 'missing';
+end
+$$;
+
+create or replace function agents.truth_of(p_holds boolean)
+returns agents.truth language sql immutable as $$
+    select case p_holds when true then 'holds'::agents.truth when false then 'fails'::agents.truth end
+$$;
+
+-- Null when the test is not there. See `agents.operand_keys`.
+create or replace function agents.is_among(
+    p_operands text[], p_keys text[], p_twin text, p_types text[], p_if_so agents.truth, p_if_not agents.truth)
+returns agents.truth language sql immutable as $$
+    select case when p_operands is null then null
+                when p_operands && p_keys then p_if_so
+                when p_operands && p_types and (p_twin = any (p_operands)) is not true then p_if_not
+                else 'doubt' end
+$$;
+
+-- Null for what is not a string.
+create or replace function agents.text_passes(p_text text, p_likes text[], p_pattern text, p_deadline timestamptz)
+returns boolean language sql as $$
+    select case when p_text is null then null
+                when not p_text collate "C" like all (p_likes) then false
+                when p_pattern is null then true
+                when clock_timestamp() < p_deadline then p_text collate "C" ~ p_pattern end
+$$;
+
+
+-- Internal: storing them --------------------------------------------------------------------------------------
+
+-- Checks one rule's `if`, and stores it. `p_where` names it in a refusal.
+create or replace function agents.store_conditions(
+    p_where text, p_layer_id uuid, p_place integer, p_if jsonb, p_is_exact boolean)
+returns void language plpgsql as $$
+declare
+    v_field text;
+    v_tests jsonb;
+    v_path text[];
+    v_condition agents.rule_conditions;
+    v_conditions agents.rule_conditions[];
+    v_kinds text[];
+begin
+    if jsonb_typeof(p_if) is distinct from 'object'
+       or (select count(*) from jsonb_object_keys(p_if)) not between 1 and 16
+    then
+        perform agents.refuse_value(p_where || ' must be an object of 1 to 16 fields, each with its tests');
+    end if;
+
+    for v_field, v_tests in select * from jsonb_each(p_if) loop
+        v_path := agents.field_path(p_where, v_field, p_may_descend => not p_is_exact);
+        v_condition := agents.compile_tests(
+            format('%s[%s]', p_where, to_json(v_field)), v_field,
+            case jsonb_typeof(v_tests) when 'object' then v_tests else jsonb_build_object('eq', v_tests) end,
+            p_is_exact);
+        if v_field = 'gate_kind' then
+            v_path := case when p_is_exact then v_path else '{.kind_key}' end;
+            v_kinds := (select array_agg(agents.kind_key(substr(key, 3))) filter (where starts_with(key, 't:'))
+                        from unnest(coalesce(v_condition.eq, v_condition.among)) as key
+                        having not bool_or(starts_with(key, 'd:')));
+        end if;
+
+        insert into agents.rule_fields as old (layer_id, field, is_exact, path, head)
+        values (p_layer_id, v_field, p_is_exact, v_path,
+                case when v_condition.must_exist is null then agents.path_head(v_path) else '{}' end)
+        on conflict (layer_id, field, is_exact) do update set head = least(old.head, excluded.head)
+        returning id into v_condition.field_id;
+        v_condition.place := p_place;
+        v_conditions := v_conditions || v_condition;
+    end loop;
+
+    foreach v_condition in array v_conditions loop
+        v_condition.kinds := v_kinds;
+        insert into agents.rule_conditions select v_condition.*;
+    end loop;
+end
+$$;
+
+create or replace function agents.compile_tests(p_where text, p_field text, p_tests jsonb, p_is_exact boolean)
+returns agents.rule_conditions language plpgsql as $$
+declare
+    v agents.rule_conditions;
+    v_test text;
+    v_operand jsonb;
+    v_where text;
+    v_is_text boolean := p_field !~ '^(inputs|context)\.';
+    v_literal text;
+begin
+    if p_tests = '{}' then
+        perform agents.refuse_value(p_where || ' is empty: give it a value or a test');
+    elsif p_tests -> 'exists' = 'false' and p_tests - 'exists' <> '{}' then
+        perform agents.refuse_value(p_where || ' has tests beside "exists": false, which could never hold');
+    end if;
+
+    for v_test, v_operand in select * from jsonb_each(p_tests) loop
+        v_where := p_where || '.' || left(v_test, 100);
+        case
+            when v_test = 'exists' then
+                if jsonb_typeof(v_operand) <> 'boolean' then
+                    perform agents.refuse_value(v_where || ' must be true or false');
+                end if;
+                v.must_exist := v_operand;
+
+            when v_test = 'eq' then
+                v.eq := agents.operand_keys(v_where, p_field, jsonb_build_array(v_operand), p_is_exact);
+            when v_test = 'ne' then
+                v.ne := agents.operand_keys(v_where, p_field, jsonb_build_array(v_operand), p_is_exact);
+            when v_test = 'in' then
+                v.among := agents.operand_keys(v_where, p_field, v_operand, p_is_exact);
+            when v_test = 'not_in' then
+                v.not_among := agents.operand_keys(v_where, p_field, v_operand, p_is_exact);
+
+            when v_test in ('lt', 'le', 'gt', 'ge') then
+                if v_is_text then
+                    perform agents.refuse_value(format('%s compares numbers, and %s is text', v_where, p_field));
+                elsif agents.number_in(v_operand) is null then
+                    perform agents.refuse_value(v_where || ' must be a number');
+                end if;
+                v.range := coalesce(v.range, '(,)') * case when v_test in ('lt', 'le')
+                    then numrange(null, agents.number_in(v_operand), case v_test when 'lt' then '()' else '(]' end)
+                    else numrange(agents.number_in(v_operand), null, case v_test when 'gt' then '()' else '[)' end) end;
+
+            when v_test in ('starts_with', 'ends_with', 'contains', 'matches') then
+                if jsonb_typeof(v_operand) <> 'string' or length(v_operand #>> '{}') not between 1 and 500 then
+                    perform agents.refuse_value(v_where || ' must be a string of 1 to 500 characters');
+                elsif v_test = 'matches' then
+                    select pattern, case when p_is_exact then literal else lower(literal collate "C") end
+                    into v.pattern, v_literal from agents.compile_pattern(v_where, v_operand #>> '{}', p_is_exact);
+                else
+                    v_literal := agents.operand_text(p_field, v_operand #>> '{}', p_is_exact);
+                end if;
+                v.likes := v.likes || concat(
+                    case when v_test <> 'starts_with' then '%' end,
+                    regexp_replace(v_literal, '[\\%_]', '\\\&', 'g'),
+                    case when v_test <> 'ends_with' then '%' end);
+
+            else
+                perform agents.refuse_value(v_where || ' is not a test; the tests are eq, ne, in, not_in, lt, le, gt, '
+                    'ge, starts_with, ends_with, contains, matches and exists');
+        end case;
+    end loop;
+    return v;
+end
+$$;
+
+-- The operands of `eq`, `ne`, `in` or `not_in`, as keys that `agents.values_to_test` gives a value too:
+--
+--   t:TEXT, n:NUMBER, true, false, null   equals the value
+--   d:NUMBER                              from a decimal string: equals that number, and leaves the same number in
+--                                         another string in doubt, since "007" may be an id
+--   string, number, boolean, any          the types that can be compared at all
+create or replace function agents.operand_keys(p_where text, p_field text, p_operands jsonb, p_is_exact boolean)
+returns text[] language plpgsql as $$
+begin
+    if not p_operands @? 'strict $ ? (@.type() == "array" && @.size() >= 1 && @.size() <= 1000)' then
+        perform agents.refuse_value(p_where || ' must be a list of 1 to 1000 values');
+    elsif p_field !~ '^(inputs|context)\.' and p_operands @? 'strict $[*] ? (@.type() != "string")' then
+        perform agents.refuse_value(format('%s takes only strings, since %s is text', p_where, p_field));
+    elsif exists (select from jsonb_array_elements(p_operands) as operand
+                  where jsonb_typeof(operand) in ('array', 'object') or length(operand #>> '{}') > 500) then
+        perform agents.refuse_value(p_where || ' takes a string of up to 500 characters, a number, true, false or '
+            'null. For one of several, use "in"');
+    end if;
+    return array(
+        select distinct key
+        from jsonb_array_elements(p_operands) as operand, agents.number_in(operand) as number,
+             unnest(case jsonb_typeof(operand)
+                when 'string' then array[
+                    't:' || agents.operand_text(p_field, operand #>> '{}', p_is_exact, p_is_whole => true), 'string',
+                    'd:' || trim_scale(number), case when number is not null then 'number' end]
+                when 'number' then array['n:' || trim_scale(number), 'number']
+                when 'boolean' then array[operand::text, 'boolean']
+                else array['null', case when p_operands <@ '[null]' then 'any' end]
+             end) as key
+        where key is not null);
+end
+$$;
+
+-- A rule's text, in the form in which the field's own is compared.
+create or replace function agents.operand_text(
+    p_field text, p_text text, p_is_exact boolean, p_is_whole boolean default false)
+returns text language sql immutable as $$
+    select case
+        when p_field = 'gate_kind' then (
+            -- The underscores keep a space at the end of a part from being trimmed.
+            select case when p_is_whole then kind else substr(kind, 2, length(kind) - 2) end
+            from (select case when p_is_whole then p_text else '_' || p_text || '_' end) as given (text),
+                 coalesce(case when p_is_exact then agents.normal_kind(text) else agents.kind_key(text) end, '') as kind)
+        when p_field = 'workflow_id' then lower(p_text collate "C")
+        when p_is_exact then p_text
+        else agents.fold(p_text)
+    end
+$$;

@@ -1,0 +1,206 @@
+-- Rules: what an owner says about what an agent really does.
+--
+-- A rule applies when no test of it plainly fails and one of its fields is present. It is in doubt unless every test
+-- holds. Each rule that applies gives a finding, which the request keeps:
+--
+--   {name, layer, then, in_doubt, reason, approvers, group_id, quorum, budget, values: [{field, state, value}]}
+--
+-- The values are inputs, so they go into no sentence, notice or list. `agents.judge` says what the findings add up to.
+
+
+-- Internal: applying them ------------------------------------------------------------------------------------
+
+create or replace function agents.layer_names()
+returns text[] language sql immutable as $$
+    select array['workspace', 'assignment', 'schedule']
+$$;
+
+create or replace function agents.layer_ids(p_run agents.team_runs)
+returns uuid[] language sql immutable as $$
+    select array[p_run.ai_lenser_id, p_run.workflow_assignment_id, p_run.schedule_id]
+$$;
+
+-- The findings for a request: `deny`, then `ask`, then `allow`, each with the sure ones and the most specific layer
+-- first. If its values take over a second to test, all that is known is which `ask` and `deny` rules hold, so every
+-- other rule is in doubt.
+create or replace function agents.apply_rules(p_layer_ids uuid[], p_facts jsonb)
+returns jsonb[] language plpgsql
+set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off set jit = off as $$
+declare
+    v_deadline timestamptz := clock_timestamp() + interval '1 second';
+    v_findings jsonb[];
+begin
+    v_findings := array(
+        select agents.finding(r, array_position(p_layer_ids, layer_id), t.holding < cardinality(r.fields), t.seen)
+        from agents.try_conditions(p_layer_ids, p_facts, v_deadline) as t
+        join agents.rules r using (layer_id, place)
+        order by r.outcome collate "C" desc, t.holding < cardinality(r.fields),
+                 array_position(p_layer_ids, layer_id) desc, r.name collate "C");
+    if clock_timestamp() < v_deadline then
+        return v_findings;
+    end if;
+
+    return array(
+        select coalesce(sure, doubted)
+        from agents.rules r
+        cross join agents.finding(r, array_position(p_layer_ids, r.layer_id), true, null) as doubted
+        left join unnest(v_findings) as sure
+            on (sure -> 'name', sure -> 'layer') = (doubted -> 'name', doubted -> 'layer')
+           and sure -> 'in_doubt' = 'false' and r.outcome <> 'allow'
+        where r.layer_id = any (p_layer_ids)
+        order by r.outcome collate "C" desc, sure is null, r.name collate "C");
+end
+$$;
+
+-- `p_seen` is from `agents.try_conditions`, or null when there was no time to look.
+create or replace function agents.finding(p_rule agents.rules, p_depth integer, p_in_doubt boolean, p_seen jsonb)
+returns jsonb language plpgsql immutable as $$
+declare
+    v_field text;
+    v_values jsonb := '[]';
+begin
+    foreach v_field in array p_rule.fields loop
+        v_values := v_values || (jsonb_build_object('field', v_field, 'state', case
+                when p_seen is null then 'untested'
+                when not p_seen ? v_field then 'missing'
+                when p_seen -> v_field ->> 0 = 'holds' then 'holds'
+                else 'unclear' end)
+            || case when p_seen -> v_field ->> 1 is null then '{}'
+                    else jsonb_build_object('value', (p_seen -> v_field ->> 1)::jsonb) end);
+    end loop;
+    return p_rule.finding || jsonb_build_object(
+        'layer', (agents.layer_names())[p_depth], 'in_doubt', p_in_doubt, 'values', v_values);
+end
+$$;
+
+-- Findings as a request keeps them. Past 64 KiB, the rest go without their values and reasons.
+create or replace function agents.kept_findings(p_findings jsonb[])
+returns jsonb language plpgsql immutable as $$
+declare
+    v_size integer := 0;
+begin
+    for v_place in 1 .. coalesce(cardinality(p_findings), 0) loop
+        v_size := v_size + octet_length(p_findings[v_place]::text);
+        if v_size > 65536 then
+            p_findings[v_place] := p_findings[v_place] - '{values,reason}'::text[];
+        end if;
+    end loop;
+    return to_jsonb(nullif(p_findings, '{}'));
+end
+$$;
+
+-- Whether a finding forbids the request. One that is in doubt only asks.
+create or replace function agents.denies(p_finding jsonb)
+returns boolean language sql immutable as $$
+    select coalesce(p_finding @> '{"then": "deny", "in_doubt": false}', false)
+$$;
+
+-- A rule as a sentence names it.
+create or replace function agents.rule_called(p_finding jsonb)
+returns text language sql immutable as $$
+    select 'rule "' || (p_finding ->> 'name') || '"'
+$$;
+
+-- Who must agree because of these findings. `demands` is {group id: how many of it}.
+create or replace function agents.demands_of(p_findings jsonb[], out quorum integer, out demands jsonb)
+language plpgsql immutable as $$
+begin
+    select max((finding -> 'quorum')::integer), agents.strictest_demands(
+               array_agg(jsonb_build_object(finding ->> 'group_id', finding -> 'quorum'))
+               filter (where finding ? 'group_id'))
+    into quorum, demands from unnest(p_findings) as finding;
+end
+$$;
+
+
+-- Internal: storing them -------------------------------------------------------------------------------------
+
+-- Checks a layer's rules, and stores them in place of those that it had.
+create or replace function agents.store_rules(p_ai_lenser_id uuid, p_layer_id uuid, p_rules jsonb)
+returns void language plpgsql as $$
+declare
+    v_rule jsonb;
+    v_place integer;
+begin
+    delete from agents.rules where layer_id = p_layer_id;
+    delete from agents.rule_fields where layer_id = p_layer_id;
+    for v_rule, v_place in select value, ordinality - 1 from jsonb_array_elements(p_rules) with ordinality loop
+        perform agents.store_rule(p_ai_lenser_id, p_layer_id, v_place, v_rule);
+    end loop;
+end
+$$;
+
+create or replace function agents.store_rule(p_ai_lenser_id uuid, p_layer_id uuid, p_place integer, p_rule jsonb)
+returns void language plpgsql as $$
+declare
+    v_where text := format('approval_policy.rules[%s]', p_place);
+    v_name text := p_rule ->> 'name';
+    v_then text := p_rule ->> 'then';
+    v_key text;
+    v_needs record;
+begin
+    if jsonb_typeof(p_rule) <> 'object' then
+        perform agents.refuse_value(v_where || ' must be an object with name, if and then');
+    elsif jsonb_typeof(p_rule -> 'name') is distinct from 'string' then
+        perform agents.refuse_value(v_where || '.name must be a string');
+    end if;
+    perform agents.check_name(v_where || '.name', v_name);
+    v_where := format('%s: %s', agents.rule_called(p_rule), v_where);
+
+    if exists (select from agents.rules where layer_id = p_layer_id and name = v_name) then
+        perform agents.refuse_value(v_where || '.name is that of an earlier rule');
+    elsif coalesce(v_then, '') not in ('allow', 'ask', 'deny') then
+        perform agents.refuse_value(v_where || '.then must be allow, ask or deny');
+    end if;
+    for v_key in select jsonb_object_keys(p_rule - '{name,if,then,reason}'::text[]) loop
+        if v_key not in ('approvers', 'quorum', 'budget') then
+            perform agents.refuse_value(format('%s.%s is not a key of a rule; the keys are name, if, then, reason, '
+                'approvers, quorum and budget', v_where, left(v_key, 100)));
+        elsif v_then <> (case v_key when 'budget' then 'allow' else 'ask' end) then
+            perform agents.refuse_value(format('%s.%s cannot go with "then": "%s"', v_where, v_key, v_then));
+        end if;
+    end loop;
+    if jsonb_typeof(p_rule -> 'reason') <> 'string' then
+        perform agents.refuse_value(v_where || '.reason must be a string');
+    end if;
+    perform agents.check_text(v_where || '.reason', p_rule ->> 'reason', 1000, p_required => p_rule ? 'reason');
+
+    perform agents.store_conditions(v_where || '.if', p_layer_id, p_place, p_rule -> 'if', v_then = 'allow');
+    v_needs := agents.compile_approvers(v_where, p_ai_lenser_id, p_rule);
+    insert into agents.rules (layer_id, place, ai_lenser_id, name, outcome, fields, group_id, quorum, finding)
+    values (p_layer_id, p_place, p_ai_lenser_id, v_name, v_then, array(select jsonb_object_keys(p_rule -> 'if')),
+        v_needs.group_id, v_needs.quorum,
+        p_rule - 'if' || jsonb_strip_nulls(to_jsonb(v_needs) || jsonb_build_object(
+            'budget', agents.compile_budget(v_where || '.budget', p_layer_id, v_name, p_rule -> 'budget'))));
+end
+$$;
+
+-- Checks a rule's `approvers` and `quorum`. Both results are null for a rule that has neither.
+create or replace function agents.compile_approvers(
+    p_where text, p_ai_lenser_id uuid, p_rule jsonb, out group_id uuid, out quorum integer)
+language plpgsql as $$
+declare
+    v_people integer;
+begin
+    if p_rule ? 'approvers' then
+        select id, cardinality(members) into group_id, v_people from agents.groups_v
+        where ai_lenser_id = p_ai_lenser_id and to_jsonb(name) = p_rule -> 'approvers';
+        if not found then
+            perform agents.refuse_value(format('%s.approvers must be the name of a group, and there is none called %s',
+                p_where, agents.shorten((p_rule -> 'approvers')::text, 102)));
+        elsif v_people = 0 then
+            perform agents.refuse_value(p_where || '.approvers names a group that has no members');
+        end if;
+    elsif p_rule ? 'quorum' then
+        select count(*) into v_people from agents.ownerships where ai_lenser_id = p_ai_lenser_id;
+    else
+        return;
+    end if;
+
+    if not agents.is_whole_number(coalesce(p_rule -> 'quorum', '1'), v_people) then
+        perform agents.refuse_value(format('%s.quorum must be a whole number from 1 to %s, the number of members%s',
+            p_where, v_people, ' of ' || (p_rule ->> 'approvers')));
+    end if;
+    quorum := coalesce(p_rule -> 'quorum', '1')::numeric;
+end
+$$;

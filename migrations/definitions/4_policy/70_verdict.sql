@@ -1,0 +1,199 @@
+-- The verdict: who is gated.
+--
+-- A policy has three layers: the workspace, the assignment and the schedule. `agents.judge` folds them into
+-- one, applies their rules, and gives the first reason that holds.
+-- - No policy removes a mandatory gate. An `allow` only does what `requiresApproval: false` would in its layer.
+-- - Doubt gates: a missing fact, a cost that is no plain amount, a kind that is two edits from a gate's, or an `ask`
+--   or `deny` that may apply.
+-- - How a run was triggered is never read.
+
+
+-- Internal ---------------------------------------------------------------------------------------------------
+
+-- Gives a request its state, the reason for it, who must agree and how long they have. `p_draft` stands in for one
+-- layer: see `agents.stage_draft`. With `p_charges`, a request that passes is charged to its budgets.
+create or replace function agents.judge(p_run agents.team_runs, p_draft jsonb, p_charges boolean)
+returns agents.team_runs language plpgsql as $$
+declare
+    v_policy record := agents.fold_policy(p_run, p_draft);
+    v_findings jsonb[] := '{}';
+    v_facts jsonb;
+    v_budgets record;
+    v_charges agents.budget_charges[];
+    v_verdict record;
+    v_needs record;
+begin
+    if v_policy.has_rules then
+        v_facts := agents.facts_of(p_run);
+        v_findings := agents.apply_rules(v_policy.layer_ids, v_facts);
+        if to_jsonb(v_findings) @? '$[*].budget' then
+            v_budgets := agents.weigh_budgets(v_findings, p_run, v_facts);
+            v_findings := v_budgets.findings;
+            v_charges := v_budgets.charges;
+        end if;
+    end if;
+    p_run.rules := agents.kept_findings(v_findings);
+
+    v_verdict := agents.first_reason(
+        p_run, v_policy.spending_limit, v_policy.gates, v_policy.requires_approval, v_policy.requires_approval_layer);
+    p_run.gate_reason := v_verdict.reason;
+    p_run.gate_layer := v_verdict.layer;
+    p_run.gate_explanation := v_verdict.explanation;
+    p_run.quorum := v_policy.quorum;
+    p_run.demands := null;
+    p_run.timeout_minutes := v_policy.timeout_minutes;
+    p_run.valid_minutes := v_policy.valid_minutes;
+    p_run.max_pending := v_policy.max_pending;
+    p_run.barred := case when v_policy.prevents_self_approval then p_run.on_behalf_of end;
+
+    if agents.denies(v_findings[1]) then
+        p_run.approval_status := 'rejected';
+        p_run.status := 'failed';
+    elsif v_verdict.reason = 'not_gated' then
+        p_run.approval_status := 'not_required';
+        p_run.status := 'queued';
+        if p_charges and v_charges is not null then
+            insert into agents.budget_charges select * from unnest(v_charges);
+        end if;
+    else
+        p_run.approval_status := 'pending';
+        p_run.status := 'blocked';
+        if p_run.rules @? '$[*].quorum' then
+            v_needs := agents.demands_of(v_findings);
+            p_run.quorum := greatest(p_run.quorum, v_needs.quorum);
+            p_run.demands := v_needs.demands;
+        end if;
+    end if;
+    return p_run;
+end
+$$;
+
+-- Released clients know only these reasons, so a rule that holds a request back gives `policy_gate`. The overrun
+-- comes before the gates because `agents.covering_grant` goes by the reason. No explanation quotes a value.
+create or replace function agents.first_reason(
+    p_run agents.team_runs, p_limit numeric, p_gates jsonb, p_requires_approval boolean, p_stated_in text,
+    out reason text, out layer text, out explanation text)
+language plpgsql stable as $$
+declare
+    v_key text := agents.kind_key(p_run.gate_kind);
+    v_gravest jsonb := p_run.rules -> 0;
+    v_overrun jsonb := agents.overrun_in(p_run.rules);
+    v_allow jsonb := jsonb_path_query_first(p_run.rules, '$[*] ? (@."then" == "allow" && @.in_doubt == false)');
+    v_similar text;
+begin
+    if array_position(agents.layer_names(), v_allow ->> 'layer') < array_position(agents.layer_names(), p_stated_in) then
+        v_allow := null;
+    end if;
+
+    reason := 'policy_gate';
+    if agents.denies(v_gravest) then
+        layer := v_gravest ->> 'layer';
+        explanation := format('The %s %s denies it.', layer, agents.rule_called(v_gravest));
+    elsif not agents.cost_is_within(p_run.context, p_limit) then
+        reason := 'spending_limit';
+        layer := 'workspace';
+        explanation := format('The projected cost is not within the spending limit of %s credits.', p_limit);
+    elsif v_key = any (agents.mandatory_gates()) and not agents.gate_lets_pass(v_key, p_run.context, p_limit) then
+        reason := 'mandatory_gate';
+        layer := 'default';
+        explanation := format('%s is a mandatory gate.', v_key);
+    elsif p_gates ? v_key then
+        layer := p_gates ->> v_key;
+        explanation := format('The %s policy lists %s as a gate.', layer, p_run.gate_kind);
+    elsif v_gravest ->> 'then' <> 'allow' then
+        layer := v_gravest ->> 'layer';
+        explanation := format('The %s %s %s.', layer, agents.rule_called(v_gravest),
+            case v_gravest -> 'in_doubt' when 'true' then 'may apply, so a person decides' else 'asks for approval' end);
+    elsif v_overrun is not null then
+        layer := v_overrun ->> 'layer';
+        explanation := format(case v_overrun ->> 'budget'
+            when 'spent' then 'It would go over the budget of the %s %s.'
+            else 'It gives no amount that the budget of the %s %s can count.' end, layer, agents.rule_called(v_overrun));
+    elsif p_requires_approval and v_allow is null then
+        reason := 'requires_approval';
+        layer := p_stated_in;
+        explanation := format('The %s policy requires approval for every request.', layer);
+    else
+        select gate into v_similar
+        from unnest(agents.mandatory_gates() || array(select jsonb_object_keys(p_gates))) as gate
+        where gate <> p_run.gate_kind
+          and (agents.within_edits(p_run.gate_kind, gate, 2)
+               or (v_key <> p_run.gate_kind and agents.within_edits(v_key, gate, 2)))
+        limit 1;
+        if found then
+            reason := 'similar_to_gate';
+            layer := coalesce(p_gates ->> v_similar, 'default');
+            explanation := format('Its kind looks like a misspelling of the gate %s.', v_similar);
+        else
+            reason := 'not_gated';
+            layer := coalesce(v_allow ->> 'layer', p_stated_in);
+            explanation := case when v_allow is null
+                then format('The %s policy does not require approval, and no gate applies.', layer)
+                else format('The %s %s allows it.', layer, agents.rule_called(v_allow)) end;
+        end if;
+    end if;
+end
+$$;
+
+-- The first of these findings whose budget does not let the request through.
+create or replace function agents.overrun_in(p_rules jsonb)
+returns jsonb language sql immutable as $$
+    select jsonb_path_query_first(p_rules, '$[*] ? (@.budget != "within")')
+$$;
+
+-- Folds a request's three layers into one. The most specific says whether approval is required and how long it may
+-- take. Gates and rules add up, and of everything else the strictest holds.
+create or replace function agents.fold_policy(
+    p_run agents.team_runs, p_draft jsonb,
+    out requires_approval boolean, out requires_approval_layer text,
+    out gates jsonb, -- {kind: the layer that lists it}, with each kind also under its key
+    out has_rules boolean, out layer_ids uuid[], out spending_limit numeric,
+    out timeout_minutes integer, out quorum integer,
+    out valid_minutes integer, out max_pending integer, out prevents_self_approval boolean)
+language plpgsql stable as $$
+declare
+    v_layer text;
+    v_policy jsonb;
+begin
+    requires_approval := true;
+    requires_approval_layer := 'default';
+    gates := '{}';
+    has_rules := false;
+    layer_ids := agents.layer_ids(p_run);
+    quorum := 1;
+    for v_depth in 1 .. 3 loop
+        continue when layer_ids[v_depth] is null;
+        v_layer := (agents.layer_names())[v_depth];
+        -- Appending nothing unpacks a large policy once, and not for each key that is read.
+        if layer_ids[v_depth] = (p_draft ->> 'replaces')::uuid then
+            layer_ids[v_depth] := p_draft ->> 'layer_id';
+            v_policy := p_draft -> 'approval_policy';
+            spending_limit := coalesce((p_draft ->> 'spending_limit')::numeric, spending_limit);
+        elsif v_layer = 'workspace' then
+            select approval_policy || '{}', spending_limit_credits into strict v_policy, spending_limit
+            from agents.policies where ai_lenser_id = p_run.ai_lenser_id;
+        elsif v_layer = 'assignment' then
+            select approval_policy || '{}' into strict v_policy
+            from agents.workflow_assignments where id = p_run.workflow_assignment_id;
+        else
+            select approval_policy || '{}' into strict v_policy from agents.schedules where id = p_run.schedule_id;
+        end if;
+
+        if v_policy ? 'requiresApproval' then
+            requires_approval := v_policy -> 'requiresApproval';
+            requires_approval_layer := v_layer;
+        end if;
+        if v_policy -> 'gates' <> '[]' then
+            select gates || jsonb_object_agg(form, v_layer) into gates
+            from jsonb_array_elements_text(v_policy -> 'gates') as kind,
+                 unnest(array[agents.normal_kind(kind), agents.kind_key(kind)]) as form;
+        end if;
+        has_rules := has_rules or v_policy ? 'rules';
+        timeout_minutes := coalesce((v_policy ->> 'timeoutMinutes')::numeric, timeout_minutes);
+        quorum := greatest((v_policy ->> 'quorum')::numeric, quorum);
+        valid_minutes := least((v_policy ->> 'validMinutes')::numeric, valid_minutes);
+        max_pending := least((v_policy ->> 'maxPending')::numeric, max_pending);
+        prevents_self_approval := prevents_self_approval or v_policy @> '{"preventSelfApproval": true}';
+    end loop;
+end
+$$;

@@ -1,0 +1,144 @@
+-- Groups: the members whom a rule can name as its approvers.
+--
+-- A group keeps its name, and enough members for each quorum, while a rule names it. Whoever leaves one takes with
+-- them their votes on the requests that wait for it.
+
+
+-- The api role may call --------------------------------------------------------------------------------------
+
+create or replace function agents_api.create_group(p_token bytea, p_ai_lenser_id uuid, p_name text, p_members uuid[])
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_id uuid := gen_random_uuid();
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.check_group_name(p_ai_lenser_id, v_id, p_name);
+    if (select count(*) from agents.groups where ai_lenser_id = p_ai_lenser_id) >= 200 then
+        perform agents.refuse_value('the limit is 200 groups a workspace: delete one first');
+    end if;
+    insert into agents.groups (id, ai_lenser_id, name) values (v_id, p_ai_lenser_id, p_name);
+    perform agents.seat(p_ai_lenser_id, v_id, 'members', p_members);
+    return agents.log_change(p_ai_lenser_id, 'group', v_id, 'created');
+end
+$$;
+
+-- `p_members` replaces them all. Whoever stays keeps their seat, and so their say in older requests.
+create or replace function agents_api.update_group(
+    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_name text, p_members uuid[], p_add uuid[], p_remove uuid[])
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_left uuid[];
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    if agents.resource(p_ai_lenser_id, 'group', p_id) ->> 'name' <> p_name then
+        perform agents.check_group_name(p_ai_lenser_id, p_id, p_name), agents.check_no_rule_names(p_id);
+        update agents.groups set name = p_name where id = p_id;
+    end if;
+    if p_members is not null and coalesce(p_add, p_remove) is not null then
+        perform agents.refuse_value('give either members, or add_members and remove_members');
+    elsif p_add && p_remove then
+        perform agents.refuse_value('add_members and remove_members name the same person');
+    end if;
+
+    perform
+        agents.seat(p_ai_lenser_id, p_id, 'members', p_members),
+        agents.seat(p_ai_lenser_id, p_id, 'add_members', p_add),
+        agents.check_members(p_ai_lenser_id, 'remove_members', p_remove);
+    with gone as (
+        delete from agents.seats where group_id = p_id and (lenser_id <> all (p_members) or lenser_id = any (p_remove))
+        returning lenser_id
+    )
+    select array_agg(lenser_id) into v_left from gone;
+    perform agents.check_quorums(p_ai_lenser_id), agents.void_votes(p_ai_lenser_id, v_left, p_id);
+    return agents.log_change(p_ai_lenser_id, 'group', p_id, 'updated');
+end
+$$;
+
+create or replace function agents_api.delete_group(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_item jsonb;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    v_item := agents.log_change(p_ai_lenser_id, 'group', p_id, 'deleted');
+    perform agents.check_no_rule_names(p_id);
+    if exists (select from agents.endpoints where ai_lenser_id = p_ai_lenser_id and group_id = p_id) then
+        perform agents.refuse(409, 'in_use', 'an endpoint is tied to this group: untie or delete it first');
+    elsif exists (
+        select from agents.team_runs r
+        where ai_lenser_id = p_ai_lenser_id and approval_status = 'pending' and p_id = any (group_ids)
+          and agents.deadline(r, agents.timeout_hours()) > clock_timestamp())
+    then
+        perform agents.refuse(409, 'in_use', 'requests wait for this group: decide or withdraw them first');
+    end if;
+    delete from agents.groups where id = p_id;
+    return v_item;
+end
+$$;
+
+
+-- Internal ---------------------------------------------------------------------------------------------------
+
+create or replace function agents.check_group_name(p_ai_lenser_id uuid, p_id uuid, p_name text)
+returns void language plpgsql as $$
+begin
+    perform agents.check_name('name', p_name);
+    perform agents.refuse(409, 'name_taken', format('a group called "%s" exists already', name))
+    from agents.groups where ai_lenser_id = p_ai_lenser_id and id <> p_id and agents.fold(name) = agents.fold(p_name);
+end
+$$;
+
+create or replace function agents.check_no_rule_names(p_group_id uuid)
+returns void language plpgsql as $$
+begin
+    perform agents.refuse(409, 'in_use', format('the %s names this group: change it first', agents.rule_called(finding)))
+    from agents.rules join agents.groups g using (ai_lenser_id) where g.id = p_group_id and group_id = g.id;
+end
+$$;
+
+create or replace function agents.seat(p_ai_lenser_id uuid, p_group_id uuid, p_field text, p_lenser_ids uuid[])
+returns void language sql as $$
+    select agents.check_members(p_ai_lenser_id, p_field, p_lenser_ids);
+    insert into agents.seats (group_id, ai_lenser_id, lenser_id)
+    select p_group_id, p_ai_lenser_id, unnest(p_lenser_ids)
+    on conflict do nothing
+$$;
+
+-- Refuses a change that has left a policy or a rule with too few people.
+create or replace function agents.check_quorums(p_ai_lenser_id uuid)
+returns void language plpgsql as $$
+begin
+    perform agents.refuse(409, 'quorum_unreachable', format(
+        '%s asks for a quorum of %s, which the other members could not reach: lower it or %s someone first',
+        asker, quorum, case when group_id is null then 'invite' else 'add' end))
+    from (
+        select 'a policy' as asker, (approval_policy ->> 'quorum')::numeric as quorum, null::uuid as group_id from (
+            select ai_lenser_id, approval_policy from agents.policies
+            union all select ai_lenser_id, approval_policy from agents.workflow_assignments
+            union all select ai_lenser_id, approval_policy from agents.schedules
+        ) as layers where ai_lenser_id = p_ai_lenser_id
+        union all
+        select concat('the ', agents.rule_called(finding), ' in the group ' || (finding -> 'approvers')::text),
+               quorum, group_id
+        from agents.rules where ai_lenser_id = p_ai_lenser_id
+    ) as asked
+    where quorum > case when group_id is null
+        then (select count(*) from agents.ownerships where ai_lenser_id = p_ai_lenser_id)
+        else (select count(*) from agents.seats s where s.group_id = asked.group_id) end;
+end
+$$;
+
+-- Takes away these people's votes on pending requests: on all, or on those that wait for one group.
+create or replace function agents.void_votes(p_ai_lenser_id uuid, p_lenser_ids uuid[], p_group_id uuid)
+returns void language sql as $$
+    with voided as (
+        delete from agents.votes v using agents.team_runs r
+        where v.lenser_id = any (p_lenser_ids) and r.id = v.team_run_id
+          and r.ai_lenser_id = p_ai_lenser_id and r.status = 'blocked'
+          and (p_group_id is null or p_group_id = any (r.group_ids))
+        returning v.team_run_id, v.lenser_id
+    )
+    insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
+    select p_ai_lenser_id, team_run_id, 'approval_vote_voided', jsonb_build_object('lenser_id', l.id, 'handle', l.handle)
+    from voided join agents.lensers l on l.id = voided.lenser_id
+$$;

@@ -1,0 +1,105 @@
+-- Brakes: stopping a whole workspace, or one agent.
+--
+-- Pausing and revoking take the workspace's lock alone. So once either has answered, no claim or ask that it forbids
+-- is still under way.
+
+
+-- The api role may call --------------------------------------------------------------------------------------
+
+create or replace function agents_api.get_pause(p_token bytea, p_ai_lenser_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    return agents.pause_of(p_ai_lenser_id);
+end
+$$;
+
+-- Any member may pause. Doing so again changes nothing.
+create or replace function agents_api.pause(p_token bytea, p_ai_lenser_id uuid, p_reason text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.check_text('reason', p_reason, 1000);
+    perform agents.lock_workspace(p_ai_lenser_id, p_exclusive => true);
+    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+
+    update agents.ai_lensers
+    set paused_at = clock_timestamp(), paused_by = agents.current_lenser_id(), pause_reason = p_reason
+    where id = p_ai_lenser_id and paused_at is null;
+    if found then
+        perform agents.log_action(p_ai_lenser_id, 'workspace_paused', jsonb_build_object('reason', p_reason));
+    end if;
+    return agents.pause_of(p_ai_lenser_id);
+end
+$$;
+
+create or replace function agents_api.resume(p_token bytea, p_ai_lenser_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    update agents.ai_lensers set paused_at = null, paused_by = null, pause_reason = null
+    where id = p_ai_lenser_id and paused_at is not null;
+    if found then
+        perform agents.log_action(p_ai_lenser_id, 'workspace_resumed', '{}');
+    end if;
+    return agents.pause_of(p_ai_lenser_id);
+end
+$$;
+
+-- Revokes an agent's token, and withdraws all that it asked for and nobody has claimed.
+create or replace function agents_api.stop_agent(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_item jsonb := agents_api.revoke_agent_token(p_token, p_ai_lenser_id, p_id);
+begin
+    return v_item || jsonb_build_object('withdrawn', agents.withdraw_all(
+        p_ai_lenser_id, array(select id from agents.unclaimed_requests(p_ai_lenser_id, p_id)),
+        'the token that asked was revoked'));
+end
+$$;
+
+
+-- Internal ---------------------------------------------------------------------------------------------------
+
+create or replace function agents.pause_of(p_ai_lenser_id uuid)
+returns jsonb language sql stable as $$
+    select jsonb_build_object(
+        'ai_lenser_id', w.id, 'paused', w.paused_at is not null, 'paused_at', w.paused_at, 'paused_by', w.paused_by,
+        'paused_by_handle', (select handle from agents.lensers where id = w.paused_by), 'reason', w.pause_reason)
+    from agents.ai_lensers w where w.id = p_ai_lenser_id
+$$;
+
+create or replace function agents.is_paused(p_ai_lenser_id uuid)
+returns boolean language plpgsql stable as $$
+begin
+    return (select paused_at is not null from agents.ai_lensers where id = p_ai_lenser_id);
+end
+$$;
+
+-- What a token asked for that is blocked or queued. Up to schema 5, only a request's first event names its token.
+create or replace function agents.unclaimed_requests(p_ai_lenser_id uuid, p_token_id uuid)
+returns setof agents.team_runs language sql stable as $$
+    select * from agents.team_runs where agent_token_id = p_token_id and started_at is null and completed_at is null
+    union all
+    select * from agents.team_runs r
+    where agent_token_id is null and started_at is null and completed_at is null and ai_lenser_id = p_ai_lenser_id
+      and p_token_id::text = (
+          select payload ->> 'agent_token_id' from agents.agent_run_events where team_run_id = r.id order by id limit 1)
+$$;
+
+-- Refuses a request that would be one more than its `maxPending`. The caller holds the token's lock.
+create or replace function agents.check_room_to_wait(p_run agents.team_runs)
+returns void language plpgsql as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+begin
+    perform from agents.unclaimed_requests(p_run.ai_lenser_id, p_run.agent_token_id) as r
+    where r.approval_status = 'pending' and agents.deadline(r, v_hours) > statement_timestamp()
+    offset p_run.max_pending - 1 limit 1;
+    if found then
+        perform agents.refuse(429, 'too_many_pending', format(
+            'this token has reached the policy''s maxPending of %s requests that wait for a person: '
+            'ask again when one is settled', p_run.max_pending));
+    end if;
+end
+$$;

@@ -1,0 +1,92 @@
+-- Votes: a yes to a request that needs several people, or people of a group.
+--
+-- A person has one vote on a request, and a new one replaces it. Whoever leaves takes theirs away, so every stored vote
+-- counts. `agents.tally` says what they add up to.
+
+
+-- Internal ---------------------------------------------------------------------------------------------------
+
+-- Records the caller's yes to a locked, pending request. `p_findings` are the rules that hold back their edit.
+-- Returns everyone who backs the same inputs once they are enough, and null until then.
+create or replace function agents.cast_vote(
+    p_run agents.team_runs, p_reason text, p_modifications jsonb, p_findings jsonb[])
+returns uuid[] language plpgsql as $$
+declare
+    v_digest text := agents.inputs_digest(p_run.inputs, p_modifications);
+    v_needs record := agents.demands_of(p_findings);
+    v_new_groups uuid[] := array(
+        select jsonb_object_keys(v_needs.demands)::uuid except select unnest(p_run.group_ids));
+    v_vote agents.votes;
+    v_tally record;
+begin
+    if p_run.voters is null or v_new_groups <> '{}' then
+        update agents.team_runs
+        set has_votes = true, group_ids = group_ids || v_new_groups,
+            voters = voters || agents.voters_now(ai_lenser_id, voters is null, v_new_groups)
+        where id = p_run.id
+        returning * into p_run;
+    end if;
+    perform agents.check_voter(p_run, v_digest, v_needs.demands);
+
+    insert into agents.votes as old (
+        team_run_id, lenser_id, inputs_digest, modifications, reason, voted_at, quorum, demands, rules)
+    values (p_run.id, agents.current_lenser_id(), v_digest, p_modifications, p_reason, clock_timestamp(),
+            v_needs.quorum, v_needs.demands, (select array_agg(finding ->> 'name') from unnest(p_findings) as finding))
+    on conflict (team_run_id, lenser_id) do update
+        set inputs_digest = excluded.inputs_digest, modifications = excluded.modifications,
+            reason = excluded.reason, voted_at = excluded.voted_at,
+            quorum = excluded.quorum, demands = excluded.demands, rules = excluded.rules
+        where (old.inputs_digest, old.quorum, old.demands)
+            is distinct from (excluded.inputs_digest, excluded.quorum, excluded.demands)
+    returning * into v_vote;
+    if found then
+        -- A request is sent with all its votes. This leaves room for its inputs, context and edit at their largest.
+        if agents.sent_size(agents.votes_on(p_run.id)) > 3 << 20 then
+            perform agents.refuse(413, 'too_large',
+                'the edits and reasons of this request''s votes would be over the limit of 3 MiB together');
+        end if;
+        perform agents.record_event(p_run, 'approval_vote',
+            agents.decision_metadata(v_vote.lenser_id, v_vote.voted_at, p_reason, p_modifications)
+            || jsonb_build_object('inputs_digest', v_digest)
+            || case when v_vote.rules is null then '{}' else jsonb_build_object(
+                'rules', agents.kept_findings(p_findings), 'new_group_ids', v_new_groups) end);
+    end if;
+
+    v_tally := agents.tally(p_run, v_digest);
+    return case when v_tally.needed = 0 then v_tally.backers end;
+end
+$$;
+
+-- Refuses a yes that cannot count. An edit that brings in a group is open to that group, and to whoever could have
+-- said yes without it.
+create or replace function agents.check_voter(p_run agents.team_runs, p_digest text, p_new_demands jsonb)
+returns void language plpgsql as $$
+declare
+    v_me uuid := agents.current_lenser_id();
+    v_tally record := agents.tally(p_run, p_digest);
+    v_demands jsonb := agents.strictest_demands(array[v_tally.demands, p_new_demands]);
+begin
+    if v_me = any (v_tally.backers) or (v_tally.quorum = 1 and v_tally.demands is null) then
+        return;
+    elsif not exists (select from agents.ownerships where lenser_id = v_me and id = any (p_run.voters)) then
+        perform agents.refuse(403, 'not_eligible',
+            'you joined after this request was made, so your approval cannot count');
+    elsif v_tally.demands is null or v_tally.has_room
+          or v_me in (select lenser_id from agents.counting_seats(p_run, v_demands)) then
+        return;
+    elsif exists (select from agents.seats where lenser_id = v_me and v_demands ? group_id::text) then
+        perform agents.refuse(403, 'not_eligible',
+            'you joined the group after this request was made, so your approval cannot count');
+    end if;
+    perform agents.refuse(403, 'not_eligible', format('this needs a yes from %s, so yours cannot count', (
+        select string_agg(format('the group "%s"', name), ' and ' order by name collate "C")
+        from agents.groups where ai_lenser_id = p_run.ai_lenser_id and v_tally.demands ? id::text)));
+end
+$$;
+
+-- The text is hashed, not the value, because 1.0 and 1 are equal in jsonb but need not be to an agent.
+create or replace function agents.inputs_digest(p_inputs jsonb, p_modifications jsonb)
+returns text language sql immutable as $$
+    select encode(sha256(convert_to(
+        coalesce(agents.merge_patch(p_inputs, p_modifications -> 'inputs'), p_inputs)::text, 'UTF8')), 'hex')
+$$;

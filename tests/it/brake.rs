@@ -1,0 +1,126 @@
+//! `validMinutes`, `maxPending`, stopping an agent, and pausing a workspace.
+
+use crate::harness::*;
+
+async fn approved(world: &World, fields: Value, minutes_ago: u32) -> String {
+    let id = world.ask(fields).await;
+    world.age(&id, "1 hour").await;
+    world.owner.approve(&id).await.ok();
+    world.age(&id, &format!("{minutes_ago} minutes")).await;
+    id
+}
+
+#[tokio::test]
+async fn a_yes_that_is_not_claimed_in_time_is_withdrawn_swept_or_not() {
+    let world = World::with_policy(json!({"validMinutes": 10})).await;
+    let detached = || json!({"detached": true});
+    let (lapsed, fresh) = (approved(&world, detached(), 11).await, approved(&world, json!({}), 9).await);
+    let unswept = world.read(&lapsed).await;
+    assert_eq!(
+        (world.state(&lapsed).await.as_str(), &unswept["effective_inputs"]),
+        ("withdrawn/cancelled", &Value::Null)
+    );
+    for (filter, id) in [("withdrawn", &lapsed), ("approved", &fresh), ("all&run_status=queued", &fresh)] {
+        assert_eq!(world.owner.get(&format!("/v1/approvals?status={filter}")).await.column("id"), [id.as_str()]);
+    }
+    world.agent.claim(&lapsed).await.refused(409, "withdrawn");
+    world.agent.claim(&fresh).await.ok();
+    world.age(&fresh, "1 hour").await;
+
+    world.sweep().await;
+    world.sweep().await;
+    assert_eq!(world.events(&lapsed).await, ["approval_pending", "approval_granted", "approval_withdrawn"]);
+    assert_eq!(world.read(&lapsed).await["metadata"]["withdrawal_reason"], unswept["metadata"]["withdrawal_reason"]);
+    assert_eq!(world.state(&fresh).await, "approved/running");
+    approved(&world, detached(), 11).await;
+    assert_eq!(world.agent.claim_next().await.status, 204);
+}
+
+#[tokio::test]
+async fn the_shortest_valid_minutes_hold_also_for_a_standing_yes() {
+    let world = World::with_policy(json!({"validMinutes": 10})).await;
+    for (minutes, age) in [(60, 11), (5, 6)] {
+        let assignment = world.assignment(json!({"validMinutes": minutes})).await;
+        let id = approved(&world, json!({"workflow_assignment_id": assignment}), age).await;
+        world.agent.claim(&id).await.refused(409, "withdrawn");
+    }
+    let kind = json!({"workflow_id": world.workflow().await, "gate_kind": "refund"});
+    world.create("standing-approvals", kind.clone()).await;
+    let id = world.ask(kind).await;
+    world.age(&id, "11 minutes").await;
+    world.agent.claim(&id).await.refused(409, "withdrawn");
+}
+
+#[tokio::test]
+async fn max_pending_counts_only_what_one_token_has_waiting() {
+    let policy = json!({"maxPending": 2, "rules": [
+        {"name": "reads", "if": {"gate_kind": "read"}, "then": "allow"},
+        {"name": "drops", "if": {"gate_kind": "drop"}, "then": "deny"}]});
+    let world = World::with_policy(policy).await;
+    let (keyed, lax) = (world.agent.with_key("k"), world.assignment(json!({"maxPending": 50})).await);
+    let (first, second) = (text(&keyed.ask(json!({})).await.ok()["id"]), world.ask(json!({})).await);
+
+    let before = world.fingerprint().await;
+    world.agent.ask(json!({"workflow_assignment_id": lax})).await.refused(429, "too_many_pending");
+    keyed.ask(json!({})).await.ok();
+    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.born(json!({"gate_kind": "read"})).await, "not_required");
+    assert_eq!(world.born(json!({"gate_kind": "drop"})).await, "rejected");
+    world.another_agent(json!({"name": "other"})).await.ask(json!({})).await.ok();
+
+    world.owner.approve(&first).await.ok();
+    world.age(&second, "2 days").await;
+    assert_eq!([world.born(json!({})).await, world.born(json!({})).await], ["pending"; 2]);
+    world.agent.ask(json!({})).await.refused(429, "too_many_pending");
+}
+
+#[tokio::test]
+async fn revoking_a_token_can_withdraw_what_it_asked_for_and_nobody_has_claimed() {
+    let mut world = World::new().await;
+    let others = world.ask(json!({})).await;
+    world.agent = world.another_agent(json!({"name": "rogue"})).await;
+    let (pending, overdue) = (world.ask(json!({"workflow_run_id": uuid()})).await, world.ask(json!({})).await);
+    let (queued, running) = (approved(&world, json!({}), 0).await, approved(&world, json!({}), 0).await);
+    world.agent.claim(&running).await.ok();
+    world.age(&overdue, "2 days").await;
+
+    let path = format!("~/agent-tokens/{}", world.agent.id);
+    world.owner.delete(&format!("{path}?withdraw=yes")).await.invalid("withdraw");
+    world.owner.delete(&path).await.ok();
+    assert_eq!(world.state(&pending).await, "pending/blocked");
+    assert_eq!(world.owner.delete(&format!("{path}?withdraw=true")).await.ok()["withdrawn"], 2);
+    for (id, state) in [
+        (pending, "withdrawn/cancelled"),
+        (queued, "withdrawn/cancelled"),
+        (overdue, "timed_out/cancelled"),
+        (running, "approved/running"),
+        (others, "pending/blocked"),
+    ] {
+        assert_eq!(world.state(&id).await, state);
+    }
+}
+
+#[tokio::test]
+async fn a_pause_stops_claims_and_nothing_else_until_an_owner_resumes() {
+    let world = World::new().await;
+    let (second, (stranger, strange_agent)) = (world.join("second", "co_owner").await, world.neighbour().await);
+    let (running, engine) = (approved(&world, json!({}), 0).await, world.agent.with_key("k"));
+    engine.claim(&running).await.ok();
+
+    let paused = second.post("~/pause", json!({"reason": "A leak"})).await.ok();
+    assert_eq!((&paused["paused_by_handle"], &paused["reason"]), (&json!("second"), &json!("A leak")));
+    assert_eq!(world.owner.send("POST", "~/pause", "").await.ok(), paused);
+    let id = approved(&world, json!({"detached": true}), 0).await;
+    world.agent.claim(&id).await.refused(409, "paused");
+    assert_eq!(world.agent.claim_next().await.status, 204);
+    engine.claim(&running).await.ok();
+    world.agent.finish(&running, "completed").await.ok();
+    let theirs = text(&strange_agent.ask(json!({})).await.ok()["id"]);
+    stranger.approve(&theirs).await.ok();
+    strange_agent.claim(&theirs).await.ok();
+
+    second.delete("~/pause").await.refused(403, "forbidden");
+    assert_eq!(world.owner.delete("~/pause").await.ok()["paused"], false);
+    world.agent.claim(&id).await.ok();
+    assert_eq!(world.action_logs().await[..2], ["workspace_resumed", "workspace_paused"]);
+}

@@ -1,0 +1,207 @@
+//! How each test comes out, for `allow` and for `deny`.
+
+use Truth::*;
+
+use super::*;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Truth {
+    Holds,
+    Doubt,
+    Fails,
+}
+
+async fn truth(world: &World, then: &str, conditions: &Value, ask: &Value) -> Truth {
+    let policy = json!({"rules": [rule(then, conditions.clone())]});
+    let answer = explanations(world, &policy, std::slice::from_ref(ask)).await.remove(0);
+    match answer["rules"].as_array().unwrap().first() {
+        None => Fails,
+        Some(finding) if finding["in_doubt"] == true => Doubt,
+        Some(_) => Holds,
+    }
+}
+
+/// Each row is an `if`, an ask, and how they come out in an `allow` and in a `deny`.
+async fn check(rows: impl IntoIterator<Item = (Value, Value, Truth, Truth)>) {
+    let world = World::new().await;
+    for (conditions, ask, allow, deny) in rows {
+        let found = (truth(&world, "allow", &conditions, &ask).await, truth(&world, "deny", &conditions, &ask).await);
+        assert_eq!(found, (allow, deny), "{conditions} on {ask}");
+    }
+}
+
+/// The same, for tests on one value.
+async fn check_values(rows: impl IntoIterator<Item = (Value, Value, Truth, Truth)>) {
+    let row = |(tests, value, allow, deny)| (json!({"inputs.v": tests}), json!({"inputs": {"v": value}}), allow, deny);
+    check(rows.into_iter().map(row)).await;
+}
+
+#[tokio::test]
+async fn equality_knows_types_and_ignores_case_only_to_hold_back() {
+    check_values([
+        (json!("prod"), json!("prod"), Holds, Holds),
+        (json!("prod"), json!("PROD"), Fails, Holds),
+        (json!("straße"), json!("STRASSE"), Fails, Holds),
+        (json!("prod"), json!("ｐｒｏｄ"), Fails, Holds),
+        (json!("prod"), json!("prod "), Fails, Fails),
+        (json!("prod"), json!(["prod"]), Doubt, Doubt),
+        (json!("prod"), json!(5), Doubt, Doubt),
+        (json!("prod"), json!(null), Doubt, Doubt),
+        (json!(5), json!("5.00"), Holds, Holds),
+        (json!(5), json!("five"), Doubt, Doubt),
+        (json!("5"), json!(5.0), Holds, Holds),
+        (json!("007"), json!("7"), Doubt, Doubt),
+        (json!(true), json!(false), Fails, Fails),
+        (json!(true), json!("true"), Doubt, Doubt),
+        (json!(null), json!(null), Holds, Holds),
+        (json!(null), json!(0), Fails, Fails),
+        (json!({"ne": "prod"}), json!("test"), Holds, Holds),
+        (json!({"ne": "prod"}), json!("PROD"), Holds, Fails),
+        (json!({"ne": "prod"}), json!({}), Doubt, Doubt),
+        (json!({"in": ["a", 2]}), json!("2"), Holds, Holds),
+        (json!({"in": ["a", 2]}), json!("A"), Fails, Holds),
+        (json!({"not_in": ["a", "b"]}), json!("c"), Holds, Holds),
+        (json!({"not_in": ["a", "b"]}), json!("b"), Fails, Fails),
+        (json!({"not_in": ["a", "b"]}), json!(true), Doubt, Doubt),
+    ])
+    .await;
+}
+
+#[tokio::test]
+async fn numbers_compare_exactly_and_only_a_plain_decimal_is_one() {
+    let small = || json!({"gt": 0, "le": 5000});
+    let not_numbers = ["1e3", " 12", "+12", "12.", ".5", "1,000", "0x10", "NaN", "Infinity", "١٢", "12\n", ""];
+    let rows = [
+        (small(), json!(5000), Holds, Holds),
+        (small(), json!(0), Fails, Fails),
+        (small(), json!(-1), Fails, Fails),
+        (small(), json!("49.90"), Holds, Holds),
+        (small(), json!("5000.000000000000000000001"), Fails, Fails),
+        (small(), json!(true), Doubt, Doubt),
+        (small(), json!([1]), Doubt, Doubt),
+        (json!({"lt": 9007199254740993u64}), json!(9007199254740992u64), Holds, Holds),
+        (json!({"ge": "0.3"}), json!(0.3), Holds, Holds),
+        (json!({"gt": 5, "lt": 5}), json!(5), Fails, Fails),
+    ];
+    check_values(rows.into_iter().chain(not_numbers.map(|text| (small(), json!(text), Doubt, Doubt)))).await;
+}
+
+#[tokio::test]
+async fn text_tests_take_their_operand_literally_and_a_pattern_covers_the_whole_text() {
+    check_values([
+        (json!({"contains": "drop table"}), json!("x;\nDROP TABLE y"), Fails, Holds),
+        (json!({"contains": "50%_\\"}), json!("a 50%_\\ b"), Holds, Holds),
+        (json!({"contains": "50%_"}), json!("50 off"), Fails, Fails),
+        (json!({"contains": "table"}), json!("TABLE\u{301}"), Fails, Holds),
+        (json!({"contains": "1"}), json!(1), Doubt, Doubt),
+        (json!({"starts_with": "/tmp/"}), json!("x/tmp/"), Fails, Fails),
+        (json!({"ends_with": "@acme.com"}), json!("a@acme.com"), Holds, Holds),
+        (json!({"ends_with": "@acme.com"}), json!("a@acme.com\n"), Fails, Fails),
+        (json!({"starts_with": "a", "ends_with": "z"}), json!("ab"), Fails, Fails),
+        (json!({"matches": "ls|pwd"}), json!("ls; rm"), Fails, Fails),
+        (json!({"matches": "^ls$"}), json!("ls\nrm -rf /"), Fails, Fails),
+        (json!({"matches": "ls"}), json!("ls\n"), Fails, Fails),
+        (json!({"matches": ".*rm.*"}), json!("ls\nRM\n"), Fails, Holds),
+        (json!({"matches": "(?i)select .*"}), json!("SELECT 1"), Holds, Holds),
+        (json!({"matches": ".*\\bdrop\\s+table\\b.*"}), json!("; drop\n table x"), Holds, Holds),
+        (json!({"matches": ".*\\bdrop\\b.*"}), json!("raindrops"), Fails, Fails),
+        (json!({"matches": "colou?r\\.[a-z]{2,3}"}), json!("color.de"), Holds, Holds),
+        (json!({"matches": "\\d+"}), json!("١٢"), Fails, Fails),
+        (json!({"matches": "[A-Z]+"}), json!("abc"), Fails, Holds),
+        (json!({"matches": "Ödeme.*"}), json!("öDEME 5"), Fails, Holds),
+        (json!({"matches": "straße"}), json!("Straße"), Fails, Holds),
+    ])
+    .await;
+}
+
+#[tokio::test]
+async fn a_missing_field_is_in_doubt_only_beside_one_that_is_present() {
+    let large = || json!({"gate_kind": "refund", "inputs.cents": {"gt": 100}});
+    check([
+        (large(), json!({"gate_kind": "refund"}), Doubt, Doubt),
+        (large(), json!({"inputs": {"cents": 101}}), Doubt, Doubt),
+        (large(), json!({"inputs": {"cents": 1}}), Fails, Fails),
+        (large(), json!({"gate_kind": "read", "inputs": {"cents": "?"}}), Fails, Fails),
+        (large(), json!({}), Fails, Fails),
+        (json!({"inputs.a": {"ne": 1}}), json!({}), Fails, Fails),
+        (json!({"inputs.a": {"exists": true}}), json!({"inputs": {"a": {}}}), Holds, Holds),
+        (json!({"inputs.a": {"exists": true}}), json!({"inputs": {"a": null}}), Doubt, Doubt),
+        (json!({"inputs.a": {"exists": true}, "gate_kind": "k"}), json!({"gate_kind": "k"}), Fails, Fails),
+        (json!({"inputs.a": {"exists": false}}), json!({}), Holds, Holds),
+        (json!({"inputs.a": {"exists": false}}), json!({"inputs": {"a": 0}}), Fails, Fails),
+        (json!({"gate_kind": {"exists": false}}), json!({}), Holds, Holds),
+    ])
+    .await;
+}
+
+#[tokio::test]
+async fn a_path_goes_through_objects_and_lists() {
+    let row = |field: &str, inputs, allow, deny| (json!({field: "x"}), json!({"inputs": inputs}), allow, deny);
+    check([
+        row("inputs.a.b", json!({"a": {"b": "x"}}), Holds, Holds),
+        row("inputs.a.b", json!({"a.b": "x"}), Fails, Fails),
+        row("inputs.a\\.b", json!({"a.b": "x"}), Holds, Holds),
+        row("inputs.\\*", json!({"*": "x"}), Holds, Holds),
+        row("inputs.a.b", json!({"a": "{\"b\": \"x\"}"}), Doubt, Doubt),
+        row("inputs.a.b", json!({"a": [{"b": "x"}]}), Doubt, Doubt),
+        row("inputs.a.1", json!({"a": ["y", "x"]}), Holds, Holds),
+        row("inputs.a.1", json!({"a": {"1": "x"}}), Holds, Holds),
+        row("inputs.a.*", json!({"a": ["x", "x"]}), Holds, Holds),
+        row("inputs.a.*", json!({"a": ["x", "y"]}), Fails, Holds),
+        row("inputs.a.*", json!({"a": ["x", 1]}), Doubt, Holds),
+        row("inputs.a.*", json!({"a": ["y", 1]}), Fails, Doubt),
+        row("inputs.a.*", json!({"a": []}), Fails, Fails),
+        row("inputs.a.*", json!({"a": "x"}), Doubt, Doubt),
+        row("inputs.a.*.b", json!({"a": [{"b": "x"}, {}]}), Fails, Holds),
+        row("inputs.a.*.*", json!({"a": [["x"], []]}), Fails, Holds),
+    ])
+    .await;
+}
+
+#[tokio::test]
+async fn two_stars_reach_every_string_at_any_depth() {
+    let world = World::new().await;
+    for (inputs, expected) in [
+        (json!({"a": [1, {"b": [[null, "x; DROP it"]]}]}), Holds),
+        (json!({"a": [1, true, "keep"]}), Fails),
+        (json!({}), Fails),
+    ] {
+        let (conditions, ask) = (json!({"inputs.**": {"contains": "drop"}}), json!({"inputs": inputs}));
+        assert_eq!(truth(&world, "ask", &conditions, &ask).await, expected, "{ask}");
+    }
+}
+
+#[tokio::test]
+async fn every_field_of_a_request_can_be_tested() {
+    let same = |field: &str| (json!({field: "it"}), json!({field: "it"}), Holds, Holds);
+    let rows = [
+        (json!({"context.env": "it"}), json!({"context": {"env": "it"}, "inputs": {"env": "no"}}), Holds, Holds),
+        (json!({"gate_kind": "Send-Mail"}), json!({"gate_kind": " send mail"}), Holds, Holds),
+        (json!({"gate_kind": {"starts_with": "Git-"}}), json!({"gate_kind": "git push"}), Holds, Holds),
+        (json!({"gate_kind": "read"}), json!({"gate_kind": "ｒｅａｄ"}), Fails, Holds),
+        (json!({"agent": "it"}), json!({"agent": "other", "requester_agent_id": "it"}), Fails, Fails),
+    ];
+    check(["action_target", "requested_permission", "requested_action", "agent"].map(same).into_iter().chain(rows))
+        .await;
+
+    let world = World::new().await;
+    let workflow = world.workflow().await;
+    let conditions = json!({"workflow_id": workflow.to_uppercase(), "agent": "trusted"});
+    world.set_policy(json!({"rules": [rule("allow", conditions)]})).await;
+    let ask = json!({"workflow_id": workflow, "requester_agent_id": "trusted"});
+    let trusted = world.another_agent(json!({"name": "trusted"})).await;
+    assert_eq!(trusted.ask(ask.clone()).await.ok()["approval_status"], "not_required");
+    assert_eq!(world.born(ask).await, "pending");
+}
+
+#[tokio::test]
+async fn a_request_that_cannot_be_tested_in_time_asks() {
+    let world = World::with_policy(json!({"requiresApproval": false, "rules": [
+        rule("deny", json!({"inputs.a": "never"})), rule("allow", json!({"inputs.a": "x"}))]}))
+    .await;
+    let definition = world.sql("select pg_get_functiondef('agents.apply_rules'::regproc)").await.remove(0);
+    world.sql(&definition.replace("interval '1 second'", "interval '0'")).await;
+    let approval = world.agent.ask(json!({"inputs": {"a": "x"}})).await.ok();
+    assert_eq!(approval["approval_status"], "pending");
+    assert_eq!(approval["rules"][0]["values"], json!([{"field": "inputs.a", "state": "untested"}]));
+}
