@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
+PUBLISH = '{"requested_action": "Publish the post", "gate_kind": "publish_output", "inputs": {"topic": "launch"}}'
+
 
 class Connection:
     def __init__(self, url: str) -> None:
@@ -35,8 +37,7 @@ class Client(Connection):
         super().__init__(url)
         self.agent, self.owner = workspace["agent_token"], workspace["owner_token"]
 
-    def ask(self) -> str:
-        body = '{"requested_action": "Publish the post", "gate_kind": "publish_output", "inputs": {"topic": "launch"}}'
+    def ask(self, body: str = PUBLISH) -> str:
         self.send("POST /v1/approvals", self.agent, body)
         return str(json.loads(self.receive())["id"])
 

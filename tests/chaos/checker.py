@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from chaos.clients import Answer
+from chaos.policy import ask_for, cents_of, kind_of
 from rig.postgres import Database
 
-DECISIONS = {"approve": "approval_granted", "modify": "approval_modified", "reject": "approval_rejected"}
+YESES = {"approve": "approval_granted", "modify": "approval_modified"}
+VOTES = dict.fromkeys(["vote", "countersign", "modify"], "approval_vote")
+UNANNOUNCED = "run_claimed", "approval_vote", "approval_not_required"
 
 
 @dataclass
@@ -15,16 +18,55 @@ class Story:
     answers: list[Answer]
     events: list[str]
     received: list[str]
+    budget_left: int = 0
+    """At the end of the run, going by the answers to all asks."""
+
+    @property
+    def request(self) -> int:
+        """A row that no client knows of counts as the first request, which is a plain one."""
+        return self.answers[0].step.request if self.answers else 0
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.request)
+
+    @property
+    def passed(self) -> bool:
+        return any(ask.body["gate_reason"] == "not_gated" for ask in self.succeeded("ask"))
 
     def succeeded(self, *moves: str) -> list[Answer]:
         return [answer for answer in self.answers if answer.step.move in moves and answer.status < 300]
 
+    def backed(self, *moves: str) -> list[Any]:
+        """The inputs that these moves said yes to."""
+        asked = ask_for(self.request)["inputs"]
+        return [asked | ({"n": yes.step.number} if yes.step.move == "modify" else {}) for yes in self.succeeded(*moves)]
 
-def claimed_only_what_a_person_approved(story: Story) -> bool:
-    yeses = story.succeeded("approve", "modify")
-    approved = [{"n": yes.step.number if yes.step.move == "modify" else "asked"} for yes in yeses]
-    is_exact = all(claim.body["effective_inputs"] in approved for claim in story.succeeded("claim"))
-    return is_exact and (bool(yeses) or "run_claimed" not in story.events)
+    def claimed_only(self, allowed: list[Any]) -> bool:
+        is_exact = all(claim.body["effective_inputs"] in allowed for claim in self.succeeded("claim"))
+        return is_exact and (bool(allowed) or "run_claimed" not in self.events)
+
+
+def claimed_only_what_a_person_or_a_rule_allowed(story: Story) -> bool:
+    return story.claimed_only(
+        story.backed("ask") if story.kind == "small" and story.passed else story.backed(*YESES, *VOTES)
+    )
+
+
+def nothing_denied_gets_through(story: Story) -> bool:
+    return not story.succeeded("spoil") and (story.kind != "denied" or story.events == ["approval_rejected"])
+
+
+def the_whole_group_agreed_and_nobody_else(story: Story) -> bool:
+    agreed = [inputs for inputs in story.backed("vote", "modify") if inputs in story.backed("countersign")]
+    return story.kind != "large" or (story.claimed_only(agreed) and not story.succeeded("approve"))
+
+
+def the_budget_is_exact(story: Story) -> bool:
+    """It is never overdrawn, and holds nothing back that would have fitted."""
+    return story.kind != "small" or (
+        story.budget_left >= 0 if story.passed else story.budget_left < cents_of(story.request)
+    )
 
 
 def handed_out_once(story: Story) -> bool:
@@ -36,24 +78,31 @@ def agents_never_decide(story: Story) -> bool:
 
 
 def nothing_acknowledged_is_lost(story: Story) -> bool:
-    events = DECISIONS | {"ask": "approval_pending", "withdraw": "approval_withdrawn"}
-    return all(events[answer.step.move] in story.events for answer in story.succeeded(*events))
+    events = (VOTES if story.kind == "large" else YESES) | {
+        "reject": "approval_rejected",
+        "withdraw": "approval_withdrawn",
+    }
+    return bool(story.events) and all(events[answer.step.move] in story.events for answer in story.succeeded(*events))
 
 
 def asked_once_and_settled_once(story: Story) -> bool:
-    """A yes can still be withdrawn before its claim."""
-    endings = [[event] for event in [*DECISIONS.values(), "approval_timed_out", "approval_withdrawn"]]
-    endings += [[DECISIONS[yes], "approval_withdrawn"] for yes in ("approve", "modify")]
-    trail = [event for event in story.events if event != "run_claimed"]
-    return len(story.succeeded("ask")) == 1 and trail[:1] == ["approval_pending"] and trail[1:] in endings
+    """What may run can still be withdrawn before its claim."""
+    runnable = [["approval_not_required"], *(["approval_pending", yes] for yes in YESES.values())]
+    trails = [["approval_rejected"], *runnable, *([*trail, "approval_withdrawn"] for trail in runnable)]
+    trails += [["approval_pending", f"approval_{end}"] for end in ("rejected", "timed_out", "withdrawn")]
+    trail = [event for event in story.events if event not in ("run_claimed", "approval_vote")]
+    return len(story.succeeded("ask")) == 1 and trail in trails
 
 
 def every_event_was_delivered(story: Story) -> bool:
-    return all(event in story.received for event in story.events if event != "run_claimed")
+    return all(event in story.received for event in story.events if event not in UNANNOUNCED)
 
 
 PROMISES: list[Callable[[Story], bool]] = [
-    claimed_only_what_a_person_approved,
+    claimed_only_what_a_person_or_a_rule_allowed,
+    nothing_denied_gets_through,
+    the_whole_group_agreed_and_nobody_else,
+    the_budget_is_exact,
     handed_out_once,
     agents_never_decide,
     nothing_acknowledged_is_lost,
@@ -63,7 +112,7 @@ PROMISES: list[Callable[[Story], bool]] = [
 
 
 def check(
-    history: Mapping[str, list[Answer]], database: Database, received: set[tuple[str, str]]
+    history: Mapping[str, list[Answer]], database: Database, received: set[tuple[str, str]], budget: int
 ) -> dict[str, list[str]]:
     """The ids that break each promise."""
     rows: list[Any] = database.sql(
@@ -76,4 +125,7 @@ def check(
         run: Story(history.get(run, []), events, [event for event in events if (run, event) in received])
         for run, events in trails.items()
     }
+    spent = sum(cents_of(story.request) for story in stories.values() if story.passed)
+    for story in stories.values():
+        story.budget_left = budget - spent
     return {holds.__name__: [run for run, story in stories.items() if not holds(story)] for holds in PROMISES}

@@ -10,6 +10,7 @@ from typing import Any
 
 import psycopg
 
+from chaos import policy
 from chaos.stage import Stage
 from rig.api import Caller
 from rig.emulator import FunctionError
@@ -35,23 +36,34 @@ def plan(approvals: int, chance: random.Random) -> list[Step]:
     moves = []
     for request in range(approvals):
         rivals = chance.choices(
-            ["approve", "modify", "reject", "withdraw", "expire", "usurp", "claim"], [6, 6, 2, 1, 1, 1, 2], k=2
+            ["approve", "modify", "spoil", "reject", "withdraw", "expire", "usurp", "claim"],
+            [6, 6, 1, 2, 1, 1, 1, 2],
+            k=2,
         )
+        rivals += ["vote", "countersign"] if policy.kind_of(request) == "large" else []
         moves += [(request, move) for move in ["ask", *rivals]]
         moves += [(request - 2, "claim")] * (2 if request >= 2 else 0)
     return [Step(number, *move) for number, move in enumerate(moves)]
 
 
+def edit(**inputs: Any) -> dict[str, Any]:
+    return {"decision": "modified", "modifications": {"inputs": inputs}}
+
+
 class Clients:
-    def __init__(self, stage: Stage) -> None:
-        self.stage, self.second, self.retries = stage, stage.owner.invite("second"), 0
+    """The second and the third person are the group. The owner is outside it."""
+
+    def __init__(self, stage: Stage, approvals: int) -> None:
+        self.stage, self.retries = stage, 0
+        self.second, self.third = stage.owner.invite("second"), stage.owner.invite("third")
+        policy.set_up(stage.owner, [self.second, self.third], approvals)
         self.ids: dict[int, str] = {}
         self.history: dict[str, list[Answer]] = defaultdict(list)
 
     def take(self, step: Step) -> None:
         agent, owner = self.stage.agent, self.stage.owner
         if step.move == "ask":
-            answer = self._send(step, agent, "", {"requested_action": f"Pay {step.request}", "inputs": {"n": "asked"}})
+            answer = self._send(step, agent, "", policy.ask_for(step.request))
             self.ids[step.request] = answer.body["id"]
             self.history[answer.body["id"]].append(answer)
             return
@@ -61,11 +73,10 @@ class Clients:
             return
         caller, route, body = {
             "approve": (owner, "decision", {"decision": "approved"}),
-            "modify": (
-                self.second,
-                "decision",
-                {"decision": "modified", "modifications": {"inputs": {"n": step.number}}},
-            ),
+            "vote": (self.second, "decision", {"decision": "approved"}),
+            "countersign": (self.third, "decision", {"decision": "approved"}),
+            "modify": (self.second, "decision", edit(n=step.number)),
+            "spoil": (self.second, "decision", edit(kind="denied")),
             "reject": (self.second, "decision", {"decision": "rejected"}),
             "usurp": (agent, "decision", {"decision": "approved"}),
             "withdraw": (agent, "withdraw", {}),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from chaos.checker import check
 from chaos.clients import Clients, plan
+from chaos.policy import budget_for
 from chaos.stage import Stage
 from rig.postgres import Database
 
@@ -24,7 +25,7 @@ def run(
     with Stage(folder, seed) as stage, ThreadPoolExecutor(CLIENTS) as pool:
         if plant:
             plant(stage.database)
-        clients = Clients(stage)
+        clients = Clients(stage, approvals)
         faults = [] if calm else list(stage.faults) * max(2, approvals // 600)
         chance.shuffle(faults)
         size = len(steps) // (len(faults) + 1) + 1
@@ -35,4 +36,5 @@ def run(
                 stage.inflict(fault)
             list(under_way)
         stage.settle()
-        return stage.counts + clients.counts(), check(clients.history, stage.database, stage.received)
+        violations = check(clients.history, stage.database, stage.received, budget_for(approvals))
+        return stage.counts + clients.counts(), violations

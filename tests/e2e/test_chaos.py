@@ -10,15 +10,18 @@ APPROVE_UNASKED = """update agents.team_runs set approval_status = 'approved', s
 
 # For each promise: a SQL function, a piece of its text, and what to put in its place.
 PLANTED = {
-    "claimed_only_what_a_person_approved": ("agents_api.claim_approval", "if v_run.status = 'queued'", APPROVE_UNASKED),
-    "handed_out_once": (
-        "agents_api.claim_approval",
-        "(v_run.claim_key = v_key) is not true",
-        "v_run.started_at is null",
+    "claimed_only_what_a_person_or_a_rule_allowed": (
+        "agents_api.try_claim",
+        "if v_run.status = 'queued'",
+        APPROVE_UNASKED,
     ),
+    "nothing_denied_gets_through": ("agents.judge", "if agents.denies(v_findings[1])", "if false"),
+    "the_whole_group_agreed_and_nobody_else": ("agents.judge", "if p_run.rules @? '$[*].quorum'", "if false"),
+    "the_budget_is_exact": ("agents.judge", "if p_charges and", "if false and"),
+    "handed_out_once": ("agents_api.try_claim", "(v_run.claim_key = v_key) is not true", "v_run.started_at is null"),
     "agents_never_decide": ("agents.authenticate", "p_as = 'human' and", "false and"),
     "nothing_acknowledged_is_lost": ("public.fn_decide_approval", "perform agents.decide(", "perform row("),
-    "asked_once_and_settled_once": ("agents.decide", "end, v_decision)", "end, v_decision) from generate_series(1, 2)"),
+    "asked_once_and_settled_once": ("agents.decide", "'{}'));", "'{}')) from generate_series(1, 2);"),
     "every_event_was_delivered": ("agents.fan_out", "where p.id = any", "where e.id % 9 > 0 and p.id = any"),
 }
 
@@ -28,6 +31,7 @@ def test_a_short_run_with_every_fault_keeps_every_promise(tmp_path):
     assert violations == {promise.__name__: [] for promise in PROMISES}
     assert len([name for name in counts if name.startswith("fault")]) == 11
     assert counts["ask: ok"] == 400 and counts["claim: ok"] > 100 and counts["retries"] > 0
+    assert counts["approve: not_eligible"] > 5 and counts["spoil: denied"] > 5 and counts["countersign: ok"] > 20
 
 
 @pytest.mark.parametrize("promise", [promise.__name__ for promise in PROMISES])

@@ -18,10 +18,11 @@ def pay(cents: int) -> int:
     return cents
 
 print(pay(100))
-try:
-    pay(200)
-except lf_gate.Rejected as no:
-    print(no.reason)
+for cents in 200, 300:
+    try:
+        pay(cents)
+    except lf_gate.Rejected as no:
+        print(no.reason)
 """
 
 
@@ -33,8 +34,16 @@ def test_a_released_client_asks_waits_claims_and_finishes(dev, pending, tmp_path
     if archive.returncode:
         pytest.skip(f"this needs the commit of release {release}")
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path, check=True)
+    rules = [
+        {"name": "large", "if": {"inputs.cents": {"gt": 50}}, "then": "ask"},
+        {"name": "huge", "if": {"inputs.cents": 300}, "then": "deny", "reason": "Never"},
+    ]
+    dev.owner.call("PUT", "~/policy", {"approval_policy": {"rules": rules}})
     env = environment(LF_URL=dev.url, LF_AGENT_TOKEN=dev.agent.token, PYTHONPATH=str(tmp_path / "clients/python/src"))
     with subprocess.Popen([sys.executable, "-c", AGENT, tmp_path], env=env, stdout=subprocess.PIPE, text=True) as agent:
         edited = dev.owner.modify(pending()[0]["id"], cents=50)["id"]
         dev.owner.decide(pending()[0]["id"], "rejected", reason="No")
-        assert (agent.communicate()[0].split(), dev.owner.read(edited)["status"]) == (["50", "No"], "completed")
+        assert (agent.communicate()[0].split(), dev.owner.read(edited)["status"]) == (
+            ["50", "No", "Never"],
+            "completed",
+        )

@@ -54,7 +54,8 @@ begin
     elsif length(p_text) > 1000 then
         -- `normalize` takes the square of the length of a run of accents, and cannot be cancelled.
         return (select string_agg(agents.fold(part[1]), '' order by place)
-                from regexp_matches(p_text, '.{1,255}[\u0300-\u036f]{0,8}', 'g') with ordinality as parts (part, place));
+                from regexp_matches(p_text, '.{1,255}[\u0300-\u036f]{0,8}', 'g')
+                    with ordinality as parts (part, place));
     end if;
     return agents.merge_twins(agents.lower_case(normalize(p_text, nfkc)));
 end

@@ -247,7 +247,8 @@ returns text language sql immutable as $$
             -- The underscores keep a space at the end of a part from being trimmed.
             select case when p_is_whole then kind else substr(kind, 2, length(kind) - 2) end
             from (select case when p_is_whole then p_text else '_' || p_text || '_' end) as given (text),
-                 coalesce(case when p_is_exact then agents.normal_kind(text) else agents.kind_key(text) end, '') as kind)
+                 coalesce(case when p_is_exact then agents.normal_kind(text) else agents.kind_key(text) end,
+                          '') as kind)
         when p_field = 'workflow_id' then lower(p_text collate "C")
         when p_is_exact then p_text
         else agents.fold(p_text)

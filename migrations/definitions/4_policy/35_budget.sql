@@ -17,7 +17,8 @@ begin
         when jsonb_typeof(p_budget) <> 'object' then ' must be an object with max and hours'
         when p_budget - '{sum,max,hours}'::text[] <> '{}' then format(
             '.%s is not a key of a budget; the keys are sum, max and hours',
-            (select left(min(key collate "C"), 100) from jsonb_object_keys(p_budget - '{sum,max,hours}'::text[]) as key))
+            (select left(min(key collate "C"), 100)
+             from jsonb_object_keys(p_budget - '{sum,max,hours}'::text[]) as key))
         when (agents.number_in(p_budget -> 'max') >= 0 and length(p_budget ->> 'max') <= 40) is not true then
             '.max must be a number, not negative, of up to 40 digits'
         when v_sum is null and agents.number_in(p_budget -> 'max') % 1 <> 0 then

@@ -91,8 +91,8 @@ returns trigger language plpgsql as $$
 begin
     perform agents.check_policy_keys(new.ai_lenser_id, new.approval_policy);
     if new.approval_policy -> 'rules' is distinct from old.approval_policy -> 'rules' then
-        perform agents.store_rules(
-            new.ai_lenser_id, coalesce((to_jsonb(new) ->> 'id')::uuid, new.ai_lenser_id), new.approval_policy -> 'rules');
+        perform agents.store_rules(new.ai_lenser_id,
+            coalesce((to_jsonb(new) ->> 'id')::uuid, new.ai_lenser_id), new.approval_policy -> 'rules');
     end if;
     return new;
 end
@@ -131,7 +131,8 @@ create or replace function agents.bypasses(p_schedule agents.schedules)
 returns jsonb[] language sql immutable as $$
     select array(
         select jsonb_path_query(p_schedule.approval_policy, path)
-        from unnest(array['$.requiresApproval ? (@ == false)', '$.rules[*] ? (@."then" == "allow")']::jsonpath[]) as path
+        from unnest(array[
+            '$.requiresApproval ? (@ == false)', '$.rules[*] ? (@."then" == "allow")']::jsonpath[]) as path
         where p_schedule.is_active)
 $$;
 

@@ -81,7 +81,8 @@ declare
     v_allow jsonb := jsonb_path_query_first(p_run.rules, '$[*] ? (@."then" == "allow" && @.in_doubt == false)');
     v_similar text;
 begin
-    if array_position(agents.layer_names(), v_allow ->> 'layer') < array_position(agents.layer_names(), p_stated_in) then
+    if array_position(agents.layer_names(), v_allow ->> 'layer') < array_position(agents.layer_names(), p_stated_in)
+    then
         v_allow := null;
     end if;
 
@@ -103,12 +104,14 @@ begin
     elsif v_gravest ->> 'then' <> 'allow' then
         layer := v_gravest ->> 'layer';
         explanation := format('The %s %s %s.', layer, agents.rule_called(v_gravest),
-            case v_gravest -> 'in_doubt' when 'true' then 'may apply, so a person decides' else 'asks for approval' end);
+            case v_gravest -> 'in_doubt' when 'true' then 'may apply, so a person decides'
+                                         else 'asks for approval' end);
     elsif v_overrun is not null then
         layer := v_overrun ->> 'layer';
         explanation := format(case v_overrun ->> 'budget'
             when 'spent' then 'It would go over the budget of the %s %s.'
-            else 'It gives no amount that the budget of the %s %s can count.' end, layer, agents.rule_called(v_overrun));
+            else 'It gives no amount that the budget of the %s %s can count.' end,
+            layer, agents.rule_called(v_overrun));
     elsif p_requires_approval and v_allow is null then
         reason := 'requires_approval';
         layer := p_stated_in;

@@ -91,7 +91,8 @@ $$;
 create or replace function agents.check_no_rule_names(p_group_id uuid)
 returns void language plpgsql as $$
 begin
-    perform agents.refuse(409, 'in_use', format('the %s names this group: change it first', agents.rule_called(finding)))
+    perform agents.refuse(
+        409, 'in_use', format('the %s names this group: change it first', agents.rule_called(finding)))
     from agents.rules join agents.groups g using (ai_lenser_id) where g.id = p_group_id and group_id = g.id;
 end
 $$;
@@ -139,6 +140,7 @@ returns void language sql as $$
         returning v.team_run_id, v.lenser_id
     )
     insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
-    select p_ai_lenser_id, team_run_id, 'approval_vote_voided', jsonb_build_object('lenser_id', l.id, 'handle', l.handle)
+    select p_ai_lenser_id, team_run_id, 'approval_vote_voided',
+           jsonb_build_object('lenser_id', l.id, 'handle', l.handle)
     from voided join agents.lensers l on l.id = voided.lenser_id
 $$;

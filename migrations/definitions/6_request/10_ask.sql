@@ -193,7 +193,8 @@ begin
             'gate_kind', p_run.gate_kind, 'gate_reason', p_run.gate_reason, 'quorum', p_run.quorum,
             'agent_token_id', p_run.agent_token_id)
         || case when p_run.rules is null then '{}' else jsonb_build_object('rules', p_run.rules) end
-        || case when p_run.on_behalf_of is null then '{}' else jsonb_build_object('on_behalf_of', p_run.on_behalf_of) end);
+        || case when p_run.on_behalf_of is null then '{}'
+                else jsonb_build_object('on_behalf_of', p_run.on_behalf_of) end);
     if p_run.approval_status = 'rejected' and p_run.workflow_run_id is not null then
         perform agents.end_workflow_run(p_run.ai_lenser_id, p_run.workflow_run_id, 'failed');
     end if;

@@ -4,6 +4,23 @@
 -- counts. `agents.tally` says what they add up to.
 
 
+-- The api role may call --------------------------------------------------------------------------------------
+
+-- Why the caller's yes to this request, as it was asked, would be refused. Null when it would not.
+create or replace function agents_api.why_not_eligible(p_token bytea, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
+begin
+    perform agents.check_not_barred(v_run);
+    perform agents.check_voter(v_run, agents.inputs_digest(v_run.inputs, null), null);
+    return null;
+exception when sqlstate 'LF403' then
+    return to_jsonb(sqlerrm);
+end
+$$;
+
+
 -- Internal ---------------------------------------------------------------------------------------------------
 
 -- Records the caller's yes to a locked, pending request. `p_findings` are the rules that hold back their edit.
@@ -54,6 +71,16 @@ begin
 
     v_tally := agents.tally(p_run, v_digest);
     return case when v_tally.needed = 0 then v_tally.backers end;
+end
+$$;
+
+create or replace function agents.check_not_barred(p_run agents.team_runs)
+returns void language plpgsql as $$
+begin
+    if agents.current_lenser_id() = any (p_run.barred) then
+        perform agents.refuse(403, 'not_eligible',
+            'this request was made on your behalf, so someone else must approve it');
+    end if;
 end
 $$;
 

@@ -123,10 +123,8 @@ begin
         return;
     end if;
 
-    if agents.current_lenser_id() = any (p_run.barred) then
-        perform agents.refuse(403, 'not_eligible',
-            'this request was made on your behalf, and the policy has someone else approve it');
-    elsif p_modifications is not null then
+    perform agents.check_not_barred(p_run);
+    if p_modifications is not null then
         v_inputs := agents.merge_patch(p_run.inputs, p_modifications -> 'inputs');
         perform agents.check_document('inputs with the modifications', v_inputs);
         v_findings := agents.judge_edit(p_run, v_inputs);
@@ -160,7 +158,8 @@ begin
     v_findings := agents.apply_rules(agents.layer_ids(p_run), agents.facts_of(p_run));
     if agents.denies(v_findings[1]) then
         perform agents.refuse(409, 'denied', concat(
-            'the ', agents.rule_called(v_findings[1]), ' denies the edited inputs', ': ' || (v_findings[1] ->> 'reason')));
+            'the ', agents.rule_called(v_findings[1]), ' denies the edited inputs',
+            ': ' || (v_findings[1] ->> 'reason')));
     end if;
     return (select array_agg(finding) from unnest(v_findings) as finding where finding ->> 'then' <> 'allow');
 end

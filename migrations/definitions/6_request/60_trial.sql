@@ -111,7 +111,8 @@ begin
 exception when sqlstate 'LT001' then
     return jsonb_build_object(
         'counts', array(
-            select jsonb_build_object('before', split_part(key, ' ', 1), 'after', split_part(key, ' ', 2), 'requests', value)
+            select jsonb_build_object(
+                'before', split_part(key, ' ', 1), 'after', split_part(key, ' ', 2), 'requests', value)
             from jsonb_each(v_counts) order by key collate "C"),
         'clicks_before', v_clicks[1], 'clicks_after', v_clicks[2], 'overruled', v_overruled,
         'changed', v_changed, 'changes', v_changes, 'next_cursor', v_cursor);
@@ -131,8 +132,8 @@ declare
     v_schedule_id uuid := p_draft ->> 'schedule_id';
 begin
     if num_nonnulls(v_assignment_id, v_schedule_id, p_draft ->> 'spending_limit_credits') > 1 then
-        perform agents.refuse_value(
-            'a draft is of one layer: give at most one of spending_limit_credits, workflow_assignment_id and schedule_id');
+        perform agents.refuse_value('a draft is of one layer: '
+            'give at most one of spending_limit_credits, workflow_assignment_id and schedule_id');
     elsif v_assignment_id is not null then
         perform agents.resource(p_ai_lenser_id, 'assignment', v_assignment_id);
     elsif v_schedule_id is not null then

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Id, Time, group::Group, json::Json, member::Member};
+use crate::{Caller, Id, Result, Time, approval::Approval, db::Call, group::Group, json::Json, member::Member};
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Vote {
@@ -50,4 +50,11 @@ pub struct Principal {
     pub handle: String,
     /// False under `preventSelfApproval`.
     pub may_approve: bool,
+}
+
+impl Caller {
+    /// Why this person's yes to a request, as it was asked, would be refused.
+    pub async fn why_not_eligible(&self, id: Id<Approval>) -> Result<Option<String>> {
+        self.run(Call::repeatable("agents_api.why_not_eligible", &[&id])).await
+    }
 }

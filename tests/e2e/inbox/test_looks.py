@@ -1,5 +1,6 @@
 """Every page, at both widths and in both schemes. The screenshots are left in target/screenshots."""
 
+import json
 import random
 from pathlib import Path
 
@@ -9,6 +10,17 @@ from rig.postgres import sql
 from rig.processes import ROOT
 
 AUDIT = Path(__file__).with_name("audit.js").read_text()
+RULES = [
+    {"name": "large refunds", "if": {"gate_kind": "refund", "inputs.cents": {"gt": 100000}}, "then": "ask"}
+    | {"approvers": "payments", "quorum": 2, "reason": "Check the carrier's report first."},
+    {"name": "refunds abroad", "if": {"gate_kind": "refund", "inputs.country": {"ne": "DE"}}, "then": "ask"},
+    {
+        "name": "no drops",
+        "if": {"inputs.**": {"contains": "drop table"}},
+        "then": "deny",
+        "reason": "Write a migration.",
+    },
+]
 
 
 @pytest.fixture
@@ -52,11 +64,19 @@ def pages(dev, receiver):
     plain = ask(action, "external_message", "4 minutes", **mail)
     awkward = ask("x" * 300, "k" * 100, "9 minutes", inputs={"y" * 200: {"a": [{"b": "z" * 200 + "\u202e"}]}})
     dev.lf.run("approval", "grant-standing", "--workflow", workflows[1], "--gate=small_refund", "--max-uses=20")
+    dev.lf.run("group", "create", "payments", "dev", "finance")
+    dev.lf.run("policy", "set", json.dumps({"rules": RULES, "preventSelfApproval": True}))
+    large = {"inputs": {"order": "A-1057", "cents": 240000, "country": ["BR"]}, "workflow_id": workflows[1]}
+    ruled = ask("Refund 2,400 euros for a lost pallet", "refund", "2 minutes", **large)
+    second.decide(ruled, reason="The carrier confirmed it")
+    barred = ask("Refund my own order", "refund", "3 minutes", on_behalf_of=dev.ready["owner_id"], **large)
+    denied = ask("Clear out the old orders", "sql", "5 minutes", inputs={"query": "DROP TABLE orders; " + "z" * 300})
     dev.lf.run("policy", "set", '{"quorum": 2}')
     voted = ask("Refund order A-17", "refund", "1 minute", inputs={"cents": 49000}, workflow_id=workflows[1])
     second.modify(voted, cents=4900)
     requests = {"request": plain, "awkward": awkward, "quorum": voted, "settled": edited, "edit": f"{plain}/edit"}
-    requests |= {"review": f"review?id={plain}&id={voted}", "missing": workflows[0]}
+    requests |= {"ruled": ruled, "barred": barred, "denied": denied}
+    requests |= {"review": f"review?id={plain}&id={voted}&id={ruled}", "missing": workflows[0]}
     sections = {"queue": "approvals", "history": "approvals?status=all", "standing": "standing-approvals"}
     sections |= {"analytics": "analytics"} | {name: f"approvals/{path}" for name, path in requests.items()}
     return {name: f"/lenser/demo/ag/{path}" for name, path in sections.items()} | {
@@ -81,6 +101,10 @@ def test_every_page_fits_is_labelled_and_has_aa_contrast(dev, visit, pages):
         page.get_by_role("button", name="Review changes").click()
         page.wait_for_selector(".diff")
         look(page, f"diff-{width}-{scheme}")
+        dev.lf.run("pause")
+        page.goto(dev.url + pages["queue"])
+        look(page, f"paused-{width}-{scheme}")
+        dev.lf.run("resume")
 
 
 def test_the_audit_finds_each_kind_of_fault(browser):

@@ -31,6 +31,7 @@ struct ApprovalPage<'a> {
     context: Option<Tree>,
     approved_edit: Option<Diff>,
     camps: Vec<Camp<'a>>,
+    why_not_eligible: Option<String>,
     repeats: Vec<Approval>,
     events: Page<Event>,
     deliveries: Vec<Delivery>,
@@ -104,6 +105,8 @@ pub async fn page(visit: &Visit, approval: Approval, form: &Fields, refusal: Opt
     let deliveries = visit.workspace().deliveries(deliveries).await?.items;
     let repeats = visit.caller.repeats(approval.id).await?.items;
     let events = visit.caller.events(approval.id, &Paging { limit: Some(200), cursor: None }).await?;
+    let is_restricted = approval.is_pending() && (approval.takes_votes() || !approval.on_behalf_of.is_empty());
+    let why_not_eligible = if is_restricted { visit.caller.why_not_eligible(approval.id).await? } else { None };
 
     // The inputs and the context come first, and always fit.
     let room = &Room::new();
@@ -118,6 +121,7 @@ pub async fn page(visit: &Visit, approval: Approval, form: &Fields, refusal: Opt
             .map(|edit| Diff::of(&inputs, &edit, room))
             .transpose()?,
         camps: if approval.is_pending() { camps(visit, &approval, &inputs, room)? } else { Vec::new() },
+        why_not_eligible,
         repeats,
         events,
         deliveries,

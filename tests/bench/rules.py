@@ -1,0 +1,93 @@
+"""An ask under a hundred rules beside one under none, and a budget with much behind it beside one with little."""
+
+import json
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bench.bulk import as_superuser, copy_run
+from bench.client import Client
+from bench.figures import compare, header, ratio, row, spread
+from rig.lf import Dev
+from rig.postgres import Database, Postgres
+
+INPUTS = {"order": "A-1041", "cents": 1200, "note": "The parcel came late", "to": ["ann@example.com"]}
+REFUND = json.dumps({"requested_action": "Refund order A-1041", "gate_kind": "refund", "inputs": INPUTS})
+SMALL_REFUNDS = {"name": "small", "if": {"gate_kind": "refund", "inputs.cents": {"gt": 0, "le": 5000}}, "then": "allow"}
+
+
+def condition(place: int) -> dict[str, Any]:
+    """A test on a field that the refund has, which it fails."""
+    conditions: list[dict[str, Any]] = [
+        {"inputs.cents": {"gt": 100_000 + place}},
+        {"inputs.note": {"contains": f"fraud {place}"}},
+        {"inputs.order": {"in": [f"B-{place}", f"C-{place}"]}},
+        {"inputs.to.*": {"ends_with": f"@rival{place}.example"}},
+        {"inputs.note": {"matches": rf".*\bcase {place}\b.*"}},
+    ]
+    return conditions[place % len(conditions)]
+
+
+def hundred(kind: Callable[[int], str | None]) -> list[Any]:
+    """Ninety-nine that do not apply, and one that allows the refund."""
+    rules: list[Any] = [SMALL_REFUNDS]
+    for place in range(99):
+        tests = condition(place) | ({"gate_kind": kind(place)} if kind(place) else {})
+        rules.append({"name": f"rule {place}", "if": tests, "then": ["allow", "ask", "deny"][place % 3]})
+    return rules
+
+
+POLICIES = {
+    "No rules": None,
+    "One rule": [SMALL_REFUNDS],
+    "100 rules, over 20 kinds": hundred(lambda place: f"tool_{place % 20}" if place % 20 else "refund"),
+    "100 rules, all of this kind": hundred(lambda _: "refund"),
+    "100 rules, 99 of them for any kind": hundred(lambda _: None),
+}
+
+
+def serve(stack: ExitStack, database: Database, folder: Path, rules: list[Any] | None) -> Client:
+    (folder / database.name).mkdir()
+    options = "--empty", "--sweep-seconds=9999", "--database-url", database.url
+    client = Client(stack.enter_context(Dev(folder / database.name, *options)).url, database.workspace)
+    policy = {"approval_policy": {"rules": rules} if rules else {"requiresApproval": False}}
+    client.send(f"PUT /v1/workspaces/{database.workspace['ai_lenser_id']}/policy", client.owner, json.dumps(policy))
+    client.receive()
+    return client
+
+
+def report(title: str, clients: dict[str, Client]) -> None:
+    """Short turns, since the machine's speed drifts by more than the differences."""
+    figures = compare({name: partial(client.ask, REFUND) for name, client in clients.items()}, repeats=25, rounds=101)
+    header(title, "ms", "Ratio")
+    for name, client in clients.items():
+        assert json.loads(client.get(f"/v1/approvals/{client.ask(REFUND)}"))["approval_status"] == "not_required"
+        row(name, spread(figures[name]), ratio(figures[name], next(iter(figures.values()))))
+    print()
+
+
+def with_history(stack: ExitStack, database: Database, folder: Path, runs: int) -> Client:
+    """Every stored run was charged to the budget, within its window."""
+    budget = {"sum": "inputs.cents", "max": 10**12, "hours": 24}
+    client = serve(stack, database, folder, [SMALL_REFUNDS | {"budget": budget}])
+    copies = copy_run(client.ask(REFUND), runs, newest="1 hour", oldest="20 hours")
+    charges = """
+        with first as (delete from agents.budget_charges returning *)
+        insert into agents.budget_charges
+        select budget_id, r.created_at - interval '1 microsecond', r.id, amount,
+               amount * (row_number() over (order by r.created_at) - 1)
+        from first, agents.team_runs r"""
+    as_superuser(database, copies + charges)
+    return client
+
+
+def measure(postgres: Postgres, folder: Path) -> None:
+    with ExitStack() as stack:
+        clients = {name: serve(stack, Database(postgres), folder, rules) for name, rules in POLICIES.items()}
+        report("An ask that passes", clients)
+    with ExitStack() as stack:
+        sizes = 1000, 1_000_000
+        clients = {f"{runs:,} runs": with_history(stack, Database(postgres), folder, runs) for runs in sizes}
+        report("An ask under a budget, with this in its window", clients)
