@@ -45,6 +45,7 @@ pub fn describe(error: &anyhow::Error) -> String {
         "unauthorized" => Some("Check LF_TOKEN or LF_AGENT_TOKEN, or run `lf login`"),
         "already_decided" | "withdrawn" | "already_claimed" => Some("`lf approval audit ID` shows what happened"),
         "expired" => Some("The agent has to ask again"),
+        "not_found" if refusal.detail.contains("no such route") => Some("The server may be older than this `lf`"),
         "not_found" => Some("`lf whoami` shows which workspaces the token reaches"),
         _ => None,
     });

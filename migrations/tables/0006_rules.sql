@@ -14,6 +14,7 @@ create table agents.seats (
     group_id     uuid not null references agents.groups on delete cascade,
     ai_lenser_id uuid not null,
     lenser_id    uuid not null,
+    created_at   timestamptz not null default now(),
     unique (group_id, lenser_id),
     foreign key (lenser_id, ai_lenser_id) references agents.ownerships (lenser_id, ai_lenser_id) on delete cascade
 );
@@ -93,7 +94,8 @@ alter table agents.team_runs
     add column demands        jsonb,   -- {group id: how many of it must agree}
     add column valid_minutes  integer,
     add column max_pending    integer,
-    -- Unlike those above, these two can change: an edit may bring in more approvers.
+    -- Unlike those above, these can change: an edit is judged again, and may bring in more approvers.
+    add column later_rules    jsonb,   -- those that applied to the approved edit, or at the claim
     add column group_ids      uuid[],
     add column has_votes      boolean;
 

@@ -207,3 +207,9 @@ def test_a_client_that_stops_waiting_out_a_pause_leaves_nothing_to_claim(dev, pr
     with pytest.raises(TimedOut, match="paused"):
         pay(timeout=0.5)(1)
     assert [one["approval_status"] for one in dev.owner.items("/v1/approvals?status=all")] == ["withdrawn"] * 2
+
+
+def test_a_server_without_the_new_routes_is_called_old(dev, proxy):
+    no_route = dev.owner.send("POST", "~/none").text
+    proxy.add("pause", (404, no_route))
+    assert "may be older" in dev.lf.given(LF_URL=proxy.url).run("pause", status=1)

@@ -14,13 +14,21 @@ returns boolean language sql immutable as $$
     select p_run.quorum > 1 or p_run.has_votes is true
 $$;
 
--- The ownerships of a workspace, and the seats in some of its groups, as they are now.
-create or replace function agents.voters_now(p_ai_lenser_id uuid, p_with_members boolean, p_group_ids uuid[])
+-- The ownerships of a workspace, and the seats in some of its groups, that date from `p_asked_at` or before. A group
+-- that is newer has the seats with which it began.
+create or replace function agents.voters_since(
+    p_asked_at timestamptz, p_ai_lenser_id uuid, p_with_members boolean, p_group_ids uuid[])
 returns uuid[] language plpgsql stable as $$
 begin
     return array(
-        select id from agents.ownerships where ai_lenser_id = p_ai_lenser_id and p_with_members
-        union all select id from agents.seats where group_id = any (p_group_ids));
+        select id from agents.ownerships
+        where ai_lenser_id = p_ai_lenser_id and p_with_members and created_at <= p_asked_at
+        union all
+        select s.id from agents.seats s
+        join agents.groups g on g.id = s.group_id
+        join agents.ownerships o on (o.lenser_id, o.ai_lenser_id) = (s.lenser_id, s.ai_lenser_id)
+        where g.id = any (p_group_ids) and o.created_at <= p_asked_at
+          and s.created_at <= greatest(p_asked_at, g.created_at));
 end
 $$;
 

@@ -125,7 +125,7 @@ select
          else coalesce((due.needs -> 'votes_needed')::integer, 1)
     end as votes_needed,
     case when not due.is_past and due.needs is not null then due.needs -> 'awaited' else '[]' end as awaited,
-    coalesce(r.rules, '[]') as rules,
+    coalesce(r.rules || r.later_rules, r.rules, r.later_rules, '[]') as rules,
     case when r.on_behalf_of is null then '[]' else agents.principals(r.on_behalf_of, r.barred) end as on_behalf_of,
     r.created_at,
     case when r.approval_status = 'timed_out' and r.policy_deadline is null

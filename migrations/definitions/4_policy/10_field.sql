@@ -20,7 +20,7 @@ returns jsonb language sql stable as $$
         || jsonb_build_object('inputs', coalesce(p_run.modified_inputs, p_run.inputs), 'context', p_run.context)
 $$;
 
--- Checks a field's name, and gives its path. A backslash makes the dot, star or backslash after it part of a key.
+-- Checks a field's name, and gives its path. A backslash makes the character after it part of a key.
 create or replace function agents.field_path(p_where text, p_field text, p_may_descend boolean)
 returns text[] language plpgsql as $$
 declare
@@ -39,7 +39,9 @@ begin
             'is not a field; the fields are inputs.PATH, context.PATH, gate_kind, action_target, '
             'requested_permission, requested_action, workflow_id and agent'
         when length(p_field) > 200 then 'is over the limit of 200 characters'
-        when p_field !~ '^[a-z]+(\.(\*\*?|([^.*\\]|\\[.*\\])+))+$' then
+        when p_field ~ '[^\\]\[[0-9*]*\]' then
+            'has [ ], but a list''s items are .* and its first is .0; write \[ for that character in a key'
+        when p_field !~ '^[a-z]+(\.(\*\*?|([^.*\\]|\\[.*[\\])+))+$' then
             'is not a path: join keys, * and ** with single dots, and write \. \* or \\ for that character in a key'
         when '**' = any (v_path[:cardinality(v_path) - 1]) then 'goes on after **, which must come last'
         when '**' = any (v_path) and not p_may_descend then 'has **, which only an ask or a deny may'
@@ -106,10 +108,12 @@ returns numeric language sql immutable as $$
 $$;
 
 -- The values at a path, each in every form that a test may need. `agents.operand_keys` explains `keys`, `twin` and
--- `types`. `shown` is JSON text for a person: the start of a long value, and nothing of a list or an object.
+-- `types`, and `strict_keys` are for `ne` and `not_in`. `shown` is JSON text for a person: the start of a long value,
+-- and nothing of a list or an object.
 create or replace function agents.values_to_test(p_facts jsonb, p_path text[], p_is_exact boolean)
 returns table (
-    lookup agents.truth, shown text, number numeric, text text, other_text text, keys text[], twin text, types text[])
+    lookup agents.truth, shown text, number numeric, text text, other_text text,
+    keys text[], strict_keys text[], twin text, types text[])
 language plpgsql immutable rows 1 as $$
 declare
     v_value jsonb;
@@ -129,7 +133,7 @@ begin
                 text := lower(text collate "C");
             elsif not p_is_exact then
                 -- Folding joins a letter to an accent that follows it, which would hide the end of a word.
-                other_text := agents.lower_case(text);
+                other_text := agents.caseless(text);
                 text := agents.fold(text);
                 other_text := nullif(other_text, text);
             end if;
@@ -144,6 +148,7 @@ begin
             shown := case when types[1] in ('boolean', 'null') then v_value::text end;
             keys := array[shown];
         end if;
+        strict_keys := case when other_text is null then keys else array['t:' || other_text] end;
         return next;
     end loop;
 end

@@ -1,7 +1,8 @@
 -- Patterns: the regular expressions of `matches`.
 --
 -- Postgres matches in one pass over the text, unless a pattern looks around or refers back, so both are refused.
--- What a character then costs grows with the pattern's size once its repeats are written out, so that is limited.
+-- What a character then costs grows with the pattern's size once its repeats are written out, and the time to compile
+-- it with a power of its anchors, so both are limited.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
@@ -9,39 +10,33 @@
 -- Checks a pattern, and gives it in Postgres's dialect, over the whole text. `literal` is a text that every match
 -- holds, which is far quicker to look for. Match under `collate "C"`, so that the locale plays no part.
 create or replace function agents.compile_pattern(
-    p_where text, p_pattern text, p_is_exact boolean, out pattern text, out literal text)
+    p_where text, p_pattern text, p_is_exact boolean, p_is_kind boolean, out pattern text, out literal text)
 language plpgsql as $$
 declare
     v_flags text := coalesce(substring(p_pattern from '^\(\?[is]{1,2}\)'), '');
     v_ignores_case boolean := not p_is_exact or strpos(v_flags, 'i') > 0;
-    v_tokens text[] := agents.pattern_tokens(substr(p_pattern, length(v_flags) + 1));
-    v_refused text;
+    v_tokens text[] := agents.pattern_tokens(
+        substr(case when p_is_exact then p_pattern else normalize(p_pattern) end, length(v_flags) + 1));
     v_body text;
 begin
-    select token into v_refused from unnest(v_tokens) as token
-    where (starts_with(token, '(?') and token <> '(?:')
-       or token ~ '^\\[ac-eg-lopqxCEFG-LN-RT-VX0-9u]$' and token <> '\d'
-       or token ~ '^\[.*\[[.=]';
-    if found then
-        perform agents.refuse_value(format(
-            '%s has %s, which a pattern cannot: it may not look around, refer back, name a group or a Unicode '
-            'property, or set a flag other than (?i) at its start', p_where, v_refused));
-    elsif agents.pattern_size(v_tokens) > 300 then
-        perform agents.refuse_value(
-            p_where || ' is over the limit of 300 characters once its repeats are written out: use * or + for {n,m}');
-    end if;
-
-    select coalesce(string_agg(case
+    perform agents.check_pattern(p_where, v_tokens);
+    v_tokens := array(select case
         -- To Postgres, \b is a backspace.
         when token = '\b' then '\y' when token = '\B' then '\Y' when token = '\z' then '\Z'
-        when v_ignores_case and not agents.is_ascii(token) then agents.either_case(token)
-        else token end, '' order by place), '')
-    into v_body from unnest(v_tokens) with ordinality as tokens (token, place);
+        when p_is_kind and token in ('-', '\-', ' ', '\ ') then '_'
+        when token ~ '^\\u(?!00[0-7]|[dD][89a-fA-F])' then unistr(token)
+        else token end from unnest(v_tokens) as token);
 
-    pattern := case when v_ignores_case then '(?i)' else '' end || '^(?:' || v_body || ')$';
     begin
-        -- Alone too, or `a)|(b` would get out of the anchors.
-        perform '' collate "C" ~ ('(?i)' || v_body), '' collate "C" ~ pattern;
+        -- Alone first, or `a)|(b` would get out of the anchors.
+        perform '' collate "C" ~ ('(?i)' || array_to_string(v_tokens, ''));
+        v_body := array_to_string(array(select case
+            when not v_ignores_case or (agents.is_ascii(token) and token !~ '^\[.*\\u') then token
+            when starts_with(token, '[') then agents.bracket_in_any_case(token)
+            else agents.letter_in_any_case(right(token, 1), p_folds => not p_is_exact)
+            end from unnest(v_tokens) as token), '');
+        pattern := case when v_ignores_case then '(?i)' else '' end || '^(?:' || v_body || ')$';
+        perform '' collate "C" ~ pattern;
     exception when invalid_regular_expression then
         perform agents.refuse_value(p_where || ' is an ' || sqlerrm);
     end;
@@ -51,27 +46,69 @@ begin
 end
 $$;
 
+-- Refuses what could be slow, and what Postgres would read otherwise than other dialects do.
+create or replace function agents.check_pattern(p_where text, p_tokens text[])
+returns void language plpgsql as $$
+declare
+    v_problem text;
+begin
+    select format('has %s, %s', replace(token, E'\b', '\b'), why) into v_problem
+    from unnest(p_tokens) as token, lateral (select case
+        when starts_with(token, '(?') and token <> '(?:' then
+            'but a pattern cannot look around, name a group, or set a flag other than (?i) at its start'
+        when token ~ '^\\[0-9]$' then 'but a pattern cannot refer back'
+        when token ~ '^\\[a-zA-Z<>]$' and token !~ '[dDsSwWbBAZzfnrtv]' then
+            'which is not among the escapes \d \s \w \b \D \S \W \B \A \z \f \n \r \t \v \uXXXX'
+        when token ~ '^\[(\\.|[^\\])*(\\[xbcU0-9]|\[[.=]|&&\[)' then
+            'but brackets take only characters, ranges, \uXXXX, \d \s \w and classes such as [:alpha:]'
+        when token = E'\b' then 'a backspace: in JSON, write \\b for the edge of a word'
+        when starts_with(token, '{,') then 'which needs its 0, as in {0,3}'
+        when token in ('\b', '\B') and (not agents.is_ascii(array_to_string(p_tokens, ''))
+                                        or array_to_string(p_tokens, '') ~ '\\u(?!00[0-7])') then
+            'which knows only ASCII letters, beside others: write (.*\s)?WORD(\s.*)? for a word'
+        end) as problem (why)
+    where why is not null;
+
+    if agents.pattern_size(p_tokens, null) > 300 then
+        v_problem := 'is over the limit of 300 characters once its repeats are written out: use * or + for {n,m}';
+    elsif agents.pattern_size(p_tokens, array['^', '$', '\b', '\B', '\A', '\Z', '\z']) > 12 then
+        v_problem := 'is over the limit of 12 anchors, such as \b and ^: write \b(one|two)\b for several words';
+    end if;
+    if v_problem is not null then
+        perform agents.refuse_value(p_where || ' ' || v_problem);
+    end if;
+end
+$$;
+
 -- An escape, a bracket, the opening of a group, a repeat, or any one character.
 create or replace function agents.pattern_tokens(p_pattern text)
 returns text[] language sql immutable as $$
     select array(select token[1] from regexp_matches(p_pattern,
-        '\\u[0-9a-fA-F]{4}|\\.|\[\^?\]?(?:\[:[a-z]+:\]|\\.|[^]\\])*\]|\(\?<?.|\{[0-9]+(?:,[0-9]*)?\}|.', 'g') as token)
+        '\\u[0-9a-fA-F]{4}|\\.|\[\^?\]?(?:\[:[a-z]+:\]|\\.|[^]\\])*\]|\(\?<?.|\{[0-9]+(?:,[0-9]*)?\}|\{,[0-9]+\}|.',
+        'g') as token)
 $$;
 
--- Postgres knows the case of ASCII only, so a letter beyond it is given in both. In a bracket, the small one will do.
-create or replace function agents.either_case(p_token text)
+-- Postgres knows the case of ASCII only. With `p_folds`, the letter also matches what `agents.fold` makes of it.
+create or replace function agents.letter_in_any_case(p_letter text, p_folds boolean)
 returns text language sql immutable as $$
-    select case when starts_with(p_token, '[') then (
-            select string_agg(case when agents.is_ascii(letter) then letter else agents.lower_case(letter) end, ''
-                              order by place)
-            from string_to_table(p_token, null) with ordinality as letters (letter, place))
-        else '[' || concat(small, (select string_agg(key, '') from jsonb_each_text(agents.small_letters())
-                                   where value = small)) || ']' end
-    from agents.lower_case(right(p_token, 1)) as small
+    select '(?:' || agents.bracket_in_any_case('[' || p_letter || ']')
+        || case when p_folds and folded <> p_letter then '|' || regexp_replace(folded, '[ -/:-@[-`{-~]', '\\\&', 'g')
+                else '' end || ')'
+    from agents.fold(p_letter) as folded
 $$;
 
--- How many characters a pattern has once each {n,m} is written out.
-create or replace function agents.pattern_size(p_tokens text[])
+-- Adds the other case of each letter beyond ASCII that a bracket lists, alone or in a range.
+create or replace function agents.bracket_in_any_case(p_bracket text)
+returns text language sql immutable as $$
+    select concat(regexp_replace(left(p_bracket, -1), '^((?:\\.|[^\\])*)-$', '\1\\-'), string_agg(other, ''), ']')
+    from regexp_replace(regexp_replace(p_bracket, '^\[\^\^', '[\\^'), '^\[\^', '[') as listed,
+         jsonb_each_text(agents.small_letters()),
+         lateral (values (key, value), (value, key)) as pair (one, other)
+    where not agents.is_ascii(value) and one collate "C" ~ listed and other collate "C" !~ listed
+$$;
+
+-- How many characters a pattern has once each {n,m} is written out, or how many of the tokens `p_counted`.
+create or replace function agents.pattern_size(p_tokens text[], p_counted text[])
 returns numeric language plpgsql immutable as $$
 declare
     v_token text;
@@ -90,8 +127,8 @@ begin
         elsif v_token ~ '^\{[0-9]' then
             v_size := v_size + v_last * greatest(substring(v_token from '([0-9]+),?\}')::numeric - 1, 0);
         elsif v_token not in ('*', '+', '?', '|') then
-            v_last := 1;
-            v_size := v_size + 1;
+            v_last := ((v_token = any (p_counted)) is not false)::integer;
+            v_size := v_size + v_last;
         end if;
     end loop;
     return v_size;

@@ -5,6 +5,7 @@
 --
 --                   for `allow`                        for `ask` and `deny`
 --   text            compares exactly                   ignores case, as `agents.fold` does
+--                                                      (`ne` and `not_in`: as `agents.caseless` does)
 --   a list's items  every one, and at least one        any one
 --
 -- A condition is stored in a form that one query can try, since a loop over a hundred rules would double an ask.
@@ -32,8 +33,8 @@ begin
                     case when c.range is not null then coalesce(agents.truth_of(c.range @> v.number), 'doubt') end,
                     agents.is_among(c.eq, v.keys, v.twin, v.types, 'holds', 'fails'),
                     agents.is_among(c.among, v.keys, v.twin, v.types, 'holds', 'fails'),
-                    agents.is_among(c.ne, v.keys, v.twin, v.types, 'fails', 'holds'),
-                    agents.is_among(c.not_among, v.keys, v.twin, v.types, 'fails', 'holds'),
+                    agents.is_among(c.ne, v.strict_keys, v.twin, v.types, 'fails', 'holds'),
+                    agents.is_among(c.not_among, v.strict_keys, v.twin, v.types, 'fails', 'holds'),
                     case when c.likes is not null then coalesce(agents.truth_of(
                         agents.text_passes(v.text, c.likes, c.pattern, p_deadline)
                         or (v.other_text is not null
@@ -49,7 +50,9 @@ begin
         offset 0
     ), conditions as (
         select t.layer_id, t.place, t.field,
-               case when t.is_exact then min(t.truth) else max(t.truth) end as truth,
+               case when not t.is_exact then max(t.truth)
+                    when min(t.truth) = 'missing' then least(max(t.truth), 'doubt') -- some item has the field
+                    else min(t.truth) end as truth,
                min(t.shown collate "C") filter (where t.truth = 'holds') as held,
                min(t.shown collate "C") filter (where t.truth = 'doubt') as doubted
         from tried t
@@ -146,6 +149,7 @@ declare
     v_operand jsonb;
     v_where text;
     v_is_text boolean := p_field !~ '^(inputs|context)\.';
+    v_form text;
     v_literal text;
 begin
     if p_tests = '{}' then
@@ -156,6 +160,7 @@ begin
 
     for v_test, v_operand in select * from jsonb_each(p_tests) loop
         v_where := p_where || '.' || left(v_test, 100);
+        v_form := case when p_is_exact then 'exact' when v_test in ('ne', 'not_in') then 'caseless' else 'folded' end;
         case
             when v_test = 'exists' then
                 if jsonb_typeof(v_operand) <> 'boolean' then
@@ -164,13 +169,13 @@ begin
                 v.must_exist := v_operand;
 
             when v_test = 'eq' then
-                v.eq := agents.operand_keys(v_where, p_field, jsonb_build_array(v_operand), p_is_exact);
+                v.eq := agents.operand_keys(v_where, p_field, jsonb_build_array(v_operand), v_form);
             when v_test = 'ne' then
-                v.ne := agents.operand_keys(v_where, p_field, jsonb_build_array(v_operand), p_is_exact);
+                v.ne := agents.operand_keys(v_where, p_field, jsonb_build_array(v_operand), v_form);
             when v_test = 'in' then
-                v.among := agents.operand_keys(v_where, p_field, v_operand, p_is_exact);
+                v.among := agents.operand_keys(v_where, p_field, v_operand, v_form);
             when v_test = 'not_in' then
-                v.not_among := agents.operand_keys(v_where, p_field, v_operand, p_is_exact);
+                v.not_among := agents.operand_keys(v_where, p_field, v_operand, v_form);
 
             when v_test in ('lt', 'le', 'gt', 'ge') then
                 if v_is_text then
@@ -187,9 +192,10 @@ begin
                     perform agents.refuse_value(v_where || ' must be a string of 1 to 500 characters');
                 elsif v_test = 'matches' then
                     select pattern, case when p_is_exact then literal else lower(literal collate "C") end
-                    into v.pattern, v_literal from agents.compile_pattern(v_where, v_operand #>> '{}', p_is_exact);
+                    into v.pattern, v_literal
+                    from agents.compile_pattern(v_where, v_operand #>> '{}', p_is_exact, p_field = 'gate_kind');
                 else
-                    v_literal := agents.operand_text(p_field, v_operand #>> '{}', p_is_exact);
+                    v_literal := agents.operand_text(p_field, v_operand #>> '{}', v_form);
                 end if;
                 v.likes := v.likes || concat(
                     case when v_test <> 'starts_with' then '%' end,
@@ -211,13 +217,15 @@ $$;
 --   d:NUMBER                              from a decimal string: equals that number, and leaves the same number in
 --                                         another string in doubt, since "007" may be an id
 --   string, number, boolean, any          the types that can be compared at all
-create or replace function agents.operand_keys(p_where text, p_field text, p_operands jsonb, p_is_exact boolean)
+create or replace function agents.operand_keys(p_where text, p_field text, p_operands jsonb, p_form text)
 returns text[] language plpgsql as $$
 begin
     if not p_operands @? 'strict $ ? (@.type() == "array" && @.size() >= 1 && @.size() <= 1000)' then
         perform agents.refuse_value(p_where || ' must be a list of 1 to 1000 values');
     elsif p_field !~ '^(inputs|context)\.' and p_operands @? 'strict $[*] ? (@.type() != "string")' then
         perform agents.refuse_value(format('%s takes only strings, since %s is text', p_where, p_field));
+    elsif p_field = 'workflow_id' and p_operands @? '$[*] ? (!(@ like_regex "^[0-9a-fA-F-]{36}$"))' then
+        perform agents.refuse_value(p_where || ' takes only whole ids');
     elsif exists (select from jsonb_array_elements(p_operands) as operand
                   where jsonb_typeof(operand) in ('array', 'object') or length(operand #>> '{}') > 500) then
         perform agents.refuse_value(p_where || ' takes a string of up to 500 characters, a number, true, false or '
@@ -228,7 +236,7 @@ begin
         from jsonb_array_elements(p_operands) as operand, agents.number_in(operand) as number,
              unnest(case jsonb_typeof(operand)
                 when 'string' then array[
-                    't:' || agents.operand_text(p_field, operand #>> '{}', p_is_exact, p_is_whole => true), 'string',
+                    't:' || agents.operand_text(p_field, operand #>> '{}', p_form, p_is_whole => true), 'string',
                     'd:' || trim_scale(number), case when number is not null then 'number' end]
                 when 'number' then array['n:' || trim_scale(number), 'number']
                 when 'boolean' then array[operand::text, 'boolean']
@@ -240,17 +248,18 @@ $$;
 
 -- A rule's text, in the form in which the field's own is compared.
 create or replace function agents.operand_text(
-    p_field text, p_text text, p_is_exact boolean, p_is_whole boolean default false)
+    p_field text, p_text text, p_form text, p_is_whole boolean default false)
 returns text language sql immutable as $$
     select case
         when p_field = 'gate_kind' then (
             -- The underscores keep a space at the end of a part from being trimmed.
             select case when p_is_whole then kind else substr(kind, 2, length(kind) - 2) end
             from (select case when p_is_whole then p_text else '_' || p_text || '_' end) as given (text),
-                 coalesce(case when p_is_exact then agents.normal_kind(text) else agents.kind_key(text) end,
+                 coalesce(case p_form when 'exact' then agents.normal_kind(text) else agents.kind_key(text) end,
                           '') as kind)
         when p_field = 'workflow_id' then lower(p_text collate "C")
-        when p_is_exact then p_text
+        when p_form = 'exact' then p_text
+        when p_form = 'caseless' then agents.caseless(p_text)
         else agents.fold(p_text)
     end
 $$;

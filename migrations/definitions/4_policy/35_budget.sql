@@ -6,6 +6,11 @@
 
 -- Internal ---------------------------------------------------------------------------------------------------
 
+create or replace function agents.id_from(p_parts jsonb)
+returns uuid language sql stable as $$
+    select left(encode(sha256(convert_to(p_parts::text, 'UTF8')), 'hex'), 32)::uuid
+$$;
+
 -- Checks a rule's `budget`, and gives it as {id, max, hours, sum, path}.
 create or replace function agents.compile_budget(p_where text, p_layer_id uuid, p_name text, p_budget jsonb)
 returns jsonb language plpgsql strict as $$
@@ -32,7 +37,7 @@ begin
         perform agents.refuse_value(p_where || v_problem);
     end if;
     return p_budget || jsonb_build_object(
-        'id', left(encode(sha256(convert_to(jsonb_build_array(p_layer_id, p_name, v_sum)::text, 'UTF8')), 'hex'), 32),
+        'id', agents.id_from(jsonb_build_array(p_layer_id, p_name, v_sum)),
         'path', case when v_sum is not null then agents.field_path(p_where || '.sum', v_sum, false) end);
 end
 $$;
@@ -52,9 +57,10 @@ end
 $$;
 
 -- Locks each budget in these findings until the transaction ends, and puts `within`, `spent` or `no_amount` in its
--- place. `charges` is what to store if the request passes.
+-- place. `charges` is what to store if the request passes. A trial has budgets of its own, in every layer.
 create or replace function agents.weigh_budgets(
-    inout findings jsonb[], p_run agents.team_runs, p_facts jsonb, out charges agents.budget_charges[])
+    inout findings jsonb[], p_run agents.team_runs, p_facts jsonb, p_trial_id uuid,
+    out charges agents.budget_charges[])
 language plpgsql set enable_seqscan = off set enable_sort = off set jit = off as $$
 declare
     v_place integer;
@@ -67,7 +73,8 @@ begin
         select place, finding -> 'budget' from unnest(findings) with ordinality as f (finding, place)
         where finding ? 'budget' order by (finding -> 'budget' ->> 'id')::uuid
     loop
-        v_charge.budget_id := v_budget ->> 'id';
+        v_charge.budget_id := case when p_trial_id is null then (v_budget ->> 'id')::uuid
+                                   else agents.id_from(jsonb_build_array(p_trial_id, v_budget -> 'id')) end;
         v_charge.team_run_id := p_run.id;
         v_charge.amount := agents.amount_of(v_budget, p_facts);
         perform pg_advisory_xact_lock(uuid_hash_extended(v_charge.budget_id, 0));

@@ -21,13 +21,13 @@ returns uuid[] language sql immutable as $$
 $$;
 
 -- The findings for a request: `deny`, then `ask`, then `allow`, each with the sure ones and the most specific layer
--- first. If its values take over a second to test, all that is known is which `ask` and `deny` rules hold, so every
--- other rule is in doubt.
+-- first. If its values take over three seconds to test, all that is known is which `ask` and `deny` rules hold. Any
+-- other `deny` then denies, or padding would get a request past it, and the rest are in doubt.
 create or replace function agents.apply_rules(p_layer_ids uuid[], p_facts jsonb)
 returns jsonb[] language plpgsql
 set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off set jit = off as $$
 declare
-    v_deadline timestamptz := clock_timestamp() + interval '1 second';
+    v_deadline timestamptz := clock_timestamp() + interval '3 seconds';
     v_findings jsonb[];
 begin
     v_findings := array(
@@ -41,7 +41,8 @@ begin
     end if;
 
     return array(
-        select coalesce(sure, doubted)
+        select coalesce(sure, doubted || case when r.outcome <> 'deny' then '{}' else jsonb_build_object(
+            'in_doubt', false, 'reason', 'The request is too large to test against this rule in time.') end)
         from agents.rules r
         cross join agents.finding(r, array_position(p_layer_ids, r.layer_id), true, null) as doubted
         left join unnest(v_findings) as sure
@@ -87,6 +88,13 @@ begin
     end loop;
     return to_jsonb(nullif(p_findings, '{}'));
 end
+$$;
+
+-- The findings of an edit or of the claim, as a request keeps them.
+create or replace function agents.later_findings(p_findings jsonb[], p_stage text)
+returns jsonb language sql immutable as $$
+    select agents.kept_findings(array(select finding || jsonb_build_object('stage', p_stage)
+                                      from unnest(p_findings) as finding))
 $$;
 
 -- Whether a finding forbids the request. One that is in doubt only asks.
@@ -142,7 +150,7 @@ begin
     if jsonb_typeof(p_rule) <> 'object' then
         perform agents.refuse_value(v_where || ' must be an object with name, if and then');
     elsif jsonb_typeof(p_rule -> 'name') is distinct from 'string' then
-        perform agents.refuse_value(v_where || '.name must be a string');
+        perform agents.refuse_value(v_where || '.name is required, and must be a string');
     end if;
     perform agents.check_name(v_where || '.name', v_name);
     v_where := format('%s: %s', agents.rule_called(p_rule), v_where);
@@ -186,7 +194,7 @@ begin
         select id, cardinality(members) into group_id, v_people from agents.groups_v
         where ai_lenser_id = p_ai_lenser_id and to_jsonb(name) = p_rule -> 'approvers';
         if not found then
-            perform agents.refuse_value(format('%s.approvers must be the name of a group, and there is none called %s',
+            perform agents.refuse_value(format('%s.approvers must be the name of one group, and %s is not',
                 p_where, agents.shorten((p_rule -> 'approvers')::text, 102)));
         elsif v_people = 0 then
             perform agents.refuse_value(p_where || '.approvers names a group that has no members');

@@ -27,7 +27,7 @@ begin
         v_facts := agents.facts_of(p_run);
         v_findings := agents.apply_rules(v_policy.layer_ids, v_facts);
         if to_jsonb(v_findings) @? '$[*].budget' then
-            v_budgets := agents.weigh_budgets(v_findings, p_run, v_facts);
+            v_budgets := agents.weigh_budgets(v_findings, p_run, v_facts, (p_draft ->> 'layer_id')::uuid);
             v_findings := v_budgets.findings;
             v_charges := v_budgets.charges;
         end if;

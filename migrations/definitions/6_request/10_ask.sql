@@ -132,7 +132,7 @@ begin
         p_run.has_votes := true;
     end if;
     if agents.takes_votes(p_run) then
-        p_run.voters := agents.voters_now(p_run.ai_lenser_id, true, p_run.group_ids);
+        p_run.voters := agents.voters_since('infinity', p_run.ai_lenser_id, true, p_run.group_ids);
     end if;
     return p_run;
 end

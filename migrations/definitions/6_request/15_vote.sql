@@ -13,7 +13,7 @@ declare
     v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
 begin
     perform agents.check_not_barred(v_run);
-    perform agents.check_voter(v_run, agents.inputs_digest(v_run.inputs, null), null);
+    perform agents.check_voter(v_run, agents.inputs_digest(v_run.inputs, null), null, null);
     return null;
 exception when sqlstate 'LF403' then
     return to_jsonb(sqlerrm);
@@ -39,11 +39,11 @@ begin
     if p_run.voters is null or v_new_groups <> '{}' then
         update agents.team_runs
         set has_votes = true, group_ids = group_ids || v_new_groups,
-            voters = voters || agents.voters_now(ai_lenser_id, voters is null, v_new_groups)
+            voters = voters || agents.voters_since(created_at, ai_lenser_id, voters is null, v_new_groups)
         where id = p_run.id
         returning * into p_run;
     end if;
-    perform agents.check_voter(p_run, v_digest, v_needs.demands);
+    perform agents.check_voter(p_run, v_digest, v_needs.quorum, v_needs.demands);
 
     insert into agents.votes as old (
         team_run_id, lenser_id, inputs_digest, modifications, reason, voted_at, quorum, demands, rules)
@@ -86,14 +86,15 @@ $$;
 
 -- Refuses a yes that cannot count. An edit that brings in a group is open to that group, and to whoever could have
 -- said yes without it.
-create or replace function agents.check_voter(p_run agents.team_runs, p_digest text, p_new_demands jsonb)
+create or replace function agents.check_voter(
+    p_run agents.team_runs, p_digest text, p_new_quorum integer, p_new_demands jsonb)
 returns void language plpgsql as $$
 declare
     v_me uuid := agents.current_lenser_id();
     v_tally record := agents.tally(p_run, p_digest);
     v_demands jsonb := agents.strictest_demands(array[v_tally.demands, p_new_demands]);
 begin
-    if v_me = any (v_tally.backers) or (v_tally.quorum = 1 and v_tally.demands is null) then
+    if v_me = any (v_tally.backers) or (greatest(v_tally.quorum, p_new_quorum) = 1 and v_demands is null) then
         return;
     elsif not exists (select from agents.ownerships where lenser_id = v_me and id = any (p_run.voters)) then
         perform agents.refuse(403, 'not_eligible',

@@ -140,7 +140,8 @@ begin
 
     update agents.team_runs
     set approval_status = 'approved', status = 'queued', metadata = metadata || v_decision,
-        modified_inputs = v_inputs, decided_at = v_now
+        modified_inputs = v_inputs, decided_at = v_now,
+        later_rules = case when v_findings is not null then agents.later_findings(v_findings, 'edit') end
     where id = p_run.id;
     perform agents.record_event(
         p_run, case when p_modifications is null then 'approval_granted' else 'approval_modified' end,

@@ -137,6 +137,9 @@ begin
         v_reason := concat('the ', agents.rule_called(v_finding),
             case when agents.denies(v_finding) then ' now denies it' else ' may now deny it' end,
             ': ' || (v_finding ->> 'reason'));
+        update agents.team_runs
+        set later_rules = coalesce(later_rules, '[]') || agents.later_findings(array[v_finding], 'claim')
+        where id = p_run.id;
         perform agents.withdraw(array[p_run.id], v_reason, jsonb_build_object('denied_by_rule', v_finding -> 'name'));
     end if;
     return v_reason;

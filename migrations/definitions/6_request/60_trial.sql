@@ -25,7 +25,7 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
     select agents_api.explain_policy(p_token, p_ai_lenser_id, p_body, null)
 $$;
 
--- Judges each case, an {agent, ask}, on its own: with budgets that are full, and no standing approval.
+-- Judges each case, an {agent, ask}, on its own: with nothing charged to a budget, and no standing approval.
 create or replace function agents_api.test_policy(p_token bytea, p_ai_lenser_id uuid, p_draft jsonb, p_cases jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare

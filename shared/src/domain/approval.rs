@@ -46,7 +46,7 @@ pub struct Approval {
     pub gate_layer: Layer,
     /// `gate_reason` as a sentence.
     pub gate_explanation: String,
-    /// The rules that applied, the gravest first. One that holds a request back gives `policy_gate`.
+    /// The rules that applied, the gravest first, and then those of an edit or the claim.
     #[serde(default)]
     pub rules: Vec<Finding>,
     /// As asked. Never act on these.

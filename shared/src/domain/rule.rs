@@ -22,12 +22,18 @@ named_enum! {
     FieldState { Holds = "holds", Missing = "missing", Unclear = "unclear", Untested = "untested" }
 }
 
+named_enum! {
+    Stage { Edit = "edit", Claim = "claim" }
+}
+
 /// A rule that applied to a request.
 #[skip_serializing_none]
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Finding {
     pub name: String,
     pub layer: Layer,
+    /// Set if it applied after the ask.
+    pub stage: Option<Stage>,
     pub then: Ruling,
     /// Not every test holds, and none plainly fails. A `deny` in doubt asks, and an `allow` in doubt allows nothing.
     pub in_doubt: bool,
@@ -64,10 +70,11 @@ impl Finding {
             (Ruling::Deny, false, _) => "denies it",
             (Ruling::Deny, true, _) => "may deny it, so it asks",
         };
+        let stage = self.stage.map(|stage| format!(" at the {stage}")).unwrap_or_default();
         match (self.quorum, &self.approvers) {
-            (Some(quorum), Some(group)) => format!("{verb} {quorum} of {group}"),
-            (Some(quorum @ 2..), None) => format!("{verb} {quorum} people"),
-            _ => verb.to_owned(),
+            (Some(quorum), Some(group)) => format!("{verb} {quorum} of {group}{stage}"),
+            (Some(quorum @ 2..), None) => format!("{verb} {quorum} people{stage}"),
+            _ => format!("{verb}{stage}"),
         }
     }
 }
@@ -156,7 +163,7 @@ impl JsonSchema for Conditions {
                 "gate_kind": tests, "action_target": tests, "requested_permission": tests,
                 "requested_action": tests, "workflow_id": tests, "agent": tests,
             },
-            "patternProperties": {r"^(inputs|context)(\.(\*\*?|([^.*\\]|\\[.*\\])+))+$": tests},
+            "patternProperties": {r"^(inputs|context)(\.(\*\*?|([^.*\\]|\\[.*\[\\])+))+$": tests},
             "additionalProperties": false,
         })
     }

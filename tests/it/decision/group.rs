@@ -154,7 +154,29 @@ async fn an_edit_that_brings_in_a_rule_needs_that_rules_approvers_too() {
     assert_eq!(firm.awaits(&id).await, [false, true, true, false]);
     assert_eq!(firm.clerk.modify(&id, raise.clone()).await.ok()["votes_needed"], 1);
     firm.both.modify(&id, raise).await.ok();
-    assert_eq!(firm.world.agent.claim(&id).await.ok()["effective_inputs"]["cents"], 500);
+    let run = firm.world.agent.claim(&id).await.ok();
+    assert_eq!(run["effective_inputs"]["cents"], 500);
+    let large = &run["rules"][2];
+    assert_eq!(json!([large["name"], large["stage"], large["values"][0]["value"]]), json!(["large", "edit", 500]));
+}
+
+#[tokio::test]
+async fn an_edit_gives_no_say_to_someone_who_joined_after_the_request() {
+    let firm = Firm::new().await;
+    let (world, id) = (&firm.world, firm.ask(1, false).await);
+    let late = world.join("late", "co_owner").await;
+    firm.change(&firm.legal, json!({"add_members": [late.id, firm.clerk.id]})).await.ok();
+    late.modify(&id, json!({"abroad": true})).await.refused(403, "not_eligible");
+    let edited = firm.clerk.modify(&id, json!({"abroad": true})).await.ok();
+    assert_eq!(edited["awaited"][0]["handles"], json!(["both", "lawyer"]));
+
+    world.group("new", &[&late, &firm.clerk]).await;
+    let rule = |cents: u32, key: &str, value: Value| json!({"name": key, "if": {"inputs.cents": cents}, "then": "ask", key: value});
+    world.set_policy(json!({"rules": [rule(2, "quorum", 2.into()), rule(3, "approvers", "new".into())]})).await;
+    for cents in [2, 3] {
+        late.modify(&id, json!({"cents": cents})).await.refused(403, "not_eligible");
+    }
+    assert_eq!(firm.clerk.modify(&id, json!({"cents": 3})).await.ok()["approval_status"], "approved");
 }
 
 #[tokio::test]

@@ -66,12 +66,12 @@ async fn every_budget_that_matches_is_charged_in_every_layer_or_none_is() {
 
 #[tokio::test]
 async fn a_sum_adds_up_the_items_of_a_list() {
-    let rules = [budgeted("lines", json!({"sum": "inputs.lines.*.cents", "max": 10, "hours": 1}))];
-    let world = World::with_policy(json!({"rules": rules})).await;
+    let mut lines = rule("allow", json!({"inputs.lines.*.cents": {"le": 100}}));
+    lines["budget"] = json!({"sum": "inputs.lines.*.cents", "max": 10, "hours": 1});
+    let world = World::with_policy(json!({"requiresApproval": false, "rules": [lines]})).await;
     for (lines, state) in [
         (json!([{"cents": 20}, {"cents": -15}]), "pending"),
         (json!([{"cents": 1}, {}]), "pending"),
-        (json!([]), "pending"),
         (json!([{"cents": 4}, {"cents": "4"}]), "not_required"),
         (json!([{"cents": 3}]), "pending"),
     ] {

@@ -57,6 +57,11 @@ async fn equality_knows_types_and_ignores_case_only_to_hold_back() {
         (json!(null), json!(0), Fails, Fails),
         (json!({"ne": "prod"}), json!("test"), Holds, Holds),
         (json!({"ne": "prod"}), json!("PROD"), Holds, Fails),
+        (json!({"ne": "Émile"}), json!("éMILE"), Holds, Fails),
+        (json!({"ne": "github.com"}), json!("gıthub.com"), Holds, Holds),
+        (json!({"not_in": ["key", "straße"]}), json!("\u{212a}ey"), Holds, Holds),
+        (json!({"not_in": ["key", "straße"]}), json!("strasse"), Holds, Holds),
+        (json!({"not_in": ["key", "straße"]}), json!("STRAßE"), Holds, Fails),
         (json!({"ne": "prod"}), json!({}), Doubt, Doubt),
         (json!({"in": ["a", 2]}), json!("2"), Holds, Holds),
         (json!({"in": ["a", 2]}), json!("A"), Fails, Holds),
@@ -108,10 +113,32 @@ async fn text_tests_take_their_operand_literally_and_a_pattern_covers_the_whole_
         (json!({"matches": "colou?r\\.[a-z]{2,3}"}), json!("color.de"), Holds, Holds),
         (json!({"matches": "\\d+"}), json!("١٢"), Fails, Fails),
         (json!({"matches": "[A-Z]+"}), json!("abc"), Fails, Holds),
-        (json!({"matches": "Ödeme.*"}), json!("öDEME 5"), Fails, Holds),
-        (json!({"matches": "straße"}), json!("Straße"), Fails, Holds),
     ])
     .await;
+}
+
+#[tokio::test]
+async fn a_pattern_ignores_case_beyond_ascii_too() {
+    let rows = [
+        ("Ödeme.*", "öDEME 5", Fails, Holds),
+        ("straße", "STRASSE", Fails, Holds),
+        ("οδός", "ΟΔΌΣ", Fails, Holds),
+        ("cafe\u{301}", "café", Fails, Holds),
+        (r"\u00C9", "É", Holds, Holds),
+        (r"[\u0410-\u042F]+", "привет", Fails, Holds),
+        (".*[Ѐ-ӿ].*", "p\u{430}ypal", Holds, Holds),
+        ("(?i)[^Ѐ-ӿ]*", "p\u{430}ypal", Fails, Fails),
+        ("(?i)[^É]*", "é", Fails, Fails),
+        ("(?i)[^^É]*", "é", Fails, Fails),
+        ("(?i)[А-Я]+", "Да", Holds, Holds),
+        ("[À-ß]", "ß", Holds, Holds),
+        ("[É!-]+", "é-", Fails, Holds),
+        ("[É!-]", "a", Fails, Fails),
+        ("（.*", "(a", Fails, Holds),
+        (".*[^ -~].*", "\u{212a}ey", Holds, Holds),
+    ];
+    check_values(rows.map(|(pattern, text, allow, deny)| (json!({"matches": pattern}), json!(text), allow, deny)))
+        .await;
 }
 
 #[tokio::test]
@@ -141,6 +168,7 @@ async fn a_path_goes_through_objects_and_lists() {
         row("inputs.a.b", json!({"a": {"b": "x"}}), Holds, Holds),
         row("inputs.a.b", json!({"a.b": "x"}), Fails, Fails),
         row("inputs.a\\.b", json!({"a.b": "x"}), Holds, Holds),
+        row("inputs.a\\[0]", json!({"a[0]": "x"}), Holds, Holds),
         row("inputs.\\*", json!({"*": "x"}), Holds, Holds),
         row("inputs.a.b", json!({"a": "{\"b\": \"x\"}"}), Doubt, Doubt),
         row("inputs.a.b", json!({"a": [{"b": "x"}]}), Doubt, Doubt),
@@ -152,7 +180,7 @@ async fn a_path_goes_through_objects_and_lists() {
         row("inputs.a.*", json!({"a": ["y", 1]}), Fails, Doubt),
         row("inputs.a.*", json!({"a": []}), Fails, Fails),
         row("inputs.a.*", json!({"a": "x"}), Doubt, Doubt),
-        row("inputs.a.*.b", json!({"a": [{"b": "x"}, {}]}), Fails, Holds),
+        row("inputs.a.*.b", json!({"a": [{"b": "x"}, {}]}), Doubt, Holds),
         row("inputs.a.*.*", json!({"a": [["x"], []]}), Fails, Holds),
     ])
     .await;
@@ -178,6 +206,7 @@ async fn every_field_of_a_request_can_be_tested() {
         (json!({"context.env": "it"}), json!({"context": {"env": "it"}, "inputs": {"env": "no"}}), Holds, Holds),
         (json!({"gate_kind": "Send-Mail"}), json!({"gate_kind": " send mail"}), Holds, Holds),
         (json!({"gate_kind": {"starts_with": "Git-"}}), json!({"gate_kind": "git push"}), Holds, Holds),
+        (json!({"gate_kind": {"matches": "drop-[a-z]+"}}), json!({"gate_kind": "drop-table"}), Holds, Holds),
         (json!({"gate_kind": "read"}), json!({"gate_kind": "ｒｅａｄ"}), Fails, Holds),
         (json!({"agent": "it"}), json!({"agent": "other", "requester_agent_id": "it"}), Fails, Fails),
     ];
@@ -195,13 +224,15 @@ async fn every_field_of_a_request_can_be_tested() {
 }
 
 #[tokio::test]
-async fn a_request_that_cannot_be_tested_in_time_asks() {
-    let world = World::with_policy(json!({"requiresApproval": false, "rules": [
-        rule("deny", json!({"inputs.a": "never"})), rule("allow", json!({"inputs.a": "x"}))]}))
-    .await;
+async fn a_request_that_cannot_be_tested_in_time_gets_past_no_rule() {
+    let world = World::new().await;
     let definition = world.sql("select pg_get_functiondef('agents.apply_rules'::regproc)").await.remove(0);
-    world.sql(&definition.replace("interval '1 second'", "interval '0'")).await;
-    let approval = world.agent.ask(json!({"inputs": {"a": "x"}})).await.ok();
-    assert_eq!(approval["approval_status"], "pending");
-    assert_eq!(approval["rules"][0]["values"], json!([{"field": "inputs.a", "state": "untested"}]));
+    world.sql(&definition.replace("interval '3 seconds'", "interval '0'")).await;
+    for (then, requires, state) in [("allow", true, "pending"), ("ask", false, "pending"), ("deny", false, "rejected")]
+    {
+        world.set_policy(json!({"requiresApproval": requires, "rules": [rule(then, json!({"inputs.a": "x"}))]})).await;
+        let approval = world.agent.ask(json!({"inputs": {"a": "x"}})).await.ok();
+        assert_eq!(approval["approval_status"], state);
+        assert_eq!(approval["rules"][0]["values"], json!([{"field": "inputs.a", "state": "untested"}]));
+    }
 }

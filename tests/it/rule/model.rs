@@ -79,7 +79,11 @@ fn field_truth(field: &str, tests: &Value, ask: &Value, is_exact: bool) -> Truth
             tests.map(|(test, operand)| truth(passes(test, operand, value, is_exact))).min().unwrap()
         }
     });
-    if is_exact { each.min() } else { each.max() }.unwrap_or(Truth::Fails)
+    match (is_exact, each.clone().min(), each.max()) {
+        (true, Some(Truth::Missing), Some(Truth::Doubt | Truth::Holds)) => Truth::Doubt,
+        (true, Some(truth), _) | (false, _, Some(truth)) => truth,
+        _ => Truth::Fails,
+    }
 }
 
 /// Whether a rule is sure, if it applies at all.

@@ -163,6 +163,7 @@ async fn a_claim_withdraws_a_run_that_todays_rules_deny() {
         refusal.refused(409, "withdrawn");
         assert!(refusal.text.contains("Write a migration."));
         assert!(text(&world.read(id).await["metadata"]["withdrawal_reason"]).contains("Write a migration."));
+        assert_eq!(world.read(id).await["rules"][0]["stage"], "claim");
         assert_eq!(world.events(id).await.last().unwrap(), "approval_withdrawn");
     }
     world.agent.claim(&mended).await.ok();
@@ -179,6 +180,7 @@ async fn polling_passes_over_a_denied_run_and_the_released_function_refuses_one(
     let token = world.agent.token.as_ref().unwrap();
     let released = format!("select agents_api.claim_approval(sha256('{token}'), '{denied}', null)");
     assert_eq!(world.sql_error(&released).await, "LF409");
+    world.sql("select 'the refusal is sent before its locks are let go'").await;
     assert_eq!(world.agent.claim_next().await.ok()["id"], fine);
     assert_eq!(world.state(&denied).await, "withdrawn/cancelled");
 }

@@ -68,3 +68,17 @@ async fn a_draft_stands_in_for_one_layer_and_the_others_stay() {
     let bad = json!({"draft": {"approval_policy": {"rules": [rule("maybe", json!({"agent": "a"}))]}}});
     world.owner.post("~/policy/replay", bad).await.invalid("rules[0].then");
 }
+
+#[tokio::test]
+async fn a_trial_neither_reads_nor_waits_for_the_real_budgets_of_other_layers() {
+    let mut once = rule("allow", json!({"gate_kind": "k"}));
+    once["budget"] = json!({"max": 1, "hours": 1});
+    let world = World::with_policy(json!({"rules": [once]})).await;
+    let assignment = world.assignment(json!({})).await;
+    for _ in 0..2 {
+        world.ask(json!({"gate_kind": "k", "workflow_assignment_id": assignment})).await;
+    }
+    world.sql("select pg_advisory_lock(uuid_hash_extended(budget_id, 0)) from agents.budget_charges").await;
+    let draft = json!({"draft": {"approval_policy": {}, "workflow_assignment_id": assignment}});
+    assert_eq!(world.owner.post("~/policy/replay", draft).await.ok()["changed"], 0);
+}
