@@ -23,49 +23,54 @@ create index seats_by_member on agents.seats (ai_lenser_id, lenser_id);
 -- How a test comes out. The order makes `min` mean "all of them" and `max` "any of them".
 create type agents.truth as enum ('fails', 'missing', 'doubt', 'holds');
 
--- The next three tables hold each policy's `rules` in the form in which they are judged. A trigger writes them
--- whenever the policy is set, so a release that changes the form must write them again.
--- `layer_id` is the id of the workspace, the assignment or the schedule.
+-- A value of a request, in every form that a test may need. See `agents.values_to_test`.
+create type agents.test_value as (
+    lookup      agents.truth,
+    shown       jsonb,
+    number      numeric,
+    text        text,
+    other_text  text,
+    keys        text[],
+    strict_keys text[],
+    twin        text,
+    types       text[]
+);
+
+-- One rule's tests on one field.
+create type agents.condition as (
+    field      text,
+    path       text[],
+    must_exist boolean,
+    range      numrange,
+    eq         text[],  -- these four hold what `agents.operand_keys` makes
+    ne         text[],
+    among      text[],
+    not_among  text[],
+    likes      text[],
+    pattern    text
+);
+
+-- Each policy's `rules`, in the form in which they are judged. A trigger writes them whenever the policy is set, so a
+-- release that changes the form must write them again.
 create table agents.rules (
-    layer_id     uuid not null,
+    layer_id     uuid not null,  -- the id of the workspace, the assignment or the schedule
     place        integer not null,
+    -- These five are its screen: see `agents.compile_screen`.
+    kinds        text[],
+    all_words    text[],
+    any_words    text[],
+    reads_text   jsonpath,
+    ruled_out    jsonpath,
     ai_lenser_id uuid not null,
     name         text not null,
     outcome      text not null check (outcome in ('allow', 'ask', 'deny')),
-    fields       text[] not null,
+    conditions   agents.condition[] not null,
     group_id     uuid,
     quorum       integer,
     finding      jsonb not null, -- the part of one that is the same for every request
     primary key (layer_id, place)
 );
 create index rules_by_workspace on agents.rules (ai_lenser_id, outcome);
-
--- Each field that a layer's rules read, so that a request's values are looked up once for all of them.
-create table agents.rule_fields (
-    id            uuid primary key default gen_random_uuid(),
-    layer_id      uuid not null,
-    field         text not null,
-    is_exact      boolean not null, -- for `allow`
-    path          text[] not null,
-    head          text[] not null,  -- where a request has nothing, the field need not be looked up
-    unique (layer_id, field, is_exact)
-);
-
--- One rule's tests on one field.
-create table agents.rule_conditions (
-    field_id   uuid not null references agents.rule_fields on delete cascade,
-    place      integer not null,
-    kinds      text[],   -- the rule fails for any other gate_kind
-    must_exist boolean,
-    range      numrange,
-    eq         text[],   -- these four hold what `agents.operand_keys` makes
-    ne         text[],
-    among      text[],
-    not_among  text[],
-    likes      text[],
-    pattern    text,
-    primary key (field_id, place)
-);
 
 -- What each budget has let through. The running total makes a window's sum two lookups, however many rows it holds.
 create table agents.budget_charges (

@@ -53,47 +53,45 @@ begin
 end
 $$;
 
--- The first keys of a path. These cannot meet a wrong type, so where they lead nowhere the field is plainly missing.
-create or replace function agents.path_head(p_path text[])
-returns text[] language sql immutable as $$
-    select array(select substr(step, 2) from unnest(p_path[:2]) as step where starts_with(step, '.'))
-$$;
-
--- The values at a path, with `lookup` = 'holds'. Any other row says why there is none: a key is 'missing', a step met
--- the wrong type and is in 'doubt', or there are no items, so that any test 'fails'.
-create or replace function agents.values_at(p_value jsonb, p_path text[])
-returns table (lookup agents.truth, value jsonb) language plpgsql immutable rows 1 as $$
+-- The values at a path. Each of `gaps` says why a branch has none: a key is 'missing', a step met the wrong type and is
+-- in 'doubt', or there are no items, so that any test 'fails'.
+create or replace function agents.values_at(p_facts jsonb, p_path text[], out items jsonb[], out gaps agents.truth[])
+language plpgsql immutable as $$
 declare
     v_step text;
+    v_value jsonb;
+    v_values jsonb[];
 begin
-    lookup := 'holds';
-    value := p_value;
-    for v_place in 1 .. cardinality(p_path) loop
-        v_step := p_path[v_place];
-        if starts_with(v_step, '.') and jsonb_typeof(value) = 'object' then
-            value := value -> substr(v_step, 2);
-        elsif v_step = '**' then
-            return query select distinct lookup, item
-            from jsonb_path_query(value, 'strict $.** ? (@.type() == "string")') as item
-            union all select 'fails', null;
-            return;
-        elsif jsonb_typeof(value) <> 'array' or v_step !~ '^(\*|\.[0-9]{1,6})$' then
-            lookup := 'doubt';
-        elsif v_step <> '*' then
-            value := value -> substr(v_step, 2)::integer;
-        elsif value = '[]' then
-            lookup := 'fails';
-        else
-            return query select inner_value.*
-            from jsonb_array_elements(value) as item, agents.values_at(item, p_path[v_place + 1:]) as inner_value;
-            return;
+    items := array[p_facts];
+    gaps := '{}';
+    foreach v_step in array p_path loop
+        v_values := items;
+        items := '{}';
+        foreach v_value in array v_values loop
+            if starts_with(v_step, '.') and jsonb_typeof(v_value) = 'object' then
+                items := items || (v_value -> substr(v_step, 2));
+            elsif v_step = '**' then
+                for v_value in select jsonb_path_query(v_value, 'strict $.** ? (@.type() == "string")') loop
+                    items := items || v_value;
+                end loop;
+                gaps := '{fails}' || array_remove(gaps, 'fails');
+            elsif jsonb_typeof(v_value) <> 'array' or v_step !~ '^(\*|\.[0-9]{1,6})$' then
+                gaps := '{doubt}' || array_remove(gaps, 'doubt');
+            elsif v_step <> '*' then
+                items := items || (v_value -> substr(v_step, 2)::integer);
+            elsif v_value = '[]' then
+                gaps := '{fails}' || array_remove(gaps, 'fails');
+            else
+                for v_value in select jsonb_array_elements(v_value) loop
+                    items := items || v_value;
+                end loop;
+            end if;
+        end loop;
+        if num_nulls(variadic items) > 0 then
+            items := array_remove(items, null);
+            gaps := gaps || '{missing}';
         end if;
-        if value is null then
-            lookup := 'missing';
-        end if;
-        exit when lookup <> 'holds';
     end loop;
-    return next;
 end
 $$;
 
@@ -107,49 +105,51 @@ returns numeric language sql immutable as $$
     end
 $$;
 
--- The values at a path, each in every form that a test may need. `agents.operand_keys` explains `keys`, `twin` and
--- `types`, and `strict_keys` are for `ne` and `not_in`. `shown` is JSON text for a person: the start of a long value,
--- and nothing of a list or an object.
+-- The gaps and the values at a path. A value has `lookup` = 'holds'. `agents.operand_keys` explains `keys`, `twin` and
+-- `types`, and `strict_keys` are for `ne` and `not_in`.
 create or replace function agents.values_to_test(p_facts jsonb, p_path text[], p_is_exact boolean)
-returns table (
-    lookup agents.truth, shown text, number numeric, text text, other_text text,
-    keys text[], strict_keys text[], twin text, types text[])
-language plpgsql immutable rows 1 as $$
+returns agents.test_value[] language plpgsql immutable as $$
 declare
-    v_value jsonb;
+    v_found record := agents.values_at(p_facts, p_path);
+    v_values agents.test_value[] := '{}';
+    v_gap agents.truth;
+    v_item jsonb;
     v_digits text;
+    v agents.test_value;
 begin
-    for lookup, v_value in select * from agents.values_at(p_facts, p_path) loop
-        number := agents.number_in(v_value);
-        v_digits := trim_scale(number);
-        types := array[jsonb_typeof(v_value), 'any'];
-        text := null;
-        other_text := null;
-        twin := null;
-        if types[1] = 'string' then
-            text := v_value #>> '{}';
-            shown := to_json(agents.shorten(text, 200));
-            if not p_is_exact and agents.is_ascii(text) then
-                text := lower(text collate "C");
+    foreach v_gap in array v_found.gaps loop
+        v.lookup := v_gap;
+        v_values := v_values || v;
+    end loop;
+    foreach v_item in array v_found.items loop
+        v := null;
+        v.lookup := 'holds';
+        v.shown := v_item;
+        v.number := agents.number_in(v_item);
+        v_digits := trim_scale(v.number);
+        if jsonb_typeof(v_item) = 'string' then
+            v.text := v_item #>> '{}';
+            if not p_is_exact and agents.is_ascii(v.text) then
+                v.text := lower(v.text collate "C");
             elsif not p_is_exact then
                 -- Folding joins a letter to an accent that follows it, which would hide the end of a word.
-                other_text := agents.caseless(text);
-                text := agents.fold(text);
-                other_text := nullif(other_text, text);
+                v.other_text := agents.caseless(v.text);
+                v.text := agents.fold(v.text);
+                v.other_text := nullif(v.other_text, v.text);
             end if;
-            keys := array['t:' || text, 'n:' || v_digits];
-            twin := 'd:' || v_digits;
-            types := types || case when number is not null then 'number' end;
-        elsif types[1] = 'number' then
-            shown := case when length(v_value::text) > 200 then to_json(agents.shorten(v_value::text, 200))::text
-                          else v_value::text end;
-            keys := array['n:' || v_digits, 'd:' || v_digits];
+            v.keys := array['t:' || v.text, 'n:' || v_digits];
+            v.twin := 'd:' || v_digits;
+        elsif v.number is not null then
+            v.keys := array['n:' || v_digits, 'd:' || v_digits];
+        elsif jsonb_typeof(v_item) in ('boolean', 'null') then
+            v.keys := array[v_item::text];
         else
-            shown := case when types[1] in ('boolean', 'null') then v_value::text end;
-            keys := array[shown];
+            v.shown := null;
         end if;
-        strict_keys := case when other_text is null then keys else array['t:' || other_text] end;
-        return next;
+        v.strict_keys := case when v.other_text is null then v.keys else array['t:' || v.other_text] end;
+        v.types := array[jsonb_typeof(v_item), 'any', case when v.number is not null then 'number' end];
+        v_values := v_values || v;
     end loop;
+    return v_values;
 end
 $$;

@@ -7,63 +7,72 @@
 --   text            compares exactly                   ignores case, as `agents.fold` does
 --                                                      (`ne` and `not_in`: as `agents.caseless` does)
 --   a list's items  every one, and at least one        any one
---
--- A condition is stored in a form that one query can try, since a loop over a hundred rules would double an ask.
 
 
 -- Internal: trying them ---------------------------------------------------------------------------------------
 
--- The rules of these layers that no test plainly fails, and that have a field present. Each comes with how many of its
--- fields hold, and with {field: [truth, value as JSON text]}. Values that come up after `p_deadline` are left out.
-create or replace function agents.try_conditions(p_layer_ids uuid[], p_facts jsonb, p_deadline timestamptz)
-returns table (layer_id uuid, place integer, holding bigint, seen jsonb)
-language plpgsql rows 1 as $$
+-- How a condition comes out for its field's values, and the value that shows it. Null if time ran out.
+create or replace function agents.try_condition(
+    p_condition agents.condition, p_values agents.test_value[], p_is_exact boolean, p_deadline timestamptz,
+    out truth agents.truth, out shown jsonb)
+language plpgsql as $$
 declare
-    v_kind text := p_facts ->> 'kind_key';
+    v_value agents.test_value;
+    v_truth agents.truth;
+    v_is_present boolean := false;
 begin
-    return query
-    with tried as (
-        select f.layer_id, c.place, f.field, f.is_exact, v.shown,
-            case when v.lookup = 'missing' and c.must_exist is not null then agents.truth_of(not c.must_exist)
-                 when v.lookup <> 'holds' then v.lookup
-                 else least(
-                    case when c.must_exist is null then null
-                         when v.shown = 'null' then 'doubt'
-                         else agents.truth_of(c.must_exist) end,
-                    case when c.range is not null then coalesce(agents.truth_of(c.range @> v.number), 'doubt') end,
-                    agents.is_among(c.eq, v.keys, v.twin, v.types, 'holds', 'fails'),
-                    agents.is_among(c.among, v.keys, v.twin, v.types, 'holds', 'fails'),
-                    agents.is_among(c.ne, v.strict_keys, v.twin, v.types, 'fails', 'holds'),
-                    agents.is_among(c.not_among, v.strict_keys, v.twin, v.types, 'fails', 'holds'),
-                    case when c.likes is not null then coalesce(agents.truth_of(
-                        agents.text_passes(v.text, c.likes, c.pattern, p_deadline)
-                        or (v.other_text is not null
-                            and agents.text_passes(v.other_text, c.likes, c.pattern, p_deadline))), 'doubt') end)
-            end as truth
-        from agents.rule_fields f
-        cross join lateral agents.values_to_test(p_facts, f.path, f.is_exact) as v
-        cross join lateral (
-            select * from agents.rule_conditions c
-            where c.field_id = f.id and (v_kind = any (c.kinds)) is not false
-            offset 0) as c
-        where f.layer_id = any (p_layer_ids) and p_facts #> f.head is not null and clock_timestamp() < p_deadline
-        offset 0
-    ), conditions as (
-        select t.layer_id, t.place, t.field,
-               case when not t.is_exact then max(t.truth)
-                    when min(t.truth) = 'missing' then least(max(t.truth), 'doubt') -- some item has the field
-                    else min(t.truth) end as truth,
-               min(t.shown collate "C") filter (where t.truth = 'holds') as held,
-               min(t.shown collate "C") filter (where t.truth = 'doubt') as doubted
-        from tried t
-        group by t.layer_id, t.place, t.field, t.is_exact
-    )
-    select c.layer_id, c.place, count(*) filter (where c.truth = 'holds'),
-           jsonb_object_agg(c.field, array[c.truth::text, case c.truth when 'holds' then c.held else c.doubted end])
-               filter (where c.truth > 'missing')
-    from conditions c
-    group by c.layer_id, c.place
-    having min(c.truth) > 'fails' and max(c.truth) > 'missing';
+    foreach v_value in array p_values loop
+        if clock_timestamp() >= p_deadline then
+            truth := null;
+            return;
+        end if;
+        v_truth := agents.try_value(p_condition, v_value);
+        v_is_present := v_is_present or v_truth > 'missing';
+        if truth is null or (case when p_is_exact then v_truth < truth else v_truth > truth end) then
+            truth := v_truth;
+            shown := v_value.shown;
+            exit when truth = (case when p_is_exact then 'fails' else 'holds' end)::agents.truth;
+        end if;
+    end loop;
+    if truth = 'missing' and v_is_present then
+        truth := 'doubt';
+    end if;
+end
+$$;
+
+create or replace function agents.try_value(c agents.condition, v agents.test_value)
+returns agents.truth language plpgsql immutable as $$
+declare
+    v_truth agents.truth := v.lookup;
+begin
+    if c.must_exist is not null and v_truth in ('missing', 'holds') then
+        v_truth := case when v.shown = 'null' then 'doubt' else agents.truth_of(c.must_exist = (v_truth = 'holds')) end;
+    end if;
+    if v.lookup <> 'holds' then
+        return v_truth;
+    end if;
+
+    if c.range is not null then
+        v_truth := least(v_truth, coalesce(agents.truth_of(c.range @> v.number), 'doubt'));
+    end if;
+    if c.eq is not null then
+        v_truth := least(v_truth, agents.is_among(c.eq, v.keys, v.twin, v.types, 'holds', 'fails'));
+    end if;
+    if c.among is not null then
+        v_truth := least(v_truth, agents.is_among(c.among, v.keys, v.twin, v.types, 'holds', 'fails'));
+    end if;
+    if c.ne is not null then
+        v_truth := least(v_truth, agents.is_among(c.ne, v.strict_keys, v.twin, v.types, 'fails', 'holds'));
+    end if;
+    if c.not_among is not null then
+        v_truth := least(v_truth, agents.is_among(c.not_among, v.strict_keys, v.twin, v.types, 'fails', 'holds'));
+    end if;
+    if c.likes is not null then
+        v_truth := least(v_truth, case when v.text is null then 'doubt' else agents.truth_of(
+            agents.text_passes(v.text, c.likes, c.pattern)
+            or agents.text_passes(v.other_text, c.likes, c.pattern) is true) end);
+    end if;
+    return v_truth;
 end
 $$;
 
@@ -72,39 +81,32 @@ returns agents.truth language sql immutable as $$
     select case p_holds when true then 'holds'::agents.truth when false then 'fails'::agents.truth end
 $$;
 
--- Null when the test is not there. See `agents.operand_keys`.
+-- See `agents.operand_keys`.
 create or replace function agents.is_among(
     p_operands text[], p_keys text[], p_twin text, p_types text[], p_if_so agents.truth, p_if_not agents.truth)
 returns agents.truth language sql immutable as $$
-    select case when p_operands is null then null
-                when p_operands && p_keys then p_if_so
+    select case when p_operands && p_keys then p_if_so
                 when p_operands && p_types and (p_twin = any (p_operands)) is not true then p_if_not
                 else 'doubt' end
 $$;
 
--- Null for what is not a string.
-create or replace function agents.text_passes(p_text text, p_likes text[], p_pattern text, p_deadline timestamptz)
-returns boolean language sql as $$
-    select case when p_text is null then null
-                when not p_text collate "C" like all (p_likes) then false
-                when p_pattern is null then true
-                when clock_timestamp() < p_deadline then p_text collate "C" ~ p_pattern end
+create or replace function agents.text_passes(p_text text, p_likes text[], p_pattern text)
+returns boolean language sql immutable as $$
+    select p_text collate "C" like all (p_likes) and (p_pattern is null or p_text collate "C" ~ p_pattern)
 $$;
 
 
--- Internal: storing them --------------------------------------------------------------------------------------
+-- Internal: checking them -------------------------------------------------------------------------------------
 
--- Checks one rule's `if`, and stores it. `p_where` names it in a refusal.
-create or replace function agents.store_conditions(
-    p_where text, p_layer_id uuid, p_place integer, p_if jsonb, p_is_exact boolean)
-returns void language plpgsql as $$
+-- Checks one rule's `if`. `p_where` names it in a refusal.
+create or replace function agents.compile_conditions(p_where text, p_if jsonb, p_is_exact boolean)
+returns agents.condition[] language plpgsql as $$
 declare
     v_field text;
     v_tests jsonb;
     v_path text[];
-    v_condition agents.rule_conditions;
-    v_conditions agents.rule_conditions[];
-    v_kinds text[];
+    v_condition agents.condition;
+    v_conditions agents.condition[];
 begin
     if jsonb_typeof(p_if) is distinct from 'object'
        or (select count(*) from jsonb_object_keys(p_if)) not between 1 and 16
@@ -118,33 +120,18 @@ begin
             format('%s[%s]', p_where, to_json(v_field)), v_field,
             case jsonb_typeof(v_tests) when 'object' then v_tests else jsonb_build_object('eq', v_tests) end,
             p_is_exact);
-        if v_field = 'gate_kind' then
-            v_path := case when p_is_exact then v_path else '{.kind_key}' end;
-            v_kinds := (select array_agg(agents.kind_key(substr(key, 3))) filter (where starts_with(key, 't:'))
-                        from unnest(coalesce(v_condition.eq, v_condition.among)) as key
-                        having not bool_or(starts_with(key, 'd:')));
-        end if;
-
-        insert into agents.rule_fields as old (layer_id, field, is_exact, path, head)
-        values (p_layer_id, v_field, p_is_exact, v_path,
-                case when v_condition.must_exist is null then agents.path_head(v_path) else '{}' end)
-        on conflict (layer_id, field, is_exact) do update set head = least(old.head, excluded.head)
-        returning id into v_condition.field_id;
-        v_condition.place := p_place;
+        v_condition.field := v_field;
+        v_condition.path := case when v_field = 'gate_kind' and not p_is_exact then '{.kind_key}' else v_path end;
         v_conditions := v_conditions || v_condition;
     end loop;
-
-    foreach v_condition in array v_conditions loop
-        v_condition.kinds := v_kinds;
-        insert into agents.rule_conditions select v_condition.*;
-    end loop;
+    return v_conditions;
 end
 $$;
 
 create or replace function agents.compile_tests(p_where text, p_field text, p_tests jsonb, p_is_exact boolean)
-returns agents.rule_conditions language plpgsql as $$
+returns agents.condition language plpgsql as $$
 declare
-    v agents.rule_conditions;
+    v agents.condition;
     v_test text;
     v_operand jsonb;
     v_where text;

@@ -50,9 +50,9 @@ begin
         return 1;
     end if;
     return (
-        select case when bool_and(lookup = 'holds' and (amount >= 0) is true) then sum(amount) end
+        select case when bool_and(gaps = '{}' and (amount >= 0) is true) then sum(amount) end
         from agents.values_at(p_facts, array(select jsonb_array_elements_text(p_budget -> 'path'))),
-             agents.number_in(value) as amount);
+             unnest(items) as item, agents.number_in(item) as amount);
 end
 $$;
 

@@ -21,57 +21,85 @@ returns uuid[] language sql immutable as $$
 $$;
 
 -- The findings for a request: `deny`, then `ask`, then `allow`, each with the sure ones and the most specific layer
--- first. If its values take over three seconds to test, all that is known is which `ask` and `deny` rules hold. Any
--- other `deny` then denies, or padding would get a request past it, and the rest are in doubt.
+-- first.
 create or replace function agents.apply_rules(p_layer_ids uuid[], p_facts jsonb)
-returns jsonb[] language plpgsql
-set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off set jit = off as $$
+returns jsonb[] language plpgsql set plan_cache_mode = force_generic_plan as $$
 declare
     v_deadline timestamptz := clock_timestamp() + interval '3 seconds';
-    v_findings jsonb[];
+    v_kind text := p_facts ->> 'kind_key';
+    v_rule record;
+    v_condition agents.condition;
+    v_tried record;
+    v_seen jsonb;
+    v_findings jsonb[] := '{}';
+    -- Each field is looked up once. The values of `v_fields[n]` follow `v_values[v_ends[n]]`.
+    v_fields text[] := '{}';
+    v_ends integer[] := '{0}';
+    v_values agents.test_value[] := '{}';
+    v_place integer;
 begin
-    v_findings := array(
-        select agents.finding(r, array_position(p_layer_ids, layer_id), t.holding < cardinality(r.fields), t.seen)
-        from agents.try_conditions(p_layer_ids, p_facts, v_deadline) as t
-        join agents.rules r using (layer_id, place)
-        order by r.outcome collate "C" desc, t.holding < cardinality(r.fields),
-                 array_position(p_layer_ids, layer_id) desc, r.name collate "C");
-    if clock_timestamp() < v_deadline then
+    <<rules>>
+    for v_rule in
+        with request as materialized (select agents.words_of(p_facts::text) as words)
+        select layer_id, outcome = 'allow' as is_exact, conditions, finding from agents.rules
+        where layer_id = any (p_layer_ids) and case
+            when v_kind <> all (kinds) then false
+            when clock_timestamp() >= v_deadline then true
+            when reads_text is not null
+                 and not ((select words from request) collate "C" like all (all_words)
+                          and (select words from request) collate "C" like any (any_words))
+                 and p_facts @@ reads_text then false
+            else (p_facts @@ ruled_out) is not true end
+    loop
+        v_seen := '[]';
+        foreach v_condition in array v_rule.conditions loop
+            v_place := array_position(v_fields, v_rule.is_exact || v_condition.field);
+            if v_place is null and clock_timestamp() < v_deadline then
+                v_fields := v_fields || (v_rule.is_exact || v_condition.field);
+                v_values := v_values || agents.values_to_test(p_facts, v_condition.path, v_rule.is_exact);
+                v_ends := v_ends || cardinality(v_values);
+                v_place := cardinality(v_fields);
+            end if;
+            v_tried := agents.try_condition(v_condition,
+                coalesce(v_values[v_ends[v_place] + 1 : v_ends[v_place + 1]], '{}'), v_rule.is_exact, v_deadline);
+            continue rules when v_tried.truth = 'fails';
+            v_seen := v_seen || agents.seen(v_condition.field, v_tried.truth, v_tried.shown);
+        end loop;
+        if v_seen @? '$[*] ? (@.state != "missing")' then
+            v_findings := v_findings
+                || agents.finding(v_rule.finding, array_position(p_layer_ids, v_rule.layer_id), v_seen);
+        end if;
+    end loop;
+
+    if cardinality(v_findings) < 2 then
         return v_findings;
     end if;
-
     return array(
-        select coalesce(sure, doubted || case when r.outcome <> 'deny' then '{}' else jsonb_build_object(
-            'in_doubt', false, 'reason', 'The request is too large to test against this rule in time.') end)
-        from agents.rules r
-        cross join agents.finding(r, array_position(p_layer_ids, r.layer_id), true, null) as doubted
-        left join unnest(v_findings) as sure
-            on (sure -> 'name', sure -> 'layer') = (doubted -> 'name', doubted -> 'layer')
-           and sure -> 'in_doubt' = 'false' and r.outcome <> 'allow'
-        where r.layer_id = any (p_layer_ids)
-        order by r.outcome collate "C" desc, sure is null, r.name collate "C");
+        select f from unnest(v_findings) as f
+        order by f ->> 'then' collate "C" desc, f -> 'in_doubt',
+                 array_position(agents.layer_names(), f ->> 'layer') desc, f ->> 'name' collate "C");
 end
 $$;
 
--- `p_seen` is from `agents.try_conditions`, or null when there was no time to look.
-create or replace function agents.finding(p_rule agents.rules, p_depth integer, p_in_doubt boolean, p_seen jsonb)
-returns jsonb language plpgsql immutable as $$
-declare
-    v_field text;
-    v_values jsonb := '[]';
-begin
-    foreach v_field in array p_rule.fields loop
-        v_values := v_values || (jsonb_build_object('field', v_field, 'state', case
-                when p_seen is null then 'untested'
-                when not p_seen ? v_field then 'missing'
-                when p_seen -> v_field ->> 0 = 'holds' then 'holds'
-                else 'unclear' end)
-            || case when p_seen -> v_field ->> 1 is null then '{}'
-                    else jsonb_build_object('value', (p_seen -> v_field ->> 1)::jsonb) end);
-    end loop;
-    return p_rule.finding || jsonb_build_object(
-        'layer', (agents.layer_names())[p_depth], 'in_doubt', p_in_doubt, 'values', v_values);
-end
+-- One field of a finding. It has the start of a long value, and nothing of a list or an object.
+create or replace function agents.seen(p_field text, p_truth agents.truth, p_value jsonb)
+returns jsonb language sql stable as $$
+    select jsonb_build_object('field', p_field, 'state',
+            case p_truth when 'doubt' then 'unclear' else coalesce(p_truth::text, 'untested') end)
+        || case when p_value is null or p_truth is null then '{}'
+                when length(p_value #>> '{}') > 200 then jsonb_build_object('value', left(p_value #>> '{}', 199) || '…')
+                else jsonb_build_object('value', p_value) end
+$$;
+
+-- A `deny` that there was no time to test denies, or padding would get a request past it.
+create or replace function agents.finding(p_fixed_part jsonb, p_depth integer, p_seen jsonb)
+returns jsonb language sql stable as $$
+    select p_fixed_part || jsonb_build_object(
+            'layer', (agents.layer_names())[p_depth], 'values', p_seen,
+            'in_doubt', p_seen @? '$[*] ? (@.state != "holds")')
+        || case when p_fixed_part ->> 'then' = 'deny' and p_seen @? '$[*] ? (@.state == "untested")'
+            then '{"in_doubt": false, "reason": "The request is too large to test against this rule in time."}'
+            else '{}' end::jsonb
 $$;
 
 -- Findings as a request keeps them. Past 64 KiB, the rest go without their values and reasons.
@@ -131,7 +159,6 @@ declare
     v_place integer;
 begin
     delete from agents.rules where layer_id = p_layer_id;
-    delete from agents.rule_fields where layer_id = p_layer_id;
     for v_rule, v_place in select value, ordinality - 1 from jsonb_array_elements(p_rules) with ordinality loop
         perform agents.store_rule(p_ai_lenser_id, p_layer_id, v_place, v_rule);
     end loop;
@@ -145,6 +172,7 @@ declare
     v_name text := p_rule ->> 'name';
     v_then text := p_rule ->> 'then';
     v_key text;
+    v_conditions agents.condition[];
     v_needs record;
 begin
     if jsonb_typeof(p_rule) <> 'object' then
@@ -173,13 +201,13 @@ begin
     end if;
     perform agents.check_text(v_where || '.reason', p_rule ->> 'reason', 1000, p_required => p_rule ? 'reason');
 
-    perform agents.store_conditions(v_where || '.if', p_layer_id, p_place, p_rule -> 'if', v_then = 'allow');
+    v_conditions := agents.compile_conditions(v_where || '.if', p_rule -> 'if', p_is_exact => v_then = 'allow');
     v_needs := agents.compile_approvers(v_where, p_ai_lenser_id, p_rule);
-    insert into agents.rules (layer_id, place, ai_lenser_id, name, outcome, fields, group_id, quorum, finding)
-    values (p_layer_id, p_place, p_ai_lenser_id, v_name, v_then, array(select jsonb_object_keys(p_rule -> 'if')),
-        v_needs.group_id, v_needs.quorum,
+    insert into agents.rules
+    select p_layer_id, p_place, screen.*, p_ai_lenser_id, v_name, v_then, v_conditions, v_needs.group_id, v_needs.quorum,
         p_rule - 'if' || jsonb_strip_nulls(to_jsonb(v_needs) || jsonb_build_object(
-            'budget', agents.compile_budget(v_where || '.budget', p_layer_id, v_name, p_rule -> 'budget'))));
+            'budget', agents.compile_budget(v_where || '.budget', p_layer_id, v_name, p_rule -> 'budget')))
+    from agents.compile_screen(v_conditions) as screen;
 end
 $$;
 

@@ -129,7 +129,7 @@ fn pick(rng: &mut Rng, options: Value) -> Value {
 }
 
 fn some_tests(rng: &mut Rng) -> Value {
-    let operand = |rng: &mut Rng| pick(rng, json!(["a", "A", "ab", 1, 2.5, true]));
+    let operand = |rng: &mut Rng| pick(rng, json!(["a", "A", "ab", "É\"b", 1, 2.5, true]));
     let mut tests = json!({});
     for _ in 0..rng.choice([1, 1, 1, 2]).unwrap() {
         let names = "eq ne in not_in lt le gt ge starts_with ends_with contains matches exists".split(' ');
@@ -140,7 +140,7 @@ fn some_tests(rng: &mut Rng) -> Value {
             "lt" | "le" | "gt" | "ge" => pick(rng, json!([0, 1, 2.5, "5"])),
             "matches" => pick(rng, json!(["a.*b", "a|b"])),
             "exists" => return json!({"exists": rng.bool()}),
-            _ => pick(rng, json!(["a", "B"])),
+            _ => pick(rng, json!(["a", "B", "\"B", "\nb"])),
         };
     }
     tests
@@ -172,7 +172,31 @@ fn some_layer(rng: &mut Rng) -> Value {
 
 fn some_ask(rng: &mut Rng, schedule: &str) -> Value {
     let value = |rng: &mut Rng| {
-        pick(rng, json!(["a", "A", "b", "ab", "A\nB", "", -1, 0, 1, 1, 2.5, 5, "1", "2.50", true, false, null, [], {}]))
+        pick(
+            rng,
+            json!([
+                "a",
+                "A",
+                "b",
+                "ab",
+                "A\nB",
+                "é\"B",
+                "",
+                -1,
+                0,
+                1,
+                1,
+                2.5,
+                5,
+                "1",
+                "2.50",
+                true,
+                false,
+                null,
+                [],
+                {}
+            ]),
+        )
     };
     let object = |rng: &mut Rng| if rng.u8(..5) == 0 { json!({}) } else { json!({"x": value(rng)}) };
     let list = |rng: &mut Rng, item: &dyn Fn(&mut Rng) -> Value| (0..rng.usize(..3)).map(|_| item(rng)).collect();

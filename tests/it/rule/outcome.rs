@@ -191,7 +191,7 @@ async fn rules_go_with_their_layer_and_stay_in_their_workspace() {
     let assignment = world.assignment(json!({"rules": [no_drops()]})).await;
     assert_eq!(world.born(query("drop table")).await, "not_required");
     world.owner.delete(&format!("~/assignments/{assignment}")).await.ok();
-    assert_eq!(world.sql("select from agents.rules union all select from agents.rule_conditions").await.len(), 0);
+    assert_eq!(world.sql("select from agents.rules").await.len(), 0);
 
     world.set_policy(json!({"rules": [no_drops()]})).await;
     assert_eq!(world.neighbour().await.1.ask(query("drop table")).await.ok()["approval_status"], "pending");

@@ -1,0 +1,104 @@
+-- Screens: passing over most rules without trying them.
+--
+-- Trying a rule takes tens of microseconds, and a screen about one. It only ever says that a rule plainly does not
+-- apply, so a rule that it lets by is judged all the same. It says so when:
+-- - the request's kind is not among its `kinds`;
+-- - its text fields hold only strings (`reads_text`), and the request lacks one of `all_words` or each of `any_words`;
+-- - every number in a field is out of range, or none of its fields is there (`ruled_out`).
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- Holds every run of ASCII that any test could find in these facts, in lower case.
+create or replace function agents.words_of(p_facts text)
+returns text language plpgsql immutable as $$
+begin
+    if agents.is_ascii(p_facts) then
+        return lower(p_facts collate "C");
+    end if;
+    return lower(p_facts collate "C")
+        || case when length(p_facts) > 4000 then agents.fold(p_facts) else agents.fold_only(p_facts, 'İẞ', 'iß') end;
+end
+$$;
+
+create or replace function agents.compile_screen(
+    p_conditions agents.condition[],
+    out kinds text[], out all_words text[], out any_words text[], out reads_text jsonpath, out ruled_out jsonpath)
+language plpgsql as $$
+declare
+    c agents.condition;
+    v_keys text[];
+    v_words text[];
+    v_reads_text text[];
+    v_ruled_out text[];
+    v_absent text[];
+begin
+    foreach c in array p_conditions loop
+        v_keys := coalesce(c.eq, c.among);
+        v_absent := v_absent || case when c.must_exist is not false then format('!exists($ ? (exists(@%s)))', (
+            select string_agg('.' || to_json(substr(step, 2)), '') from unnest(c.path[:2]) as step
+            where starts_with(step, '.'))) end;
+        v_ruled_out := v_ruled_out || agents.no_item(c.path, agents.number_may_pass(c.range, v_keys));
+
+        -- An operand that is a plain decimal also equals what is written otherwise.
+        v_keys := case when 'string' = any (v_keys) and not v_keys && '{number,boolean,null}'
+            then array(select substr(key, 3) from unnest(v_keys) as key where starts_with(key, 't:')) end;
+        if c.field = 'gate_kind' and v_keys is not null then
+            kinds := array(select agents.kind_key(kind) from unnest(v_keys) as kind);
+            continue;
+        end if;
+        v_words := array(select agents.word_in(text) from unnest(v_keys) as text);
+        if cardinality(v_words) = 1 then
+            all_words := all_words || v_words;
+        elsif cardinality(v_words) between 2 and 20 and any_words is null then
+            any_words := v_words;
+        elsif c.likes is null then
+            continue;
+        end if;
+        all_words := all_words || array(
+            select agents.word_in(regexp_replace(shape, '\\(.)|%', '\1', 'g')) from unnest(c.likes) as shape);
+        v_reads_text := v_reads_text || agents.no_item(c.path, '@.type() != "string"');
+    end loop;
+
+    if kinds is null and num_nulls(variadic v_absent) = 0 then
+        v_ruled_out := v_ruled_out || array_to_string(v_absent, ' && ');
+    end if;
+    reads_text := 'strict ' || array_to_string(v_reads_text, ' && ');
+    ruled_out := 'strict ' || nullif(array_to_string(v_ruled_out, ' || '), '');
+end
+$$;
+
+-- A LIKE pattern for the longest part of a text that is in ASCII, and that JSON writes as it is.
+create or replace function agents.word_in(p_text text)
+returns text language sql immutable as $$
+    select '%' || regexp_replace(lower(left(part, 40) collate "C"), '[%_]', '\\\&', 'g') || '%'
+    from regexp_split_to_table(p_text, '[^] !#-[^-~]') as part
+    order by length(part) desc
+    limit 1
+$$;
+
+-- An SQL/JSON predicate: the path meets no gap, and no value at it passes the filter.
+create or replace function agents.no_item(p_path text[], p_filter text)
+returns text language sql immutable strict as $$
+    select format('!exists($%s ? (%s))', string_agg(case
+            when step = '*' then '[*]'
+            when step = '**' then '.** ? (@.type() == "string")'
+            when place > 2 and step ~ '^\.[0-9]{1,6}$' then '[' || substr(step, 2)::integer || ']'
+            else '.' || to_json(substr(step, 2)) end, '' order by place), p_filter)
+    from unnest(p_path) with ordinality as steps (step, place)
+$$;
+
+-- An SQL/JSON filter for all values but the numbers that are out of this range, or not among these keys. A double
+-- holds a decimal string of 15 digits exactly.
+create or replace function agents.number_may_pass(p_range numrange, p_keys text[])
+returns text language sql immutable as $$
+    select format('@.type() == "number" && %s || @.type() != "number" && (@.type() != "string" '
+                  '|| !(@ like_regex "^-?[0-9]{1,11}([.][0-9]{1,4})?$") || %s)', test, replace(test, '@', '@.double()'))
+    from (select nullif(concat_ws(' && ',
+        case when lower_inc(p_range) then '@ >= ' else '@ > ' end || lower(p_range),
+        case when upper_inc(p_range) then '@ <= ' else '@ < ' end || upper(p_range),
+        (select '(' || string_agg('@ == ' || substr(key, 3), ' || ') || ')' from unnest(p_keys) as key
+         where starts_with(key, 'n:') and cardinality(p_keys) <= 20 and not p_keys && '{string,boolean,null}')), '')
+    ) as tests (test)
+    where test is not null
+$$;
