@@ -45,6 +45,10 @@ POLICIES = {
     "100 rules, over 20 kinds": hundred(lambda place: f"tool_{place % 20}" if place % 20 else "refund"),
     "100 rules, all of this kind": hundred(lambda _: "refund"),
     "100 rules, 99 of them for any kind": hundred(lambda _: None),
+    "100 rules, each of which must be tried": [
+        SMALL_REFUNDS,
+        *({"name": f"rule {n}", "if": {"inputs.order": {"not_in": ["A-1041", n]}}, "then": "deny"} for n in range(99)),
+    ],
 }
 
 

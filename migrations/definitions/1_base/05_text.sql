@@ -38,6 +38,8 @@ begin
     p_text := lower(p_text collate "C");
     if agents.is_ascii(p_text) then
         return p_text;
+    elsif p_text collate "C" !~ agents.any_capital() then
+        return p_text;
     end if;
     return (select string_agg(coalesce(agents.small_letters() ->> letter, letter), '' order by place)
             from string_to_table(p_text, null) with ordinality as letters (letter, place));
@@ -93,6 +95,11 @@ begin
     from jsonb_each_text(agents.small_letters())
     where strpos(p_folded, left(agents.merge_twins(value), 1)) > 0;
 end
+$$;
+
+create or replace function agents.any_capital()
+returns text language sql immutable as $$
+    select '[' || string_agg(capital, '') || ']' from jsonb_object_keys(agents.small_letters()) as capital
 $$;
 
 -- {capital: small letter} beyond ASCII, by Unicode 17's simple case mapping. As it is immutable, a query that uses it

@@ -9,15 +9,17 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Holds every run of ASCII that any test could find in these facts, in lower case.
+-- Holds every run of ASCII that any test could find in these facts, in lower case. Null where that would take as long
+-- as the tests.
 create or replace function agents.words_of(p_facts text)
 returns text language plpgsql immutable as $$
 begin
     if agents.is_ascii(p_facts) then
         return lower(p_facts collate "C");
+    elsif length(p_facts) <= 4000 then
+        return lower(p_facts collate "C") || agents.fold_only(p_facts, 'İẞ', 'iß');
     end if;
-    return lower(p_facts collate "C")
-        || case when length(p_facts) > 4000 then agents.fold(p_facts) else agents.fold_only(p_facts, 'İẞ', 'iß') end;
+    return null;
 end
 $$;
 

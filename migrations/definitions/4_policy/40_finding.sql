@@ -1,14 +1,14 @@
--- Rules: what an owner says about what an agent really does.
+-- Findings: which rules apply to a request.
 --
 -- A rule applies when no test of it plainly fails and one of its fields is present. It is in doubt unless every test
 -- holds. Each rule that applies gives a finding, which the request keeps:
 --
---   {name, layer, then, in_doubt, reason, approvers, group_id, quorum, budget, values: [{field, state, value}]}
+--   {name, layer, stage, then, in_doubt, reason, approvers, group_id, quorum, budget, values: [{field, state, value}]}
 --
 -- The values are inputs, so they go into no sentence, notice or list. `agents.judge` says what the findings add up to.
 
 
--- Internal: applying them ------------------------------------------------------------------------------------
+-- Internal ---------------------------------------------------------------------------------------------------
 
 create or replace function agents.layer_names()
 returns text[] language sql immutable as $$
@@ -23,7 +23,7 @@ $$;
 -- The findings for a request: `deny`, then `ask`, then `allow`, each with the sure ones and the most specific layer
 -- first.
 create or replace function agents.apply_rules(p_layer_ids uuid[], p_facts jsonb)
-returns jsonb[] language plpgsql set plan_cache_mode = force_generic_plan as $$
+returns jsonb[] language plpgsql set plan_cache_mode = force_generic_plan set jit = off as $$
 declare
     v_deadline timestamptz := clock_timestamp() + interval '3 seconds';
     v_kind text := p_facts ->> 'kind_key';
@@ -53,15 +53,19 @@ begin
     loop
         v_seen := '[]';
         foreach v_condition in array v_rule.conditions loop
+            if clock_timestamp() >= v_deadline then
+                v_seen := v_seen || agents.seen(v_condition.field, null, null);
+                continue;
+            end if;
             v_place := array_position(v_fields, v_rule.is_exact || v_condition.field);
-            if v_place is null and clock_timestamp() < v_deadline then
+            if v_place is null then
                 v_fields := v_fields || (v_rule.is_exact || v_condition.field);
                 v_values := v_values || agents.values_to_test(p_facts, v_condition.path, v_rule.is_exact);
                 v_ends := v_ends || cardinality(v_values);
                 v_place := cardinality(v_fields);
             end if;
-            v_tried := agents.try_condition(v_condition,
-                coalesce(v_values[v_ends[v_place] + 1 : v_ends[v_place + 1]], '{}'), v_rule.is_exact, v_deadline);
+            v_tried := agents.try_condition(
+                v_condition, v_values[v_ends[v_place] + 1 : v_ends[v_place + 1]], v_rule.is_exact, v_deadline);
             continue rules when v_tried.truth = 'fails';
             v_seen := v_seen || agents.seen(v_condition.field, v_tried.truth, v_tried.shown);
         end loop;
@@ -87,7 +91,8 @@ returns jsonb language sql stable as $$
     select jsonb_build_object('field', p_field, 'state',
             case p_truth when 'doubt' then 'unclear' else coalesce(p_truth::text, 'untested') end)
         || case when p_value is null or p_truth is null then '{}'
-                when length(p_value #>> '{}') > 200 then jsonb_build_object('value', left(p_value #>> '{}', 199) || '…')
+                when length(p_value #>> '{}') > 200 then
+                    jsonb_build_object('value', agents.shorten(p_value #>> '{}', 200))
                 else jsonb_build_object('value', p_value) end
 $$;
 
@@ -145,98 +150,5 @@ begin
                array_agg(jsonb_build_object(finding ->> 'group_id', finding -> 'quorum'))
                filter (where finding ? 'group_id'))
     into quorum, demands from unnest(p_findings) as finding;
-end
-$$;
-
-
--- Internal: storing them -------------------------------------------------------------------------------------
-
--- Checks a layer's rules, and stores them in place of those that it had.
-create or replace function agents.store_rules(p_ai_lenser_id uuid, p_layer_id uuid, p_rules jsonb)
-returns void language plpgsql as $$
-declare
-    v_rule jsonb;
-    v_place integer;
-begin
-    delete from agents.rules where layer_id = p_layer_id;
-    for v_rule, v_place in select value, ordinality - 1 from jsonb_array_elements(p_rules) with ordinality loop
-        perform agents.store_rule(p_ai_lenser_id, p_layer_id, v_place, v_rule);
-    end loop;
-end
-$$;
-
-create or replace function agents.store_rule(p_ai_lenser_id uuid, p_layer_id uuid, p_place integer, p_rule jsonb)
-returns void language plpgsql as $$
-declare
-    v_where text := format('approval_policy.rules[%s]', p_place);
-    v_name text := p_rule ->> 'name';
-    v_then text := p_rule ->> 'then';
-    v_key text;
-    v_conditions agents.condition[];
-    v_needs record;
-begin
-    if jsonb_typeof(p_rule) <> 'object' then
-        perform agents.refuse_value(v_where || ' must be an object with name, if and then');
-    elsif jsonb_typeof(p_rule -> 'name') is distinct from 'string' then
-        perform agents.refuse_value(v_where || '.name is required, and must be a string');
-    end if;
-    perform agents.check_name(v_where || '.name', v_name);
-    v_where := format('%s: %s', agents.rule_called(p_rule), v_where);
-
-    if exists (select from agents.rules where layer_id = p_layer_id and name = v_name) then
-        perform agents.refuse_value(v_where || '.name is that of an earlier rule');
-    elsif coalesce(v_then, '') not in ('allow', 'ask', 'deny') then
-        perform agents.refuse_value(v_where || '.then must be allow, ask or deny');
-    end if;
-    for v_key in select jsonb_object_keys(p_rule - '{name,if,then,reason}'::text[]) loop
-        if v_key not in ('approvers', 'quorum', 'budget') then
-            perform agents.refuse_value(format('%s.%s is not a key of a rule; the keys are name, if, then, reason, '
-                'approvers, quorum and budget', v_where, left(v_key, 100)));
-        elsif v_then <> (case v_key when 'budget' then 'allow' else 'ask' end) then
-            perform agents.refuse_value(format('%s.%s cannot go with "then": "%s"', v_where, v_key, v_then));
-        end if;
-    end loop;
-    if jsonb_typeof(p_rule -> 'reason') <> 'string' then
-        perform agents.refuse_value(v_where || '.reason must be a string');
-    end if;
-    perform agents.check_text(v_where || '.reason', p_rule ->> 'reason', 1000, p_required => p_rule ? 'reason');
-
-    v_conditions := agents.compile_conditions(v_where || '.if', p_rule -> 'if', p_is_exact => v_then = 'allow');
-    v_needs := agents.compile_approvers(v_where, p_ai_lenser_id, p_rule);
-    insert into agents.rules
-    select p_layer_id, p_place, screen.*, p_ai_lenser_id, v_name, v_then, v_conditions, v_needs.group_id, v_needs.quorum,
-        p_rule - 'if' || jsonb_strip_nulls(to_jsonb(v_needs) || jsonb_build_object(
-            'budget', agents.compile_budget(v_where || '.budget', p_layer_id, v_name, p_rule -> 'budget')))
-    from agents.compile_screen(v_conditions) as screen;
-end
-$$;
-
--- Checks a rule's `approvers` and `quorum`. Both results are null for a rule that has neither.
-create or replace function agents.compile_approvers(
-    p_where text, p_ai_lenser_id uuid, p_rule jsonb, out group_id uuid, out quorum integer)
-language plpgsql as $$
-declare
-    v_people integer;
-begin
-    if p_rule ? 'approvers' then
-        select id, cardinality(members) into group_id, v_people from agents.groups_v
-        where ai_lenser_id = p_ai_lenser_id and to_jsonb(name) = p_rule -> 'approvers';
-        if not found then
-            perform agents.refuse_value(format('%s.approvers must be the name of one group, and %s is not',
-                p_where, agents.shorten((p_rule -> 'approvers')::text, 102)));
-        elsif v_people = 0 then
-            perform agents.refuse_value(p_where || '.approvers names a group that has no members');
-        end if;
-    elsif p_rule ? 'quorum' then
-        select count(*) into v_people from agents.ownerships where ai_lenser_id = p_ai_lenser_id;
-    else
-        return;
-    end if;
-
-    if not agents.is_whole_number(coalesce(p_rule -> 'quorum', '1'), v_people) then
-        perform agents.refuse_value(format('%s.quorum must be a whole number from 1 to %s, the number of members%s',
-            p_where, v_people, ' of ' || (p_rule ->> 'approvers')));
-    end if;
-    quorum := coalesce(p_rule -> 'quorum', '1')::numeric;
 end
 $$;
