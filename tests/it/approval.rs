@@ -70,11 +70,11 @@ async fn a_step_out_of_turn_is_refused_by_name_and_changes_nothing() {
         ("approve claim complete", "claim:already_claimed fail:run_ended"),
     ] {
         let id = after(&world, steps).await;
-        let before = world.fingerprint().await;
+        let before = world.all_rows().await;
         for (step, code) in refusals.split(' ').filter_map(|refusal| refusal.split_once(':')) {
             take(&world, &id, step).await.refused(409, code);
         }
-        assert_eq!(world.fingerprint().await, before, "{steps}");
+        assert_eq!(world.all_rows().await, before, "{steps}");
     }
 }
 
@@ -83,9 +83,9 @@ async fn repeating_ones_own_step_succeeds_and_writes_nothing() {
     let world = World::new().await;
     for steps in ["approve", "modify", "reject", "withdraw", "approve claim complete"] {
         let id = after(&world, steps).await;
-        let before = world.fingerprint().await;
+        let before = world.all_rows().await;
         take(&world, &id, steps.rsplit(' ').next().unwrap()).await.ok();
-        assert_eq!(world.fingerprint().await, before, "{steps}");
+        assert_eq!(world.all_rows().await, before, "{steps}");
     }
     let decided = after(&world, "approve").await;
     world.join("second", "co_owner").await.approve(&decided).await.refused(409, "already_decided");

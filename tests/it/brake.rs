@@ -60,10 +60,10 @@ async fn max_pending_counts_only_what_one_token_has_waiting() {
     let (keyed, lax) = (world.agent.with_key("k"), world.assignment(json!({"maxPending": 50})).await);
     let (first, second) = (text(&keyed.ask(json!({})).await.ok()["id"]), world.ask(json!({})).await);
 
-    let before = world.fingerprint().await;
+    let before = world.all_rows().await;
     world.agent.ask(json!({"workflow_assignment_id": lax})).await.refused(429, "too_many_pending");
     keyed.ask(json!({})).await.ok();
-    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.all_rows().await, before);
     assert_eq!(world.born(json!({"gate_kind": "read"})).await, "not_required");
     assert_eq!(world.born(json!({"gate_kind": "drop"})).await, "rejected");
     world.another_agent(json!({"name": "other"})).await.ask(json!({})).await.ok();

@@ -113,7 +113,7 @@ async fn another_workspaces_object_answers_as_one_that_does_not_exist() {
     {
         objects.push((collection, subject(&world, &format!("/{collection}/{{id}}")).await));
     }
-    let (pending, before) = (world.ask(json!({})).await, world.fingerprint().await);
+    let (pending, before) = (world.ask(json!({})).await, world.all_rows().await);
     for (collection, id) in &objects {
         stranger.get(&format!("~/{collection}/{id}")).await.refused(404, "not_found");
         stranger.delete(&format!("~/{collection}/{id}")).await.refused(404, "not_found");
@@ -141,7 +141,7 @@ async fn another_workspaces_object_answers_as_one_that_does_not_exist() {
     assert_eq!(bulk.column("code"), ["not_found"]);
     assert_eq!(stranger.get("/v1/approvals?status=all").await.items().len(), 0);
     assert_eq!(stranger.get(&format!("/v1/approval-ids?prefix={pending}")).await.items().len(), 0);
-    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.all_rows().await, before);
 }
 
 #[tokio::test]
@@ -155,7 +155,7 @@ async fn tokens_and_codes_are_stored_only_as_hashes() {
     let world = World::new().await;
     let code = text(&world.owner.post("~/invitations", json!({"role": "owner"})).await.ok()["code"]);
     let token = text(&world.owner.post("~/agent-tokens", json!({"name": "bot"})).await.ok()["token"]);
-    let everything = world.sql("select schema_to_xml('agents', true, false, '')").await.concat();
+    let everything = world.all_rows().await.concat();
     assert!(everything.contains("bot") && token.starts_with("lf_agent_"));
     for secret in [code, token, world.owner.token.unwrap()] {
         assert!(!everything.contains(secret.rsplit('_').next().unwrap()));

@@ -51,7 +51,7 @@ async fn an_edit_cannot_grow_the_inputs_past_the_limit() {
 #[tokio::test]
 async fn a_bad_body_gets_a_4xx_that_names_the_cause_and_writes_nothing() {
     let world = World::new().await;
-    let before = world.fingerprint().await;
+    let before = world.all_rows().await;
     let swelling = format!(r#"{{"a":[{}0]}}"#, "1e16000,".repeat(20_000));
     for (body, status, cause) in [
         (String::new(), 400, "not JSON"),
@@ -80,7 +80,7 @@ async fn a_bad_body_gets_a_4xx_that_names_the_cause_and_writes_nothing() {
         .send("POST", "/v1/approvals", &b"{\"requested_action\":\"\xff\"}"[..])
         .await
         .refused(400, "invalid_json");
-    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.all_rows().await, before);
 }
 
 #[tokio::test]

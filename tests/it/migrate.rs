@@ -14,11 +14,11 @@ async fn of_several_migrations_at_once_one_does_the_work() {
 async fn changed_definitions_are_applied_again_and_the_data_stays() {
     let world = World::new().await;
     let id = world.ask(json!({})).await;
-    let before = world.fingerprint().await;
+    let before = world.all_rows().await;
     world.sql("drop function agents_api.decide_approval; update lf_meta.definitions set digest = 'older'").await;
     world.owner.approve(&id).await.refused(503, "unavailable");
     assert!(migrate(&mut connect("postgres", &world.database).await).await.unwrap().changed);
-    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.all_rows().await, before);
     world.owner.approve(&id).await.ok();
 }
 

@@ -6,9 +6,9 @@ const MANDATORY: &str = "create_agent add_team_member grant_lens grant_tool gran
 /// Why a request is gated. The dry run must say the same, and write nothing.
 async fn reason(world: &World, mut ask: Value) -> String {
     ask["requested_action"] = "Do it".into();
-    let before = world.fingerprint().await;
+    let before = world.all_rows().await;
     let explained = world.owner.post("~/policy/explain", ask.clone()).await.ok();
-    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.all_rows().await, before);
     let approval = world.agent.ask(ask).await.ok();
     for field in ["approval_status", "gate_kind", "gate_reason", "gate_layer", "quorum"] {
         assert_eq!(explained[field], approval[field], "{field}");

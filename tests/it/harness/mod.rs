@@ -147,13 +147,11 @@ impl World {
         self.sql(&format!("update agents.team_runs set {times} where id = '{id}'")).await;
     }
 
-    /// Changes whenever any row of any table does.
-    pub async fn fingerprint(&self) -> Vec<String> {
-        self.sql(
-            "select tablename || md5(query_to_xml(format('table %I.%I', schemaname, tablename), true, false, '')::text)
-             from pg_tables where schemaname in ('agents', 'lenses') order by 1",
-        )
-        .await
+    /// Every row of every table.
+    pub async fn all_rows(&self) -> Vec<String> {
+        let query = "select string_agg(format('select %L || r::text from %I.%I r', tablename, schemaname, tablename),
+            ' union all ') || ' order by 1' from pg_tables where schemaname in ('agents', 'lenses')";
+        self.sql(&self.sql(query).await[0]).await
     }
 
     pub async fn sweep(&self) -> expiry_sweep::Summary {

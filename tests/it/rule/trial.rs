@@ -18,9 +18,9 @@ async fn a_replay_says_what_would_change_and_what_it_saves_and_writes_nothing() 
         {"name": "negative", "if": {"inputs.cents": {"lt": 0}}, "then": "deny"},
     ]}});
 
-    let before = world.fingerprint().await;
+    let before = world.all_rows().await;
     let replay = world.owner.post("~/policy/replay", json!({"draft": draft})).await.ok();
-    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.all_rows().await, before);
     let changes: Vec<_> =
         replay["changes"].as_array().unwrap().iter().map(|one| json!([one["id"], one["after"]])).collect();
     assert_eq!(json!(changes), json!([[ids[0], "allow"], [ids[1], "allow"], [ids[4], "ask"], [ids[5], "deny"]]));
@@ -59,11 +59,11 @@ async fn a_draft_stands_in_for_one_layer_and_the_others_stay() {
         "draft": {"approval_policy": {"requiresApproval": false}, "workflow_assignment_id": assignment},
         "cases": [case(1, &assignment), case(2, &assignment), case(2, &uuid())],
     });
-    let before = world.fingerprint().await;
+    let before = world.all_rows().await;
     let results = world.owner.post("~/policy/test", test).await.items();
     assert_eq!([&results[0]["explanation"]["outcome"], &results[1]["explanation"]["outcome"]], ["deny", "allow"]);
     assert_eq!(results[2]["refusal"]["code"], "not_found");
-    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.all_rows().await, before);
 
     let bad = json!({"draft": {"approval_policy": {"rules": [rule("maybe", json!({"agent": "a"}))]}}});
     world.owner.post("~/policy/replay", bad).await.invalid("rules[0].then");

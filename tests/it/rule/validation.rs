@@ -9,7 +9,7 @@ async fn a_bad_rule_is_refused_with_its_name_and_the_place_and_changes_nothing()
     let world = World::with_policy(json!({"rules": [rule("deny", json!({"gate_kind": "k"}))]})).await;
     world.group("finance", &[&world.owner]).await;
     world.group("nobody", &[]).await;
-    let before = world.fingerprint().await;
+    let before = world.all_rows().await;
     let test = |tests: Value| json!({"if": {"inputs.a": tests}});
     let budget = |budget: Value| json!({"then": "allow", "budget": budget});
     for (change, place) in [
@@ -67,7 +67,7 @@ async fn a_bad_rule_is_refused_with_its_name_and_the_place_and_changes_nothing()
         reply.invalid("rule \"second\": approval_policy.rules[1]");
         reply.invalid(place);
     }
-    assert_eq!(world.fingerprint().await, before);
+    assert_eq!(world.all_rows().await, before);
 }
 
 #[tokio::test]
