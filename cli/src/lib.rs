@@ -53,7 +53,7 @@ enum Command {
     #[command(subcommand)]
     Approval(approval::Command),
     /// Run a command only after a person approves it
-    Gate(agent::Gate),
+    Gate(Box<agent::Gate>),
     /// Open the inbox, signed in
     Open(login::Open),
     /// Save a server and a token, or join by invitation

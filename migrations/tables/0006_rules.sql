@@ -47,7 +47,8 @@ create type agents.condition as (
     among      text[],
     not_among  text[],
     likes      text[],
-    pattern    text
+    pattern    text,
+    shortcut   jsonpath -- see `agents.shortcut`
 );
 
 -- Each policy's `rules`, in the form in which they are judged. A trigger writes them whenever the policy is set, so a
@@ -57,8 +58,8 @@ create table agents.rules (
     place        integer not null,
     -- These five are its screen: see `agents.compile_screen`.
     kinds        text[],
-    all_words    text[],
-    any_words    text[],
+    all_words    bytea[],
+    any_words    bytea[],
     reads_text   jsonpath,
     ruled_out    jsonpath,
     ai_lenser_id uuid not null,

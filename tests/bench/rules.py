@@ -1,15 +1,17 @@
 """An ask under a hundred rules beside one under none, and a budget with much behind it beside one with little."""
 
 import json
+import uuid
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from bench.bulk import as_superuser, copy_run
 from bench.client import Client
-from bench.figures import compare, header, ratio, row, spread
+from bench.figures import compare, header, row, spread
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
 
@@ -41,6 +43,7 @@ def hundred(kind: Callable[[int], str | None]) -> list[Any]:
 
 POLICIES = {
     "No rules": None,
+    "No rules, again": None,
     "One rule": [SMALL_REFUNDS],
     "100 rules, over 20 kinds": hundred(lambda place: f"tool_{place % 20}" if place % 20 else "refund"),
     "100 rules, all of this kind": hundred(lambda _: "refund"),
@@ -52,30 +55,37 @@ POLICIES = {
 }
 
 
-def serve(stack: ExitStack, database: Database, folder: Path, rules: list[Any] | None) -> Client:
+def serve(stack: ExitStack, database: Database, folder: Path) -> str:
     (folder / database.name).mkdir()
     options = "--empty", "--sweep-seconds=9999", "--database-url", database.url
-    client = Client(stack.enter_context(Dev(folder / database.name, *options)).url, database.workspace)
-    policy = {"approval_policy": {"rules": rules} if rules else {"requiresApproval": False}}
-    client.send(f"PUT /v1/workspaces/{database.workspace['ai_lenser_id']}/policy", client.owner, json.dumps(policy))
+    return stack.enter_context(Dev(folder / database.name, *options)).url
+
+
+def workspace(url: str, database: Database, rules: list[Any] | None) -> Client:
+    handle = f"w{uuid.uuid4().hex[:8]}"
+    made = database.lf.json("admin", "create-workspace", "--handle", handle, "--owner", handle)
+    client, policy = Client(url, made), {"rules": rules} if rules else {"requiresApproval": False}
+    path = f"/v1/workspaces/{made['ai_lenser_id']}/policy"
+    client.send(f"PUT {path}", client.owner, json.dumps({"approval_policy": policy}))
     client.receive()
     return client
 
 
 def report(title: str, clients: dict[str, Client]) -> None:
-    """Short turns, since the machine's speed drifts by more than the differences."""
+    """Short turns and a ratio for each round, since the machine's speed drifts by more than the differences."""
     figures = compare({name: partial(client.ask, REFUND) for name, client in clients.items()}, repeats=25, rounds=101)
     header(title, "ms", "Ratio")
     for name, client in clients.items():
         assert json.loads(client.get(f"/v1/approvals/{client.ask(REFUND)}"))["approval_status"] == "not_required"
-        row(name, spread(figures[name]), ratio(figures[name], next(iter(figures.values()))))
+        ratios = [own / first for own, first in zip(figures[name], next(iter(figures.values())), strict=True)]
+        row(name, spread(figures[name]), f"{median(ratios):.2f}")
     print()
 
 
 def with_history(stack: ExitStack, database: Database, folder: Path, runs: int) -> Client:
     """Every stored run was charged to the budget, within its window."""
     budget = {"sum": "inputs.cents", "max": 10**12, "hours": 24}
-    client = serve(stack, database, folder, [SMALL_REFUNDS | {"budget": budget}])
+    client = workspace(serve(stack, database, folder), database, [SMALL_REFUNDS | {"budget": budget}])
     copies = copy_run(client.ask(REFUND), runs, newest="1 hour", oldest="20 hours")
     charges = """
         with first as (delete from agents.budget_charges returning *)
@@ -89,7 +99,9 @@ def with_history(stack: ExitStack, database: Database, folder: Path, runs: int) 
 
 def measure(postgres: Postgres, folder: Path) -> None:
     with ExitStack() as stack:
-        clients = {name: serve(stack, Database(postgres), folder, rules) for name, rules in POLICIES.items()}
+        # One server and one database for all, since two that are alike can differ by a fifth.
+        url = serve(stack, database := Database(postgres), folder)
+        clients = {name: workspace(url, database, rules) for name, rules in POLICIES.items()}
         report("An ask that passes", clients)
     with ExitStack() as stack:
         sizes = 1000, 1_000_000

@@ -1,4 +1,4 @@
--- Screens: passing over most rules without trying them.
+-- Screens and shortcuts: settling most rules without trying them.
 --
 -- Trying a rule takes tens of microseconds, and a screen about one. It only ever says that a rule plainly does not
 -- apply, so a rule that it lets by is judged all the same. It says so when:
@@ -10,27 +10,25 @@
 -- Internal ----------------------------------------------------------------------------------------------------
 
 -- Holds every run of ASCII that any test could find in these facts, in lower case. Null where that would take as long
--- as the tests.
+-- as the tests. Bytes are quicker to search than characters.
 create or replace function agents.words_of(p_facts text)
-returns text language plpgsql immutable as $$
+returns bytea language plpgsql stable as $$
 begin
-    if agents.is_ascii(p_facts) then
-        return lower(p_facts collate "C");
-    elsif length(p_facts) <= 4000 then
-        return lower(p_facts collate "C") || agents.fold_only(p_facts, 'İẞ', 'iß');
+    if not agents.is_ascii(p_facts) then
+        p_facts := case when length(p_facts) <= 4000 then p_facts || agents.fold_only(p_facts, 'İẞ', 'iß') end;
     end if;
-    return null;
+    return convert_to(lower(p_facts collate "C"), 'UTF8');
 end
 $$;
 
 create or replace function agents.compile_screen(
     p_conditions agents.condition[],
-    out kinds text[], out all_words text[], out any_words text[], out reads_text jsonpath, out ruled_out jsonpath)
+    out kinds text[], out all_words bytea[], out any_words bytea[], out reads_text jsonpath, out ruled_out jsonpath)
 language plpgsql as $$
 declare
     c agents.condition;
     v_keys text[];
-    v_words text[];
+    v_words bytea[];
     v_reads_text text[];
     v_ruled_out text[];
     v_absent text[];
@@ -40,7 +38,8 @@ begin
         v_absent := v_absent || case when c.must_exist is not false then format('!exists($ ? (exists(@%s)))', (
             select string_agg('.' || to_json(substr(step, 2)), '') from unnest(c.path[:2]) as step
             where starts_with(step, '.'))) end;
-        v_ruled_out := v_ruled_out || agents.no_item(c.path, agents.number_may_pass(c.range, v_keys));
+        v_ruled_out := v_ruled_out
+            || agents.every_item(c.path, agents.number_fails(agents.number_test(c.range, v_keys)));
 
         -- An operand that is a plain decimal also equals what is written otherwise.
         v_keys := case when 'string' = any (v_keys) and not v_keys && '{number,boolean,null}'
@@ -59,7 +58,7 @@ begin
         end if;
         all_words := all_words || array(
             select agents.word_in(regexp_replace(shape, '\\(.)|%', '\1', 'g')) from unnest(c.likes) as shape);
-        v_reads_text := v_reads_text || agents.no_item(c.path, '@.type() != "string"');
+        v_reads_text := v_reads_text || agents.every_item(c.path, '@.type() == "string"');
     end loop;
 
     if kinds is null and num_nulls(variadic v_absent) = 0 then
@@ -72,35 +71,57 @@ $$;
 
 -- A LIKE pattern for the longest part of a text that is in ASCII, and that JSON writes as it is.
 create or replace function agents.word_in(p_text text)
-returns text language sql immutable as $$
-    select '%' || regexp_replace(lower(left(part, 40) collate "C"), '[%_]', '\\\&', 'g') || '%'
+returns bytea language sql stable as $$
+    select convert_to('%' || regexp_replace(lower(left(part, 40) collate "C"), '[%_]', '\\\&', 'g') || '%', 'UTF8')
     from regexp_split_to_table(p_text, '[^] !#-[^-~]') as part
     order by length(part) desc
     limit 1
 $$;
 
--- An SQL/JSON predicate: the path meets no gap, and no value at it passes the filter.
-create or replace function agents.no_item(p_path text[], p_filter text)
-returns text language sql immutable strict as $$
-    select format('!exists($%s ? (%s))', string_agg(case
-            when step = '*' then '[*]'
-            when step = '**' then '.** ? (@.type() == "string")'
-            when place > 2 and step ~ '^\.[0-9]{1,6}$' then '[' || substr(step, 2)::integer || ']'
-            else '.' || to_json(substr(step, 2)) end, '' order by place), p_filter)
+create or replace function agents.json_path(p_path text[])
+returns text language sql immutable as $$
+    select string_agg(case
+        when step = '*' then '[*]'
+        when step = '**' then '.** ? (@.type() == "string")'
+        when place > 2 and step ~ '^\.[0-9]{1,6}$' then '[' || substr(step, 2)::integer || ']'
+        else '.' || to_json(substr(step, 2)) end, '' order by place)
     from unnest(p_path) with ordinality as steps (step, place)
 $$;
 
--- An SQL/JSON filter for all values but the numbers that are out of this range, or not among these keys. A double
--- holds a decimal string of 15 digits exactly.
-create or replace function agents.number_may_pass(p_range numrange, p_keys text[])
+-- An SQL/JSON predicate: the path meets no gap, and every value at it passes the filter. Null without a filter.
+create or replace function agents.every_item(p_path text[], p_filter text)
 returns text language sql immutable as $$
-    select format('@.type() == "number" && %s || @.type() != "number" && (@.type() != "string" '
-                  '|| !(@ like_regex "^-?[0-9]{1,11}([.][0-9]{1,4})?$") || %s)', test, replace(test, '@', '@.double()'))
-    from (select nullif(concat_ws(' && ',
+    select case when p_path && '{*,**}' then '!exists($' || agents.json_path(p_path) || ' ? (!(' || p_filter || ')))'
+                else '(' || replace(p_filter, '@', '$' || agents.json_path(p_path)) || ')' end
+$$;
+
+-- An SQL/JSON filter: a number is in this range, and among these keys. Null when neither asks for a number.
+create or replace function agents.number_test(p_range numrange, p_keys text[])
+returns text language sql immutable as $$
+    select nullif(concat_ws(' && ',
         case when lower_inc(p_range) then '@ >= ' else '@ > ' end || lower(p_range),
         case when upper_inc(p_range) then '@ <= ' else '@ < ' end || upper(p_range),
         (select '(' || string_agg('@ == ' || substr(key, 3), ' || ') || ')' from unnest(p_keys) as key
          where starts_with(key, 'n:') and cardinality(p_keys) <= 20 and not p_keys && '{string,boolean,null}')), '')
-    ) as tests (test)
-    where test is not null
+$$;
+
+-- A filter for the numbers that fail that one. A double holds a decimal string of 15 digits exactly.
+create or replace function agents.number_fails(p_test text)
+returns text language sql immutable strict as $$
+    select format('@.type() == "number" && !(%s) || '
+                  '@.type() == "string" && @ like_regex "^-?[0-9]{1,11}([.][0-9]{1,4})?$" && !(%s)',
+                  p_test, replace(p_test, '@', '@.double()'))
+$$;
+
+-- The opposite of a screen: an SQL/JSON path that gives a field's one value if that plainly passes, as a number within
+-- the range or a string that is an operand as written. Null for a condition with other tests.
+create or replace function agents.shortcut(c agents.condition)
+returns jsonpath language sql immutable as $$
+    select ('strict $' || agents.json_path(c.path) || ' ? (' || case
+        when num_nonnulls(c.range, c.eq, c.among) <> 1 then null
+        when c.range is not null then '@.type() == "number" && ' || agents.number_test(c.range, null)
+        else (select string_agg('@ == ' || to_json(substr(key, 3)), ' || ') from unnest(coalesce(c.eq, c.among)) as key
+              where starts_with(key, 't:') and agents.is_ascii(key) having count(*) <= 20)
+        end || ')')::jsonpath
+    where not c.path && '{*,**}' and num_nonnulls(c.must_exist, c.ne, c.not_among, c.likes) = 0
 $$;

@@ -29,6 +29,7 @@ declare
     v_kind text := p_facts ->> 'kind_key';
     v_rule record;
     v_condition agents.condition;
+    v_value jsonb;
     v_tried record;
     v_seen jsonb;
     v_findings jsonb[] := '{}';
@@ -46,14 +47,18 @@ begin
             when v_kind <> all (kinds) then false
             when clock_timestamp() >= v_deadline then true
             when reads_text is not null
-                 and not ((select words from request) collate "C" like all (all_words)
-                          and (select words from request) collate "C" like any (any_words))
+                 and not ((select words from request) like all (all_words)
+                          and (select words from request) like any (any_words))
                  and p_facts @@ reads_text then false
             else (p_facts @@ ruled_out) is not true end
     loop
         v_seen := '[]';
         foreach v_condition in array v_rule.conditions loop
-            if clock_timestamp() >= v_deadline then
+            v_value := jsonb_path_query_first(p_facts, v_condition.shortcut, silent => true);
+            if length(v_value::text) <= 200 then
+                v_seen := v_seen || jsonb_build_object('field', v_condition.field, 'state', 'holds', 'value', v_value);
+                continue;
+            elsif clock_timestamp() >= v_deadline then
                 v_seen := v_seen || agents.seen(v_condition.field, null, null);
                 continue;
             end if;
@@ -108,12 +113,13 @@ returns jsonb language sql stable as $$
 $$;
 
 -- Findings as a request keeps them. Past 64 KiB, the rest go without their values and reasons.
+-- What is stored in 8 KiB cannot come to that as text.
 create or replace function agents.kept_findings(p_findings jsonb[])
 returns jsonb language plpgsql immutable as $$
 declare
     v_size integer := 0;
 begin
-    for v_place in 1 .. coalesce(cardinality(p_findings), 0) loop
+    for v_place in 1 .. case when pg_column_size(p_findings) > 8192 then cardinality(p_findings) else 0 end loop
         v_size := v_size + octet_length(p_findings[v_place]::text);
         if v_size > 65536 then
             p_findings[v_place] := p_findings[v_place] - '{values,reason}'::text[];

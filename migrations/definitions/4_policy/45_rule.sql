@@ -54,6 +54,9 @@ begin
     perform agents.check_text(v_where || '.reason', p_rule ->> 'reason', 1000, p_required => p_rule ? 'reason');
 
     v_conditions := agents.compile_conditions(v_where || '.if', p_rule -> 'if', p_is_exact => v_then = 'allow');
+    for v_place in 1 .. cardinality(v_conditions) loop
+        v_conditions[v_place].shortcut := agents.shortcut(v_conditions[v_place]);
+    end loop;
     v_needs := agents.compile_approvers(v_where, p_ai_lenser_id, p_rule);
     insert into agents.rules
     select p_layer_id, p_place, screen.*, p_ai_lenser_id, v_name, v_then, v_conditions,

@@ -20,7 +20,9 @@ begin
     perform pg_advisory_xact_lock(hashtextextended(v_agent.ai_lenser_id || coalesce(p_key, p_id::text), 0));
 
     if p_key is null then
-        select * into v_run from agents.team_runs where id = p_id and ai_lenser_id = v_agent.ai_lenser_id;
+        -- With `=`, a table that has no statistics yet is searched through the workspace's whole history.
+        select * into v_run from agents.team_runs
+        where id = p_id and ai_lenser_id is not distinct from v_agent.ai_lenser_id;
     else
         v_digest := sha256(convert_to(concat(v_agent.workflow_assignment_id, p_body), 'UTF8'));
         select * into v_run from agents.team_runs

@@ -234,7 +234,9 @@ async fn a_request_that_cannot_be_tested_in_time_gets_past_no_rule() {
     world.sql(&definition.replace("interval '3 seconds'", "interval '0'")).await;
     for (then, requires, state) in [("allow", true, "pending"), ("ask", false, "pending"), ("deny", false, "rejected")]
     {
-        world.set_policy(json!({"requiresApproval": requires, "rules": [rule(then, json!({"inputs.a": "x"}))]})).await;
+        world
+            .set_policy(json!({"requiresApproval": requires, "rules": [rule(then, json!({"inputs.a": {"ne": "y"}}))]}))
+            .await;
         let approval = world.agent.ask(json!({"inputs": {"a": "x"}})).await.ok();
         assert_eq!(approval["approval_status"], state);
         assert_eq!(approval["rules"][0]["values"], json!([{"field": "inputs.a", "state": "untested"}]));
