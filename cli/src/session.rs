@@ -80,21 +80,28 @@ impl Workspace {
     }
 
     pub async fn id<R: Resource>(&self, given: &str) -> Result<Id<R>> {
+        self.find(given, &mut None).await
+    }
+
+    pub async fn ids<R: Resource>(&self, given: &[String]) -> Result<Vec<Id<R>>> {
+        let (mut ids, mut listed) = (Vec::new(), None);
+        for one in given {
+            ids.push(self.find(one, &mut listed).await?);
+        }
+        Ok(ids)
+    }
+
+    /// Fetches the list only if it is needed, and not in `listed` already.
+    async fn find<R: Resource>(&self, given: &str, listed: &mut Option<Vec<R>>) -> Result<Id<R>> {
         // A whole id comes first, so that nobody can stand in for a member by taking their id as a handle.
         if let Ok(id) = given.parse() {
             return Ok(id);
         }
-        let all = self.all::<R>().await?;
-        let is_meant = |one: &&R| one.is_called(given) || starts_with(one.id(), given);
-        only(all.iter().filter(is_meant).map(R::id), R::NAME, given)
-    }
-
-    pub async fn ids<R: Resource>(&self, given: &[String]) -> Result<Vec<Id<R>>> {
-        let mut ids = Vec::new();
-        for one in given {
-            ids.push(self.id(one).await?);
+        if listed.is_none() {
+            *listed = Some(self.all().await?);
         }
-        Ok(ids)
+        let is_meant = |one: &&R| one.is_called(given) || starts_with(one.id(), given);
+        only(listed.iter().flatten().filter(is_meant).map(R::id), R::NAME, given)
     }
 
     pub async fn optional_id<R: Resource>(&self, given: Option<String>) -> Result<Option<Id<R>>> {
