@@ -56,6 +56,11 @@ Parameters:
     Default: 20
     MinValue: 1
     Description: The most API calls at once. Each holds one database connection.
+  WaitConcurrency:
+    Type: Number
+    Default: 10
+    MinValue: 0
+    Description: The most agents whose wait is held at once. Each holds one database connection. The others poll.
   DeliveryConcurrency:
     Type: Number
     Default: 10
@@ -66,7 +71,7 @@ Parameters:
     Type: String
     Default: "true"
     AllowedValues: ["true", "false"]
-    Description: Set false if the account's Lambda quota is too low to reserve from. The API then has no cap.
+    Description: Set false if the account's Lambda quota is too low to reserve from. Nothing is then capped or held.
   RequestsPerSecond:
     Type: Number
     Default: 200
@@ -90,6 +95,7 @@ Conditions:
   HasVpc: !Not [!Equals [!Join ["", !Ref SubnetIds], ""]]
   HasAlarmTopic: !Not [!Equals [!Ref AlarmTopicArn, ""]]
   Reserves: !Equals [!Ref ReserveConcurrency, "true"]
+  HoldsWaits: !And [!Condition Reserves, !Not [!Equals [!Ref WaitConcurrency, "0"]]]
 
 Globals:
   Function:
@@ -139,10 +145,33 @@ Resources:
           DATABASE_SECRET_ARN: !Ref ApiDatabaseSecretArn
           PUBLIC_URL: !Ref PublicUrl
           WEBHOOK_ALLOW_CIDRS: !Ref WebhookAllowCidrs
+          HOLD_WAITS: "false"
       Events:
         Everything:
           Type: HttpApi
           Properties: {ApiId: !Ref HttpApi}
+
+  # A waiter holds an instance. Under a cap of their own, waiters cannot starve an ask or a decision.
+  WaitFunction:
+    Type: AWS::Serverless::Function
+    Condition: HoldsWaits
+    Metadata:
+      BuildMethod: rust-cargolambda
+      BuildProperties: {Binary: api}
+    Properties:
+      Role: !GetAtt ApiRole.Arn
+      Timeout: 29
+      # It is paid for while it does nothing.
+      MemorySize: 128
+      ReservedConcurrentExecutions: !Ref WaitConcurrency
+      LoggingConfig: {LogGroup: !Ref ApiLog}
+      Environment:
+        Variables:
+          DATABASE_SECRET_ARN: !Ref ApiDatabaseSecretArn
+      Events:
+        Waits:
+          Type: HttpApi
+          Properties: {ApiId: !Ref HttpApi, Method: ANY, Path: "/v1/approvals/{id}/wait"}
 
   ExpirySweepFunction:
     Type: AWS::Serverless::Function
@@ -325,11 +354,24 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       AlarmDescription: The API answers 5xx, or its function fails. See docs/operating.md.
-      Namespace: AWS/ApiGateway
-      MetricName: 5xx
-      Dimensions: [{Name: ApiId, Value: !Ref HttpApi}]
-      Statistic: Sum
-      Period: 60
+      Metrics:
+        # A waiter past the cap gets a 5xx too, and polls.
+        - {Id: faults, Expression: "FILL(errors, 0) - FILL(throttles, 0)"}
+        - Id: errors
+          ReturnData: false
+          MetricStat:
+            Metric: {Namespace: AWS/ApiGateway, MetricName: 5xx, Dimensions: [{Name: ApiId, Value: !Ref HttpApi}]}
+            Period: 60
+            Stat: Sum
+        - Id: throttles
+          ReturnData: false
+          MetricStat:
+            Metric:
+              Namespace: AWS/Lambda
+              MetricName: Throttles
+              Dimensions: [{Name: FunctionName, Value: !If [HoldsWaits, !Ref WaitFunction, none]}]
+            Period: 60
+            Stat: Sum
       EvaluationPeriods: 2
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0

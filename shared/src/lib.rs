@@ -19,7 +19,7 @@ pub use domain::{
     admin, approval, ask, attempt, audit, brake,
     caller::{Caller, Gate, Workspace},
     claim, decision, delivery, doctor, endpoint, expiry, group, listing, member, outbox, page, policy, queue, resource,
-    role, rule, standing, stats, token, trial, vote, workflow,
+    role, rule, standing, stats, token, trial, vote, wait, workflow,
 };
 pub use error::{Error, Refusal, Result, causes};
 pub use id::Id;
@@ -30,4 +30,4 @@ pub use secret::Secret;
 pub type Time = chrono::DateTime<chrono::Utc>;
 
 /// The number of the last file in `migrations/tables`.
-pub const SCHEMA_VERSION: i32 = 7;
+pub const SCHEMA_VERSION: i32 = 8;

@@ -11,6 +11,7 @@ from rig.certificates import Certificates
 from rig.emulator import Function, sample_event
 from rig.gateway import through_gateway
 from rig.lf import Dev
+from rig.pooler import PGBOUNCER, pgbouncer
 from rig.postgres import Database, Postgres
 from rig.processes import ROOT, environment, eventually
 from rig.proxy import Proxy
@@ -76,6 +77,12 @@ def git_url(tmp_path_factory):
 @pytest.fixture
 def database(postgres):
     return Database(postgres)
+
+
+@pytest.fixture
+def through_pgbouncer(keep, need, database):
+    need(PGBOUNCER, "pgbouncer")
+    return keep(pgbouncer(database))
 
 
 @pytest.fixture

@@ -1,8 +1,6 @@
 """The database as real hosting presents it: behind TLS, a pooler or a secret, and now and then gone."""
 
 import json
-import os
-import shutil
 import uuid
 from concurrent.futures import ThreadPoolExecutor, wait
 from urllib.parse import urlsplit
@@ -12,8 +10,8 @@ import psycopg
 import pytest
 
 from rig.lf import Dev, Lf
-from rig.postgres import PASSWORD, Database, Postgres, installed_bin, open_folder, sql, unprivileged, wheel_bin
-from rig.processes import Port, Service, environment, eventually
+from rig.postgres import PASSWORD, Database, Postgres, installed_bin, sql, wheel_bin
+from rig.processes import eventually
 from rig.wire import Wire
 
 
@@ -115,23 +113,6 @@ def test_tls_is_verified_against_any_certificate_of_the_bundle(keep, need, stack
 
 def test_a_server_without_tls_is_refused_when_tls_is_wanted(database, certificates):
     assert "TLS" in Lf(DATABASE_URL=database.url, DATABASE_CA_FILE=str(certificates.bundle)).run("migrate", status=1)
-
-
-@pytest.fixture
-def through_pgbouncer(keep, need, database):
-    """Turns a URL into one for a pooler in transaction mode, which has two connections for each user."""
-    program = need(shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin"), "pgbouncer")
-    folder, port = open_folder(), Port()
-    users = map(urlsplit, [database.url, database.api_url, database.worker_url])
-    (folder / "users").write_text("".join(f'"{user.username}" "{user.password}"\n' for user in users))
-    (folder / "ini").write_text(
-        f"[databases]\n* = host=127.0.0.1 port={database.postgres.port}\n"
-        f"[pgbouncer]\nlisten_addr=127.0.0.1\nlisten_port={port}\nunix_socket_dir=\n"
-        "auth_type=scram-sha-256\nauth_file=users\npool_mode=transaction\ndefault_pool_size=2\n"
-    )
-    with Service([program, "ini"], folder / "log", environment(), cwd=folder, **unprivileged()).wait_for_port(port):
-        yield lambda url: url.replace(f":{database.postgres.port}", f":{port}")
-    shutil.rmtree(folder)
 
 
 def test_several_functions_share_a_transaction_pooler(stack, database, receiver, through_pgbouncer):

@@ -87,7 +87,7 @@ def test_a_stop_at_any_point_leaves_nothing_open(dev, proxy, start, pending, tmp
     for step, has_effect, state in [
         ("ask", False, "withdrawn/cancelled"),
         ("ask", True, "withdrawn/cancelled"),
-        ("poll", False, "withdrawn/cancelled"),
+        ("wait", False, "withdrawn/cancelled"),
         ("claim", False, "approved/failed"),
         ("claim", True, "approved/failed"),
         ("finish", False, "approved/completed"),
@@ -105,10 +105,34 @@ def test_a_stop_at_any_point_leaves_nothing_open(dev, proxy, start, pending, tmp
         assert form == "anyio" or status in ((0,) if (form, step) == ("lf", "finish") else (-how, 128 + how))
 
 
+@pytest.mark.parametrize(("form", "how"), STOPS)
+@pytest.mark.parametrize("key", ["", "nightly"])
+def test_a_stop_during_an_ask_that_claims_leaves_nothing_running(dev, proxy, start, tmp_path, form, how, key):
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    for has_effect in False, True:
+        held, before = proxy.add("ask", has_effect=has_effect), states(dev)
+        agent = start(form, key and f"{key}-{has_effect}")
+        held.hit.wait()
+        agent.send_signal(how)
+        agent.wait()
+        held.release.set()
+        held.passed.wait()
+        assert (states(dev), (tmp_path / "ran").exists()) == (["not_required/failed", *before], False), has_effect
+
+
+@pytest.mark.parametrize("form", ["lf", "sync"])
+@pytest.mark.parametrize(("has_effect", "state"), [(True, "not_required/failed"), (False, "not_required/queued")])
+def test_an_ask_that_is_given_up_on_uses_up_its_key_only_if_it_claimed(dev, proxy, start, form, has_effect, state):
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    proxy.add("ask", (503, "", {"retry-after": "99"}), has_effect=has_effect)
+    assert start(form, "nightly").wait() and states(dev) == [state]
+    assert bool(start(form, "nightly").wait()) == has_effect
+
+
 @pytest.mark.parametrize(("key", "state"), [("", "withdrawn/cancelled"), ("nightly", "pending/blocked")])
 def test_ctrl_c_ends_the_wait_of_a_pools_thread(dev, proxy, start, key, state):
     agent = start("thread", key)
-    eventually(lambda: proxy.count("poll"))
+    eventually(lambda: proxy.count("wait"))
     agent.send_signal(signal.SIGINT)
     assert (agent.wait(), states(dev)) == (-signal.SIGINT, [state])
 
@@ -124,7 +148,7 @@ def test_a_claim_that_is_given_up_on_is_not_left_running(dev, proxy, start, pend
 
 @pytest.mark.parametrize("form", ["lf", "sync"])
 def test_with_a_key_a_hang_up_keeps_the_request_for_the_next_start(dev, proxy, start, pending, form):
-    held, agent = proxy.add("poll"), start(form, "nightly")
+    held, agent = proxy.add("wait"), start(form, "nightly")
     held.hit.wait()
     agent.send_signal(signal.SIGHUP)
     agent.wait()
@@ -134,7 +158,7 @@ def test_with_a_key_a_hang_up_keeps_the_request_for_the_next_start(dev, proxy, s
 
 @pytest.mark.parametrize("form", ["lf", "sync"])
 def test_under_nohup_a_hang_up_changes_nothing(dev, proxy, start, pending, form):
-    held, agent = proxy.add("poll"), start(form, before=["nohup"])
+    held, agent = proxy.add("wait"), start(form, before=["nohup"])
     held.hit.wait()
     agent.send_signal(signal.SIGHUP)
     held.release.set()
@@ -156,6 +180,7 @@ def test_closing_the_terminal_withdraws_the_request(dev, start, pending):
     ("step", "has_effect", "answer"), [("poll", False, 403), ("ask", True, (504, "", {"retry-after": "99"}))]
 )
 def test_giving_up_on_the_server_withdraws_the_request(dev, proxy, start, form, step, has_effect, answer):
+    proxy.add("wait", 403)
     proxy.add(step, answer, has_effect=has_effect)
     assert (start(form).wait(), states(dev)) == (125 if form == "lf" else 1, ["withdrawn/cancelled"])
 

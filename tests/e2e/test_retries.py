@@ -68,6 +68,7 @@ def test_a_retry_after_beyond_the_patience_ends_the_call_with_its_cause(proxy, c
 
 def test_a_wait_outlasts_a_408_and_ends_with_the_real_cause(dev, proxy, lf):
     gate, asked = Gate(proxy.url, dev.agent.token), dev.agent.ask()
+    proxy.add("wait", 408, times=-1)
     fault = proxy.add("poll", 408)
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(gate.wait, asked)

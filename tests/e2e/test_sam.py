@@ -62,6 +62,12 @@ def test_no_secret_is_resolved_into_a_variable_and_no_role_has_a_wildcard_or_the
     assert "ses:" in worker and "ses:" not in api + sweep
 
 
+def test_waits_are_held_only_by_a_function_with_a_cap_of_its_own(resources):
+    api, wait = resources["ApiFunction"], resources["WaitFunction"]
+    assert api["Environment"]["Variables"]["HOLD_WAITS"] == "false"
+    assert wait["ReservedConcurrentExecutions"] == {"Ref": "WaitConcurrency"} and wait["Timeout"] > 25
+
+
 def test_each_alarm_is_explained_in_the_manual(resources):
     alarms = [name for name in resources if name.endswith("Alarm")]
     assert alarms and [name for name in alarms if name not in (ROOT / "docs/operating.md").read_text()] == []
@@ -99,6 +105,7 @@ def build(tmp_path_factory):
 def test_sam_build_makes_three_binaries_for_amazon_linux_and_compiles_what_they_share_once(build):
     binaries = [build / function / "bootstrap" for function in FUNCTIONS]
     assert len({binary.read_bytes() for binary in binaries}) == 3
+    assert (build / "WaitFunction/bootstrap").read_bytes() == binaries[0].read_bytes()
     for binary in binaries:
         needs = run("readelf", "--dynamic", "--version-info", binary)
         assert not re.search("libssl|libcrypto", needs)
@@ -151,7 +158,7 @@ def local(keep, build, image, tmp_path):
         variables = json.loads((ROOT / "events/env.json").read_text())
         variables["Parameters"] |= {"DATABASE_URL": database.worker_url, "QUEUE_URL": queue.url}
         variables["Parameters"] |= {"AWS_ENDPOINT_URL": moto.url}
-        variables["ApiFunction"] = {"DATABASE_URL": database.api_url}
+        variables["ApiFunction"] = variables["WaitFunction"] = {"DATABASE_URL": database.api_url}
         (tmp_path / "env.json").write_text(json.dumps(variables))
         flags = ["--env-vars", tmp_path / "env.json", "--docker-network", network]
         flags += ["--invoke-image", image, "--skip-pull-image", "--template", build / "template.yaml"]
@@ -205,3 +212,5 @@ def test_sam_local_start_api_serves_lf_approval_approve(local, tmp_path):
         asked = agent.ask(inputs={"a": 1})
         Lf(LF_URL=f"http://127.0.0.1:{port}", LF_TOKEN=owner.token).run("approval", "approve", asked)
         assert agent.claim(asked)["effective_inputs"] == {"a": 1}
+        agent.get(f"/v1/approvals/{agent.ask()}/wait?seconds=0.1")
+        assert local.database.sql("select count(is_watched) from agents.team_runs") == [1]

@@ -72,7 +72,11 @@ async fn every_route_lets_in_exactly_the_callers_that_it_names() {
                 continue;
             }
             let audience = text(&operation["description"]);
-            let query = if path == "/v1/approval-ids" { "?prefix=a" } else { "" };
+            let query = match path.as_str() {
+                "/v1/approval-ids" => "?prefix=a",
+                "/v1/approvals/{id}/wait" => "?seconds=0",
+                _ => "",
+            };
             let url = path.replace("{ai_lenser_id}", &world.owner.workspace);
             let url = url.replace("{id}", &subject(&world, path).await) + query;
             let body = body(&world, &document, operation).await;

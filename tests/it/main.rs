@@ -10,6 +10,7 @@ mod audit;
 mod brake;
 mod caller;
 mod claim;
+mod claim_key;
 mod decision;
 mod delivery;
 mod expiry;
@@ -23,6 +24,7 @@ mod rule;
 mod standing;
 mod stats;
 mod turn;
+mod wait;
 
 // Across subjects.
 mod limits;

@@ -10,7 +10,7 @@ from rig.receiver import Post, Receiver
 
 @dataclass
 class Fault:
-    """Hits the next calls of one step: `ask`, `poll`, `claim`, `finish`, `withdraw`, or the end of any other path."""
+    """Hits the next calls of one step: `ask`, `wait`, `poll`, `claim`, `finish`, or the end of any other path."""
 
     step: str
     answer: Any = None
@@ -33,16 +33,21 @@ class Proxy(Receiver):
         super().__init__(self._answer)
         self.api = over_http(url)
         self.faults: list[Fault] = []
+        self.dropped_headers: set[str] = set()
 
     def add(self, step: str, answer: Any = None, **options: Any) -> Fault:
         self.faults.append(fault := Fault(step, answer, **options))
         return fault
 
+    def steps(self) -> list[str]:
+        return [step_of(call) for call in self.posts]
+
     def count(self, step: str) -> int:
-        return sum(step_of(call) == step for call in self.posts)
+        return self.steps().count(step)
 
     def _forward(self, call: Post) -> tuple[int, str]:
-        answer = self.api.request(call.method, call.path, content=call.body, headers=call.headers)
+        headers = {name: value for name, value in call.headers.items() if name not in self.dropped_headers}
+        answer = self.api.request(call.method, call.path, content=call.body, headers=headers)
         return answer.status_code, answer.text
 
     def _answer(self, call: Post) -> Any:

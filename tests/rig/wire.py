@@ -32,6 +32,10 @@ class Wire:
         """Its request arrives. From then on, nothing does."""
         self._links: set[_Link] = set()
 
+    @property
+    def open_connections(self) -> int:
+        return len(self._links)
+
     def reroute(self, url: str) -> str:
         return url.replace(f":{self.to_port}", f":{self.port}")
 

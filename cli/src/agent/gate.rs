@@ -2,10 +2,10 @@
 
 use std::{io::ErrorKind, os::unix::process::ExitStatusExt};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use approvals::{
     approval::{Approval, RunStatus},
-    ask::Ask,
+    ask::{Ask, Asked},
     json::Json,
     text,
 };
@@ -72,7 +72,7 @@ impl Gate {
         }
     }
 
-    /// Asks, waits and claims. What is returned comes from the claim's answer and from nothing earlier.
+    /// Asks, waits and claims. What is returned comes from the answer that claimed it, and from nothing earlier.
     async fn get_leave(self, session: &Session) -> Result<(Agent, Approval, Invocation)> {
         let cwd =
             std::env::current_dir()?.into_os_string().into_string().ok().context("the folder's name is not UTF-8")?;
@@ -81,17 +81,30 @@ impl Gate {
             Ask { inputs: Some(Json::of(&asked)), detached: Some(false), ..self.question.into_ask(session).await? };
         let agent = Agent::new(self.waiting)?;
 
-        let approval = agent.ask_and_wait(&ask).await?;
-        require_yes(&approval)?;
+        let Asked { created, approval } = agent.ask(&ask, true).await?;
         let id = approval.id;
-        if let Err(problem) = Invocation::approved(&approval, &asked, self.allow_edits) {
-            return Err(Stop::Edited.because(format!("{problem}; {}", agent.withdraw(async { Ok(id) }, problem).await)));
-        }
-        let run = agent.claim_own(id).await?.filter(|run| run.id == id && run.status == RunStatus::Running);
-        let run = run.ok_or_else(|| Stop::Unreachable.because("the answer to the claim is not understood"))?;
+        // A server that knows no Claim-Key also shows an earlier request as running, whoever claimed it.
+        let run = if created && approval.status == RunStatus::Running {
+            approval
+        } else {
+            let approval = agent.wait_own(approval).await?;
+            require_yes(&approval)?;
+            let fit = Invocation::approved(&approval, &asked, self.allow_edits);
+            if let (Err(problem), None) = (fit, approval.started_at) {
+                let fate = agent.withdraw(async { Ok(id) }, problem).await;
+                return Err(Stop::Edited.because(format!("{problem}; {fate}")));
+            }
+            let run = agent.claim_own(id).await?.filter(|run| run.id == id && run.status == RunStatus::Running);
+            run.ok_or_else(|| Stop::Unreachable.because("the answer to the claim is not understood"))?
+        };
         require_yes(&run)?;
-        let invocation =
-            Invocation::approved(&run, &asked, self.allow_edits).map_err(|problem| Stop::Edited.because(problem))?;
+        let invocation = match Invocation::approved(&run, &asked, self.allow_edits) {
+            Ok(invocation) => invocation,
+            Err(problem) => {
+                let fate = agent.leave_unstarted(id, &anyhow!(problem)).await;
+                return Err(Stop::Edited.because(format!("{problem}; {fate}")));
+            }
+        };
         if invocation != asked {
             note(format_args!("Running it as edited: {}", text::visible(Json::of(&invocation).text())));
         }

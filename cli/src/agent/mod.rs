@@ -18,6 +18,7 @@ use approvals::{
 pub use ask::Question;
 pub use gate::Gate;
 pub use signals::Signals;
+use stop::Stop;
 use waiting::{Agent, Waiting};
 
 use crate::{client::Client, input, output::note, session::Session};
@@ -40,6 +41,8 @@ pub enum Command {
         #[command(flatten)]
         waiting: Waiting,
     },
+    /// Wait until a request is settled, and exit as `lf gate` does unless it is a yes
+    Wait { id: String },
     /// As an agent: take an approved run, once, and print the inputs that may run
     Claim {
         /// The oldest detached run by default
@@ -69,9 +72,17 @@ impl Command {
             Self::Request { question, inputs, detached, wait, waiting } => {
                 let ask = Ask { inputs, detached, ..question.into_ask(session).await? };
                 let agent = Agent::new(waiting)?;
-                let approval = if wait { agent.ask_and_wait(&ask).await? } else { agent.ask(&ask).await? };
+                let approval = agent.ask(&ask, false).await?.approval;
+                let approval = if wait { agent.wait_own(approval).await? } else { approval };
                 out.line(&approval, &format!("{}  {}", approval.id, approval.approval_status))?;
                 if wait { waiting::require_yes(&approval) } else { Ok(()) }
+            }
+            Self::Wait { id } => {
+                let (id, client) = (whole_id(&id).await?, Client::agent().or_else(|_| Client::anyone())?);
+                let settled = async { waiting::until_settled(&client, client.approval(id).await?).await };
+                let approval = settled.await.map_err(Stop::unless_refused)?;
+                out.line(&approval, &format!("{}  {}", approval.id, approval.approval_status))?;
+                waiting::require_yes(&approval)
             }
             Self::Claim { id } => {
                 let id = if let Some(id) = id { Some(whole_id(&id).await?) } else { None };

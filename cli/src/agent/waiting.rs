@@ -7,7 +7,7 @@ use anyhow::{Error, Result};
 use approvals::{
     Id, Refusal,
     approval::{Approval, ApprovalStatus, RunStatus},
-    ask::Ask,
+    ask::{Ask, Asked},
     claim::Finish,
     text,
 };
@@ -21,7 +21,7 @@ use super::{
     stop::Stop,
 };
 use crate::{
-    client::{Client, Patience, has_code, pauses},
+    client::{Client, Patience, Watch, has_code, pauses},
     exit::describe,
     output::note,
 };
@@ -51,6 +51,8 @@ pub struct Agent {
     /// For the calls on the way out.
     parting: Client,
     key: Option<String>,
+    /// This process's own and never `--key`: a restarted job must not be handed the run a second time.
+    claim_key: String,
     patience: Duration,
     pub signals: Signals,
 }
@@ -60,46 +62,48 @@ impl Agent {
         let patience = Duration::from_secs(waiting.patience.into());
         let client = Client::agent()?.with_patience(Patience::always(patience));
         let parting = client.with_patience(PARTING_PATIENCE);
-        Ok(Self { client, parting, key: waiting.key, patience, signals: Signals::listen()? })
+        let claim_key = Uuid::new_v4().to_string();
+        Ok(Self { client, parting, key: waiting.key, claim_key, patience, signals: Signals::listen()? })
     }
 
-    pub async fn ask(&self, ask: &Ask) -> Result<Approval> {
+    /// With `claims`, a run that needs nobody may come back claimed.
+    pub async fn ask(&self, ask: &Ask, claims: bool) -> Result<Asked> {
         let key = self.key.clone().unwrap_or_else(|| Uuid::new_v4().to_string());
+        let claim_key = claims.then_some(self.claim_key.as_str());
         let client = self.client.with_patience(Patience::once_found(self.patience));
-        let approval = match self.signals.unless(client.ask(ask, &key)).await {
-            Ok(approval) => approval,
-            // Only asking again, under the same key, tells which request it made.
-            Err(cause) if client.may_have_acted() => {
-                return Err(self.give_up(cause, async { Ok(self.parting.ask(ask, &key).await?.id) }).await);
+        let cause = match self.signals.unless(client.ask(ask, &key, claim_key)).await {
+            Ok(asked) => {
+                if asked.approval.is_pending() {
+                    note(format_args!("Decide at {}", self.client.page_of(&asked.approval)));
+                }
+                return Ok(asked);
             }
+            Err(cause) if client.may_have_acted() => cause,
             Err(cause) => return Err(Stop::unless_refused(cause)),
         };
-        if approval.is_pending() {
-            note(format_args!("Decide at {}", self.client.page_of(&approval)));
+        // Only asking again, under the same key, tells which request it made. That claims too only if a signal cut the
+        // first ask short, which may then be on its way still.
+        let claim_key = claim_key.filter(|_| cause.is::<Signalled>());
+        let again = async { Ok(self.parting.ask(ask, &key, claim_key).await?.approval) };
+        if !claims {
+            return Err(self.give_up(cause, async { Ok(again.await?.id) }).await);
         }
-        Ok(approval)
+        match self.on_the_way_out(again).await {
+            Ok(run) if run.status == RunStatus::Running => {
+                let fate = self.disown(Some(run.id), &cause).await;
+                Err(explain((cause, fate)))
+            }
+            request => Err(self.give_up(cause, async { Ok(request?.id) }).await),
+        }
     }
 
-    /// Returns the request once it is settled.
-    pub async fn ask_and_wait(&self, ask: &Ask) -> Result<Approval> {
-        let approval = self.ask(ask).await?;
+    /// Returns a request of this agent's own once it is settled.
+    pub async fn wait_own(&self, approval: Approval) -> Result<Approval> {
         let id = approval.id;
-        match self.signals.unless(self.wait(approval)).await {
+        match self.signals.unless(until_settled(&self.client, approval)).await {
             Err(cause) => Err(self.give_up(cause, async { Ok(id) }).await),
             settled => settled,
         }
-    }
-
-    async fn wait(&self, mut approval: Approval) -> Result<Approval> {
-        let spinner = ProgressBar::new_spinner().with_finish(indicatif::ProgressFinish::AndClear);
-        let mut next_pause = pauses();
-        spinner.enable_steady_tick(Duration::from_millis(120));
-        while approval.is_pending() {
-            spinner.set_message(format!("Waiting for a decision, {} left", text::until(approval.expires_at)));
-            tokio::time::sleep(next_pause()).await;
-            approval = self.client.approval(approval.id).await?;
-        }
-        Ok(approval)
     }
 
     /// Withdraws the request, unless a restart could resume it by its key. Ctrl-C withdraws that too.
@@ -137,17 +141,11 @@ impl Agent {
 
     /// A failure comes with what became of the run, if the claim may have been made.
     async fn try_claim(&self, id: Option<Id<Approval>>) -> Result<Option<Approval>, (Error, Option<String>)> {
-        // The key is this call's own and never `--key`: a restarted job must not be handed the run a second time.
-        let key = Uuid::new_v4().to_string();
-        let send = async |client: &Client| match id {
-            Some(id) => client.claim(id, &key).await.map(Some),
-            None => client.claim_next(&key).await,
-        };
         let client = self.client.with_patience(Patience::always(self.patience));
         let outlasting_a_pause = async {
             let (mut next_pause, mut has_told) = (pauses(), false);
             loop {
-                match send(&client).await {
+                match self.send_claim(&client, id).await {
                     Err(error) if has_code(&error, "paused") => {
                         if !std::mem::replace(&mut has_told, true) {
                             note("The workspace is paused. Waiting until an owner resumes it.");
@@ -170,14 +168,25 @@ impl Agent {
                 return Err((cause, None));
             }
         }
-        // Only claiming again, under the same key, tells whether the run is ours.
-        let fate = match self.on_the_way_out(send(&self.parting)).await {
-            Ok(Some(run)) => self.leave_unstarted(run.id, &cause).await,
-            Ok(None) => "nothing was claimed".to_owned(),
-            Err(error) if has_code(&error, "paused") => return Err((cause, None)),
-            Err(error) => format!("the claim could not be checked: {}", describe(&error)),
-        };
-        Err((cause, Some(fate)))
+        let fate = self.disown(id, &cause).await;
+        Err((cause, fate))
+    }
+
+    async fn send_claim(&self, client: &Client, id: Option<Id<Approval>>) -> Result<Option<Approval>> {
+        match id {
+            Some(id) => client.claim(id, &self.claim_key).await.map(Some),
+            None => client.claim_next(&self.claim_key).await,
+        }
+    }
+
+    /// Ends a run if it is ours, which only claiming again under the same key tells. Returns what to tell the user.
+    async fn disown(&self, id: Option<Id<Approval>>, cause: &Error) -> Option<String> {
+        match self.on_the_way_out(self.send_claim(&self.parting, id)).await {
+            Ok(Some(run)) => Some(self.leave_unstarted(run.id, cause).await),
+            Ok(None) => Some("nothing was claimed".to_owned()),
+            Err(error) if has_code(&error, "paused") => None,
+            Err(error) => Some(format!("the claim could not be checked: {}", describe(&error))),
+        }
     }
 
     /// Ends a claimed run that nobody will carry out. Returns what to tell the user.
@@ -202,6 +211,20 @@ impl Agent {
         let late = |_| Err(Stop::Unreachable.because(format!("no answer within {PARTING_DEADLINE:?}")));
         tokio::time::timeout(PARTING_DEADLINE, call).await.unwrap_or_else(late)
     }
+}
+
+pub async fn until_settled(client: &Client, mut approval: Approval) -> Result<Approval> {
+    if !approval.is_pending() {
+        return Ok(approval);
+    }
+    let spinner = ProgressBar::new_spinner().with_finish(indicatif::ProgressFinish::AndClear);
+    let mut watch = Watch::new();
+    spinner.enable_steady_tick(Duration::from_millis(120));
+    while approval.is_pending() {
+        spinner.set_message(format!("Waiting for a decision, until {}", text::moment(approval.expires_at)));
+        approval = watch.look(client, approval.id, None).await?;
+    }
+    Ok(approval)
 }
 
 fn explain((cause, fate): (Error, Option<String>)) -> Error {

@@ -4,17 +4,20 @@ use anyhow::{Error, Result};
 use approvals::{
     Id, Refusal,
     approval::{Approval, inbox_path},
-    ask::{Ask, Withdrawal},
+    ask::{Ask, Asked, Withdrawal},
     claim::Finish,
     text,
 };
-use reqwest::Method;
+use reqwest::{Method, StatusCode};
 
 use super::Client;
 
 impl Client {
-    pub async fn ask(&self, ask: &Ask, key: &str) -> Result<Approval> {
-        self.send(self.with_body(Method::POST, "/v1/approvals", ask).header("idempotency-key", key)).await
+    pub async fn ask(&self, ask: &Ask, key: &str, claim_key: Option<&str>) -> Result<Asked> {
+        let request = self.with_body(Method::POST, "/v1/approvals", ask).header("idempotency-key", key);
+        let request = claim_key.into_iter().fold(request, |request, key| request.header("claim-key", key));
+        let (status, approval) = self.call_for_status(request, true).await?;
+        Ok(Asked { created: status == StatusCode::CREATED, approval })
     }
 
     pub async fn approval(&self, id: Id<Approval>) -> Result<Approval> {

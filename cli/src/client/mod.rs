@@ -3,6 +3,7 @@
 mod agent;
 mod failure;
 mod patience;
+mod watch;
 
 use std::{
     cell::Cell,
@@ -17,6 +18,7 @@ pub use failure::Unreachable;
 pub use patience::{Patience, pauses};
 use reqwest::{Method, Request, RequestBuilder, StatusCode, header::CONTENT_TYPE};
 use serde::{Serialize, de::DeserializeOwned};
+pub use watch::Watch;
 
 use crate::credentials::Credentials;
 
@@ -31,7 +33,7 @@ pub struct Client {
 }
 
 /// Reads a successful answer into its place, and says whether it could.
-type Reader<'a> = &'a mut dyn FnMut(&[u8]) -> bool;
+type Reader<'a> = &'a mut dyn FnMut(StatusCode, &[u8]) -> bool;
 
 impl Client {
     pub fn new(url: String, token: Option<Secret>) -> Result<Self> {
@@ -94,8 +96,17 @@ impl Client {
     }
 
     async fn call<T: DeserializeOwned>(&self, request: RequestBuilder, is_repeatable: bool) -> Result<T> {
+        Ok(self.call_for_status(request, is_repeatable).await?.1)
+    }
+
+    async fn call_for_status<T: DeserializeOwned>(
+        &self,
+        request: RequestBuilder,
+        is_repeatable: bool,
+    ) -> Result<(StatusCode, T)> {
         let mut answer = None;
-        let mut read = |body: &[u8]| serde_json::from_slice(body).map(|value| answer = Some(value)).is_ok();
+        let mut read =
+            |status, body: &[u8]| serde_json::from_slice(body).map(|value| answer = Some((status, value))).is_ok();
         self.persist(request, is_repeatable, &mut read).await?;
         answer.context("the answer was not read")
     }
@@ -142,7 +153,7 @@ impl Client {
         if !status.is_success() {
             return failure::sort(&self.url, status, &headers, &body).map(Err);
         }
-        let is_understood = read(if status == StatusCode::NO_CONTENT { b"null" } else { &body });
+        let is_understood = read(status, if status == StatusCode::NO_CONTENT { b"null" } else { &body });
         is_understood.then_some(Ok(())).ok_or_else(|| Unreachable::not_understood(&self.url, status))
     }
 

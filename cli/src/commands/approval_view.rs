@@ -89,6 +89,7 @@ fn summary(approval: &Approval) -> String {
         ("Workflow", approval.workflow_title.clone()),
         ("Asked", Some(format!("{} by {}", text::moment(approval.created_at), approval.requester()))),
         ("Times out", approval.is_pending().then(|| text::moment(approval.expires_at))),
+        ("Agent", approval.unattended_since().map(|time| format!("stopped waiting {} ago", text::since(time)))),
         ("Claim by", approval.claim_by.map(text::moment)),
     ];
     let principals = approval.on_behalf_of.iter().map(|principal| {

@@ -9,6 +9,7 @@ use std::{net::Ipv4Addr, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result};
 use approvals::{Error, Gate, Id, admin::NewWorkspace, approval::inbox_path, db::Database, queue::Queue};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use serde::Serialize;
 use storage::Storage;
 use tokio::{
@@ -60,6 +61,7 @@ impl Dev {
             [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(signal);
         let (mut interrupt, mut terminate, mut hangup) = (interrupt?, terminate?, hangup?);
 
+        allow_many_sockets();
         let home = Home::claim(&self.dir)?;
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, self.port)).await;
         let listener =
@@ -79,7 +81,7 @@ impl Dev {
         let place = if is_private { database_url.clone() } else { target.to_string() };
 
         let (wakeups, inbox) = tokio::sync::mpsc::unbounded_channel();
-        let gate = Gate { database: Database::new(target.into(), CONNECTIONS), queue: Queue::Channel(wakeups) };
+        let gate = Gate::new(Database::new(target.into(), CONNECTIONS), Queue::Channel(wakeups));
         let url = format!("http://{}", listener.local_addr()?);
         let functions = functions::Functions::new(&gate, &url)?;
         let workspace = self.workspace(home, &gate).await?;
@@ -115,6 +117,13 @@ impl Dev {
             samples::add(gate, &workspace).await?;
         }
         Ok(workspace)
+    }
+}
+
+/// Each waiting agent holds one, and a shell's usual limit is 256 or 1,024. macOS refuses more than 10,240.
+fn allow_many_sockets() {
+    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
+        setrlimit(Resource::RLIMIT_NOFILE, soft.max(hard.min(10_240)), hard).ok();
     }
 }
 

@@ -49,7 +49,7 @@ pub async fn add(gate: &Gate, workspace: &NewWorkspace) -> Result<()> {
         let new = NewAssignment { workflow_id, approval_policy: Some(policy.parse()?), assignee_kind: None };
         let workflow_assignment_id = Some(owner.create_assignment(&new).await?.id);
         for request in requests {
-            agent.ask(&Ask { workflow_assignment_id, ..serde_json::from_str(request)? }, None).await?;
+            agent.ask(&Ask { workflow_assignment_id, ..serde_json::from_str(request)? }, None, None).await?;
         }
     }
     Ok(())

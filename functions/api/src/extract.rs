@@ -27,6 +27,8 @@ pub struct Query<T>(pub T);
 
 pub struct IdempotencyKey(pub Option<String>);
 
+pub struct ClaimKey(pub Option<String>);
+
 /// A browser's session is good only as a cookie, where the inbox's guards apply.
 pub fn bearer_token(headers: &HeaderMap) -> Option<Secret> {
     let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
@@ -104,7 +106,19 @@ impl FromRequestParts<App> for IdempotencyKey {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
-        let key = parts.headers.get("idempotency-key").map(|key| String::from_utf8(key.as_bytes().to_vec()));
-        Ok(Self(key.transpose().map_err(|_| Refusal::invalid("Idempotency-Key must be UTF-8"))?))
+        key_in(parts, "Idempotency-Key").map(Self)
     }
+}
+
+impl FromRequestParts<App> for ClaimKey {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
+        key_in(parts, "Claim-Key").map(Self)
+    }
+}
+
+fn key_in(parts: &Parts, header: &str) -> Result<Option<String>> {
+    let key = parts.headers.get(header).map(|key| String::from_utf8(key.as_bytes().to_vec()));
+    Ok(key.transpose().map_err(|_| Refusal::invalid(format!("{header} must be UTF-8")))?)
 }

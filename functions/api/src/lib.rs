@@ -36,6 +36,8 @@ pub struct App {
     pub gate: Gate,
     pub guard: Arc<AddressGuard>,
     pub public_url: Option<Arc<Url>>,
+    /// False in the function that takes asks and decisions, which a waiter must not tie up.
+    pub holds_waits: bool,
 }
 
 impl App {
@@ -44,7 +46,8 @@ impl App {
     }
 
     pub fn new(gate: Gate, guard: AddressGuard) -> Result<Self, env::BadSetting> {
-        Ok(Self { gate, guard: Arc::new(guard), public_url: env::public_url()?.map(Arc::new) })
+        let holds_waits = env::optional("HOLD_WAITS", str::parse)?.unwrap_or(true);
+        Ok(Self { gate, guard: Arc::new(guard), public_url: env::public_url()?.map(Arc::new), holds_waits })
     }
 
     pub fn router(self) -> Router {

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use crate::{
     App,
     body::{Body, NoBody, Optional},
-    extract::{Bearer, IdempotencyKey, In, Named, Query},
+    extract::{Bearer, ClaimKey, IdempotencyKey, In, Named, Query},
     problem::{ProblemBody, Result},
 };
 
@@ -45,6 +45,11 @@ impl Operation<'_> {
         self.json["parameters"].as_array_mut().expect("it starts as an array").push(parameter);
     }
 
+    fn key(&mut self, header: &str, description: &str) {
+        let schema = json!({"type": "string", "minLength": 1, "maxLength": 255, "description": description});
+        self.parameter("header", header, false, schema);
+    }
+
     fn body(&mut self, schema: Option<Schema>, required: bool) {
         if let Some(schema) = schema {
             self.json["requestBody"] =
@@ -78,9 +83,13 @@ impl<T> Described for Named<T> {
 
 impl Described for IdempotencyKey {
     fn describe(operation: &mut Operation) {
-        let description = "Makes a retry safe: the same key gives the same approval.";
-        let schema = json!({"type": "string", "minLength": 1, "maxLength": 255, "description": description});
-        operation.parameter("header", "Idempotency-Key", false, schema);
+        operation.key("Idempotency-Key", "Makes a retry safe: the same key gives the same approval.");
+    }
+}
+
+impl Described for ClaimKey {
+    fn describe(operation: &mut Operation) {
+        operation.key("Claim-Key", "Claims the run under this key too, if it needs no person. It is then running.");
     }
 }
 

@@ -50,9 +50,8 @@ begin
 end
 $$;
 
-create or replace function agents.check_idempotency_key(p_key text)
-returns void language plpgsql as $$
-begin
-    perform agents.check_text('Idempotency-Key', p_key, 255, p_required => p_key is not null);
-end
+-- The key in a header, if there is one.
+create or replace function agents.check_key(p_header text, p_key text)
+returns void language sql as $$
+    select agents.check_text(p_header, p_key, 255, p_required => p_key is not null)
 $$;

@@ -13,16 +13,18 @@ language plpgsql stable as $$
 begin
     value := nullif(trim(current_setting('app.' || p_name, true)), '');
     source := 'guc';
-    if agents.setting_is_readable(p_name, value) then
-        return;
-    elsif value is not null then
+    if value is not null then
+        if agents.setting_is_readable(p_name, value) then
+            return;
+        end if;
         raise warning 'app.% is unreadable and is ignored', p_name;
     end if;
 
     select s.value, 'table' into value, source from agents.settings s where s.name = p_name;
-    if agents.setting_is_readable(p_name, value) then
-        return;
-    elsif value is not null then
+    if found then
+        if agents.setting_is_readable(p_name, value) then
+            return;
+        end if;
         raise warning '% in agents.settings is unreadable and is ignored', p_name;
     end if;
 

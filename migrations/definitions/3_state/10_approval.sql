@@ -13,26 +13,7 @@
 -- - A request that is past its deadline reads as timed out, and a yes that has lapsed as withdrawn, swept or not.
 
 
--- The api role may call ---------------------------------------------------------------------------------------
-
-create or replace function agents_api.get_approval(p_token bytea, p_id uuid)
-returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-begin
-    perform agents.visible_request(agents.authenticate(p_token, 'anyone'), p_id);
-    return agents.approval(p_id);
-end
-$$;
-
-
 -- Internal: how a request reads -------------------------------------------------------------------------------
-
--- The answer of every call about one request.
-create or replace function agents.approval(p_id uuid)
-returns jsonb language plpgsql stable as $$
-begin
-    return (select to_jsonb(a) from agents.approvals_v a where a.id = p_id);
-end
-$$;
 
 -- A policy's deadline is fixed by the ask. The global one follows the setting.
 create or replace function agents.deadline(p_run agents.team_runs, p_timeout_hours numeric)
@@ -76,14 +57,16 @@ begin
 end
 $$;
 
--- This and the next are functions, so that reading a plain request does not set up their queries.
 create or replace function agents.votes_on(p_id uuid)
-returns jsonb language sql stable as $$
-    select coalesce(jsonb_agg(
-        to_jsonb(v) - '{team_run_id,quorum,demands}'::text[]
-        || jsonb_build_object('handle', l.handle, 'rules', coalesce(v.rules, '{}')) order by v.voted_at), '[]')
-    from agents.votes v join agents.lensers l on l.id = v.lenser_id
-    where v.team_run_id = p_id
+returns jsonb language plpgsql stable as $$
+begin
+    return (
+        select coalesce(jsonb_agg(
+            to_jsonb(v) - '{team_run_id,quorum,demands}'::text[]
+            || jsonb_build_object('handle', l.handle, 'rules', coalesce(v.rules, '{}')) order by v.voted_at), '[]')
+        from agents.votes v join agents.lensers l on l.id = v.lenser_id
+        where v.team_run_id = p_id);
+end
 $$;
 
 create or replace function agents.principals(p_lenser_ids uuid[], p_barred uuid[])
@@ -96,56 +79,80 @@ begin
 end
 $$;
 
--- Every request as clients see it.
-create or replace view agents.approvals_v as
-select
-    r.id, r.ai_lenser_id, r.team_id, r.workflow_id, r.workflow_run_id, r.workflow_assignment_id, r.schedule_id,
-    (select handle from agents.ai_lensers where id = r.ai_lenser_id) as ai_lenser_handle,
-    (select title from lenses.workflows where id = r.workflow_id) as workflow_title,
-    case when due.is_past or due.has_lapsed then 'cancelled' else r.status end as status,
-    case when due.is_past then 'timed_out' when due.has_lapsed then 'withdrawn' else r.approval_status end
-        as approval_status,
-    case when due.is_past
-        then r.metadata || agents.timeout_metadata(due.deadline, r.timeout_minutes, global.hours)
-        when due.has_lapsed then r.metadata || jsonb_build_object(
-            'withdrawn_at', agents.rfc3339(due.claim_by), 'withdrawal_reason', agents.lapse_reason())
-        else r.metadata
-    end as metadata,
-    r.gate_kind, r.gate_reason, r.gate_layer, r.gate_explanation, r.requested_action,
-    r.metadata ->> 'requester_agent_id' as requester_agent_id,
-    r.metadata ->> 'requested_permission' as requested_permission,
-    r.metadata ->> 'action_target' as action_target,
-    r.inputs, r.context,
-    case when r.approval_status in ('approved', 'not_required') and due.has_lapsed is not true
-        then coalesce(r.modified_inputs, r.inputs) end as effective_inputs,
-    r.detached, r.standing_approval_id,
-    greatest(r.quorum, (due.needs -> 'votes_needed')::integer) as quorum,
-    case when due.takes_votes then agents.votes_on(r.id) else '[]' end as votes,
-    case when r.approval_status <> 'pending' or due.is_past then 0
-         else coalesce((due.needs -> 'votes_needed')::integer, 1)
-    end as votes_needed,
-    case when not due.is_past and due.needs is not null then due.needs -> 'awaited' else '[]' end as awaited,
-    coalesce(r.rules || r.later_rules, r.rules, r.later_rules, '[]') as rules,
-    case when r.on_behalf_of is null then '[]' else agents.principals(r.on_behalf_of, r.barred) end as on_behalf_of,
-    r.created_at,
-    case when r.approval_status = 'timed_out' and r.policy_deadline is null
-        then r.created_at + (r.metadata -> 'timeout_hours')::numeric * interval '1 hour'
-        else due.deadline
-    end as expires_at,
-    case when not due.has_lapsed then due.claim_by end as claim_by,
-    r.started_at, r.completed_at
-from agents.team_runs r
--- OFFSET keeps the planner from inlining these, which would work them out once for each column that uses them.
-cross join (select agents.timeout_hours() as hours offset 0) as global
-cross join lateral (
-    select agents.deadline(r, global.hours) as deadline,
-           r.approval_status = 'pending' and agents.deadline(r, global.hours) <= statement_timestamp() as is_past,
-           agents.claim_by(r) as claim_by,
-           agents.claim_by(r) <= statement_timestamp() as has_lapsed,
-           agents.takes_votes(r) as takes_votes,
-           case when r.approval_status = 'pending' and agents.takes_votes(r) then agents.still_needed(r) end as needs
-    offset 0
-) as due;
+create or replace function agents.approval(p_id uuid)
+returns jsonb language plpgsql stable as $$
+declare
+    v_run agents.team_runs;
+begin
+    select * into v_run from agents.team_runs where id = p_id;
+    return agents.approval_of(v_run);
+end
+$$;
+
+-- A request as clients see it, and the answer of every call about one. Postgres sets up an expression anew in each
+-- transaction that reaches it, so what few requests have is kept in branches.
+create or replace function agents.approval_of(r agents.team_runs)
+returns jsonb language plpgsql stable as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+    v_expires_at timestamptz := agents.deadline(r, v_hours);
+    v_claim_by timestamptz;
+    v_handle text;
+    v_answer jsonb;
+begin
+    if r.valid_minutes is not null then
+        v_claim_by := agents.claim_by(r);
+    end if;
+    if r.status = 'blocked' and v_expires_at <= statement_timestamp() then
+        r.status := 'cancelled';
+        r.approval_status := 'timed_out';
+        r.metadata := r.metadata || agents.timeout_metadata(v_expires_at, r.timeout_minutes, v_hours);
+    elsif v_claim_by <= statement_timestamp() then
+        r.status := 'cancelled';
+        r.approval_status := 'withdrawn';
+        r.metadata := r.metadata || jsonb_build_object(
+            'withdrawn_at', agents.rfc3339(v_claim_by), 'withdrawal_reason', agents.lapse_reason());
+        v_claim_by := null;
+    elsif r.approval_status = 'timed_out' and r.policy_deadline is null then
+        v_expires_at := r.created_at + (r.metadata -> 'timeout_hours')::numeric * interval '1 hour';
+    end if;
+
+    select handle into v_handle from agents.ai_lensers where id = r.ai_lenser_id;
+    v_answer := jsonb_build_object(
+        'id', r.id, 'ai_lenser_id', r.ai_lenser_id, 'ai_lenser_handle', v_handle, 'team_id', r.team_id,
+        'workflow_id', r.workflow_id, 'workflow_title', null, 'workflow_run_id', r.workflow_run_id,
+        'workflow_assignment_id', r.workflow_assignment_id, 'schedule_id', r.schedule_id, 'detached', r.detached,
+        'status', r.status, 'approval_status', r.approval_status, 'metadata', r.metadata,
+        'gate_kind', r.gate_kind, 'gate_reason', r.gate_reason, 'gate_layer', r.gate_layer,
+        'gate_explanation', r.gate_explanation, 'requested_action', r.requested_action,
+        'requester_agent_id', r.metadata -> 'requester_agent_id',
+        'requested_permission', r.metadata -> 'requested_permission', 'action_target', r.metadata -> 'action_target',
+        'inputs', r.inputs, 'context', r.context,
+        'effective_inputs',
+            case when r.approval_status in ('approved', 'not_required') then coalesce(r.modified_inputs, r.inputs) end,
+        'rules', coalesce(r.rules || r.later_rules, r.rules, r.later_rules, '[]'),
+        'standing_approval_id', r.standing_approval_id, 'on_behalf_of', '[]'::jsonb,
+        'quorum', r.quorum, 'votes', '[]'::jsonb, 'awaited', '[]'::jsonb,
+        'votes_needed', (r.status = 'blocked')::integer,
+        'created_at', r.created_at, 'expires_at', v_expires_at, 'claim_by', v_claim_by,
+        'last_waited_at', r.last_waited_at, 'started_at', r.started_at, 'completed_at', r.completed_at);
+
+    if r.workflow_id is not null then
+        v_answer['workflow_title'] := (select to_jsonb(title) from lenses.workflows where id = r.workflow_id);
+    end if;
+    if r.on_behalf_of is not null then
+        v_answer['on_behalf_of'] := agents.principals(r.on_behalf_of, r.barred);
+    end if;
+    if agents.takes_votes(r) then
+        v_answer['votes'] := agents.votes_on(r.id);
+        if r.status = 'blocked' then
+            v_answer := v_answer || agents.still_needed(r);
+            v_answer['quorum'] := greatest(v_answer -> 'quorum', v_answer -> 'votes_needed');
+        end if;
+    end if;
+    return v_answer;
+end
+$$;
 
 
 -- Internal: how a request changes -----------------------------------------------------------------------------

@@ -7,10 +7,12 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Checks a pattern, and gives it in Postgres's dialect, over the whole text. `literal` is a text that every match
--- holds, which is far quicker to look for. Match under `collate "C"`, so that the locale plays no part.
+-- Checks a pattern, and gives it in Postgres's dialect, over the whole text. Every match holds `literal` as it is
+-- written, and one of `words` in some case: both are far quicker to look for. Match under `collate "C"`, so that the
+-- locale plays no part.
 create or replace function agents.compile_pattern(
-    p_where text, p_pattern text, p_is_exact boolean, p_is_kind boolean, out pattern text, out literal text)
+    p_where text, p_pattern text, p_is_exact boolean, p_is_kind boolean,
+    out pattern text, out literal text, out words text[])
 language plpgsql as $$
 declare
     v_flags text := coalesce(substring(p_pattern from '^\(\?[is]{1,2}\)'), '');
@@ -40,8 +42,9 @@ begin
     exception when invalid_regular_expression then
         perform agents.refuse_value(p_where || ' is an ' || sqlerrm);
     end;
-    if not (p_is_exact and v_ignores_case) then
-        literal := agents.pattern_literal(v_tokens);
+    words := agents.pattern_words(v_tokens);
+    if cardinality(words) = 1 and not (p_is_exact and v_ignores_case) then
+        select part into literal from string_to_table(words[1], '#') as part order by length(part) desc limit 1;
     end if;
 end
 $$;
@@ -135,21 +138,56 @@ begin
 end
 $$;
 
--- The longest run of plain ASCII characters that no group, repeat or alternative makes optional.
-create or replace function agents.pattern_literal(p_tokens text[])
-returns text language sql immutable as $$
-    with nested as (
-        select token, place, lead(token, 1, '') over in_order as next,
-               sum(case when token in ('(', '(?:') then 1 when token = ')' then -1 else 0 end) over in_order as depth
-        from unnest(p_tokens) with ordinality as tokens (token, place)
-        window in_order as (order by place)
-    )
-    select run
-    from string_to_table((
-        select string_agg(case when depth = 0 and token ~ '^[A-Za-z0-9 _@/=-]$' and next !~ '^[*?{]' then token
-                               else '|' end, '' order by place)
-        from nested), '|') as run
-    where run <> '' and not exists (select from nested where token = '|' and depth = 0)
-    order by length(run) desc
-    limit 1
+-- Runs of plain ASCII characters, of which every match holds one. `#` stands for any digit. Null if none is sure.
+create or replace function agents.pattern_words(p_tokens text[])
+returns text[] language plpgsql immutable as $$
+declare
+    v_token text;
+    v_repeat text;
+    v_least integer;         -- how often the token, or the group that it closes, must occur
+    v_depth integer := 0;
+    v_opening integer;
+    v_run text := '';
+    v_best text[];           -- of the alternative that is being read
+    v_words text[] := '{}';
+begin
+    p_tokens := p_tokens || '|'::text;
+    for v_place in 1 .. cardinality(p_tokens) loop
+        v_token := p_tokens[v_place];
+        v_repeat := substring(p_tokens[v_place + 1] from '^[*+?{].*');
+        v_least := case when v_repeat is null or v_repeat = '+' then 1
+                        else coalesce(substring(v_repeat from '^\{([0-9]+)')::integer, 0) end;
+        if v_token in ('(', '(?:') then
+            v_opening := case v_depth when 0 then v_place else v_opening end;
+            v_depth := v_depth + 1;
+        elsif v_token = ')' then
+            v_depth := v_depth - 1;
+            if v_depth = 0 and v_least > 0 then
+                v_best := agents.rarer_words(v_best, agents.pattern_words(p_tokens[v_opening + 1 : v_place - 1]));
+            end if;
+        elsif v_depth = 0 and v_token ~ '^([A-Za-z0-9 _@/=-]|\\d|\[0-9\])$' then
+            v_run := v_run || repeat(case length(v_token) when 1 then v_token else '#' end, v_least);
+            continue;
+        end if;
+
+        v_best := agents.rarer_words(v_best, array[v_run]);
+        v_run := '';
+        if v_token = '|' and v_depth = 0 then
+            if v_best is null then
+                return null;
+            end if;
+            v_words := v_words || v_best;
+            v_best := null;
+        end if;
+    end loop;
+    return v_words;
+end
+$$;
+
+-- The list whose shortest word is longer. Null if each is null or has an empty word.
+create or replace function agents.rarer_words(p_these text[], p_those text[])
+returns text[] language sql immutable as $$
+    select words from (values (p_these), (p_those)) as lists (words),
+        lateral (select min(length(word)) from unnest(words) as word) as shortest (length)
+    where length > 0 order by length desc limit 1
 $$;

@@ -178,8 +178,8 @@ begin
                 if jsonb_typeof(v_operand) <> 'string' or length(v_operand #>> '{}') not between 1 and 500 then
                     perform agents.refuse_value(v_where || ' must be a string of 1 to 500 characters');
                 elsif v_test = 'matches' then
-                    select pattern, case when p_is_exact then literal else lower(literal collate "C") end
-                    into v.pattern, v_literal
+                    select pattern, case when p_is_exact then literal else lower(literal collate "C") end, words
+                    into v.pattern, v_literal, v.words
                     from agents.compile_pattern(v_where, v_operand #>> '{}', p_is_exact, p_field = 'gate_kind');
                 else
                     v_literal := agents.operand_text(p_field, v_operand #>> '{}', v_form);

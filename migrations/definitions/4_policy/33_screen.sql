@@ -3,7 +3,8 @@
 -- Trying a rule takes tens of microseconds, and a screen about one. It only ever says that a rule plainly does not
 -- apply, so a rule that it lets by is judged all the same. It says so when:
 -- - the request's kind is not among its `kinds`;
--- - its text fields hold only strings (`reads_text`), and the request lacks one of `all_words` or each of `any_words`;
+-- - its text fields hold only strings (`reads_text`), and the request lacks one of `all_words`, each of `any_words`
+--   or, once its digits are all alike, each of `any_shapes`;
 -- - every value in a field plainly fails, a field that must exist does not, or none of its fields does (`ruled_out`).
 
 
@@ -21,9 +22,15 @@ begin
 end
 $$;
 
+create or replace function agents.shapes_of(p_words bytea)
+returns bytea language sql stable as $$
+    select convert_to(translate(convert_from(p_words, 'UTF8'), '0123456789', '##########'), 'UTF8')
+$$;
+
 create or replace function agents.compile_screen(
-    p_conditions agents.condition[], p_if jsonb,
-    out kinds text[], out all_words bytea[], out any_words bytea[], out reads_text jsonpath, out ruled_out jsonpath)
+    p_conditions agents.condition[], p_if jsonb, p_is_exact boolean,
+    out kinds text[], out all_words bytea[], out any_words bytea[], out any_shapes bytea[],
+    out reads_text jsonpath, out ruled_out jsonpath)
 language plpgsql as $$
 declare
     c agents.condition;
@@ -41,7 +48,7 @@ begin
             where starts_with(step, '.')));
         v_absent := v_absent || case when c.must_exist is not false then v_is_absent end;
         v_ruled_out := v_ruled_out || case when c.must_exist then v_is_absent end
-            || agents.every_item(c.path, agents.value_fails(c, p_if -> c.field));
+            || agents.every_item(c.path, agents.value_fails(c, p_if -> c.field, p_is_exact));
 
         -- An operand that is a plain decimal also equals what is written otherwise.
         v_keys := case when 'string' = any (v_keys) and not v_keys && '{number,boolean,null}'
@@ -60,6 +67,9 @@ begin
         end if;
         all_words := all_words || array(
             select agents.word_in(regexp_replace(shape, '\\(.)|%', '\1', 'g')) from unnest(c.likes) as shape);
+        if any_shapes is null and (cardinality(c.words) > 1 or strpos(c.words[1], '#') > 0) then
+            any_shapes := array(select distinct agents.shapes_of(agents.word_in(word)) from unnest(c.words) as word);
+        end if;
         v_reads_text := v_reads_text || agents.every_item(c.path, '@.type() == "string"');
     end loop;
 
@@ -97,8 +107,18 @@ returns text language sql immutable as $$
                 else 'exists($' || agents.json_path(p_path) || ' ? (' || p_filter || '))' end
 $$;
 
+-- An operand and, where case is ignored, the usual other ways to write it.
+create or replace function agents.spellings(p_operand jsonb, p_is_exact boolean)
+returns setof jsonb language sql stable as $$
+    select p_operand
+    union
+    select to_jsonb(unnest(array[lower(text), upper(text), initcap(text)]))
+    from (select (p_operand #>> '{}') collate "C") as given (text)
+    where jsonb_typeof(p_operand) = 'string' and not p_is_exact
+$$;
+
 -- An SQL/JSON filter for values that plainly fail a condition, whose tests were written as `p_tests`.
-create or replace function agents.value_fails(c agents.condition, p_tests jsonb)
+create or replace function agents.value_fails(c agents.condition, p_tests jsonb, p_is_exact boolean)
 returns text language sql immutable as $$
     select nullif(concat_ws(' || ',
         agents.number_fails(agents.number_test(c.range, keys)),
@@ -106,8 +126,10 @@ returns text language sql immutable as $$
         agents.equals_any(c.path, array(
             select to_jsonb(answer) from unnest('{true,false}'::boolean[]) as answer
             where 'boolean' = any (keys) and answer::text <> all (keys)
-            union all
-            select jsonb_array_elements(jsonb_path_query_array(p_tests, '$.ne') || coalesce(p_tests -> 'not_in', '[]'))
+            union
+            select agents.spellings(operand, p_is_exact)
+            from jsonb_array_elements(jsonb_path_query_array(p_tests, '$.ne') || coalesce(p_tests -> 'not_in', '[]'))
+                as operand
         ))), '')
     from coalesce(c.eq, c.among) as keys
 $$;
@@ -118,7 +140,7 @@ create or replace function agents.equals_any(p_path text[], p_values jsonb[])
 returns text language sql immutable as $$
     select string_agg(case when p_path && '{*,**}' then format('@.type() == "%s" && ', jsonb_typeof(value)) else '' end
                       || '@ == ' || value::text, ' || ')
-    from unnest(p_values) as value where agents.is_ascii(value::text) having count(*) <= 50
+    from unnest(p_values) as value where agents.is_ascii(value::text) having count(*) <= 150
 $$;
 
 -- An SQL/JSON filter: a number is in this range, and among these keys. Null when neither asks for a number.

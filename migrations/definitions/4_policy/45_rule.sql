@@ -58,12 +58,14 @@ begin
         v_conditions[v_place].shortcut := agents.shortcut(v_conditions[v_place]);
     end loop;
     v_needs := agents.compile_approvers(v_where, p_ai_lenser_id, p_rule);
-    insert into agents.rules
+    insert into agents.rules (
+        layer_id, place, kinds, all_words, any_words, any_shapes, reads_text, ruled_out,
+        ai_lenser_id, name, outcome, conditions, group_id, quorum, finding)
     select p_layer_id, p_place, screen.*, p_ai_lenser_id, v_name, v_then, v_conditions,
         v_needs.group_id, v_needs.quorum,
         p_rule - 'if' || jsonb_strip_nulls(to_jsonb(v_needs) || jsonb_build_object(
             'budget', agents.compile_budget(v_where || '.budget', p_layer_id, v_name, p_rule -> 'budget')))
-    from agents.compile_screen(v_conditions, p_rule -> 'if') as screen;
+    from agents.compile_screen(v_conditions, p_rule -> 'if', p_is_exact => v_then = 'allow') as screen;
 end
 $$;
 

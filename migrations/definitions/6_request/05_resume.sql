@@ -42,10 +42,10 @@ $$;
 -- the agent's own withdrawal. Only a plain index scan marks the entries of claimed runs as dead, and a call that is
 -- made all day leaves many.
 create or replace function agents.request_to_resume(p_digest bytea, p_except jsonb)
-returns uuid language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
+returns agents.team_runs language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
 begin
     return (
-        select id from agents.team_runs r
+        select r from agents.team_runs r
         where resume_digest = p_digest and started_at is null and (p_except ? id::text) is not true
           and case status
               when 'blocked' then true

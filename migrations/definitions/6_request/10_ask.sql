@@ -7,18 +7,22 @@
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- Asks. `p_id` is chosen by the API, so that its own retry on a new connection finds the first
--- try's row. Answers {created, approval}.
-create or replace function agents_api.create_approval(p_token bytea, p_id uuid, p_key text, p_body jsonb)
+-- Asks. `p_id` is chosen by the API, so that its own retry on a new connection finds the first try's row. With
+-- `p_claim_key`, a run that needs no person is claimed too. Answers {created, approval}.
+create or replace function agents_api.ask(p_token bytea, p_id uuid, p_key text, p_claim_key text, p_body jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
+    v_claim_key text;
     v_digest bytea;
     v_resume_digest bytea;
     v_run agents.team_runs;
 begin
-    perform agents.check_idempotency_key(p_key);
-    perform pg_advisory_xact_lock(hashtextextended(v_agent.ai_lenser_id || coalesce(p_key, p_id::text), 0));
+    if p_claim_key is not null then
+        v_claim_key := agents.claim_key(v_agent, 'Claim-Key', p_claim_key);
+    end if;
+    perform agents.check_key('Idempotency-Key', p_key),
+        pg_advisory_xact_lock(hashtextextended(v_agent.ai_lenser_id || coalesce(p_key, p_id::text), 0));
 
     if p_key is null then
         -- With `=`, a table that has no statistics yet is searched through the workspace's whole history.
@@ -30,9 +34,16 @@ begin
         where idempotency_key = p_key and ai_lenser_id = v_agent.ai_lenser_id;
     end if;
 
-    if v_run.id is null and p_body ? 'resume' then
+    if found then
+        if v_run.body_digest <> v_digest then
+            perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used with a different body');
+        elsif v_claim_key is not null then
+            v_run := agents.claim_if_free(v_run, v_agent, v_claim_key);
+        end if;
+    elsif p_body ? 'resume' then
+        -- What this finds is not claimed here. It does not bear this ask's key, so a retry could not find it again.
         v_resume_digest := agents.resume_digest(v_agent, p_body);
-        v_run.id := agents.request_to_resume(v_resume_digest, p_body #> '{resume,except}');
+        v_run := agents.request_to_resume(v_resume_digest, p_body #> '{resume,except}');
     end if;
 
     if v_run.id is null then
@@ -45,12 +56,17 @@ begin
         if v_resume_digest is not null then
             v_run := agents.make_resumable(v_run, v_resume_digest);
         end if;
-        perform agents.file_request(v_run, p_may_wait => not p_body @> '{"may_wait": false}');
-    elsif v_run.body_digest <> v_digest then
-        perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used with a different body');
+        v_run := agents.file_request(v_run, not p_body @> '{"may_wait": false}', v_agent, v_claim_key);
     end if;
+    return jsonb_build_object('created', v_run.id = p_id, 'approval', agents.approval_of(v_run));
+end
+$$;
 
-    return jsonb_build_object('created', v_run.id = p_id, 'approval', agents.approval(v_run.id));
+-- As 0.1.0 calls it.
+create or replace function agents_api.create_approval(p_token bytea, p_id uuid, p_key text, p_body jsonb)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    return agents_api.ask(p_token, p_id, p_key, null, p_body);
 end
 $$;
 
@@ -153,8 +169,9 @@ end
 $$;
 
 -- Stores a judged request with its first event. A standing approval that covers it is used up by one.
-create or replace function agents.file_request(p_run agents.team_runs, p_may_wait boolean)
-returns void language plpgsql as $$
+create or replace function agents.file_request(
+    p_run agents.team_runs, p_may_wait boolean, p_agent agents.tokens, p_claim_key text)
+returns agents.team_runs language plpgsql as $$
 declare
     v_grant agents.standing_approvals;
     v_event text := 'approval_' || p_run.approval_status;
@@ -204,6 +221,13 @@ begin
         perform agents.check_room_to_wait(p_run);
     end if;
 
+    -- Of a claim's checks only the pause is left: today's rules were applied a moment ago, under the same lock.
+    if p_claim_key is not null and p_run.status = 'queued' and not agents.is_paused(p_run.ai_lenser_id) then
+        p_run.status := 'running';
+        p_run.started_at := clock_timestamp();
+        p_run.claim_key := p_claim_key;
+    end if;
+
     p_run.metadata := p_run.metadata || v_decision;
     insert into agents.team_runs select p_run.*;
     perform agents.record_event(p_run, v_event, v_decision || jsonb_build_object(
@@ -212,8 +236,11 @@ begin
         || case when p_run.rules is null then '{}' else jsonb_build_object('rules', p_run.rules) end
         || case when p_run.on_behalf_of is null then '{}'
                 else jsonb_build_object('on_behalf_of', p_run.on_behalf_of) end);
-    if p_run.approval_status = 'rejected' and p_run.workflow_run_id is not null then
+    if p_run.status = 'running' then
+        perform agents.record_claim(p_run, p_agent);
+    elsif p_run.status = 'failed' and p_run.workflow_run_id is not null then
         perform agents.end_workflow_run(p_run.ai_lenser_id, p_run.workflow_run_id, 'failed');
     end if;
+    return p_run;
 end
 $$;

@@ -123,28 +123,35 @@ $$;
 -- These requests as a list shows them, newest first: without inputs, and so without the edits to them or the
 -- values that rules saw.
 create or replace function agents.summaries(p_ids uuid[])
-returns jsonb[] language plpgsql stable as $$
+returns jsonb[] language plpgsql stable set plan_cache_mode = auto as $$
+declare
+    v_run agents.team_runs;
+    v_item jsonb;
+    v_items jsonb[] := '{}';
 begin
-    return array(
-        select to_jsonb(a) || agents.cursor_at(a.created_at, a.id)
-        from (
-            select
-                id, ai_lenser_id, ai_lenser_handle, team_id, workflow_id, workflow_title, workflow_run_id,
-                workflow_assignment_id, schedule_id, status, approval_status,
-                metadata - 'decision_modifications' as metadata,
-                gate_kind, gate_reason, gate_layer, gate_explanation, requested_action,
-                requester_agent_id, requested_permission, action_target, detached, standing_approval_id, quorum,
-                case when votes = '[]' then votes else (
-                    select coalesce(jsonb_agg(vote - 'modifications'), '[]') from jsonb_array_elements(votes) as vote)
-                end as votes,
-                case when rules = '[]' then rules else (
-                    select jsonb_agg(rule - 'values') from jsonb_array_elements(rules) as rule)
-                end as rules,
-                votes_needed, awaited, on_behalf_of, created_at, expires_at, claim_by, started_at, completed_at
-            from agents.approvals_v
-            where id = any (p_ids)
-        ) as a
-        order by a.created_at desc, a.id desc);
+    for v_run in select * from agents.team_runs where id = any (p_ids) order by created_at desc, id desc loop
+        -- Dropped first, so that large ones are never fetched.
+        v_run.inputs := null;
+        v_run.modified_inputs := null;
+        v_run.context := null;
+        v_run.metadata := v_run.metadata - 'decision_modifications';
+        v_item := agents.approval_of(v_run) - '{inputs,effective_inputs,context}'::text[];
+        if v_item -> 'votes' <> '[]' then
+            v_item['votes'] := agents.each_without(v_item -> 'votes', 'modifications');
+        end if;
+        if v_item -> 'rules' <> '[]' then
+            v_item['rules'] := agents.each_without(v_item -> 'rules', 'values');
+        end if;
+        v_items := v_items || (v_item || agents.cursor_at(v_run.created_at, v_run.id));
+    end loop;
+    return v_items;
+end
+$$;
+
+create or replace function agents.each_without(p_objects jsonb, p_key text)
+returns jsonb language plpgsql immutable as $$
+begin
+    return (select jsonb_agg(object - p_key) from jsonb_array_elements(p_objects) as object);
 end
 $$;
 

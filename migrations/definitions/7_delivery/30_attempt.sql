@@ -216,6 +216,6 @@ begin
     end if;
     return (p_delivery.created_at < now() - interval '1 minute'
             or exists (select from agents.delivery_attempts where delivery_id = p_delivery.id))
-        and (select approval_status <> 'pending' from agents.approvals_v where id = p_delivery.team_run_id);
+        and agents.approval(p_delivery.team_run_id) ->> 'approval_status' <> 'pending';
 end
 $$;

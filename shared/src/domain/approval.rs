@@ -1,5 +1,6 @@
 //! A request, its states, and how it reads.
 
+use chrono::{TimeDelta, Utc};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -30,6 +31,9 @@ named_enum! {
         Completed = "completed", Failed = "failed", Cancelled = "cancelled",
     }
 }
+
+/// An agent that is still waiting shows up more often than this.
+const LONGEST_SILENCE: TimeDelta = TimeDelta::seconds(90);
 
 /// A request for approval, and the run that it holds back. Lists leave out `inputs`, `effective_inputs`,
 /// `context`, the modifications and the values that rules saw.
@@ -86,6 +90,8 @@ pub struct Approval {
     pub expires_at: Time,
     /// When an unclaimed yes lapses, under `validMinutes` or `resume`.
     pub claim_by: Option<Time>,
+    /// When an agent last waited on it or polled it, to within a minute. Null if none has.
+    pub last_waited_at: Option<Time>,
     pub started_at: Option<Time>,
     pub completed_at: Option<Time>,
 }
@@ -121,6 +127,11 @@ impl Approval {
 
     pub fn is_pending(&self) -> bool {
         self.approval_status == ApprovalStatus::Pending
+    }
+
+    /// When its agent was last heard from, if that waited for a decision and has stopped.
+    pub fn unattended_since(&self) -> Option<Time> {
+        self.last_waited_at.filter(|time| self.is_pending() && !self.detached && Utc::now() - *time > LONGEST_SILENCE)
     }
 
     pub fn takes_votes(&self) -> bool {

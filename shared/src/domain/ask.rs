@@ -80,8 +80,8 @@ pub struct Withdrawal {
 
 impl Caller {
     /// The id is chosen here, which is what makes the call safe to repeat without a key.
-    pub async fn ask(&self, ask: &Ask, key: Option<String>) -> Result<Asked> {
-        let call = Call::repeatable("agents_api.create_approval", &[&Id::<Approval>::random(), &key, &Json::of(ask)]);
+    pub async fn ask(&self, ask: &Ask, key: Option<String>, claim_key: Option<String>) -> Result<Asked> {
+        let call = Call::repeatable("agents_api.ask", &[&Id::<Approval>::random(), &key, &claim_key, &Json::of(ask)]);
         let Asked { created, approval } = self.run(call).await?;
         Ok(Asked { created, approval: approval.logged("asked") })
     }

@@ -1,6 +1,6 @@
 //! Where every call starts: the gate, someone who holds a token, and the workspace that they work in.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use futures_util::future::BoxFuture;
 use serde::de::DeserializeOwned;
@@ -10,6 +10,7 @@ use crate::{
     db::{Answer, Call, Database},
     env::BadSetting,
     queue::{Queue, Wakeup},
+    wait::Waiters,
 };
 
 /// A caller waits no longer than this for SQS. What is not sent by then is the sweep's to send.
@@ -20,12 +21,17 @@ const RELAY_PATIENCE: Duration = Duration::from_secs(1);
 pub struct Gate {
     pub database: Database,
     pub queue: Queue,
+    pub(super) waiters: Arc<Waiters>,
 }
 
 impl Gate {
+    pub fn new(database: Database, queue: Queue) -> Self {
+        Self { waiters: Arc::new(Waiters::new(&database)), database, queue }
+    }
+
     /// The gate of a Lambda function. It handles one event at a time, so it holds one connection.
     pub fn from_env() -> Result<Self, BadSetting> {
-        Ok(Self { database: Database::from_env(1)?, queue: Queue::from_env()? })
+        Ok(Self::new(Database::from_env(1)?, Queue::from_env()?))
     }
 
     pub fn caller(&self, token: Secret) -> Caller {
@@ -52,8 +58,8 @@ impl Gate {
 /// Whoever holds a token. Each call checks the token anew, in the round trip that does the work.
 #[derive(Clone)]
 pub struct Caller {
-    gate: Gate,
-    token: Secret,
+    pub(super) gate: Gate,
+    pub(super) token: Secret,
 }
 
 impl Caller {

@@ -29,4 +29,5 @@ pub mod stats;
 pub mod token;
 pub mod trial;
 pub mod vote;
+pub mod wait;
 pub mod workflow;

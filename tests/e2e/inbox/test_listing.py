@@ -1,6 +1,7 @@
 from playwright.sync_api import expect
 
 from rig.lf import Lf
+from rig.postgres import sql
 
 
 def test_filters_search_and_paging_live_in_the_url(dev, visit):
@@ -79,3 +80,18 @@ def test_a_full_queue_page_is_under_60_kb_with_its_assets(dev, visit):
     assets = page.locator("link, script").evaluate_all("all => all.map(one => one.href || one.src)")
     assert len(assets) == 3 and all(url.startswith(dev.url) for url in assets)
     assert sum(len(page.request.get(url).body()) for url in [page.url, *assets]) < 60_000
+
+
+def test_a_request_says_when_its_agent_has_stopped_waiting(dev, visit):
+    ids = {name: dev.agent.ask(name, detached=name == "detached") for name in ("gone", "detached", "waiting", "new")}
+    for name in "gone", "detached":
+        gave_up = "update agents.team_runs set last_waited_at = now() - interval '5 minutes' where id = %s"
+        sql(dev.ready["database_url"], gave_up, ids[name])
+    dev.agent.read(ids["waiting"])
+    page = visit()
+    expect(page.locator(".rows li", has_text="nobody is listening").locator("a")).to_have_text(["gone"])
+    page.get_by_role("link", name="gone").click()
+    expect(page.locator("#unattended")).to_contain_text("stopped waiting 5m ago")
+    dev.agent.read(ids["gone"])
+    page.reload()
+    expect(page.locator("#unattended")).to_have_count(0)

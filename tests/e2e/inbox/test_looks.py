@@ -78,7 +78,9 @@ def pages(dev, receiver):
     barred = ask("Refund my own order", "refund", "3 minutes", on_behalf_of=dev.ready["owner_id"], **large)
     denied = ask("Clear out the old orders", "sql", "5 minutes", inputs={"query": "DROP TABLE orders; " + "z" * 300})
     tool = {"action_target": "mcp-git", "tool_description": TOOL_DESCRIPTION, "workflow_id": None}
-    call = ask("Call git_reset on mcp-git", "git_reset", "1 minute", inputs={"repo_path": "/srv/shop"}, **tool)
+    call = ask("Call git_reset on mcp-git", "git_reset", "8 minutes", inputs={"repo_path": "/srv/shop"}, **tool)
+    gave_up = "update agents.team_runs set last_waited_at = now() - interval '7 minutes' where id = %s"
+    sql(dev.ready["database_url"], gave_up, call)
     dev.lf.run("policy", "set", '{"quorum": 2}')
     voted = ask("Refund order A-17", "refund", "1 minute", inputs={"cents": 49000}, workflow_id=workflows[1])
     second.modify(voted, cents=4900)

@@ -159,12 +159,31 @@ def test_a_gate_that_is_away_or_refuses_the_agent_runs_nothing(dev, allow_all, s
 
 
 @pytest.mark.parametrize("has_effect", [False, True])
-@pytest.mark.parametrize("step", ["ask", "poll", "claim", "finish"])
+@pytest.mark.parametrize("step", ["ask", "wait", "claim", "finish"])
 def test_a_lost_answer_at_any_step_still_gives_one_run(dev, server, connect, proxy, pending, runs, step, has_effect):
     fault, session = proxy.add(step, 502, has_effect=has_effect), connect(LF_URL=proxy.url)
     session.request("tools/list")
     call = session.start("send")
-    dev.owner.decide(eventually(lambda: proxy.count("poll") and pending())[0]["id"])
+    dev.owner.decide(eventually(lambda: proxy.count("wait") and pending())[0]["id"])
     assert words(session.result(call)) == "done"
     runs("approved/completed")
     assert fault.hit.is_set() and len(server.got()) == 1
+
+
+@pytest.mark.parametrize("has_effect", [False, True])
+def test_a_call_that_needs_nobody_is_an_ask_and_a_finish(allow_all, server, connect, proxy, runs, has_effect):
+    session = connect(LF_URL=proxy.url)
+    assert words(session.call("send")) == "done"
+    runs("not_required/completed")
+    assert proxy.steps() == ["me", "ask", "finish"]
+    proxy.add("ask", 502, has_effect=has_effect)
+    assert words(session.call("send")) == "done"
+    runs("not_required/completed", "not_required/completed")
+    assert len(server.got()) == 2
+
+
+def test_an_ask_whose_answer_never_comes_is_not_left_running(allow_all, server, connect, proxy, runs):
+    proxy.add("ask", 502, has_effect=True)
+    session = connect("--hold=0", LF_URL=proxy.url)
+    assert "cannot be reached" in refusal(session.call("send"))
+    assert "never started" in runs("not_required/failed")[0]["metadata"]["error"] and not server.got()

@@ -1,5 +1,6 @@
 """Calls that outlast the hold, calls that are alike, and calls that the client gives up."""
 
+import json
 import signal
 import time
 
@@ -80,9 +81,10 @@ def test_a_cancellation_in_one_proxy_leaves_the_same_call_in_another_waiting(dev
     assert words(sessions[1].result(2)) == "done"
 
 
-def test_a_claim_that_outlasts_the_hold_still_runs(allow_all, connect, proxy):
+def test_a_claim_that_outlasts_the_hold_still_runs(dev, connect, pending, proxy):
     fault, session = proxy.add("claim"), connect("--hold=3", LF_URL=proxy.url)
     call = session.start("send")
+    dev.owner.decide(pending()[0]["id"])
     fault.hit.wait()
     time.sleep(4.1)
     fault.release.set()
@@ -115,14 +117,20 @@ def test_a_cancelled_call_is_withdrawn_and_the_server_never_hears_of_it(server, 
         ("ask", False, "withdrawn/cancelled"),
         ("ask", True, "withdrawn/cancelled"),
         ("claim", False, "withdrawn/cancelled"),
-        ("claim", True, "not_required/failed"),
+        ("claim", True, "approved/failed"),
+        ("free ask", False, "not_required/failed"),
+        ("free ask", True, "not_required/failed"),
     ],
 )
 def test_a_call_that_is_cancelled_in_mid_step_never_runs(
-    allow_all, server, connect, proxy, runs, step, has_effect, state
+    dev, server, connect, pending, proxy, runs, step, has_effect, state
 ):
-    fault, session = proxy.add(step, has_effect=has_effect), connect(LF_URL=proxy.url)
+    dev.lf.run("policy", "set", json.dumps({"requiresApproval": step != "free ask"}))
+    fault, session = proxy.add(step.split()[-1], has_effect=has_effect), connect(LF_URL=proxy.url)
+    session.request("tools/list")
     call = session.start("send")
+    if step == "claim":
+        dev.owner.decide(pending()[0]["id"])
     fault.hit.wait()
     session.cancel(call)
     runs(state)

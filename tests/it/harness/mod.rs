@@ -48,7 +48,7 @@ impl World {
 
     async fn on(database: String, workspace: &str) -> Self {
         let (sender, wakeups) = mpsc::unbounded_channel();
-        let gate = |user| Gate { database: server::pool(user, &database), queue: Queue::Channel(sender.clone()) };
+        let gate = |user| Gate::new(server::pool(user, &database), Queue::Channel(sender.clone()));
         let router = api::App::new(gate("api"), AddressGuard::default().allowing_loopback()).unwrap().router();
         let admin = server::pool("postgres", &database);
         let (owner, agent) = users(&router, admin.create_workspace(workspace, "owner").await.unwrap());
@@ -220,6 +220,7 @@ fn users(router: &Router, workspace: NewWorkspace) -> (User, User) {
         workspace: workspace.ai_lenser_id.to_string(),
         id: workspace.owner_id.to_string(),
         key: None,
+        claim_key: None,
     };
     (user(workspace.owner_token), user(workspace.agent_token))
 }

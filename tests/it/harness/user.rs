@@ -10,6 +10,7 @@ pub struct User {
     pub workspace: String,
     pub id: String,
     pub key: Option<String>,
+    pub claim_key: Option<String>,
 }
 
 impl User {
@@ -21,14 +22,18 @@ impl User {
         Self { key: Some(key.to_owned()), ..self.clone() }
     }
 
+    pub fn claiming(&self, key: &str) -> Self {
+        Self { claim_key: Some(key.to_owned()), ..self.clone() }
+    }
+
     pub async fn send(&self, method: &str, path: &str, body: impl Into<Body>) -> Reply {
         let path = path.replace('~', &format!("/v1/workspaces/{}", self.workspace));
         let mut request = Request::builder().method(method).uri(&path);
         if let Some(token) = &self.token {
             request = request.header("authorization", format!("Bearer {token}"));
         }
-        if let Some(key) = &self.key {
-            request = request.header("idempotency-key", key);
+        for (header, key) in [("idempotency-key", &self.key), ("claim-key", &self.claim_key)] {
+            request = key.iter().fold(request, |request, key| request.header(header, key));
         }
         let response = self.router.clone().oneshot(request.body(body.into()).unwrap()).await.unwrap();
         let status = response.status().as_u16();
@@ -83,6 +88,10 @@ impl User {
 
     pub async fn awaiting_me(&self) -> Vec<String> {
         self.get("/v1/approvals?awaiting_me=true").await.column("id")
+    }
+
+    pub async fn wait(&self, id: &str, seconds: &str) -> Reply {
+        self.get(&format!("/v1/approvals/{id}/wait?seconds={seconds}")).await
     }
 
     pub async fn claim(&self, id: &str) -> Reply {

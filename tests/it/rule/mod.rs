@@ -4,6 +4,7 @@ mod budget;
 mod condition;
 mod model;
 mod outcome;
+mod pattern;
 mod trial;
 mod validation;
 

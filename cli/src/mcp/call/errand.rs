@@ -7,7 +7,7 @@ use anyhow::{Error, Result};
 use approvals::{
     Id, Refusal,
     approval::{Approval, Facts, RunStatus},
-    ask::Ask,
+    ask::{Ask, Asked},
     text,
 };
 use tokio::{
@@ -23,7 +23,7 @@ use super::{
 };
 use crate::{
     agent::outcome::never_started,
-    client::{Client, Patience, Unreachable, has_code, pauses},
+    client::{Client, Patience, Unreachable, Watch, has_code, pauses},
     exit::describe,
     mcp::server::{Nameless, Server},
     output::note,
@@ -102,9 +102,13 @@ impl<'a> Errand<'a> {
         target: &str,
         hold_ends: Instant,
     ) -> Result<Approval, NotRun> {
-        let (mut next_pause, mut spent) = (pauses(), None);
+        let (mut watch, mut next_pause, mut spent) = (Watch::new(), pauses(), None);
         loop {
             let mut request = self.ask(&live.call, server, target).await.map_err(|error| not_run(&error))?;
+            // A server that knows `resume` shows an ask's run as running only to the key that claimed it.
+            if request.status == RunStatus::Running {
+                return Ok(request);
+            }
             let link = self.gate.client.page_of(&request);
             if request.is_pending() {
                 note(format_args!("lf: decide at {link}"));
@@ -131,16 +135,18 @@ impl<'a> Errand<'a> {
                 if Instant::now() >= hold_ends {
                     return Err(obstacle);
                 }
-                live.tell_progress(&obstacle.in_brief());
-                sleep_until(hold_ends.min(Instant::now() + least_pause + next_pause())).await;
-                if request.is_pending() {
-                    match self.gate.client.approval(request.id).await {
-                        Ok(fresh) => request = fresh,
-                        Err(error) => match pause_after(&error).filter(|_| Instant::now() < hold_ends) {
-                            Some(pause) => sleep_until(hold_ends.min(Instant::now() + pause)).await,
-                            None => return Err(not_run(&error)),
-                        },
-                    }
+                if !request.is_pending() {
+                    live.tell_progress(&obstacle.in_brief());
+                    sleep_until(hold_ends.min(Instant::now() + least_pause + next_pause())).await;
+                    continue;
+                }
+                let look = watch.look(&self.gate.client, request.id, Some(hold_ends));
+                match live.telling_progress(&obstacle.in_brief(), look).await {
+                    Ok(fresh) => request = fresh,
+                    Err(error) => match pause_after(&error).filter(|_| Instant::now() < hold_ends) {
+                        Some(pause) => sleep_until(hold_ends.min(Instant::now() + pause)).await,
+                        None => return Err(not_run(&error)),
+                    },
                 }
             }
             self.let_go();
@@ -163,10 +169,12 @@ impl<'a> Errand<'a> {
             ask.may_wait = (is_unlisted && !must_list).then_some(false);
             let client = self.gate.client.with_patience(Patience::always(ASK_PATIENCE.min(self.gate.hold)));
             let (ask, key, client) = self.open_ask.insert((ask, Uuid::new_v4().to_string(), client));
-            match client.ask(ask, key).await {
+            match client.ask(ask, key, Some(&self.claim_key)).await {
                 Err(error) if has_code(&error, "would_wait") && !must_list => (must_list, self.open_ask) = (true, None),
+                // The first answer was lost, and since then the same call in another proxy has taken the run.
+                Err(error) if has_code(&error, "already_claimed") => self.open_ask = None,
                 Err(error) => return Err(error),
-                Ok(request) => {
+                Ok(Asked { approval: request, .. }) => {
                     self.reserve(request.id);
                     (self.open_ask, self.turn) = (None, None);
                     return Ok(request);
@@ -211,13 +219,17 @@ impl<'a> Errand<'a> {
 
     async fn settle(&mut self, why: &NotRun) -> Result<()> {
         let client = self.gate.patient();
-        // Only asking again, under the same key, tells which request it made.
-        if let (NotRun::Cancelled, Some((ask, key, first))) = (why, self.open_ask.take())
+        // Only asking again, under the same keys, tells which request it made, and whether it claimed that.
+        if let Some((ask, key, first)) = self.open_ask.take()
             && first.may_have_acted()
         {
-            match client.ask(&ask, &key).await {
-                Err(error) if error.is::<Refusal>() => {}
-                request => self.reserve(request?.id),
+            match client.ask(&ask, &key, Some(&self.claim_key)).await.map(|asked| asked.approval) {
+                Ok(run) if run.status == RunStatus::Running => {
+                    self.gate.finish(run.id, &never_started(&why.cause())).await;
+                }
+                Ok(request) if matches!(why, NotRun::Cancelled) => self.reserve(request.id),
+                Err(error) if !error.is::<Refusal>() => return Err(error),
+                _ => {}
             }
         }
         self.turn = None;

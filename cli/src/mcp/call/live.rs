@@ -3,16 +3,23 @@
 use std::{
     cell::{Cell, RefCell},
     collections::HashMap,
+    pin::pin,
     rc::Rc,
+    time::Duration,
 };
 
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::{
+    sync::{mpsc, oneshot, watch},
+    time::timeout,
+};
 
 use super::{Gist, ToolCall, words::NotRun};
 use crate::mcp::{
     server::Outgoing,
     wire::message::{self, RequestId},
 };
+
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Calls {
     client: mpsc::Sender<String>,
@@ -124,6 +131,17 @@ impl Live {
             self.state.progress_count.update(|count| count + 1);
             let progress = -1.0 / f64::from(self.state.progress_count.get());
             self.calls.client.try_send(message::progress(token, progress, words)).ok();
+        }
+    }
+
+    /// Some clients wait for only as long as they hear of progress.
+    pub async fn telling_progress<T>(&self, words: &str, work: impl Future<Output = T>) -> T {
+        let mut work = pin!(work);
+        loop {
+            self.tell_progress(words);
+            if let Ok(outcome) = timeout(PROGRESS_INTERVAL, &mut work).await {
+                return outcome;
+            }
         }
     }
 

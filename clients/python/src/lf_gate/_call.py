@@ -24,6 +24,7 @@ Steps = Generator[httpx.Request | float, Any, T]
 _PASSING_CLIENT_ERRORS = {408, 421, 425, 429, 460, 499}
 # Not implemented, an HTTP version, and two demands to sign in to the network or the load balancer.
 _FINAL_SERVER_ERRORS = {501, 505, 511, 561}
+_HANG_UPS = httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError
 
 
 class Patience(NamedTuple):
@@ -40,21 +41,28 @@ class Call(Generic[T]):
         self._url, self._request, self._read = url, request, read
         self.may_have_acted = False
         """Known also after the call has failed or been cut short."""
+        self.has_created = False
 
     def make(self, patience: Patience) -> Steps[T]:
         self._request.extensions["timeout"] = httpx.Timeout(
             patience.for_an_answer, connect=min(patience.for_an_answer, 10)
         ).as_dict()
         failing_since, limit, waits = None, patience.at_first, pauses()
+        tries = 0
         while True:
+            tries += 1
             was_in_doubt, self.may_have_acted, least = self.may_have_acted, True, 0.0
             try:
                 response: httpx.Response = yield self._request
             except httpx.HTTPError as error:
                 cause = f"cannot reach {self._url}: {type(error).__name__}: {error}"
                 self.may_have_acted = was_in_doubt or not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+                # The server may have closed a kept connection just now, which is no reason to wait or to give up.
+                if tries == 1 and isinstance(error, _HANG_UPS):
+                    continue
             else:
                 if response.is_success:
+                    self.has_created = response.status_code == 201
                     with suppress(ValueError, KeyError, TypeError):
                         return self._read(response)
                     cause = f"{self._url} gave an answer that is not understood"

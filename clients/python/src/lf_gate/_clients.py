@@ -17,7 +17,7 @@ PATIENCE = 60
 class Gate:
     """An agent's client. `patience` is how many seconds the server may be away before a call gives up.
 
-    It holds no connection between calls, so there is nothing to close, and threads can share it.
+    Its connections belong to the process, so there is nothing to close, and threads can share it.
     """
 
     def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = PATIENCE) -> None:

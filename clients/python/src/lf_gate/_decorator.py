@@ -53,10 +53,14 @@ def gated(
             fields = details.copy()
             if facts:
                 fields["context"] = {**details.get("context", {}), **facts(**call.by_name)}
-            asked = yield from errand.ask(described, kind, call.show(), keyed, fields)
+            asked = yield from errand.ask(described, kind, call.show(), keyed, fields, claims=True)
+            if errand.run_id:
+                return asked.effective_inputs or {}
             deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+            settled = (yield from errand.wait(asked.id, timeout)) if asked.is_pending else asked
+            settled.require_yes()
             # An edit that does not fit is found before the claim, while the request can still be withdrawn.
-            call.approved((yield from errand.wait(asked.id, timeout)).effective_inputs or {})
+            call.approved(settled.effective_inputs or {})
             return (yield from errand.claim(asked.id, deadline)).effective_inputs or {}
 
         @functools.wraps(function)

@@ -1,58 +1,56 @@
 """Carrying out the steps of a call, blocking or not."""
 
 import asyncio
-import functools
-import ssl
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
 
 import httpx
 
 from ._call import Steps, T
+from ._connections import connection, connection_async
 from ._protocol import Protocol
 
 
-@functools.cache
-def _tls() -> ssl.SSLContext:
-    return httpx.create_ssl_context()
-
-
-def _options(protocol: Protocol) -> dict[str, Any]:
-    # Without TLS, a proxy would see the token.
-    return {"verify": _tls(), "trust_env": protocol.url.startswith("https://")}
-
-
 def drive(protocol: Protocol, steps: Steps[T]) -> T:
-    with httpx.Client(**_options(protocol)) as http:
-        try:
-            step = next(steps)
-            while True:
-                try:
-                    outcome = http.send(step) if isinstance(step, httpx.Request) else time.sleep(step)  # type: ignore[func-returns-value]
-                except httpx.HTTPError as error:
-                    step = steps.throw(error)
-                else:
-                    step = steps.send(outcome)
-        except StopIteration as end:
-            result: T = end.value
-            return result
+    try:
+        step = next(steps)
+        while True:
+            try:
+                outcome = _send(protocol, step) if isinstance(step, httpx.Request) else time.sleep(step)  # type: ignore[func-returns-value]
+            except httpx.HTTPError as error:
+                step = steps.throw(error)
+            else:
+                step = steps.send(outcome)
+    except StopIteration as end:
+        result: T = end.value
+        return result
 
 
 async def drive_async(protocol: Protocol, steps: Steps[T]) -> T:
-    async with httpx.AsyncClient(**_options(protocol)) as http:
-        try:
-            step = next(steps)
-            while True:
-                try:
-                    outcome = await (http.send(step) if isinstance(step, httpx.Request) else asyncio.sleep(step))
-                except httpx.HTTPError as error:
-                    step = steps.throw(error)
-                else:
-                    step = steps.send(outcome)
-        except StopIteration as end:
-            result: T = end.value
-            return result
+    try:
+        step = next(steps)
+        while True:
+            try:
+                outcome = await (
+                    _send_async(protocol, step) if isinstance(step, httpx.Request) else asyncio.sleep(step)
+                )
+            except httpx.HTTPError as error:
+                step = steps.throw(error)
+            else:
+                step = steps.send(outcome)
+    except StopIteration as end:
+        result: T = end.value
+        return result
+
+
+def _send(protocol: Protocol, request: httpx.Request) -> httpx.Response:
+    with connection(protocol.url) as http:
+        return http.send(request)
+
+
+async def _send_async(protocol: Protocol, request: httpx.Request) -> httpx.Response:
+    async with connection_async(protocol.url) as http:
+        return await http.send(request)
 
 
 def drive_aside(protocol: Protocol, steps: Steps[None]) -> Future[None]:

@@ -3,14 +3,16 @@ that no request is left waiting, and no run running, with nobody behind it."""
 
 import logging
 import math
+import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from ._approval import Approval, Details
 from ._call import Call, Steps, pauses
 from ._errors import AlreadyClaimed, ApiError, GateError, InvalidEdit, Refused, TimedOut
-from ._protocol import Protocol
+from ._protocol import LONGEST_HOLD, Protocol, new_key
 
 log = logging.getLogger("lf_gate")
 
@@ -26,27 +28,53 @@ class Errand:
         self.is_abandoned = False
         self.run_id: str | None = None
         """Set once its action may start."""
+        self._claim_key = new_key()
+        """It lasts for this errand alone, so a restarted agent is not handed the run again."""
+        self._has_key = False
 
     def ask(
-        self, action: str, kind: str | None, inputs: Mapping[str, Any] | None, key: str | None, details: Details
+        self,
+        action: str,
+        kind: str | None,
+        inputs: Mapping[str, Any] | None,
+        key: str | None,
+        details: Details,
+        *,
+        claims: bool = False,
     ) -> Steps[Approval]:
-        call = self.protocol.ask(action, kind, inputs, key, details)
+        """With `claims`, a run that needs nobody may come back claimed, and then `run_id` is set."""
+        self._has_key = key is not None
+        question = action, kind, inputs, new_key() if key is None else key, details
+        call = self.protocol.ask(*question, self._claim_key if claims else None)
         asked: Approval | None = None
 
-        def withdraw(cause: BaseException) -> Steps[None]:
-            if call.may_have_acted and (reason := _farewell(cause, has_key=key is not None)):
-                # Without an answer, only asking again under the same key tells which request it made.
-                approval = asked or (yield from call.make(self.protocol.parting_patience))
-                yield from self.protocol.withdraw(approval.id, reason).make(self.protocol.parting_patience)
+        def take_back(cause: BaseException) -> Steps[None]:
+            reason, patience = _farewell(cause, has_key=self._has_key), self.protocol.parting_patience
+            if call.may_have_acted and (reason or claims):
+                # Without an answer, only asking again under the same key tells which request it made. That claims too
+                # only if the first ask was cut short, and so may be on its way still.
+                again = self.protocol.ask(*question, None) if isinstance(cause, GateError) else call
+                approval = asked or (yield from again.make(patience))
+                if claims and approval.status == "running":
+                    yield from self._leave_unstarted(self.protocol.claim(approval.id, self._claim_key), cause)
+                elif reason:
+                    yield from self.protocol.withdraw(approval.id, reason).make(patience)
 
-        unfinished[self] = withdraw
-        asked = yield from call.make(self.protocol.opening_patience)
+        unfinished[self] = take_back
+        with _second_claim_is_refused():
+            asked = yield from call.make(self.protocol.opening_patience)
         if asked.is_pending:
             log.warning("Waiting for a decision at %s", asked.url)
+        # A server that knows no Claim-Key also shows an earlier request as running, whoever claimed it.
+        elif claims and call.has_created and asked.status == "running" and asked.effective_inputs is not None:
+            asked.require_yes()
+            self._start(asked)
         return asked
 
     def wait(self, approval_id: str, timeout: float | None) -> Steps[Approval]:
-        return self.protocol.wait(approval_id, timeout, after_each_poll=self._check_is_wanted)
+        # A signal ends another thread's hold by withdrawing its request, but one with a key stays.
+        is_out_of_reach = self._has_key and threading.current_thread() is not threading.main_thread()
+        return self.protocol.wait(approval_id, timeout, self._check_is_wanted, 3 if is_out_of_reach else LONGEST_HOLD)
 
     def _check_is_wanted(self) -> None:
         """A signal's handler abandons the errands of other threads."""
@@ -56,10 +84,9 @@ class Errand:
     def claim(self, approval_id: str, deadline: float = math.inf) -> Steps[Approval]:
         """Waits out a pause of the workspace, until `deadline` on the monotonic clock."""
         try:
-            run = yield from self._claim(approval_id, deadline)
+            with _second_claim_is_refused():
+                run = yield from self._claim(approval_id, deadline)
         except ApiError as error:
-            if error.code == "already_claimed":
-                raise AlreadyClaimed(str(error)) from None
             if error.status == 409:
                 (yield from self.protocol.get(approval_id)).require_yes()
             raise
@@ -70,32 +97,37 @@ class Errand:
         return self._claim(None, math.inf)
 
     def _claim(self, approval_id: str | None, deadline: float) -> Steps[Approval | None]:
-        call, withdraw = self.protocol.claim(approval_id), unfinished.get(self)
+        call, withdraw = self.protocol.claim(approval_id, self._claim_key), unfinished.get(self)
 
-        def leave_unstarted(cause: BaseException) -> Steps[None]:
+        def take_back(cause: BaseException) -> Steps[None]:
             patience, may_be_ours = self.protocol.parting_patience, call.may_have_acted
             if may_be_ours and approval_id and isinstance(cause, GateError):
                 # No claim is still on its way, so a run that is not running can stay as it is.
                 may_be_ours = (yield from self.protocol.get(approval_id, patience)).status == "running"
             if may_be_ours:
-                # Only claiming again under the same key tells whether the run is ours.
                 try:
-                    if run := (yield from call.make(patience)):
-                        yield from self.protocol.finish(run.id, f"it never started: {_name(cause)}").make(patience)
-                    return
+                    return (yield from self._leave_unstarted(call, cause))
                 except ApiError as error:
                     if error.code != "paused":
                         raise
             if withdraw:
                 yield from withdraw(cause)
 
-        unfinished[self] = leave_unstarted
-        run = yield from self._outlast_pause(call, approval_id, deadline)
-        self._check_is_wanted()
-        if run:
-            self.run_id = run.id
-            unfinished[self] = self.report
+        unfinished[self] = take_back
+        if run := (yield from self._outlast_pause(call, approval_id, deadline)):
+            self._start(run)
         return run
+
+    def _start(self, run: Approval) -> None:
+        self._check_is_wanted()
+        self.run_id = run.id
+        unfinished[self] = self.report
+
+    def _leave_unstarted(self, claim: Call[Approval | None], cause: BaseException) -> Steps[None]:
+        """Only claiming again under the same key tells whether the run is ours."""
+        patience = self.protocol.parting_patience
+        if run := (yield from claim.make(patience)):
+            yield from self.protocol.finish(run.id, f"it never started: {_name(cause)}").make(patience)
 
     def _outlast_pause(
         self, call: Call[Approval | None], approval_id: str | None, deadline: float
@@ -152,6 +184,16 @@ class Errand:
 
 class Stopped(BaseException):
     """A cause in our own words: a signal, the end of the process, or a result that was dropped."""
+
+
+@contextmanager
+def _second_claim_is_refused() -> Iterator[None]:
+    try:
+        yield
+    except ApiError as error:
+        if error.code == "already_claimed":
+            raise AlreadyClaimed(str(error)) from None
+        raise
 
 
 def _name(cause: BaseException) -> str:

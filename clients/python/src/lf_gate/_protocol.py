@@ -16,6 +16,10 @@ from ._approval import Approval, Details
 from ._call import Call, Patience, Steps, T, pauses
 from ._errors import GateError, TimedOut, Unreachable
 
+LONGEST_HOLD = 25.0
+_HOLDING_TIME = 180.0
+"""A held call costs several times what polling does, and one who has waited this long is in no hurry."""
+_REST_FROM_HOLDING = 30.0
 _SHORT_PATIENCE = 5.0
 _LONGEST_REMARK = 4000
 _KEPT_AT_EACH_END = 1980
@@ -36,39 +40,63 @@ class Protocol:
         """For a caller that is on its way out."""
 
     def ask(
-        self, action: str, kind: str | None, inputs: Mapping[str, Any] | None, key: str | None, details: Details
+        self,
+        action: str,
+        kind: str | None,
+        inputs: Mapping[str, Any] | None,
+        key: str,
+        details: Details,
+        claim_key: str | None,
     ) -> Call[Approval]:
         body = {"requested_action": action, "gate_kind": kind, "inputs": dict(inputs or {}), **details}
-        return self._call("POST", "/v1/approvals", self._read, body, _new_key() if key is None else key)
+        keys = {"idempotency-key": key} | ({"claim-key": claim_key} if claim_key else {})
+        return self._call("POST", "/v1/approvals", self._read, body, keys)
 
     def get(self, approval_id: str, patience: Patience | None = None) -> Steps[Approval]:
         call = self._call("GET", _path(approval_id), lambda response: self._read(response, approval_id))
         return call.make(patience or self.patience)
 
     def wait(
-        self, approval_id: str, timeout: float | None, after_each_poll: Callable[[], None] = lambda: None
+        self,
+        approval_id: str,
+        timeout: float | None,
+        after_each_look: Callable[[], None] = lambda: None,
+        longest_hold: float = LONGEST_HOLD,
     ) -> Steps[Approval]:
-        deadline, waits = time.monotonic() + (math.inf if timeout is None else timeout), pauses()
+        """Has the server hold a call until the request is settled. Where it will not, and later on, this polls."""
+        started = holds_from = time.monotonic()
+        deadline, waits = started + (math.inf if timeout is None else timeout), pauses()
         too_late = TimedOut(f"nobody decided within {timeout} seconds", approval_id)
         while True:
-            patience = min(self.patience.later, deadline - time.monotonic())
-            try:
-                approval = yield from self.get(approval_id, Patience(patience, patience))
-            except Unreachable as trouble:
-                if time.monotonic() < deadline:
-                    raise
-                raise too_late from trouble
-            after_each_poll()
+            now = time.monotonic()
+            if holds_from <= now < min(started + _HOLDING_TIME, deadline):
+                try:
+                    approval = yield from self._hold(approval_id, min(longest_hold, deadline - now))
+                except GateError:
+                    holds_from = time.monotonic() + _REST_FROM_HOLDING
+                    continue
+            else:
+                patience = min(self.patience.later, deadline - now)
+                try:
+                    approval = yield from self.get(approval_id, Patience(patience, patience))
+                except Unreachable as trouble:
+                    if time.monotonic() < deadline:
+                        raise
+                    raise too_late from trouble
+            after_each_look()
             if not approval.is_pending:
                 approval.require_yes()
                 return approval
-            if (left := deadline - time.monotonic()) <= 0:
+            if time.monotonic() >= deadline:
                 raise too_late
-            yield min(next(waits), left)
+            yield max(min(now + next(waits), deadline) - time.monotonic(), 0)
 
-    def claim(self, approval_id: str | None) -> Call[Approval | None]:
-        """Its key lasts for this call alone, so a restarted agent is not handed the run again."""
+    def _hold(self, approval_id: str, seconds: float) -> Steps[Approval]:
+        path = f"{_path(approval_id)}/wait?seconds={seconds:.3f}"
+        call = self._call("GET", path, lambda response: self._read(response, approval_id))
+        return call.make(Patience(0, 0, for_an_answer=seconds + 10))
 
+    def claim(self, approval_id: str | None, key: str) -> Call[Approval | None]:
         def read(response: httpx.Response) -> Approval | None:
             if approval_id is None and response.status_code == 204:
                 return None
@@ -79,7 +107,7 @@ class Protocol:
             return run
 
         path = "/v1/claims" if approval_id is None else f"{_path(approval_id)}/claim"
-        return self._call("POST", path, read, key=_new_key())
+        return self._call("POST", path, read, keys={"idempotency-key": key})
 
     def finish(self, approval_id: str, error: str | None) -> Call[Approval]:
         body = {"status": "completed" if error is None else "failed", "error": _fit(error)}
@@ -89,13 +117,18 @@ class Protocol:
         return self._call("POST", f"{_path(approval_id)}/withdraw", self._read, {"reason": _fit(reason)})
 
     def _call(
-        self, method: str, path: str, read: Callable[[httpx.Response], T], body: Any = None, key: str | None = None
+        self,
+        method: str,
+        path: str,
+        read: Callable[[httpx.Response], T],
+        body: Any = None,
+        keys: Mapping[str, str] | None = None,
     ) -> Call[T]:
         headers = {b"authorization": f"Bearer {self.token}".encode(), b"content-type": b"application/json"}
-        if key is not None:
+        for name, key in (keys or {}).items():
             if not key.strip() or not key.isprintable() or key != key.strip():
                 raise GateError("a key must be one line of text, with no space at either end")
-            headers[b"idempotency-key"] = key.encode()
+            headers[name.encode()] = key.encode()
         content = None if body is None else to_json(body)
         return Call(self.url, httpx.Request(method, self.url + path, headers=headers, content=content), read)
 
@@ -112,7 +145,7 @@ def _path(approval_id: str) -> str:
     return f"/v1/approvals/{uuid.UUID(approval_id)}"
 
 
-def _new_key() -> str:
+def new_key() -> str:
     return str(uuid.uuid4())
 
 

@@ -10,7 +10,7 @@ use axum::{
 
 use crate::{
     body::{Body, NoBody, Optional},
-    extract::{Bearer, IdempotencyKey, Named},
+    extract::{Bearer, ClaimKey, IdempotencyKey, Named},
     operation::{Described, Operation},
     problem::Result,
     route::{Route, Who, ok, route},
@@ -20,6 +20,7 @@ pub fn routes() -> Vec<Route> {
     vec![
         route("POST /v1/approvals", Who::Agent, "Ask for approval", ask).conflicts(&[
             "idempotency_conflict",
+            "already_claimed",
             "run_ended",
             "schedule_inactive",
             "would_wait",
@@ -48,8 +49,13 @@ impl Described for NewOrEarlier {
     }
 }
 
-async fn ask(Bearer(agent): Bearer, IdempotencyKey(key): IdempotencyKey, Body(ask): Body<Ask>) -> Result<NewOrEarlier> {
-    Ok(NewOrEarlier(agent.ask(&ask, key).await?))
+async fn ask(
+    Bearer(agent): Bearer,
+    IdempotencyKey(key): IdempotencyKey,
+    ClaimKey(claim_key): ClaimKey,
+    Body(ask): Body<Ask>,
+) -> Result<NewOrEarlier> {
+    Ok(NewOrEarlier(agent.ask(&ask, key, claim_key).await?))
 }
 
 async fn acknowledge(Bearer(agent): Bearer, Named(id): Named<Approval>, _: NoBody) -> Result<Json<Approval>> {

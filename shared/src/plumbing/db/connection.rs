@@ -1,5 +1,7 @@
 use std::{
+    collections::HashSet,
     future::poll_fn,
+    sync::{Arc, OnceLock},
     time::{Duration, SystemTime},
 };
 
@@ -11,8 +13,9 @@ use tokio::{
     time::timeout,
 };
 use tokio_postgres::{AsyncMessage, Client, NoTls, error::Severity};
+use uuid::Uuid;
 
-use super::{Source, Target, cancel::Canceller};
+use super::{Channels, Source, Target, cancel::Canceller, pooler};
 use crate::causes;
 
 /// Covers TLS and signing in too, which the driver's own `connect_timeout` does not.
@@ -23,6 +26,9 @@ const TRUSTED_IDLE: Duration = Duration::from_secs(10);
 /// `ALTER DATABASE ... SET` reaches only new connections.
 const LONGEST_LIFE: Duration = Duration::from_secs(60);
 
+/// Where a connection's notifications go, once someone wants them.
+type Audience = Arc<OnceLock<Arc<Channels>>>;
+
 /// Its times are by the wall clock, which moves on while a function is frozen.
 pub struct Connection {
     client: Client,
@@ -30,6 +36,9 @@ pub struct Connection {
     driver: JoinHandle<()>,
     opened_at: SystemTime,
     used_at: SystemTime,
+    is_direct: Option<bool>,
+    audience: Audience,
+    heard: HashSet<Uuid>,
 }
 
 impl Connection {
@@ -43,6 +52,24 @@ impl Connection {
 
     pub(super) async fn answers(&self) -> bool {
         matches!(timeout(PROBE_DEADLINE, self.client.batch_execute("select")).await, Ok(Ok(())))
+    }
+
+    async fn is_direct(&mut self) -> Result<bool, tokio_postgres::Error> {
+        match self.is_direct {
+            Some(known) => Ok(known),
+            None => Ok(*self.is_direct.insert(pooler::is_direct(&self.client).await?)),
+        }
+    }
+
+    /// Behind a pooler it sends no `LISTEN`, which would stay on a backend that others use.
+    async fn listen(&mut self, channels: &Arc<Channels>) -> Result<(), tokio_postgres::Error> {
+        let is_direct = self.is_direct().await?;
+        channels.set_heard(is_direct);
+        if is_direct {
+            self.audience.get_or_init(|| channels.clone());
+            channels.follow(&self.client, &mut self.heard).await?;
+        }
+        Ok(())
     }
 
     /// Asks the server, on a connection of its own, to end the statement that runs on this one.
@@ -71,10 +98,11 @@ pub fn connect(target: &Target) -> BoxFuture<'_, Result<Connection, String>> {
 
 async fn open(target: &Target) -> Result<Connection, String> {
     let tls = target.tls_connector()?;
+    let audience = Audience::default();
     let opening = async {
         match tls.clone() {
-            Some(tls) => target.config.connect(tls).await.map(drive),
-            None => target.config.connect(NoTls).await.map(drive),
+            Some(tls) => target.config.connect(tls).await.map(|opened| drive(opened, audience.clone())),
+            None => target.config.connect(NoTls).await.map(|opened| drive(opened, audience.clone())),
         }
     };
     let opened = timeout(CONNECT_DEADLINE, opening).await;
@@ -87,6 +115,9 @@ async fn open(target: &Target) -> Result<Connection, String> {
                 driver,
                 opened_at: SystemTime::now(),
                 used_at: SystemTime::now(),
+                is_direct: None,
+                audience,
+                heard: HashSet::new(),
             });
         }
         Ok(Err(error)) => causes(&error),
@@ -98,25 +129,42 @@ async fn open(target: &Target) -> Result<Connection, String> {
     Err(format!("cannot connect to {target}: {cause}{hint}"))
 }
 
-fn drive<S, T>((client, mut socket): (Client, tokio_postgres::Connection<S, T>)) -> (Client, JoinHandle<()>)
+fn drive<S, T>(
+    (client, mut socket): (Client, tokio_postgres::Connection<S, T>),
+    audience: Audience,
+) -> (Client, JoinHandle<()>)
 where
     S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     T: AsyncRead + AsyncWrite + Unpin + Send + 'static,
 {
     let driver = tokio::spawn(async move {
         while let Some(Ok(message)) = poll_fn(|context| socket.poll_message(context)).await {
-            // This is how SQL reports an unreadable setting, or a row that it had to pass over.
-            if let AsyncMessage::Notice(notice) = message
-                && notice.parsed_severity() == Some(Severity::Warning)
-            {
-                tracing::error!(warning = notice.message(), "the database warns");
+            match (message, audience.get()) {
+                // This is how SQL reports an unreadable setting, or a row that it had to pass over.
+                (AsyncMessage::Notice(notice), _) if notice.parsed_severity() == Some(Severity::Warning) => {
+                    tracing::error!(warning = notice.message(), "the database warns");
+                }
+                (AsyncMessage::Notification(notification), Some(channels)) => channels.hear(notification.channel()),
+                _ => {}
             }
         }
     });
     (client, driver)
 }
 
-pub(super) struct Connector(pub Source);
+pub(super) struct Connector {
+    pub source: Arc<Source>,
+    /// What the connection must listen on, each time that it is handed out.
+    pub channels: Option<Arc<Channels>>,
+}
+
+impl Connector {
+    async fn make_ready(&self, connection: &mut Connection) -> Result<(), String> {
+        let Some(channels) = &self.channels else { return Ok(()) };
+        let listened = timeout(PROBE_DEADLINE, connection.listen(channels)).await;
+        listened.map_err(|_| "LISTEN had no answer in time")?.map_err(|error| causes(&error))
+    }
+}
 
 impl Manager for Connector {
     type Type = Connection;
@@ -124,7 +172,9 @@ impl Manager for Connector {
 
     async fn create(&self) -> Result<Connection, String> {
         // Boxed, or the SDK's futures would swell that of every call.
-        Box::pin(self.0.connect()).await
+        let mut connection = Box::pin(self.source.connect()).await?;
+        self.make_ready(&mut connection).await?;
+        Ok(connection)
     }
 
     async fn recycle(&self, connection: &mut Connection, _: &Metrics) -> RecycleResult<String> {
@@ -133,6 +183,9 @@ impl Manager for Connector {
             && is_within(connection.opened_at, LONGEST_LIFE)
             && (is_within(connection.used_at, TRUSTED_IDLE) || connection.answers().await);
         connection.used_at = SystemTime::now();
-        if is_good { Ok(()) } else { Err(RecycleError::message("the connection is old or dead")) }
+        if !is_good {
+            return Err(RecycleError::message("the connection is old or dead"));
+        }
+        self.make_ready(connection).await.map_err(RecycleError::Backend)
     }
 }

@@ -2,14 +2,17 @@
 
 mod call;
 mod cancel;
+mod channels;
 mod connection;
+mod pooler;
 mod source;
 mod target;
 
-use std::{pin::pin, time::Duration};
+use std::{pin::pin, sync::Arc, time::Duration};
 
 pub(crate) use call::Answer;
 pub use call::{Argument, Call};
+pub(crate) use channels::Channels;
 use connection::Connector;
 pub use connection::{Connection, connect};
 use deadpool::managed::{Object, Pool, PoolError};
@@ -42,7 +45,16 @@ enum Failure {
 impl Database {
     /// Connects to nothing yet, so a database that is down cannot keep a function from starting.
     pub fn new(source: Source, connections: usize) -> Self {
-        let pool = Pool::builder(Connector(source)).max_size(connections).build();
+        Self::pool(Connector { source: source.into(), channels: None }, connections)
+    }
+
+    /// The same database, over one connection of its own that listens on these channels.
+    pub(crate) fn listening(&self, channels: Arc<Channels>) -> Self {
+        Self::pool(Connector { source: self.0.manager().source.clone(), channels: Some(channels) }, 1)
+    }
+
+    fn pool(connector: Connector, connections: usize) -> Self {
+        let pool = Pool::builder(connector).max_size(connections).build();
         Self(pool.expect("a pool without timeouts of its own needs no runtime"))
     }
 

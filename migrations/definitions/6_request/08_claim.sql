@@ -12,7 +12,7 @@ create or replace function agents_api.try_claim(p_token bytea, p_id uuid, p_key 
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
-    v_key text := agents.claim_key(v_agent, p_key);
+    v_key text := agents.claim_key(v_agent, 'Idempotency-Key', p_key);
     v_run agents.team_runs := agents.visible_request(v_agent, p_id);
     v_denial text;
 begin
@@ -27,11 +27,11 @@ begin
             return jsonb_build_object('refusal', jsonb_build_object(
                 'status', 409, 'code', 'withdrawn', 'detail', 'the request was withdrawn: ' || v_denial));
         end if;
-        perform agents.start_run(v_run, v_agent, v_key);
+        v_run := agents.start_run(v_run, v_agent, v_key);
     elsif (v_run.claim_key = v_key) is not true then
         perform agents.refuse_state(v_run);
     end if;
-    return jsonb_build_object('approval', agents.approval(p_id));
+    return jsonb_build_object('approval', agents.approval_of(v_run));
 end
 $$;
 
@@ -53,14 +53,14 @@ create or replace function agents_api.claim_next(p_token bytea, p_key text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
-    v_key text := agents.claim_key(v_agent, p_key);
+    v_key text := agents.claim_key(v_agent, 'Idempotency-Key', p_key);
     v_candidate record;
     v_run agents.team_runs;
 begin
     perform pg_advisory_xact_lock(hashtextextended(v_key, 0));
     select * into v_run from agents.team_runs where claim_key = v_key and detached;
     if found then
-        return agents.approval(v_run.id);
+        return agents.approval_of(v_run);
     end if;
     perform agents.lock_as_agent(v_agent);
     if agents.is_paused(v_agent.ai_lenser_id) then
@@ -80,8 +80,7 @@ begin
         v_run := agents.lock_request(v_run);
         continue when v_run.status <> 'queued';
         if agents.withdraw_if_denied(v_run) is null then
-            perform agents.start_run(v_run, v_agent, v_key);
-            return agents.approval(v_run.id);
+            return agents.approval_of(agents.start_run(v_run, v_agent, v_key));
         end if;
         -- A long backlog of denied runs is cleared over several calls, each of which keeps what it did.
         exit when clock_timestamp() > statement_timestamp() + interval '2 seconds';
@@ -106,7 +105,8 @@ begin
     v_run := agents.lock_request(agents.visible_request(v_agent, p_id));
     if v_run.status = 'running' then
         update agents.team_runs set status = p_status, completed_at = clock_timestamp(), metadata = metadata || v_facts
-        where id = p_id;
+        where id = p_id
+        returning * into v_run;
         perform agents.record_event(v_run, 'run_' || p_status,
             v_facts || jsonb_build_object('agent_token_id', v_agent.id));
     elsif v_run.started_at is null then
@@ -114,7 +114,7 @@ begin
     elsif v_run.status <> p_status then
         perform agents.refuse(409, 'run_ended', 'the run has already finished as ' || v_run.status);
     end if;
-    return agents.approval(p_id);
+    return agents.approval_of(v_run);
 end
 $$;
 
@@ -148,21 +148,46 @@ $$;
 
 -- Hands a locked, queued run to an agent. Nothing ever puts it back.
 create or replace function agents.start_run(p_run agents.team_runs, p_agent agents.tokens, p_claim_key text)
-returns void language plpgsql as $$
+returns agents.team_runs language plpgsql as $$
 begin
     update agents.team_runs set status = 'running', started_at = clock_timestamp(), claim_key = p_claim_key
-    where id = p_run.id;
-    perform agents.record_event(
-        p_run, 'run_claimed', jsonb_build_object('agent_token_id', p_agent.id, 'agent_token_name', p_agent.name));
+    where id = p_run.id
+    returning * into p_run;
+    perform agents.record_claim(p_run, p_agent);
+    return p_run;
+end
+$$;
+
+create or replace function agents.record_claim(p_run agents.team_runs, p_agent agents.tokens)
+returns void language sql as $$
+    select agents.record_event(
+        p_run, 'run_claimed', jsonb_build_object('agent_token_id', p_agent.id, 'agent_token_name', p_agent.name))
+$$;
+
+-- What a repeated ask does with its Claim-Key. A person's yes is left to a claim of its own, so that the agent can look
+-- at an edit first. Another's claim is refused, so a run that such an ask shows as running is the caller's.
+create or replace function agents.claim_if_free(p_run agents.team_runs, p_agent agents.tokens, p_claim_key text)
+returns agents.team_runs language plpgsql as $$
+begin
+    perform agents.lock_as_agent(p_agent);
+    p_run := agents.lock_request(p_run);
+    if p_run.started_at is not null and p_run.claim_key is distinct from p_claim_key then
+        perform agents.refuse_state(p_run);
+    elsif p_run.status <> 'queued' or p_run.decided_at is not null or agents.is_paused(p_run.ai_lenser_id) then
+        return p_run;
+    elsif agents.withdraw_if_denied(p_run) is null then
+        return agents.start_run(p_run, p_agent, p_claim_key);
+    end if;
+    return agents.lock_request(p_run);
 end
 $$;
 
 -- A claim's key counts only with the token that sent it: two engines that pick the same key are
 -- still two claimers.
-create or replace function agents.claim_key(p_agent agents.tokens, p_key text)
+create or replace function agents.claim_key(p_agent agents.tokens, p_header text, p_key text)
 returns text language plpgsql as $$
 begin
-    perform agents.check_idempotency_key(p_key);
+    perform agents.check_key(p_header, p_key);
     return p_agent.id || ':' || p_key;
 end
 $$;

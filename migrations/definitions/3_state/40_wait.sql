@@ -1,0 +1,81 @@
+-- Waiting: reading a request, and hearing when it is settled.
+--
+-- No transaction waits. The API listens on the channel `approval ID`, reads the request, and reads it again when it is
+-- told to. NOTIFY makes commits take turns, so it is sent only for a request that someone has watched.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+create or replace function agents_api.get_approval(p_token bytea, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    return agents.look_at(agents.authenticate(p_token, 'anyone'), p_id);
+end
+$$;
+
+-- Answers {approval, seconds_left}. The deadline is given as a span, since the caller's clock is not ours.
+create or replace function agents_api.watch_approval(p_token bytea, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_caller agents.tokens := agents.authenticate(p_token, 'anyone');
+    v_run agents.team_runs := agents.visible_request(v_caller, p_id);
+    v_approval jsonb;
+begin
+    if v_run.status = 'blocked' and v_run.is_watched is null then
+        -- This waits for a decision that is under way. So each decision is either read below, or sees the mark.
+        update agents.team_runs
+        set is_watched = true, last_waited_at = case v_caller.kind when 'agent' then now() else last_waited_at end
+        where id = p_id and status = 'blocked';
+    end if;
+    v_approval := agents.look_at(v_caller, p_id);
+    return jsonb_build_object('approval', v_approval,
+        'seconds_left', date_part('epoch', (v_approval ->> 'expires_at')::timestamptz - clock_timestamp()));
+end
+$$;
+
+-- Those of these requests that are no longer pending: one look for all the waiters of a process, where a notification
+-- cannot arrive or may have been lost. It takes no token, since it tells no more than the channels tell any connection.
+create or replace function agents_api.settled_among(p_ids uuid[])
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+begin
+    return to_jsonb(array(
+        select id from agents.team_runs r
+        where id = any (p_ids) and (status <> 'blocked' or agents.deadline(r, v_hours) <= statement_timestamp())));
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- An agent that reads a pending request is waiting for it. That is noted twice a minute at most, and waits for no lock.
+create or replace function agents.look_at(p_caller agents.tokens, p_id uuid)
+returns jsonb language plpgsql as $$
+declare
+    v_run agents.team_runs := agents.visible_request(p_caller, p_id);
+begin
+    if p_caller.kind = 'agent' and v_run.status = 'blocked'
+       and (v_run.last_waited_at > now() - interval '30 seconds') is not true
+    then
+        update agents.team_runs set last_waited_at = now()
+        where id = (
+            select id from agents.team_runs where id = p_id and status = 'blocked' for no key update skip locked);
+        return agents.approval(p_id);
+    end if;
+    return agents.approval_of(v_run);
+end
+$$;
+
+create or replace function agents.tell_watchers()
+returns trigger language plpgsql as $$
+begin
+    perform pg_notify('approval ' || new.id, '');
+    return null;
+end
+$$;
+
+create or replace trigger tell_watchers
+after update of approval_status on agents.team_runs
+for each row when (old.is_watched)
+execute function agents.tell_watchers();

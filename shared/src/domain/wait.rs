@@ -1,0 +1,115 @@
+//! Waiting until a request is settled.
+
+use std::{
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use tokio::{
+    sync::{Notify, watch},
+    task::JoinHandle,
+    time::{Instant, sleep, timeout},
+};
+use uuid::Uuid;
+
+use crate::{
+    Caller, Id, Refusal, Result,
+    approval::Approval,
+    db::{Call, Channels, Database},
+};
+
+/// It leaves time for the last read within API Gateway's 29 seconds.
+pub const LONGEST_WAIT: Duration = Duration::from_secs(25);
+/// Between checks where no notification arrives.
+const SHORT_INTERVAL: Duration = Duration::from_millis(100);
+/// Where they do, a check finds what was sent while the connection was being replaced, or was dead.
+const LONG_INTERVAL: Duration = Duration::from_secs(2);
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Wait {
+    /// How long to wait at most; 25 by default.
+    #[schemars(range(min = 0, max = 25))]
+    pub seconds: Option<f64>,
+}
+
+impl Wait {
+    pub fn span(&self) -> Result<Duration, Refusal> {
+        let span = self.seconds.map_or(Some(LONGEST_WAIT), |seconds| Duration::try_from_secs_f64(seconds).ok());
+        span.filter(|span| *span <= LONGEST_WAIT).ok_or_else(|| Refusal::invalid("seconds must be from 0 to 25"))
+    }
+}
+
+#[derive(Deserialize)]
+struct Watched {
+    approval: Approval,
+    /// Until its deadline.
+    seconds_left: f64,
+}
+
+impl Caller {
+    /// Returns the request as soon as it is settled, or as it stands when the time is up.
+    pub async fn wait(&self, id: Id<Approval>, span: Duration) -> Result<Approval> {
+        let (ends, waiters) = (Instant::now() + span, &self.gate.waiters);
+        let mut news = waiters.join(id);
+        loop {
+            let call = Call::repeatable("agents_api.watch_approval", &[&self.token, &id]);
+            let Watched { approval, seconds_left } = waiters.database.run(call).await?;
+            let left = ends.saturating_duration_since(Instant::now());
+            if !approval.is_pending() || left.is_zero() {
+                return Ok(approval);
+            }
+            let until_deadline = Duration::try_from_secs_f64(seconds_left).unwrap_or_default();
+            timeout(left.min(until_deadline), news.changed()).await.ok();
+        }
+    }
+}
+
+/// All the waiters of a process. They share one connection, and take none from other calls.
+pub(crate) struct Waiters {
+    database: Database,
+    channels: Arc<Channels>,
+    arrival: Arc<Notify>,
+    checker: OnceLock<JoinHandle<()>>,
+}
+
+impl Waiters {
+    pub fn new(database: &Database) -> Self {
+        let channels = Arc::new(Channels::new("approval"));
+        let database = database.listening(channels.clone());
+        Self { database, channels, arrival: Arc::default(), checker: OnceLock::new() }
+    }
+
+    fn join(&self, id: Id<Approval>) -> watch::Receiver<()> {
+        let news = self.channels.subscribe(id.into());
+        self.checker
+            .get_or_init(|| tokio::spawn(check(self.database.clone(), self.channels.clone(), self.arrival.clone())));
+        self.arrival.notify_one();
+        news
+    }
+}
+
+impl Drop for Waiters {
+    fn drop(&mut self) {
+        self.checker.get().inspect(|checker| checker.abort());
+    }
+}
+
+/// Wakes the waiters that no notification has reached, with one call for them all.
+async fn check(database: Database, channels: Arc<Channels>, arrival: Arc<Notify>) {
+    loop {
+        sleep(if channels.are_heard() { LONG_INTERVAL } else { SHORT_INTERVAL }).await;
+        let wanted = Vec::from_iter(channels.wanted());
+        if wanted.is_empty() {
+            arrival.notified().await;
+            continue;
+        }
+        match database.run::<Vec<Uuid>>(Call::repeatable("agents_api.settled_among", &[&wanted])).await {
+            Ok(settled) => settled.into_iter().for_each(|id| channels.wake(id)),
+            // Each waiter's last read reports it, if it lasts.
+            Err(_) => sleep(LONG_INTERVAL).await,
+        }
+    }
+}

@@ -1,0 +1,98 @@
+"""The Python client keeps its connection across calls, and shares it with nobody who must not have it."""
+
+import asyncio
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from lf_gate import gated
+from rig.processes import ROOT, environment, eventually
+from rig.wire import Wire
+
+FORKING = """
+import asyncio, os, sys, lf_gate
+
+@lf_gate.gated()
+def echo(n): return n
+
+@lf_gate.gated()
+async def echo_async(n): return n
+
+def work(start):
+    async def all_async():
+        return [await echo_async(n) for n in numbers]
+    numbers = list(range(start, start + 10))
+    assert [echo(n) for n in numbers] == numbers == loop.run_until_complete(all_async())
+
+loop = asyncio.new_event_loop()
+work(0)
+for start in 100, 200:
+    if not os.fork():
+        loop = asyncio.new_event_loop()
+        work(start)
+        os._exit(0)
+work(300)
+assert [os.wait()[1], os.wait()[1]] == [0, 0]
+work(400)
+"""
+
+
+@gated()
+def echo(n):
+    return n
+
+
+@gated()
+async def echo_async(n):
+    return n
+
+
+@pytest.fixture(autouse=True)
+def wire(keep, dev, monkeypatch):
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    wire = keep(Wire(dev.port))
+    monkeypatch.setenv("LF_URL", wire.reroute(dev.url))
+    monkeypatch.setenv("LF_AGENT_TOKEN", dev.agent.token)
+    return wire
+
+
+def statuses(dev):
+    return [run["status"] for run in dev.owner.items("/v1/approvals?status=all&limit=200")]
+
+
+def test_calls_share_one_connection_and_survive_its_end(dev, wire):
+    assert ([echo(n) for n in range(5)], wire.connections) == ([0, 1, 2, 3, 4], 1)
+    wire.cut()
+    assert (echo(5), wire.connections) == (5, 2)
+    # This time the server hangs up on a call that it has carried out.
+    wire.last_round_trip = wire.round_trips + 1
+    with ThreadPoolExecutor() as pool:
+        call = pool.submit(echo, 6)
+        eventually(lambda: wire.connections > 2)
+        wire.last_round_trip = None
+        assert call.result() == 6
+    assert statuses(dev) == ["completed"] * 7
+
+
+def test_each_thread_gets_its_own_answers(dev, wire):
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(echo, range(80))) == list(range(80))
+    assert wire.connections <= 4 and statuses(dev) == ["completed"] * 80
+
+
+@pytest.mark.filterwarnings("error")
+def test_each_event_loop_has_connections_of_its_own_and_closes_them(wire):
+    async def calls():
+        return [await echo_async(n) for n in range(3)]
+
+    assert ([asyncio.run(calls()) for _ in range(3)], wire.connections) == ([[0, 1, 2]] * 3, 3)
+    eventually(lambda: not wire.open_connections)
+
+
+def test_a_child_process_leaves_its_parents_connections_alone(dev, wire):
+    source = str(ROOT / "clients/python/src")
+    env = environment(LF_URL=wire.reroute(dev.url), LF_AGENT_TOKEN=dev.agent.token, PYTHONPATH=source)
+    subprocess.run([sys.executable, "-c", FORKING], env=env, check=True)
+    assert (wire.connections, statuses(dev)) == (6, ["completed"] * 100)
