@@ -14,8 +14,9 @@ class Connection:
         self.socket = socket.create_connection(("127.0.0.1", urlsplit(url).port or 80))
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def send(self, line: str, token: str = "", body: str = "") -> None:
+    def send(self, line: str, token: str = "", body: str = "", claim_key: str = "") -> None:
         head = f"{line} HTTP/1.1\r\nhost: localhost\r\nauthorization: Bearer {token}\r\ncontent-length: {len(body)}"
+        head += f"\r\nclaim-key: {claim_key}" if claim_key else ""
         self.socket.sendall(f"{head}\r\n\r\n{body}".encode())
 
     def receive(self) -> bytes:
@@ -37,8 +38,8 @@ class Client(Connection):
         super().__init__(url)
         self.agent, self.owner = workspace["agent_token"], workspace["owner_token"]
 
-    def ask(self, body: str = PUBLISH) -> str:
-        self.send("POST /v1/approvals", self.agent, body)
+    def ask(self, body: str = PUBLISH, claim_key: str = "") -> str:
+        self.send("POST /v1/approvals", self.agent, body, claim_key)
         return str(json.loads(self.receive())["id"])
 
     def decide(self, approval_id: str) -> None:

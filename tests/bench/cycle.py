@@ -75,8 +75,8 @@ def measure(postgres: Postgres, folder: Path) -> None:
     with Dev(folder, "--empty", "--database-url", new()) as dev, PostgresSaver.from_conn_string(new()) as saver:
         ours = "This gate, over HTTP"
         rivals = {"LangGraph": langgraph(saver), "DBOS": dbos(new()), "Three bare commits": bare_commits(new())}
-        figures = compare({ours: Client(dev.url, dev.ready).cycle} | rivals, repeats=200)
-        DBOS.destroy()
-    header("Cycle", "ms", "A second", "Time, as a multiple of the gate's")
+        figures = compare({ours: Client(dev.url, dev.ready).cycle} | rivals, repeats=50, rounds=31)
+        DBOS.destroy(destroy_registry=True)
+    header("Cycle", "ms", "A second", "Times three bare commits")
     for name, times in figures.items():
-        row(name, spread(times), f"{1000 / median(times):.0f}", ratio(times, figures[ours]))
+        row(name, spread(times), f"{1000 / median(times):.0f}", ratio(times, figures["Three bare commits"]))

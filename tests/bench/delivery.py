@@ -1,21 +1,24 @@
-"""100,000 webhooks through one worker in batches of ten, beside bare POSTs of the same body, ten at a time."""
+"""100,000 webhooks through one worker in batches of ten, beside the last release's worker and bare POSTs."""
 
 import asyncio
 import json
 import multiprocessing
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import cast
 
 from bench.bulk import as_superuser
 from bench.client import Connection
-from bench.figures import header, milliseconds, row, spread
+from bench.figures import header, milliseconds, ratio, row, spread
 from rig.api import Caller
 from rig.emulator import Function
 from rig.gateway import sqs_event, through_gateway
+from rig.lf import Lf
 from rig.postgres import Database, Postgres
-from rig.processes import Port, eventually, is_listening
+from rig.processes import BINARIES, ROOT, Port, eventually, is_listening
 
-ROUNDS, PER_ROUND = 10, 10_000
+ROUNDS, PER_ROUND = 50, 2000
 
 
 class Sink(asyncio.Protocol):
@@ -33,27 +36,35 @@ def serve(port: int) -> None:
     loop.run_forever()
 
 
-def fill(database: Database, folder: Path, url: str, settings: dict[str, str]) -> None:
-    with Function("api", folder, DATABASE_URL=database.api_url, **settings) as api:
-        owner, agent = Caller.pair(through_gateway(api.invoke), database.workspace)
-        owner.post("~/endpoints", kind="webhook", url=url)
-        agent.ask()
-    copies = f"""insert into agents.deliveries (ai_lenser_id, endpoint_id, team_run_id, event, body)
-        select ai_lenser_id, endpoint_id, team_run_id, event, body
-        from agents.deliveries, generate_series(2, {ROUNDS * PER_ROUND})"""
-    as_superuser(database, copies)
+class Sender:
+    """One version's worker, over a database that this version made and that holds all the deliveries."""
+
+    def __init__(
+        self, stack: ExitStack, postgres: Postgres, folder: Path, url: str, program: Callable[[str], Path]
+    ) -> None:
+        self.database = database = Database(postgres, Lf(program("lf")))
+        settings = {"QUEUE_URL": "http://127.0.0.1:1", "WEBHOOK_ALLOW_CIDRS": "127.0.0.1"}
+        with Function("api", folder, program("api"), DATABASE_URL=database.api_url, **settings) as api:
+            owner, agent = Caller.pair(through_gateway(api.invoke), database.workspace)
+            owner.post("~/endpoints", kind="webhook", url=url)
+            agent.ask()
+        copies = f"""insert into agents.deliveries (ai_lenser_id, endpoint_id, team_run_id, event, body)
+            select ai_lenser_id, endpoint_id, team_run_id, event, body
+            from agents.deliveries, generate_series(2, {ROUNDS * PER_ROUND})"""
+        as_superuser(database, copies)
+        self.ids = database.sql("select id::text from agents.deliveries")
+        worker = Function("worker", folder, program("webhook-delivery"), DATABASE_URL=database.worker_url, **settings)
+        self.worker = stack.enter_context(worker)
+
+    def deliver(self) -> None:
+        for _ in range(PER_ROUND // 10):
+            self.worker.invoke(sqs_event({str(n): json.dumps({"delivery_id": self.ids.pop()}) for n in range(10)}))
 
 
 def measure(postgres: Postgres, folder: Path) -> None:
-    database, port = Database(postgres), Port()
-    url, settings = f"http://127.0.0.1:{port}/", {"QUEUE_URL": "http://127.0.0.1:1", "WEBHOOK_ALLOW_CIDRS": "127.0.0.1"}
+    url = f"http://127.0.0.1:{(port := Port())}/"
     multiprocessing.Process(target=serve, args=[port], daemon=True).start()
     eventually(lambda: is_listening(port))
-    fill(database, folder, url, settings)
-    ids, [body] = (
-        database.sql("select id::text from agents.deliveries"),
-        database.sql("select min(body) from agents.deliveries"),
-    )
     connections = [Connection(url) for _ in range(10)]
 
     def post_bare() -> None:
@@ -63,17 +74,20 @@ def measure(postgres: Postgres, folder: Path) -> None:
             for connection in connections:
                 connection.receive()
 
-    with Function("webhook-delivery", folder, DATABASE_URL=database.worker_url, **settings) as worker:
-
-        def deliver() -> None:
-            for _ in range(PER_ROUND // 10):
-                worker.invoke(sqs_event({str(place): json.dumps({"delivery_id": ids.pop()}) for place in range(10)}))
-
-        rounds = [(milliseconds(deliver), milliseconds(post_bare), worker.peak_megabytes()) for _ in range(ROUNDS)]
-    assert database.sql("select distinct status from agents.deliveries") == ["delivered"]
-    header("Sender", "A second")
-    for place, label in enumerate(["One worker: lease, sign, POST, record", "Bare POSTs"]):
-        row(label, spread([PER_ROUND * 1000 / times[place] for times in rounds], 0))
-    print(
-        f"\nPeak resident MB: {rounds[0][2]:.1f} after {PER_ROUND:,}, {rounds[-1][2]:.1f} after {ROUNDS * PER_ROUND:,}"
-    )
+    with ExitStack() as stack:
+        today = Sender(stack, postgres, folder, url, lambda name: BINARIES / name)
+        released = Sender(stack, postgres, folder, url, lambda name: ROOT / "target/0.1.0" / name / "bootstrap")
+        [body] = today.database.sql("select min(body) from agents.deliveries")
+        works = {"One worker": today.deliver, "One worker of 0.1.0": released.deliver, "Bare POSTs": post_bare}
+        rates: dict[str, list[float]] = {name: [] for name in works}
+        peaks = []
+        for _ in range(ROUNDS):
+            for name, work in works.items():
+                rates[name].append(PER_ROUND * 1000 / milliseconds(work))
+            peaks.append(today.worker.peak_megabytes())
+    for sender in today, released:
+        assert sender.database.sql("select distinct status from agents.deliveries") == ["delivered"]
+    header("Sender", "A second", "Times 0.1.0's")
+    for name, figures in rates.items():
+        row(name, spread(figures, 0), ratio(figures, rates["One worker of 0.1.0"]))
+    print(f"\nPeak resident MB: {peaks[4]:.1f} after {5 * PER_ROUND:,}, {peaks[-1]:.1f} after {ROUNDS * PER_ROUND:,}")

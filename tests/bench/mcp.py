@@ -41,8 +41,7 @@ def call(session: Session) -> None:
 
 
 def call_by_hand(client: Client, session: Session) -> str:
-    approval_id = client.ask(json.dumps(ASK | {"inputs": arguments()}))
-    client.claim(approval_id)
+    approval_id = client.ask(json.dumps(ASK | {"inputs": arguments()}), claim_key="k")
     call(session)
     return approval_id
 

@@ -1,6 +1,8 @@
 """The same calls on a small database and on one a hundred times its size. A tenth of the runs are pending."""
 
 import json
+import re
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,7 +15,24 @@ from rig.lf import Dev
 from rig.postgres import Database, Postgres
 
 SIZES = 10_000, 1_000_000
-SLOW = {"Search that finds nothing, pending", "Search that finds nothing, all", "Analytics, 30 days"}
+SLOW = "Search", "Analytics"
+
+
+def check_blocks(client: Client, database: Database, sweeper: Function) -> None:
+    """Lets the sweep sum up the history, which must change no answer."""
+    [now] = database.sql("select agents.rfc3339(now())")
+    stats = f"/v1/workspaces/{database.workspace['ai_lenser_id']}/stats?until={now}"
+
+    def answers() -> list[bytes]:
+        paths = stats, "/v1/approvals?q=post+4242&status=all", "/v1/approvals?q=777"
+        return [re.sub(rb'"oldest_pending_seconds":[0-9.]+', b"", client.get(path)) for path in paths]
+
+    before, started = answers(), time.perf_counter()
+    while sweeper.invoke({})["more"]:
+        pass
+    print(f"The sweep sums up this history in {time.perf_counter() - started:.1f} s.\n")
+    as_superuser(database, "select")
+    assert answers() == before
 
 
 def works(stack: ExitStack, database: Database, folder: Path, size: int) -> dict[str, Callable[[], object]]:
@@ -32,6 +51,7 @@ def works(stack: ExitStack, database: Database, folder: Path, size: int) -> dict
     assert len(json.loads(client.get(f"/v1/approvals?cursor={deep}"))["items"]) == 50
     settings = {"DATABASE_URL": database.worker_url, "QUEUE_URL": "http://127.0.0.1:1"}
     sweeper = stack.enter_context(Function("expiry-sweep", folder, **settings))
+    check_blocks(client, database, sweeper)
     asked: list[str] = []
     approved: list[str] = []
 
@@ -48,6 +68,7 @@ def works(stack: ExitStack, database: Database, folder: Path, size: int) -> dict
         "Idle sweep, under the emulator": lambda: sweeper.invoke({}),
         "Search that finds nothing, pending": lambda: client.get("/v1/approvals?q=zebra"),
         "Search that finds nothing, all": lambda: client.get("/v1/approvals?q=zebra&status=all"),
+        "Search for a number, all": lambda: client.get("/v1/approvals?q=7341+publish&status=all"),
         "Analytics, 30 days": lambda: client.get(f"/v1/workspaces/{database.workspace['ai_lenser_id']}/stats"),
     }
 
@@ -60,7 +81,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
         small, large = [works(stack, database, folder, size) for database, size in zip(databases, SIZES, strict=True)]
         header("Call", *(f"ms at {size:,} runs" for size in SIZES), "Ratio")
         for name in small:
-            figures = compare({"small": small[name], "large": large[name]}, repeats=1 if name in SLOW else 100)
+            figures = compare({"small": small[name], "large": large[name]}, repeats=5 if name.startswith(SLOW) else 100)
             row(name, spread(figures["small"]), spread(figures["large"]), ratio(figures["large"], figures["small"]))
         [stored] = databases[1].sql("select pg_database_size(current_database())")
         print(f"\nBytes a run, with its events and indexes: {stored / SIZES[1]:,.0f}")

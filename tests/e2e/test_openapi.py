@@ -2,10 +2,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+from rig.lf import Dev, Lf
 from rig.processes import environment
 
 
-def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(dev, receiver, tmp_path):
+def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(keep, postgres, receiver, tmp_path):
+    options = "--empty", "--sweep-seconds=1", "--database-url", postgres.empty_database()
+    dev = keep(Dev(tmp_path, *options, lf=Lf(HOLD_WAITS="false")))
     workflow = dev.owner.post("~/workflows", title="Daily")["id"]
     assignment = dev.owner.post("~/assignments", workflow_id=workflow)["id"]
     endpoint = dev.owner.post("~/endpoints", kind="webhook", url=receiver.url)["id"]

@@ -197,9 +197,9 @@ def test_waiting_outlasts_broken_connections_but_not_a_server_that_stays_away(de
     waiting = start(client(wire.reroute(dev.url)).wait, asked)
     eventually(lambda: wire.round_trips)
     wire.lose_answers()
+    dev.owner.decide(asked)
     eventually(lambda: wire.lost)
     wire.cut()
-    dev.owner.decide(asked)
     assert waiting.result().approval_status == "approved"
     dev.stop()
     assert isinstance(start(client(patience=0).claim, asked).exception(), lf_gate.Unreachable)

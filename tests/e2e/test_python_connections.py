@@ -1,6 +1,6 @@
 """The Python client keeps its connection across calls, and shares it with nobody who must not have it."""
 
-import asyncio
+import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +11,7 @@ from lf_gate import gated
 from rig.processes import ROOT, environment, eventually
 from rig.wire import Wire
 
-FORKING = """
+ECHOES = """
 import asyncio, os, sys, lf_gate
 
 @lf_gate.gated()
@@ -20,11 +20,13 @@ def echo(n): return n
 @lf_gate.gated()
 async def echo_async(n): return n
 
+async def echo_all(numbers): return [await echo_async(n) for n in numbers]
+"""
+
+FORKING = """
 def work(start):
-    async def all_async():
-        return [await echo_async(n) for n in numbers]
     numbers = list(range(start, start + 10))
-    assert [echo(n) for n in numbers] == numbers == loop.run_until_complete(all_async())
+    assert [echo(n) for n in numbers] == numbers == loop.run_until_complete(echo_all(numbers))
 
 loop = asyncio.new_event_loop()
 work(0)
@@ -41,11 +43,6 @@ work(400)
 
 @gated()
 def echo(n):
-    return n
-
-
-@gated()
-async def echo_async(n):
     return n
 
 
@@ -82,17 +79,19 @@ def test_each_thread_gets_its_own_answers(dev, wire):
     assert wire.connections <= 4 and statuses(dev) == ["completed"] * 80
 
 
-@pytest.mark.filterwarnings("error")
-def test_each_event_loop_has_connections_of_its_own_and_closes_them(wire):
-    async def calls():
-        return [await echo_async(n) for n in range(3)]
+def run(program):
+    """In a process of its own, where an unclosed socket is reported."""
+    ours = {name: os.environ[name] for name in ("LF_URL", "LF_AGENT_TOKEN")}
+    env = environment(PYTHONPATH=str(ROOT / "clients/python/src"), **ours)
+    command = [sys.executable, "-Wdefault::ResourceWarning", "-c", ECHOES + program]
+    return subprocess.run(command, env=env, check=True, capture_output=True, text=True).stderr
 
-    assert ([asyncio.run(calls()) for _ in range(3)], wire.connections) == ([[0, 1, 2]] * 3, 3)
-    eventually(lambda: not wire.open_connections)
+
+def test_each_event_loop_has_connections_of_its_own_and_closes_them(wire):
+    program = "echo(0)\nfor _ in range(3): assert asyncio.run(echo_all([1, 2, 3])) == [1, 2, 3]"
+    assert (run(program), wire.connections) == ("", 4)
 
 
 def test_a_child_process_leaves_its_parents_connections_alone(dev, wire):
-    source = str(ROOT / "clients/python/src")
-    env = environment(LF_URL=wire.reroute(dev.url), LF_AGENT_TOKEN=dev.agent.token, PYTHONPATH=source)
-    subprocess.run([sys.executable, "-c", FORKING], env=env, check=True)
+    run(FORKING)
     assert (wire.connections, statuses(dev)) == (6, ["completed"] * 100)

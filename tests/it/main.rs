@@ -7,6 +7,7 @@ mod harness;
 mod approval;
 mod attempt;
 mod audit;
+mod block;
 mod brake;
 mod caller;
 mod claim;

@@ -116,10 +116,10 @@ def answers(url: str) -> bool:
 class Database:
     """A database as the deployment guide sets one up, with one workspace."""
 
-    def __init__(self, postgres: Postgres) -> None:
+    def __init__(self, postgres: Postgres, lf: Lf | None = None) -> None:
         self.postgres, self.url = postgres, postgres.empty_database()
         self.name = urlsplit(self.url).path[1:]
-        self.lf = Lf(DATABASE_URL=f"{self.url}?sslmode=disable")
+        self.lf = (lf or Lf()).given(DATABASE_URL=f"{self.url}?sslmode=disable")
         self.lf.run("migrate")
         self.api_url, self.worker_url = self.new_password("api"), self.new_password("worker")
         self.workspace = self.lf.json("admin", "create-workspace", "--handle", "acme", "--owner", "owner")

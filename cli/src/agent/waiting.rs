@@ -221,7 +221,7 @@ pub async fn until_settled(client: &Client, mut approval: Approval) -> Result<Ap
     let mut watch = Watch::new();
     spinner.enable_steady_tick(Duration::from_millis(120));
     while approval.is_pending() {
-        spinner.set_message(format!("Waiting for a decision, until {}", text::moment(approval.expires_at)));
+        spinner.set_message(format!("Waiting for a decision, {} left", text::until(approval.expires_at)));
         approval = watch.look(client, approval.id, None).await?;
     }
     Ok(approval)

@@ -1,4 +1,4 @@
-//! The job that runs each minute: expire overdue requests, relay due deliveries, prune old ones.
+//! The job that runs each minute: expire overdue requests, relay due deliveries, prune old ones, and sum up history.
 
 use std::time::{Duration, Instant, SystemTime};
 
@@ -12,6 +12,7 @@ const EXPIRY_BATCH: u32 = 1000;
 const RELAY_BATCH: u32 = 200;
 const PRUNE_BATCH: u32 = 1000;
 const RELAY_PATIENCE: Duration = Duration::from_secs(5);
+const BLOCK_TIME: Duration = Duration::from_secs(15);
 
 #[derive(Debug, Default, Serialize)]
 pub struct Summary {
@@ -65,12 +66,29 @@ pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
         }
     }
     summary.oldest_due_seconds = gate.database.finish_sweep().await?;
+    summary.more |= build_blocks(gate, deadline).await;
 
     for id in &summary.failed {
         tracing::error!(approval_id = %id, "the request could not be expired");
     }
     tracing::info!(summary.expired, summary.relayed, summary.pruned, summary.more, "swept");
     Ok(summary)
+}
+
+/// Returns whether more may be left. Blocks only save time, so they come last, and a failure fails nothing else.
+async fn build_blocks(gate: &Gate, deadline: Instant) -> bool {
+    let deadline = deadline.min(Instant::now() + BLOCK_TIME);
+    while Instant::now() < deadline {
+        match gate.database.build_blocks().await {
+            Ok(true) => {}
+            Ok(false) => return false,
+            Err(error) => {
+                tracing::error!(%error, "history could not be summed up, so search and analytics may be slow");
+                break;
+            }
+        }
+    }
+    true
 }
 
 /// Wakes the worker for one batch of due deliveries, and returns how many wake-ups the queue took.

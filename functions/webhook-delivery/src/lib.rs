@@ -19,15 +19,18 @@ use approvals::{
 };
 use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent, SqsMessage};
 use email::Mailer;
-use futures_util::future::{BoxFuture, join_all};
+use futures_util::future::{BoxFuture, join, join_all};
 use lambda_runtime::{LambdaEvent, service_fn};
 use notice::Notice;
 use post::Poster;
 pub use settings::Settings;
+use tokio::{sync::mpsc, time::timeout};
 
 /// Lambda cuts a chain of functions and queues at 16. Past this many, the sweep starts a new one.
 const LONGEST_CHAIN: u8 = 8;
 const REQUEUE_PATIENCE: Duration = Duration::from_secs(2);
+/// How long an outcome waits for others of its batch, to share their commit.
+const LINGER: Duration = Duration::from_millis(20);
 
 pub struct Worker {
     gate: Gate,
@@ -90,16 +93,43 @@ impl Worker {
                 return ids;
             }
         };
-        let attempts = leased.iter().map(async |delivery| {
+        let (reports, mut inbox) = mpsc::unbounded_channel();
+        let sending = async {
+            let reports = reports;
+            join_all(leased.iter().map(async |delivery| reports.send((delivery, self.attempt(delivery).await)))).await;
+        };
+        let recording = async {
+            let mut failed = Vec::new();
+            while let Some(first) = inbox.recv().await {
+                let mut attempts = vec![first];
+                timeout(LINGER, async { while inbox.recv_many(&mut attempts, 10).await > 0 {} }).await.ok();
+                failed.extend(self.record_all(&attempts, lease, wakeups).await);
+            }
+            failed
+        };
+        join(sending, recording).await.1
+    }
+
+    /// Returns those that could not be recorded.
+    async fn record_all(
+        &self,
+        attempts: &[(&Leased, Report)],
+        lease: Id<Lease>,
+        wakeups: &[Wakeup],
+    ) -> Vec<Id<Delivery>> {
+        let recorded = self.gate.record_arrivals(lease, attempts).await;
+        let recorded = recorded.inspect_err(|error| tracing::warn!(%error, "recording one by one")).unwrap_or_default();
+        let others = attempts.iter().filter(|(delivery, _)| !recorded.contains(&delivery.id));
+        let records = others.map(async |(delivery, report)| {
             let hop = wakeups.iter().filter(|wakeup| wakeup.delivery_id == delivery.id).map(|wakeup| wakeup.hop).max();
-            let error = self.attempt(delivery, lease, hop.unwrap_or_default()).await.err()?;
+            let error = self.record(delivery, report, lease, hop.unwrap_or_default()).await.err()?;
             tracing::error!(delivery_id = %delivery.id, %error, "the attempt could not be recorded");
             Some(delivery.id)
         });
-        join_all(attempts).await.into_iter().flatten().collect()
+        join_all(records).await.into_iter().flatten().collect()
     }
 
-    async fn attempt(&self, delivery: &Leased, lease: Id<Lease>, hop: u8) -> Result<()> {
+    async fn attempt(&self, delivery: &Leased) -> Report {
         let started = Instant::now();
         let mut report = self.send(delivery).await;
         report.duration_ms = started.elapsed().as_millis() as u32;
@@ -111,9 +141,12 @@ impl Worker {
             status_code = report.status_code,
             "attempted"
         );
+        report
+    }
 
+    async fn record(&self, delivery: &Leased, report: &Report, lease: Id<Lease>, hop: u8) -> Result<()> {
         let schedule = &self.settings.retry_seconds;
-        let retry_in = self.gate.record_attempt(delivery.id, lease, &report, schedule, hop < LONGEST_CHAIN).await?;
+        let retry_in = self.gate.record_attempt(delivery.id, lease, report, schedule, hop < LONGEST_CHAIN).await?;
         if let Some(delay_seconds) = retry_in {
             // If this wake-up is lost, the sweep sends another.
             let wakeup = Wakeup { delivery_id: delivery.id, hop: hop + 1, delay_seconds };

@@ -13,34 +13,30 @@ create or replace function agents.authenticate(p_token bytea, p_as text)
 returns agents.tokens language plpgsql as $$
 declare
     v_token agents.tokens;
-    v_person text;
 begin
     select * into v_token from agents.tokens where hash = p_token;
     if not found or v_token.kind = 'link' or not agents.token_is_live(v_token) then
         perform agents.refuse(401, 'unauthorized', 'the token is unknown, expired or revoked');
-    elsif (p_as = 'agent') <> (v_token.kind = 'agent') and p_as <> 'anyone' then
-        perform agents.refuse(403, 'forbidden', case p_as
-            when 'agent' then 'this call needs an agent''s token, not a person''s'
-            else 'this call needs a person''s token, not an agent''s' end);
+    elsif p_as = 'human' and v_token.kind = 'agent' then
+        perform agents.refuse(403, 'forbidden', 'this call needs a person''s token, not an agent''s');
+    elsif p_as = 'agent' and v_token.kind <> 'agent' then
+        perform agents.refuse(403, 'forbidden', 'this call needs an agent''s token, not a person''s');
     end if;
-    -- Unlike `perform`, an assignment starts no query.
-    v_person := set_config('app.lenser_id', coalesce(v_token.lenser_id::text, ''), true);
+    perform set_config('app.lenser_id', coalesce(v_token.lenser_id::text, ''), true);
     return v_token;
 end
 $$;
 
-create or replace function agents.is_revoked(p_token_id uuid)
+create or replace function agents.token_is_live(p_token agents.tokens)
 returns boolean language plpgsql stable as $$
 begin
-    perform from agents.tokens where id = p_token_id and revoked_at is null;
-    return not found;
+    if p_token.revoked_at is not null or p_token.expires_at <= now() then
+        return false;
+    elsif p_token.parent_id is null then
+        return true;
+    end if;
+    return exists (select from agents.tokens where id = p_token.parent_id and revoked_at is null);
 end
-$$;
-
-create or replace function agents.token_is_live(p_token agents.tokens)
-returns boolean language sql stable as $$
-    select p_token.revoked_at is null and (p_token.expires_at <= now()) is not true
-       and (p_token.parent_id is null or not agents.is_revoked(p_token.parent_id))
 $$;
 
 -- The person who is calling. Null for an agent, the worker and the operator.
@@ -90,7 +86,7 @@ create or replace function agents.lock_as_agent(p_agent agents.tokens)
 returns void language plpgsql as $$
 begin
     perform agents.lock_workspace(p_agent.ai_lenser_id, p_exclusive => false);
-    if agents.is_revoked(p_agent.id) then
+    if (select revoked_at from agents.tokens where id = p_agent.id) is not null then
         perform agents.authenticate(p_agent.hash, 'agent');
     end if;
 end

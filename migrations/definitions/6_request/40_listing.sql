@@ -41,38 +41,44 @@ begin
         select found.id
         from agents.ownerships me
         cross join lateral (
-            select r.id, r.created_at
-            from agents.team_runs r
+            select hit.id, hit.created_at
+            from agents.spans_to_search(me.ai_lenser_id, v_words, v_after.created_at, v_after.id)
+                with ordinality as span
             cross join lateral (
-                select r.status = 'blocked' and agents.deadline(r, v_hours) <= statement_timestamp() as is_past,
-                       (agents.claim_by(r) <= statement_timestamp()) is true as has_lapsed
-            ) as due
-            where r.ai_lenser_id = me.ai_lenser_id
-              and (r.created_at, r.id) < (v_after.created_at, v_after.id)
-              and case v_status
-                  when 'all' then true
-                  when 'pending' then r.approval_status = 'pending' and not due.is_past
-                  when 'timed_out' then r.approval_status = 'timed_out' or due.is_past
-                  when 'withdrawn' then r.approval_status = 'withdrawn' or due.has_lapsed
-                  else r.approval_status = v_status and not due.has_lapsed end
-              and case v_run_status
-                  when 'blocked' then r.status = 'blocked' and not due.is_past
-                  when 'cancelled' then r.status = 'cancelled' or due.is_past or due.has_lapsed
-                  when 'queued' then r.status = 'queued' and not due.has_lapsed
-                  else v_run_status is null or r.status = v_run_status end
-              and (v_gate_kind is null or r.gate_kind = v_gate_kind or (
-                  not agents.is_ascii(r.gate_kind)
-                  and translate(agents.fold_only(r.gate_kind, v_capitals, v_smalls), '- ', '__') = v_gate_kind))
-              and (v_team_id is null or r.team_id = v_team_id)
-              and (v_workflow_id is null or r.workflow_id = v_workflow_id)
-              and (v_since is null or r.created_at >= v_since)
-              and (v_words is null or strpos(agents.fold_only(concat_ws(' ',
-                  r.requested_action, r.gate_kind,
-                  r.metadata ->> 'action_target', r.metadata ->> 'requester_agent_id'), v_capitals, v_smalls),
-                  v_words) > 0)
-              and (not v_awaiting_me or case when r.status = 'blocked' and not due.is_past
-                  then (r.voters is null and r.barred is null) or agents.awaits(r, me) end)
-            order by r.created_at desc, r.id desc
+                select r.id, r.created_at
+                from agents.team_runs r
+                cross join lateral (
+                    select r.status = 'blocked' and agents.deadline(r, v_hours) <= statement_timestamp() as is_past,
+                           (agents.claim_by(r) <= statement_timestamp()) is true as has_lapsed
+                ) as due
+                where r.ai_lenser_id = me.ai_lenser_id
+                  and r.created_at >= span.starts_at and (r.created_at, r.id) < (span.ends_at, span.ends_id)
+                  and case v_status
+                      when 'all' then true
+                      when 'pending' then r.approval_status = 'pending' and not due.is_past
+                      when 'timed_out' then r.approval_status = 'timed_out' or due.is_past
+                      when 'withdrawn' then r.approval_status = 'withdrawn' or due.has_lapsed
+                      else r.approval_status = v_status and not due.has_lapsed end
+                  and case v_run_status
+                      when 'blocked' then r.status = 'blocked' and not due.is_past
+                      when 'cancelled' then r.status = 'cancelled' or due.is_past or due.has_lapsed
+                      when 'queued' then r.status = 'queued' and not due.has_lapsed
+                      else v_run_status is null or r.status = v_run_status end
+                  and (v_gate_kind is null or r.gate_kind = v_gate_kind or (
+                      not agents.is_ascii(r.gate_kind)
+                      and translate(agents.fold_only(r.gate_kind, v_capitals, v_smalls), '- ', '__') = v_gate_kind))
+                  and (v_team_id is null or r.team_id = v_team_id)
+                  and (v_workflow_id is null or r.workflow_id = v_workflow_id)
+                  and (v_since is null or r.created_at >= v_since)
+                  and (v_words is null
+                       or strpos(agents.fold_only(agents.searched_text(r), v_capitals, v_smalls), v_words) > 0)
+                  and (not v_awaiting_me or case when r.status = 'blocked' and not due.is_past
+                      then (r.voters is null and r.barred is null) or agents.awaits(r, me) end)
+                order by r.created_at desc, r.id desc
+                limit v_size + 1
+            ) as hit
+            where span.ends_at > coalesce(v_since, '-infinity') and agents.may_hold(span.words, v_words)
+            order by span.ordinality, hit.created_at desc, hit.id desc
             limit v_size + 1
         ) as found
         where me.lenser_id = v_caller.lenser_id and (v_ai_lenser_id is null or me.ai_lenser_id = v_ai_lenser_id)
@@ -119,6 +125,23 @@ $$;
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
+
+-- The stretches of time before a cursor, newest first. Each ends in one bound, since of two an index scan may start
+-- from the wrong one.
+create or replace function agents.spans_to_search(p_ai_lenser_id uuid, p_words text, p_before timestamptz, p_id uuid)
+returns table (starts_at timestamptz, ends_at timestamptz, ends_id uuid, words text)
+language plpgsql stable set plan_cache_mode = auto rows 10 as $$
+begin
+    if p_words is null then
+        return query select '-infinity'::timestamptz, p_before, p_id, null;
+        return;
+    end if;
+    return query
+    select s.starts_at, least(s.ends_at, p_before),
+           case when s.ends_at > p_before then p_id else '00000000-0000-0000-0000-000000000000' end, s.words
+    from agents.spans(p_ai_lenser_id, null) s where s.starts_at <= p_before;
+end
+$$;
 
 -- These requests as a list shows them, newest first: without inputs, and so without the edits to them or the
 -- values that rules saw.

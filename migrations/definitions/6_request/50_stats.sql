@@ -1,7 +1,6 @@
 -- Stats: how a workspace's queue is doing.
 --
--- They are counted from the requests on each call, so they cannot drift. An overdue request counts as timed
--- out and a lapsed yes as withdrawn, swept or not. What a rule denied counts as rejected.
+-- They add up the figures of the fresh blocks inside the window, and count the rest from the requests.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -11,7 +10,7 @@
 create or replace function agents_api.get_stats(
     p_token bytea, p_ai_lenser_id uuid, p_since timestamptz, p_until timestamptz)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
-set plan_cache_mode = force_custom_plan set work_mem = '64MB' set jit = off as $$
+set plan_cache_mode = force_generic_plan set work_mem = '64MB' set jit = off set enable_seqscan = off as $$
 declare
     v_now timestamptz := statement_timestamp();
     v_until timestamptz := coalesce(p_until, v_now);
@@ -24,50 +23,50 @@ begin
     end if;
 
     return (
-        with requests as (
-            select gate_kind collate "C" as gate_kind, workflow_id,
-                   (created_at at time zone 'UTC')::date as day, created_at,
-                   date_part('epoch', decided_at - created_at) as seconds,
-                   case when status = 'blocked' and agents.deadline(r, v_hours) <= v_now then 'timed_out'
-                        when approval_status <> 'approved' then approval_status
-                        when agents.claim_by(r) <= v_now then 'withdrawn'
-                        when standing_approval_id is not null then 'approved_ahead'
-                        when modified_inputs is not null then 'modified'
-                        else 'approved'
-                   end as outcome
-            from agents.team_runs r
-            where ai_lenser_id = p_ai_lenser_id and created_at >= v_since and created_at < v_until
+        with spans as materialized (
+            select greatest(starts_at, v_since) as starts_at, least(ends_at, v_until) as ends_at,
+                   is_fresh and starts_at >= v_since and ends_at <= v_until as is_kept
+            from agents.spans(p_ai_lenser_id, v_hours) where ends_at > v_since and starts_at < v_until
+        ), parts as (
+            select grouped_by, key, outcome, requests, oldest, seconds from agents.block_figures
+            where ai_lenser_id = p_ai_lenser_id and starts_at = any (array(select starts_at from spans where is_kept))
+            union all
+            select part.* from spans, agents.figures_between(p_ai_lenser_id, starts_at, ends_at, v_hours) as part
+            where not is_kept
         ), groups as (
-            select grouping(gate_kind, workflow_id, day) as grouped_by,
-                   coalesce(gate_kind, workflow_id::text, to_char(day, 'YYYY-MM-DD')) collate "C" as key,
-                   (select title from lenses.workflows where id = workflow_id) as title,
-                   count(*) as requests,
-                   count(*) filter (where outcome = 'pending') as pending,
-                   date_part('epoch', v_now - min(created_at) filter (where outcome = 'pending'))
-                       as oldest_pending_seconds,
-                   count(*) filter (where outcome = 'approved') as approved,
-                   count(*) filter (where outcome = 'modified') as modified,
-                   count(*) filter (where outcome = 'approved_ahead') as approved_ahead,
-                   count(*) filter (where outcome = 'rejected') as rejected,
-                   count(*) filter (where outcome = 'timed_out') as timed_out,
-                   count(*) filter (where outcome = 'withdrawn') as withdrawn,
-                   count(*) filter (where outcome = 'not_required') as not_required,
-                   percentile_cont(0.5) within group (order by seconds) as median_decision_seconds,
-                   percentile_cont(0.95) within group (order by seconds) as p95_decision_seconds
-            from requests
-            group by grouping sets ((), (gate_kind), (workflow_id), (day))
+            select grouped_by, key, sum(requests) as requests,
+                   coalesce(sum(requests) filter (where outcome = 'pending'), 0) as pending,
+                   coalesce(sum(requests) filter (where outcome = 'approved'), 0) as approved,
+                   coalesce(sum(requests) filter (where outcome = 'modified'), 0) as modified,
+                   coalesce(sum(requests) filter (where outcome = 'approved_ahead'), 0) as approved_ahead,
+                   coalesce(sum(requests) filter (where outcome = 'rejected'), 0) as rejected,
+                   coalesce(sum(requests) filter (where outcome = 'timed_out'), 0) as timed_out,
+                   coalesce(sum(requests) filter (where outcome = 'withdrawn'), 0) as withdrawn,
+                   coalesce(sum(requests) filter (where outcome = 'not_required'), 0) as not_required,
+                   date_part('epoch', v_now - min(oldest) filter (where outcome = 'pending')) as oldest_pending_seconds,
+                   array_agg(row(seconds)::agents.sorted) filter (where seconds is not null) as times
+            from (select * from parts union all select 'total', null, null, 0, null, null) as parts
+            group by grouped_by, key
         ), figures as (
             select grouped_by, key, requests,
-                   to_jsonb(g) - 'grouped_by'
-                   || jsonb_build_object('edit_rate', modified::float8 / nullif(approved + modified, 0)) as item
-            from groups g
+                   jsonb_build_object(
+                       'key', key, 'requests', requests, 'pending', pending, 'approved', approved,
+                       'modified', modified, 'approved_ahead', approved_ahead, 'rejected', rejected,
+                       'timed_out', timed_out, 'withdrawn', withdrawn, 'not_required', not_required,
+                       'oldest_pending_seconds', oldest_pending_seconds,
+                       'title', case grouped_by when 'workflow' then
+                           (select title from lenses.workflows where id = key::uuid) end,
+                       'edit_rate', modified::float8 / nullif(approved + modified, 0),
+                       'median_decision_seconds', agents.percentile(times, 0.5),
+                       'p95_decision_seconds', agents.percentile(times, 0.95)) as item
+            from groups
         )
-        -- `grouping` sets a bit for each column that a row is not grouped by.
         select jsonb_build_object(
             'since', v_since, 'until', v_until,
-            'total', (select item from figures where grouped_by = 7),
-            'by_gate', array(select item from figures where grouped_by = 3 order by requests desc, key limit 200),
-            'by_workflow', array(select item from figures where grouped_by = 5 order by requests desc, key limit 200),
-            'by_day', array(select item from figures where grouped_by = 6 order by key)));
+            'total', (select item from figures where grouped_by = 'total'),
+            'by_gate', array(select item from figures where grouped_by = 'gate' order by requests desc, key limit 200),
+            'by_workflow', array(
+                select item from figures where grouped_by = 'workflow' order by requests desc, key limit 200),
+            'by_day', array(select item from figures where grouped_by = 'day' order by key)));
 end
 $$;

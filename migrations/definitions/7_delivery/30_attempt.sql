@@ -23,6 +23,30 @@ begin
 end
 $$;
 
+-- Records many sends that arrived, in one commit, and answers their ids. It leaves to `record_attempt` those whose
+-- endpoint has something to note. `p_sends` is [{id, status_code, duration_ms}].
+create or replace function agents_worker.record_arrivals(p_lease_id uuid, p_sends jsonb)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
+set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
+declare
+    v_ids uuid[] := array(select (jsonb_array_elements(p_sends) ->> 'id')::uuid);
+begin
+    v_ids := array(
+        select id from agents.deliveries d
+        where id = any (v_ids) and lease_id is not distinct from p_lease_id
+          and (select failing_since is null and not agents.is_paced(p) from agents.endpoints p where id = d.endpoint_id)
+        order by id for update);
+    update agents.deliveries
+    set status = 'delivered', finished_at = now(), next_attempt_at = null, lease_id = null, leased_until = null
+    where id = any (v_ids);
+    insert into agents.delivery_attempts (delivery_id, outcome, status_code, duration_ms)
+    select id, 'delivered', status_code, duration_ms
+    from jsonb_to_recordset(p_sends) as sends (id uuid, status_code integer, duration_ms integer)
+    where id = any (v_ids);
+    return to_jsonb(v_ids);
+end
+$$;
+
 -- Records one attempt and decides what follows. Answers the seconds after which the worker should
 -- wake itself for the retry, or null when there is none or it is the sweep's to queue.
 create or replace function agents_worker.record_attempt(
@@ -89,13 +113,13 @@ $$;
 -- Internal ----------------------------------------------------------------------------------------------------
 
 create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_paces boolean)
-returns jsonb language plpgsql as $$
+returns jsonb language plpgsql set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
 declare
-    v_until timestamptz := now() + interval '45 seconds'; -- longer than the worker's timeout
     v_named agents.deliveries[];
     v_in_turns uuid[];
     v_delivery agents.deliveries;
     v_endpoint agents.endpoints;
+    v_free uuid[];
     v_leased jsonb[] := '{}';
 begin
     -- By id alone, so that the plan is never a walk through all that is pending.
@@ -110,7 +134,9 @@ begin
         continue when v_delivery.status <> 'pending'
             or v_delivery.next_attempt_at > now() + interval '1 second' -- the queue's clock is not ours
             or (v_delivery.leased_until > now() and v_delivery.lease_id <> p_lease_id);
-        select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
+        if v_endpoint.id is distinct from v_delivery.endpoint_id then
+            select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
+        end if;
         if v_endpoint.disabled_reason is not null then
             perform agents.fail_deliveries(array[v_delivery.id], 'endpoint_disabled');
             continue;
@@ -127,10 +153,12 @@ begin
             continue when v_endpoint.next_send_at > now() or agents.is_sending(v_endpoint.id);
             continue when p_paces and agents.is_paced(v_endpoint) and v_delivery.id
                 <> agents.first_in_line(v_endpoint.id, greatest(v_delivery.next_attempt_at, now()));
+            -- At once, so that the next in this loop finds the endpoint busy.
+            perform agents.hold_deliveries(array[v_delivery.id], p_lease_id);
+        else
+            v_free := v_free || v_delivery.id;
         end if;
 
-        update agents.deliveries set lease_id = p_lease_id, leased_until = v_until, relay_at = v_until
-        where id = v_delivery.id;
         v_leased := v_leased || jsonb_build_object(
             'id', v_delivery.id, 'team_run_id', v_delivery.team_run_id,
             'event', v_delivery.event, 'body', v_delivery.body,
@@ -141,8 +169,19 @@ begin
                 v_endpoint.secret,
                 case when v_endpoint.rotated_at > now() - interval '24 hours' then v_endpoint.old_secret end], null));
     end loop;
+    perform agents.hold_deliveries(v_free, p_lease_id);
     perform agents.pass_turn(id) from unnest(v_in_turns) as id;
     return to_jsonb(v_leased);
+end
+$$;
+
+create or replace function agents.hold_deliveries(p_ids uuid[], p_lease_id uuid)
+returns void language plpgsql as $$
+declare
+    v_until timestamptz := now() + interval '45 seconds'; -- longer than the worker's timeout
+begin
+    update agents.deliveries set lease_id = p_lease_id, leased_until = v_until, relay_at = v_until
+    where id = any (p_ids);
 end
 $$;
 

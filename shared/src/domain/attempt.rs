@@ -64,10 +64,31 @@ impl Report {
     }
 }
 
+/// An attempt that arrived.
+#[derive(Serialize)]
+struct Arrival {
+    id: Id<Delivery>,
+    status_code: Option<u16>,
+    duration_ms: u32,
+}
+
 impl Gate {
     /// Leases those of these deliveries that are due, free and in turn.
     pub async fn lease(&self, ids: Vec<Id<Delivery>>, lease: Id<Lease>) -> Result<Vec<Leased>> {
         self.run(Call::repeatable("agents_worker.lease_in_turn", &[&ids, &lease])).await
+    }
+
+    /// Records in one commit those of these attempts that arrived and call for nothing more, and returns their ids.
+    pub async fn record_arrivals(&self, lease: Id<Lease>, attempts: &[(&Leased, Report)]) -> Result<Vec<Id<Delivery>>> {
+        let arrivals: Vec<_> = attempts
+            .iter()
+            .filter(|(_, report)| report.outcome == AttemptOutcome::Delivered)
+            .map(|&(sent, Report { status_code, duration_ms, .. })| Arrival { id: sent.id, status_code, duration_ms })
+            .collect();
+        if arrivals.len() < 2 {
+            return Ok(Vec::new());
+        }
+        self.run(Call::repeatable("agents_worker.record_arrivals", &[&lease, &Json::of(&arrivals)])).await
     }
 
     /// Returns the seconds after which the worker should wake itself for a retry, if it should.

@@ -6,6 +6,7 @@ pub mod approval;
 pub mod ask;
 pub mod attempt;
 pub mod audit;
+mod block;
 pub mod brake;
 pub mod caller;
 pub mod claim;

@@ -1,0 +1,159 @@
+-- Blocks: how search and analytics pass over most of a long history.
+--
+-- The sweep cuts each workspace's history into blocks of 4,096 requests, and keeps the words and the figures of each.
+-- A block is used only while it is fresh: no request in it has changed, or reached a deadline. All else is read from
+-- the requests, so an answer is the same with blocks as without.
+
+
+-- Internal: using them ----------------------------------------------------------------------------------------
+
+create or replace function agents.is_overtaken(b agents.blocks, p_hours numeric)
+returns boolean language sql stable as $$
+    select (least(b.fixed_until, b.oldest_open + p_hours * interval '1 hour') <= statement_timestamp()) is true
+$$;
+
+-- All of time in stretches, newest first: what follows the last block, and then each block.
+create or replace function agents.spans(p_ai_lenser_id uuid, p_hours numeric)
+returns table (starts_at timestamptz, ends_at timestamptz, is_fresh boolean, words text)
+language plpgsql stable set plan_cache_mode = auto rows 10 as $$
+begin
+    return query
+    select coalesce(max(b.ends_at), '-infinity'), 'infinity'::timestamptz, false, null
+    from agents.blocks b where ai_lenser_id = p_ai_lenser_id;
+
+    return query
+    select b.starts_at, b.ends_at, change is null and not agents.is_overtaken(b, p_hours),
+           case when change is null then b.words end
+    from agents.blocks b
+    left join lateral (
+        select true as change from agents.block_changes c
+        where c.ai_lenser_id = b.ai_lenser_id and c.created_at >= b.starts_at and c.created_at < b.ends_at limit 1
+    ) as changes on true
+    where b.ai_lenser_id = p_ai_lenser_id
+    order by b.starts_at desc;
+end
+$$;
+
+-- What a search looks through.
+create or replace function agents.searched_text(r agents.team_runs)
+returns text language sql stable as $$
+    select concat_ws(' ',
+        r.requested_action, r.gate_kind, r.metadata ->> 'action_target', r.metadata ->> 'requester_agent_id')
+$$;
+
+-- Whether a folded text can be in a block that has these words.
+create or replace function agents.may_hold(p_words text, p_folded text)
+returns boolean language sql immutable as $$
+    select p_words is null or not exists (
+        select from string_to_table(p_folded, ' ') as part where strpos(p_words collate "C", part) = 0)
+$$;
+
+
+-- Internal: keeping them --------------------------------------------------------------------------------------
+
+create or replace function agents.note_block_change()
+returns trigger language plpgsql as $$
+begin
+    insert into agents.block_changes select old.ai_lenser_id, old.created_at
+    union select new.ai_lenser_id, new.created_at;
+    return null;
+end
+$$;
+
+-- No block holds a request that is this young: see `agents.block_horizon`.
+create or replace trigger note_block_change
+after update of approval_status, created_at, decided_at, policy_deadline on agents.team_runs
+for each row when (new.created_at < clock_timestamp() - interval '1 minute')
+execute function agents.note_block_change();
+
+-- Every ask from before this has been committed, and so has every change that the trigger let pass. A function's call
+-- ends within seconds, but a transaction of the operator's may stay open.
+create or replace function agents.block_horizon()
+returns timestamptz language sql as $$
+    select least(now(), min(xact_start)) - interval '5 minutes'
+    from pg_stat_activity where datname = current_database() and backend_xid is not null
+$$;
+
+-- Each word once, folded. Null where they are too many, or one is too long to be folded in one piece.
+create or replace function agents.words_in(p_texts text[])
+returns text language sql immutable as $$
+    select case when bool_and(agents.is_ascii(word) or length(word) <= 1000)
+        then string_agg(case when agents.is_ascii(word) then lower(word) else agents.fold(word) end, ' ') end
+    from (select distinct string_to_table(text, ' ') collate "C" from unnest(p_texts) as text
+          where pg_column_size(p_texts) <= 2000000) as words (word)
+$$;
+
+-- A change that is committed after the first statement keeps its note, and one before it is seen by the others.
+create or replace function agents.build_block(p_ai_lenser_id uuid, p_starts_at timestamptz, p_ends_at timestamptz)
+returns void language plpgsql as $$
+begin
+    delete from agents.block_changes
+    where ai_lenser_id = p_ai_lenser_id and created_at >= p_starts_at and created_at < p_ends_at;
+    delete from agents.blocks where ai_lenser_id = p_ai_lenser_id and starts_at = p_starts_at;
+
+    insert into agents.blocks (ai_lenser_id, starts_at, ends_at, built_at, fixed_until, oldest_open, words)
+    select p_ai_lenser_id, p_starts_at, p_ends_at, now(),
+           min(case status when 'blocked' then policy_deadline else agents.claim_by(r) end),
+           min(created_at) filter (where status = 'blocked' and policy_deadline is null),
+           agents.words_in(array_agg(agents.searched_text(r)))
+    from agents.team_runs r
+    where ai_lenser_id = p_ai_lenser_id and created_at >= p_starts_at and created_at < p_ends_at;
+
+    -- As if nothing were overdue by the global timeout, which may yet be raised.
+    insert into agents.block_figures
+    select p_ai_lenser_id, p_starts_at, * from agents.figures_between(p_ai_lenser_id, p_starts_at, p_ends_at, null);
+end
+$$;
+
+
+-- The worker role may call ------------------------------------------------------------------------------------
+
+-- Builds the blocks that are due or no longer fresh, for about a second. Answers whether more may be left.
+create or replace function agents_worker.build_blocks()
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
+set work_mem = '64MB' set jit = off set enable_seqscan = off set enable_bitmapscan = off as $$
+declare
+    v_horizon timestamptz := agents.block_horizon();
+    v_block record;
+    v_ends_at timestamptz;
+begin
+    if not pg_try_advisory_xact_lock(hashtextextended('blocks', 0)) then
+        return 'false';
+    end if;
+
+    for v_block in
+        select w.id as ai_lenser_id, coalesce(last.ends_at, '-infinity') as starts_at
+        from agents.ai_lensers w
+        left join lateral (
+            select ends_at from agents.blocks where ai_lenser_id = w.id order by starts_at desc limit 1) as last on true
+    loop
+        delete from agents.block_changes where ai_lenser_id = v_block.ai_lenser_id and created_at >= v_block.starts_at;
+        loop
+            select created_at + interval '1 microsecond' into v_ends_at from agents.team_runs
+            where ai_lenser_id = v_block.ai_lenser_id and created_at >= v_block.starts_at and created_at < v_horizon
+            order by created_at offset 4095 limit 1;
+            exit when not found;
+            perform agents.build_block(v_block.ai_lenser_id, v_block.starts_at, v_ends_at);
+            v_block.starts_at := v_ends_at;
+            if clock_timestamp() > statement_timestamp() + interval '1 second' then
+                return 'true';
+            end if;
+        end loop;
+    end loop;
+
+    -- A block that keeps changing is built once a sweep, so that the sweep ends.
+    for v_block in
+        select ai_lenser_id, starts_at, ends_at from agents.blocks b
+        where built_at < now() - interval '30 seconds' and (fixed_until <= now() or (
+            select true from agents.block_changes c
+            where c.ai_lenser_id = b.ai_lenser_id and c.created_at >= b.starts_at and c.created_at < b.ends_at limit 1))
+        order by built_at
+    loop
+        perform agents.build_block(v_block.ai_lenser_id, v_block.starts_at, v_block.ends_at);
+        if clock_timestamp() > statement_timestamp() + interval '1 second' then
+            return 'true';
+        end if;
+    end loop;
+    return 'false';
+end
+$$;
