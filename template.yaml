@@ -110,9 +110,9 @@ Globals:
     Environment:
       Variables:
         QUEUE_URL: !Ref Queue
-        DATABASE_CA_FILE: !If [HasCaFile, !Sub "/opt/${DatabaseCaFile}", ""]
-        # With a CA file the system's roots are not used, and OpenSSL need not parse them at each cold start.
-        SSL_CERT_FILE: !If [HasCaFile, /dev/null, /etc/pki/tls/cert.pem]
+        # As a CA file, the system's roots are parsed once at a cold start. OpenSSL by itself would parse them twice.
+        DATABASE_CA_FILE: !If [HasCaFile, !Sub "/opt/${DatabaseCaFile}", /etc/pki/tls/cert.pem]
+        SSL_CERT_FILE: /dev/null
         # `sam local` sets only the variables that are named here. On AWS neither has a value.
         DATABASE_URL: !Ref AWS::NoValue
         AWS_ENDPOINT_URL: !Ref AWS::NoValue
@@ -211,6 +211,9 @@ Resources:
           DATABASE_SECRET_ARN: !Ref WorkerDatabaseSecretArn
           PUBLIC_URL: !If [HasPublicUrl, !Ref PublicUrl, !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
           EMAIL_FROM: !Ref EmailFrom
+          # Receivers' certificates may come from these too.
+          SSL_CERT_FILE: !If [HasCaFile, /dev/null, /etc/pki/tls/cert.pem]
+          DATABASE_CA_FILE: !If [HasCaFile, !Sub "/opt/${DatabaseCaFile}", ""]
           WEBHOOK_ALLOW_CIDRS: !Ref WebhookAllowCidrs
           WEBHOOK_RETRY_SECONDS: !Ref WebhookRetrySeconds
       Events:

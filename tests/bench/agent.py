@@ -16,7 +16,7 @@ from dbos import DBOS
 from bench.client import Client
 from bench.cycle import bare_commits
 from bench.figures import compare, header, milliseconds, ratio, row, spread
-from bench.rules import serve, workspace
+from bench.rules import REFUND, serve, workspace
 from lf_gate import gated
 from rig.lf import Dev
 from rig.pooler import pgbouncer
@@ -89,7 +89,7 @@ def measure_free_call(url: str, client: Client, bare: Callable[[], None]) -> Non
     act = gated(url=url, token=client.agent)(look_up)
     works: dict[str, Callable[[], object]] = {
         "`@gated`, in Python": lambda: act("launch"),
-        "The same two requests on a bare socket": lambda: client.finish(client.ask(claim_key="k")),
+        "The same two requests on a bare socket": lambda: client.finish(client.ask(REFUND, claim_key="k")),
         "Three bare commits": bare,
     }
     figures = compare(works, repeats=50, rounds=41)

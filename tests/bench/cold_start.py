@@ -32,7 +32,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
         return 200, json.dumps({"SecretString": api_url, "Successful": [], "Failed": []})
 
     with Receiver(play_aws) as aws, Receiver() as receiver:
-        # As template.yaml sets them for a database with a CA file.
+        # As template.yaml sets them.
         usual = {"DATABASE_CA_FILE": str(certificates.bundle), "SSL_CERT_FILE": "/dev/null", "DATABASE_URL": worker_url}
         usual |= {"QUEUE_URL": aws.url, "AWS_ENDPOINT_URL": aws.url}
 
@@ -49,12 +49,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
             start("api: an ask", "api", ask, ": 201", DATABASE_URL=api_url)
             start("expiry-sweep: an idle sweep", "expiry-sweep", {}, '"relayed": 0')
             database.lf.run("admin", "set", "webhook-url", receiver.url)
-            slowest = {
-                "DATABASE_URL": "",
-                "DATABASE_SECRET_ARN": "a",
-                "DATABASE_CA_FILE": "",
-                "SSL_CERT_FILE": str(roots),
-            }
+            slowest = {"DATABASE_URL": "", "DATABASE_SECRET_ARN": "a", "DATABASE_CA_FILE": str(roots)}
             start("api: also the secret, the system's roots and SQS", "api", ask, ": 201", **slowest)
             [due] = database.sql("select id::text from agents.deliveries where status = 'pending'")
             wakeup = sqs_event({"1": json.dumps({"delivery_id": due})})

@@ -9,6 +9,7 @@ import pytest
 
 from lf_gate import gated
 from rig.processes import ROOT, environment, eventually
+from rig.proxy import Proxy
 from rig.wire import Wire
 
 ECHOES = """
@@ -79,10 +80,10 @@ def test_each_thread_gets_its_own_answers(dev, wire):
     assert wire.connections <= 4 and statuses(dev) == ["completed"] * 80
 
 
-def run(program):
+def run(program, **variables):
     """In a process of its own, where an unclosed socket is reported."""
     ours = {name: os.environ[name] for name in ("LF_URL", "LF_AGENT_TOKEN")}
-    env = environment(PYTHONPATH=str(ROOT / "clients/python/src"), **ours)
+    env = environment(PYTHONPATH=str(ROOT / "clients/python/src"), **ours | variables)
     command = [sys.executable, "-Wdefault::ResourceWarning", "-c", ECHOES + program]
     return subprocess.run(command, env=env, check=True, capture_output=True, text=True).stderr
 
@@ -95,3 +96,18 @@ def test_each_event_loop_has_connections_of_its_own_and_closes_them(wire):
 def test_a_child_process_leaves_its_parents_connections_alone(dev, wire):
     run(FORKING)
     assert (wire.connections, statuses(dev)) == (6, ["completed"] * 100)
+
+
+@pytest.mark.parametrize("call", ["echo(1)", "asyncio.run(echo_async(1))"])
+def test_https_is_verified_and_only_it_goes_through_a_proxy(keep, dev, certificates, receiver, call):
+    gateway = keep(Proxy(dev.url, tls=certificates))
+    program = (
+        f"lf_gate._decorator.PATIENCE = 0\ntry: {call}\nexcept lf_gate.Unreachable as no: sys.stderr.write(str(no))"
+    )
+    trusting = {"LF_URL": gateway.url, "SSL_CERT_FILE": str(certificates.bundle)}
+    proxies = dict.fromkeys(["HTTPS_PROXY", "HTTP_PROXY"], receiver.url)
+    assert "CERTIFICATE_VERIFY_FAILED" in run(program, LF_URL=gateway.url)
+    assert [run(program, **trusting), run(program, **proxies)] == ["", ""]
+    assert run(program, **trusting, **proxies, NO_PROXY="127.0.0.1") == ""
+    assert "ProxyError" in run(program, **trusting, **proxies)
+    assert (statuses(dev), gateway.steps()) == (["completed"] * 3, ["ask", "finish"] * 2)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rig.api import over_http
+from rig.certificates import Certificates
 from rig.receiver import Post, Receiver
 
 
@@ -29,8 +30,8 @@ def step_of(call: Post) -> str:
 
 
 class Proxy(Receiver):
-    def __init__(self, url: str) -> None:
-        super().__init__(self._answer)
+    def __init__(self, url: str, tls: Certificates | None = None) -> None:
+        super().__init__(self._answer, tls=tls)
         self.api = over_http(url)
         self.faults: list[Fault] = []
         self.dropped_headers: set[str] = set()

@@ -11,20 +11,19 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from http.client import responses
 from typing import Any, Generic, NamedTuple, TypeVar
 
-import httpx
-
 from ._errors import ApiError, Unreachable
+from ._http import NoResponse, Request, Response
 
 T = TypeVar("T")
-Steps = Generator[httpx.Request | float, Any, T]
+Steps = Generator[Request | float, Any, T]
 
 # A timeout, a stale connection, early data, a throttle, and two ways in which a proxy reports a hang-up.
 _PASSING_CLIENT_ERRORS = {408, 421, 425, 429, 460, 499}
 # Not implemented, an HTTP version, and two demands to sign in to the network or the load balancer.
 _FINAL_SERVER_ERRORS = {501, 505, 511, 561}
-_HANG_UPS = httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError
 
 
 class Patience(NamedTuple):
@@ -37,61 +36,59 @@ class Patience(NamedTuple):
 
 
 class Call(Generic[T]):
-    def __init__(self, url: str, request: httpx.Request, read: Callable[[httpx.Response], T]) -> None:
+    def __init__(self, url: str, request: Request, read: Callable[[Response], T]) -> None:
         self._url, self._request, self._read = url, request, read
         self.may_have_acted = False
         """Known also after the call has failed or been cut short."""
         self.has_created = False
 
     def make(self, patience: Patience) -> Steps[T]:
-        self._request.extensions["timeout"] = httpx.Timeout(
-            patience.for_an_answer, connect=min(patience.for_an_answer, 10)
-        ).as_dict()
+        request = self._request._replace(seconds=patience.for_an_answer)
         failing_since, limit, waits = None, patience.at_first, pauses()
         tries = 0
         while True:
             tries += 1
             was_in_doubt, self.may_have_acted, least = self.may_have_acted, True, 0.0
             try:
-                response: httpx.Response = yield self._request
-            except httpx.HTTPError as error:
-                cause = f"cannot reach {self._url}: {type(error).__name__}: {error}"
-                self.may_have_acted = was_in_doubt or not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+                response: Response = yield request
+            except NoResponse as error:
+                cause = f"cannot reach {self._url}: {error}"
+                self.may_have_acted = was_in_doubt or error.was_sent
                 # The server may have closed a kept connection just now, which is no reason to wait or to give up.
-                if tries == 1 and isinstance(error, _HANG_UPS):
+                if tries == 1 and error.is_hang_up:
                     continue
             else:
-                if response.is_success:
-                    self.has_created = response.status_code == 201
+                if 200 <= response.status < 300:
+                    self.has_created = response.status == 201
                     with suppress(ValueError, KeyError, TypeError):
                         return self._read(response)
                     cause = f"{self._url} gave an answer that is not understood"
                 elif _may_pass(response):
                     limit, least = patience.later, _retry_after(response)
                     cause = self._answered(response) + (f", and asks to wait {math.ceil(least)} s" if least else "")
-                    self.may_have_acted = was_in_doubt or response.status_code != 429
+                    self.may_have_acted = was_in_doubt or response.status != 429
                 else:
-                    self.may_have_acted = was_in_doubt or response.is_server_error
+                    self.may_have_acted = was_in_doubt or response.status >= 500
                     raise self._refusal(response)
             failing_since = failing_since or time.monotonic()
             if (left := failing_since + limit - time.monotonic()) <= least:
                 raise Unreachable(cause)
             yield min(least + next(waits), left)
 
-    def _refusal(self, response: httpx.Response) -> ApiError | Unreachable:
+    def _refusal(self, response: Response) -> ApiError | Unreachable:
         with suppress(ValueError, KeyError, TypeError):
             problem = response.json()
-            return ApiError(problem["detail"], response.status_code, problem["code"])
+            return ApiError(problem["detail"], response.status, problem["code"])
         advice = "That is not the approval gate's answer: check LF_URL, and any proxy on the way"
         return Unreachable(f"{self._answered(response)}. {advice}")
 
-    def _answered(self, response: httpx.Response) -> str:
+    def _answered(self, response: Response) -> str:
         """With the API's `detail`, the `message` of API Gateway or Lambda, or where a redirect leads."""
         words = response.headers.get("location")
         with suppress(ValueError, AttributeError):
             body = response.json()
             words = body.get("detail") or body.get("message") or body.get("Message") or words
-        status = f"{response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}".strip()
+        status = f"{response.status} {responses.get(response.status, '')}".strip()
         return f"{self._url} answers {status}" + (f" ({str(words)[:200]!r})" if words else "")
 
 
@@ -103,17 +100,17 @@ def pauses() -> Iterator[float]:
         pause = min(pause * 1.3, 3.0)
 
 
-def _may_pass(response: httpx.Response) -> bool:
-    if response.is_server_error:
-        return response.status_code not in _FINAL_SERVER_ERRORS
+def _may_pass(response: Response) -> bool:
+    if response.status >= 500:
+        return response.status not in _FINAL_SERVER_ERRORS
     with suppress(ValueError, KeyError, TypeError):
         # The API's own 429 is a limit that only a person can lift.
         if response.json()["code"] == "too_many_pending":
             return False
-    return response.status_code in _PASSING_CLIENT_ERRORS
+    return response.status in _PASSING_CLIENT_ERRORS
 
 
-def _retry_after(response: httpx.Response) -> float:
+def _retry_after(response: Response) -> float:
     value = response.headers.get("retry-after", "")
     with suppress(ValueError):
         return max(seconds, 0.0) if math.isfinite(seconds := float(value)) else 0.0

@@ -6,32 +6,26 @@ could find held, or a fork could copy.
 
 import asyncio
 import atexit
-import functools
 import os
-import ssl
 from collections import defaultdict
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import Any
-
-import httpx
 
 from ._call import T
+from ._http import Async, Direct, Proxied, blocking
 
 _MOST_IDLE = 16
-_LONGEST_IDLE_SECONDS = 50
-"""Below the minute after which load balancers hang up."""
 
-_idle: defaultdict[str, list[httpx.Client]] = defaultdict(list)
+_idle: defaultdict[str, list[Direct | Proxied]] = defaultdict(list)
 _loops: dict[asyncio.AbstractEventLoop, "_Loop"] = {}
 _parents_loops: list["_Loop"] = []
 
 
 @contextmanager
-def connection(url: str) -> Iterator[httpx.Client]:
+def connection(url: str) -> Iterator[Direct | Proxied]:
     """After an exception the next call gets a new one: this may be in mid-answer, and the others as dead as it."""
     idle = _idle[url]
-    http = next(_take(idle), None) or httpx.Client(**_options(url))
+    http = next(_take(idle), None) or blocking(url)
     try:
         yield http
     except BaseException:
@@ -45,26 +39,26 @@ def connection(url: str) -> Iterator[httpx.Client]:
 
 
 @asynccontextmanager
-async def connection_async(url: str) -> AsyncIterator[httpx.AsyncClient]:
+async def connection_async(url: str) -> AsyncIterator[Async]:
     idle = (await _Loop.current()).idle[url]
-    http = next(_take(idle), None) or httpx.AsyncClient(**_options(url))
+    http = next(_take(idle), None) or Async(url)
     try:
         yield http
     except BaseException:
         for each in http, *_take(idle):
-            await each.aclose()
+            await each.close()
         raise
     if len(idle) < _MOST_IDLE:
         idle.append(http)
     else:
-        await http.aclose()
+        await http.close()
 
 
 class _Loop:
     """An event loop's connections, which no other loop can use."""
 
     def __init__(self) -> None:
-        self.idle: defaultdict[str, list[httpx.AsyncClient]] = defaultdict(list)
+        self.idle: defaultdict[str, list[Async]] = defaultdict(list)
         self._life = self._live()
 
     @staticmethod
@@ -84,7 +78,7 @@ class _Loop:
         finally:
             for idle in list(self.idle.values()):
                 for http in _take(idle):
-                    await http.aclose()
+                    await http.close()
 
 
 def _take(idle: list[T]) -> Iterator[T]:
@@ -93,17 +87,6 @@ def _take(idle: list[T]) -> Iterator[T]:
             yield idle.pop()
         except IndexError:
             return
-
-
-@functools.cache
-def _tls() -> ssl.SSLContext:
-    return httpx.create_ssl_context()
-
-
-def _options(url: str) -> dict[str, Any]:
-    limits = httpx.Limits(keepalive_expiry=_LONGEST_IDLE_SECONDS)
-    # Without TLS, a proxy would see the token.
-    return {"verify": _tls(), "trust_env": url.startswith("https://"), "limits": limits}
 
 
 @atexit.register

@@ -4,10 +4,9 @@ import asyncio
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
-import httpx
-
 from ._call import Steps, T
 from ._connections import connection, connection_async
+from ._http import NoResponse, Request, Response
 from ._protocol import Protocol
 
 
@@ -16,8 +15,8 @@ def drive(protocol: Protocol, steps: Steps[T]) -> T:
         step = next(steps)
         while True:
             try:
-                outcome = _send(protocol, step) if isinstance(step, httpx.Request) else time.sleep(step)  # type: ignore[func-returns-value]
-            except httpx.HTTPError as error:
+                outcome = _send(protocol, step) if isinstance(step, Request) else time.sleep(step)  # type: ignore[func-returns-value]
+            except NoResponse as error:
                 step = steps.throw(error)
             else:
                 step = steps.send(outcome)
@@ -31,10 +30,8 @@ async def drive_async(protocol: Protocol, steps: Steps[T]) -> T:
         step = next(steps)
         while True:
             try:
-                outcome = await (
-                    _send_async(protocol, step) if isinstance(step, httpx.Request) else asyncio.sleep(step)
-                )
-            except httpx.HTTPError as error:
+                outcome = await (_send_async(protocol, step) if isinstance(step, Request) else asyncio.sleep(step))
+            except NoResponse as error:
                 step = steps.throw(error)
             else:
                 step = steps.send(outcome)
@@ -43,12 +40,12 @@ async def drive_async(protocol: Protocol, steps: Steps[T]) -> T:
         return result
 
 
-def _send(protocol: Protocol, request: httpx.Request) -> httpx.Response:
+def _send(protocol: Protocol, request: Request) -> Response:
     with connection(protocol.url) as http:
         return http.send(request)
 
 
-async def _send_async(protocol: Protocol, request: httpx.Request) -> httpx.Response:
+async def _send_async(protocol: Protocol, request: Request) -> Response:
     async with connection_async(protocol.url) as http:
         return await http.send(request)
 

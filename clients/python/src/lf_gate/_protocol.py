@@ -8,13 +8,13 @@ import uuid
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import httpx
 from pydantic_core import to_json
 
 from ._annotations import parse
 from ._approval import Approval, Details
 from ._call import Call, Patience, Steps, T, pauses
 from ._errors import GateError, TimedOut, Unreachable
+from ._http import Request, Response
 
 LONGEST_HOLD = 25.0
 _HOLDING_TIME = 180.0
@@ -97,8 +97,8 @@ class Protocol:
         return call.make(Patience(0, 0, for_an_answer=seconds + 10))
 
     def claim(self, approval_id: str | None, key: str) -> Call[Approval | None]:
-        def read(response: httpx.Response) -> Approval | None:
-            if approval_id is None and response.status_code == 204:
+        def read(response: Response) -> Approval | None:
+            if approval_id is None and response.status == 204:
                 return None
             run = self._read(response, approval_id)
             run.require_yes()
@@ -120,20 +120,20 @@ class Protocol:
         self,
         method: str,
         path: str,
-        read: Callable[[httpx.Response], T],
+        read: Callable[[Response], T],
         body: Any = None,
         keys: Mapping[str, str] | None = None,
     ) -> Call[T]:
-        headers = {b"authorization": f"Bearer {self.token}".encode(), b"content-type": b"application/json"}
+        headers = {"authorization": f"Bearer {self.token}".encode(), "content-type": b"application/json"}
         for name, key in (keys or {}).items():
             if not key.strip() or not key.isprintable() or key != key.strip():
                 raise GateError("a key must be one line of text, with no space at either end")
-            headers[name.encode()] = key.encode()
+            headers[name] = key.encode()
         content = None if body is None else to_json(body)
-        return Call(self.url, httpx.Request(method, self.url + path, headers=headers, content=content), read)
+        return Call(self.url, Request(method, path, headers, content), read)
 
-    def _read(self, response: httpx.Response, expected_id: str | None = None) -> Approval:
-        fields = parse(response.content)
+    def _read(self, response: Response, expected_id: str | None = None) -> Approval:
+        fields = parse(response.body)
         page = f"{self.url}/lenser/{fields['ai_lenser_handle']}/ag/approvals/{fields['id']}"
         approval = Approval.model_validate({**fields, "url": page})
         if expected_id and uuid.UUID(expected_id).hex != approval.id.replace("-", ""):

@@ -1,7 +1,7 @@
 use bytes::BytesMut;
 use serde::de::DeserializeOwned;
 use tokio_postgres::{
-    Client, Row,
+    Client, Row, Statement,
     types::{Format, IsNull, ToSql, Type, to_sql_checked},
 };
 use uuid::Uuid;
@@ -32,17 +32,28 @@ impl Call {
         self
     }
 
-    /// One round trip and one transaction, with an unnamed statement, so that any pooler can carry it.
-    pub(super) async fn send(&self, client: &Client) -> Result<Answer, tokio_postgres::Error> {
+    /// One round trip and one transaction. The statement is unnamed, so that any pooler can carry it, unless the
+    /// connection has one with a name.
+    pub(super) async fn send(
+        &self,
+        client: &Client,
+        named: Option<Statement>,
+    ) -> Result<Answer, tokio_postgres::Error> {
+        let values = self.arguments.iter().map(|value| value as &(dyn ToSql + Sync));
+        let row = match named {
+            Some(statement) => client.query_one(&statement, &Vec::from_iter(values)).await?,
+            None => client.query_typed_one(&self.sql(), &Vec::from_iter(values.map(|it| (it, Type::UNKNOWN)))).await?,
+        };
+        Ok(Answer { function: self.function, row })
+    }
+
+    pub(super) fn sql(&self) -> String {
         let placeholders: Vec<_> = (1..=self.arguments.len()).map(|place| format!("${place}")).collect();
-        let sql = format!(
+        format!(
             "select coalesce(answer::text, 'null'), current_setting('app.due_deliveries', true) from {}({}) answer",
             self.function,
             placeholders.join(", ")
-        );
-        let parameters: Vec<_> =
-            self.arguments.iter().map(|value| (value as &(dyn ToSql + Sync), Type::UNKNOWN)).collect();
-        Ok(Answer { function: self.function, row: client.query_typed_one(&sql, &parameters).await? })
+        )
     }
 }
 

@@ -89,9 +89,9 @@ impl Database {
     async fn try_once(&self, call: &Call, probe_first: bool) -> Result<Answer, Failure> {
         let connection = timeout(CHECKOUT_DEADLINE, self.checkout(probe_first)).await;
         let connection = connection.unwrap_or_else(|_| Err("no connection came free in time".to_owned()));
-        let connection = connection.map_err(|cause| Failure::Final(Error::Unavailable(cause)))?;
+        let mut connection = connection.map_err(|cause| Failure::Final(Error::Unavailable(cause)))?;
 
-        let outcome = send(call, &connection).await;
+        let outcome = send(call, &mut connection).await;
         if matches!(outcome, Err(Failure::Broken(_))) {
             drop(Object::take(connection));
         }
@@ -115,9 +115,10 @@ impl Database {
 
 /// Cancels a statement that is past its deadline. Hanging up would not end it: a backend that waits for a lock does not
 /// look at its socket.
-async fn send(call: &Call, connection: &Connection) -> Result<Answer, Failure> {
+async fn send(call: &Call, connection: &mut Connection) -> Result<Answer, Failure> {
     let deadline = if call.is_repeatable { REPEATABLE_DEADLINE } else { ONCE_DEADLINE };
-    let mut sending = pin!(call.send(connection.client()));
+    let named = if call.is_repeatable { connection.statement_for(call).await.map_err(Failure::Broken)? } else { None };
+    let mut sending = pin!(call.send(connection.client(), named));
     if let Ok(outcome) = timeout(deadline, &mut sending).await {
         return outcome.map_err(|error| classify(call, &error));
     }
@@ -138,7 +139,8 @@ fn classify(call: &Call, error: &tokio_postgres::Error) -> Failure {
             Refusal::invalid(format!("a value cannot be stored: {}", crate::text::shorten(message, 200))).into()
         }
         // A lost connection, a rollback, a lack of resources, a shutdown, or a primary that became a replica.
-        ("08" | "40" | "53" | "57" | "58", _) | ("25", "006") => {
+        // Or a named statement is gone, which means a pooler that was not noticed.
+        ("08" | "26" | "40" | "53" | "57" | "58", _) | ("25", "006") => {
             return Failure::Broken(format!("{message} ({state})"));
         }
         ("42", "501") => Error::Unavailable(format!(

@@ -2,7 +2,7 @@ use std::{path::PathBuf, sync::Arc};
 
 use tokio::sync::Mutex;
 
-use super::{Target, connect, connection::Connection};
+use super::{Target, connect, connection::Connection, target::read_bundle_ahead};
 use crate::{
     env::{self, BadSetting},
     secrets::SecretStore,
@@ -26,7 +26,10 @@ impl Source {
         let target = env::optional("DATABASE_URL", |url| Target::from_url(url, ca_file.clone()))?;
         let problem = match (target, env::optional("DATABASE_SECRET_ARN", str::parse::<String>)?) {
             (Some(target), None) => return Ok(target.into()),
-            (None, Some(arn)) => return Ok(Self::Secret { arn, ca_file, last: Mutex::default() }),
+            (None, Some(arn)) => {
+                ca_file.iter().cloned().for_each(read_bundle_ahead);
+                return Ok(Self::Secret { arn, ca_file, last: Mutex::default() });
+            }
             (None, None) => "is not set, and neither is DATABASE_SECRET_ARN",
             (Some(_), Some(_)) => "and DATABASE_SECRET_ARN are both set: keep one",
         };

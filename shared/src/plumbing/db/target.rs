@@ -1,10 +1,11 @@
 //! Reading a database's address as its provider prints it, and deciding how far to trust the other end.
 
 use std::{
+    collections::{BTreeMap, btree_map::Entry},
     fmt,
     net::IpAddr,
     path::{Path, PathBuf},
-    sync::OnceLock,
+    sync::{Mutex, OnceLock, PoisonError},
 };
 
 use native_tls::{Certificate, TlsConnector};
@@ -163,7 +164,20 @@ fn is_local(config: &Config) -> bool {
     config.get_hosts().iter().all(is_local_host) && config.get_hostaddrs().iter().all(IpAddr::is_loopback)
 }
 
+/// Parsing a system's roots takes as long as fetching a secret, so a cold start does both at once.
+pub(super) fn read_bundle_ahead(path: PathBuf) {
+    std::thread::spawn(move || read_bundle(&path));
+}
+
 fn read_bundle(path: &Path) -> Result<Vec<Certificate>, String> {
+    static KNOWN: Mutex<BTreeMap<PathBuf, Vec<Certificate>>> = Mutex::new(BTreeMap::new());
+    match KNOWN.lock().unwrap_or_else(PoisonError::into_inner).entry(path.to_owned()) {
+        Entry::Occupied(known) => Ok(known.get().clone()),
+        Entry::Vacant(place) => Ok(place.insert(parse_bundle(path)?).clone()),
+    }
+}
+
+fn parse_bundle(path: &Path) -> Result<Vec<Certificate>, String> {
     let bad = |problem: &dyn fmt::Display| format!("the CA file {} cannot be used: {problem}", path.display());
     let bundle = Certificate::stack_from_pem(&std::fs::read(path).map_err(|error| bad(&error))?);
     Some(bundle.map_err(|error| bad(&error))?)
