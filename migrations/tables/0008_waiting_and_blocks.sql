@@ -8,7 +8,7 @@ alter table agents.team_runs
 alter type agents.condition add attribute words text[];
 alter table agents.rules add column any_shapes bytea[];
 
--- These three hold nothing that the requests do not: see `agents.spans`. They may be emptied, and the sweep refills them.
+-- These three hold only what the requests do: see `agents.spans`. If they are emptied, the sweep refills them.
 create table agents.blocks (
     ai_lenser_id uuid not null,
     starts_at    timestamptz not null,

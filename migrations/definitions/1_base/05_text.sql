@@ -89,7 +89,7 @@ $$;
 
 -- The capitals beyond ASCII that fold to a letter of this folded text, and their small letters.
 create or replace function agents.capitals_of(p_folded text, out capitals text, out smalls text)
-language plpgsql immutable strict as $$
+language plpgsql immutable strict set plan_cache_mode = force_generic_plan as $$
 begin
     select coalesce(string_agg(key, ''), ''), coalesce(string_agg(value, ''), '') into capitals, smalls
     from jsonb_each_text(agents.small_letters())

@@ -27,6 +27,7 @@ returns jsonb[] language plpgsql set plan_cache_mode = force_generic_plan set ji
 declare
     v_deadline timestamptz := clock_timestamp() + interval '3 seconds';
     v_kind text := p_facts ->> 'kind_key';
+    v_words bytea := agents.words_of(p_facts::text);
     v_rule record;
     v_condition agents.condition;
     v_value jsonb;
@@ -41,16 +42,13 @@ declare
 begin
     <<rules>>
     for v_rule in
-        with request as materialized (select agents.words_of(p_facts::text) as words),
-             shaped as materialized (select agents.shapes_of(words) as shapes from request)
         select layer_id, outcome = 'allow' as is_exact, conditions, finding from agents.rules
         where layer_id = any (p_layer_ids) and case
             when v_kind <> all (kinds) then false
             when clock_timestamp() >= v_deadline then true
             when reads_text is not null
-                 and not ((select words from request) like all (all_words)
-                          and (select words from request) like any (any_words)
-                          and (any_shapes is null or (select shapes from shaped) like any (any_shapes)))
+                 and not (v_words like all (all_words) and v_words like any (any_words)
+                          and (any_shapes is null or (select agents.shapes_of(v_words)) like any (any_shapes)))
                  and p_facts @@ reads_text then false
             else (p_facts @@ ruled_out) is not true end
     loop

@@ -33,12 +33,18 @@ language sql stable as $$
     group by outcome, grouping sets ((), (gate_kind), (workflow_id), (day))
 $$;
 
+-- Unlike `unnest` in a FROM, it does not copy them.
+create or replace function agents.each_list(p_lists agents.sorted[])
+returns table (items float8[]) language sql immutable as $$
+    select (unnest(p_lists)).items
+$$;
+
 -- What `percentile_cont` gives for all the items of these lists, without sorting them together. Each round cuts every
 -- list at a likely answer, by binary search, and keeps the side that holds the two items that are needed.
 create or replace function agents.percentile(p_lists agents.sorted[], p_fraction float8)
 returns float8 language plpgsql immutable strict as $$
 declare
-    v_count bigint := (select sum(cardinality(items)) from unnest(p_lists));
+    v_count bigint := (select sum(cardinality(items)) from agents.each_list(p_lists));
     v_rank bigint := floor(p_fraction * (v_count - 1));  -- how many of the items that are left come before the two
     v_part float8 := p_fraction * (v_count - 1) - v_rank;
     v_pivot float8;
@@ -49,26 +55,27 @@ begin
     for v_round in 1 .. 20 loop
         exit when v_count <= 500 or cardinality(p_lists) = 1;
         select percentile_disc(0.5) within group (order by items[1 + v_rank * cardinality(items) / v_count])
-        into v_pivot from unnest(p_lists) where items <> '{}';
+        into v_pivot from agents.each_list(p_lists) where items <> '{}';
         -- The items are whole microseconds.
         select sum(width_bucket(v_pivot - 5e-7, items)), sum(width_bucket(v_pivot, items)) into v_below, v_up_to
-        from unnest(p_lists);
+        from agents.each_list(p_lists);
 
         if v_below <= v_rank and v_rank + 1 < v_up_to then
             return v_pivot;
         elsif v_rank + 1 < v_below then
             p_lists := array(select row(items[:width_bucket(v_pivot - 5e-7, items)])::agents.sorted
-                             from unnest(p_lists));
+                             from agents.each_list(p_lists));
             v_count := v_below;
         elsif v_up_to <= v_rank then
-            p_lists := array(select row(items[width_bucket(v_pivot, items) + 1:])::agents.sorted from unnest(p_lists));
+            p_lists := array(select row(items[width_bucket(v_pivot, items) + 1:])::agents.sorted
+                             from agents.each_list(p_lists));
             v_count := v_count - v_up_to;
             v_rank := v_rank - v_up_to;
         else
             -- One of the two is the pivot, and the other its neighbour.
             select case when v_rank < v_below then array[max(items[width_bucket(v_pivot - 5e-7, items)]), v_pivot]
                         else array[v_pivot, min(items[width_bucket(v_pivot, items) + 1])] end
-            into v_two from unnest(p_lists);
+            into v_two from agents.each_list(p_lists);
             exit;
         end if;
     end loop;
@@ -76,7 +83,7 @@ begin
     if cardinality(p_lists) = 1 then
         v_two := (p_lists[1]).items[v_rank + 1 : v_rank + 2];
     elsif v_two is null then
-        v_two := array(select unnest(items) from unnest(p_lists) order by 1 offset v_rank limit 2);
+        v_two := array(select unnest(items) from agents.each_list(p_lists) order by 1 offset v_rank limit 2);
     end if;
     return v_two[1] + v_part * (coalesce(v_two[2], v_two[1]) - v_two[1]);
 end
