@@ -359,7 +359,7 @@ Resources:
       AlarmDescription: The API answers 5xx, or its function fails. See docs/operating.md.
       Metrics:
         # A waiter past the cap gets a 5xx too, and polls.
-        - {Id: faults, Expression: "FILL(errors, 0) - FILL(throttles, 0)"}
+        - {Id: faults, Expression: "errors - FILL(throttles, 0)"}
         - Id: errors
           ReturnData: false
           MetricStat:
@@ -375,7 +375,9 @@ Resources:
               Dimensions: [{Name: FunctionName, Value: !If [HoldsWaits, !Ref WaitFunction, none]}]
             Period: 60
             Stat: Sum
-      EvaluationPeriods: 2
+      # The newest minute's figures may not be in yet.
+      EvaluationPeriods: 3
+      DatapointsToAlarm: 2
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
       TreatMissingData: notBreaching

@@ -129,6 +129,14 @@ def test_an_ask_that_is_given_up_on_uses_up_its_key_only_if_it_claimed(dev, prox
     assert bool(start(form, "nightly").wait()) == has_effect
 
 
+@pytest.mark.parametrize("form", ["lf", "sync"])
+def test_a_run_that_a_lost_ask_claimed_is_not_left_running_when_its_check_fails(dev, proxy, start, form):
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    proxy.add("ask", 502, has_effect=True)
+    proxy.add("claim", (429, "", {"retry-after": "99"}))
+    assert start(form, "nightly").wait() and states(dev) == ["not_required/failed"]
+
+
 @pytest.mark.parametrize(("key", "state"), [("", "withdrawn/cancelled"), ("nightly", "pending/blocked")])
 def test_ctrl_c_ends_the_wait_of_a_pools_thread(dev, proxy, start, key, state):
     agent = start("thread", key)

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from lf_gate import gated
+from lf_gate import ApiError, Gate, GateError, gated
 from rig.processes import ROOT, environment, eventually
 from rig.proxy import Proxy
 from rig.wire import Wire
@@ -111,3 +111,33 @@ def test_https_is_verified_and_only_it_goes_through_a_proxy(keep, dev, certifica
     assert run(program, **trusting, **proxies, NO_PROXY="127.0.0.1") == ""
     assert "ProxyError" in run(program, **trusting, **proxies)
     assert (statuses(dev), gateway.steps()) == (["completed"] * 3, ["ask", "finish"] * 2)
+
+
+def test_event_loops_that_are_never_closed_are_not_kept():
+    run("""
+import gc
+for n in range(40): asyncio.new_event_loop().run_until_complete(echo_async(n))
+gc.collect()
+assert len(os.listdir("/proc/self/fd")) < 40
+""")
+
+
+def test_a_refusal_is_heard_although_the_body_was_still_being_sent():
+    with pytest.raises(ApiError, match="256 KiB"):
+        Gate().ask("Store it", inputs={"text": "x" * 30_000_000})
+    assert echo(1) == 1
+
+
+def test_a_malformed_url_is_refused_before_anything_is_sent(wire):
+    base = f"http://127.0.0.1:{wire.port}"
+    for url in (
+        f"http://127.0.0.1:{wire.port + 65536}",
+        f"{base}x",
+        f"{base}?a=1",
+        f"{base}#x",
+        "http://[::1",
+        "http://",
+    ):
+        with pytest.raises(GateError, match="LF_URL"):
+            Gate(url).ask("Look")
+    assert wire.connections == 0

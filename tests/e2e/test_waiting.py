@@ -97,8 +97,11 @@ def test_lf_waits_for_a_request_by_its_id(dev):
     assert "stopped waiting" not in dev.lf.run("approval", "inspect", asked)
     sql(dev.ready["database_url"], "update agents.team_runs set last_waited_at = now() - interval '5 minutes'")
     assert "stopped waiting 5m ago" in dev.lf.run("approval", "inspect", asked)
-    dev.owner.decide(asked, "rejected", reason="Not now")
-    assert "Not now" in waiter.communicate()[1] and waiter.returncode == 120
+    assert "nobody is listening" in dev.lf.run("approval", "list")
+    assert "stopped waiting" in dev.lf.start("approval", "approve", asked).communicate()[1]
+    assert "approved" in waiter.communicate()[0] and waiter.returncode == 0
+    dev.owner.decide(asked := dev.agent.ask(), "rejected", reason="Not now")
+    assert "Not now" in dev.lf.run("approval", "wait", asked, status=120)
 
 
 def test_a_thousand_waiters_share_one_connection_and_starve_nobody(keep, database, tmp_path):

@@ -180,7 +180,15 @@ async fn no_block_closes_over_an_ask_that_may_not_be_committed() {
     assert_eq!(world.sql("select count(*) from agents.blocks").await, ["0"]);
 
     let operator = server::connect("postgres", &world.database).await;
-    let opened = select(&operator, "begin; select now() from pg_current_xact_id()").await.unwrap().remove(0);
+    let (id, owner) = (world.ask(json!({})).await, &world.owner.id);
+    let decide =
+        format!("begin; set app.lenser_id = '{owner}'; select now() from fn_decide_approval('{id}', 'approved')");
+    let opened = select(&operator, &decide).await.unwrap().remove(0);
     let horizon = format!("select agents.block_horizon() = '{opened}'::timestamptz - interval '5 minutes'");
     assert_eq!(world.sql(&horizon).await, ["t"]);
+
+    // To an owner who is no superuser, another role's transaction has no start.
+    let rights = "grant usage on schema agents to reader; grant select on agents.database_users to reader;
+                  grant execute on function agents.block_horizon, agents.open_event_writers to reader";
+    assert_eq!(world.sql(&format!("{rights}; set role reader; select agents.block_horizon()")).await, ["-infinity"]);
 }

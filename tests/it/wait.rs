@@ -151,3 +151,23 @@ async fn an_agents_wait_is_noted_without_a_write_for_each_poll() {
     assert_eq!(world.owner.get("/v1/approvals").await.items()[0]["last_waited_at"], later);
     assert_eq!(world.events(&id).await, ["approval_pending"]);
 }
+
+#[tokio::test]
+async fn a_locked_request_holds_up_no_waiter() {
+    let world = World::new().await;
+    without_checks(&world).await;
+    let id = world.ask(json!({})).await;
+    let holder = server::connect("postgres", &world.database).await;
+    select(&holder, "begin; select from agents.team_runs for update").await.unwrap();
+    assert_eq!(world.agent.wait(&id, "0.1").await.ok()["approval_status"], "pending");
+
+    let (agent, own_id) = (world.agent.clone(), id.clone());
+    let waiter = tokio::spawn(async move { agent.wait(&own_id, "25").await });
+    world.agent.wait(&id, "0.1").await.ok();
+    let decide = format!(
+        "set local app.lenser_id = '{}'; select fn_decide_approval('{id}', 'approved'); commit",
+        world.owner.id
+    );
+    select(&holder, &decide).await.unwrap();
+    assert_eq!(heard(waiter).await["approval_status"], "approved");
+}

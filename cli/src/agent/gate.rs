@@ -87,14 +87,14 @@ impl Gate {
         let run = if created && approval.status == RunStatus::Running {
             approval
         } else {
-            let approval = agent.wait_own(approval).await?;
+            let approval = if approval.is_pending() { agent.wait_own(approval).await? } else { approval };
             require_yes(&approval)?;
             let fit = Invocation::approved(&approval, &asked, self.allow_edits);
             if let (Err(problem), None) = (fit, approval.started_at) {
                 let fate = agent.withdraw(async { Ok(id) }, problem).await;
                 return Err(Stop::Edited.because(format!("{problem}; {fate}")));
             }
-            let run = agent.claim_own(id).await?.filter(|run| run.id == id && run.status == RunStatus::Running);
+            let run = agent.claim_own(&approval).await?.filter(|run| run.id == id && run.status == RunStatus::Running);
             run.ok_or_else(|| Stop::Unreachable.because("the answer to the claim is not understood"))?
         };
         require_yes(&run)?;

@@ -41,7 +41,7 @@ pub enum Command {
         #[command(flatten)]
         waiting: Waiting,
     },
-    /// Wait until a request is settled, and exit as `lf gate` does unless it is a yes
+    /// Wait until a request is settled, and exit with 120, 121 or 124 as `lf gate` does unless it is a yes
     Wait { id: String },
     /// As an agent: take an approved run, once, and print the inputs that may run
     Claim {

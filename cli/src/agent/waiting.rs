@@ -126,9 +126,10 @@ impl Agent {
         }
     }
 
-    /// Claims a request of this agent's own.
-    pub async fn claim_own(&self, id: Id<Approval>) -> Result<Option<Approval>> {
-        match self.try_claim(Some(id)).await {
+    /// Claims a request of this agent's own. One that is running may have been claimed by its ask.
+    pub async fn claim_own(&self, request: &Approval) -> Result<Option<Approval>> {
+        let id = request.id;
+        match self.try_claim(Some(id), request.status == RunStatus::Running).await {
             Err((cause, None)) if !cause.is::<Refusal>() => Err(self.give_up(cause, async { Ok(id) }).await),
             outcome => outcome.map_err(explain),
         }
@@ -136,11 +137,15 @@ impl Agent {
 
     /// Claims this run, or else the oldest detached one.
     pub async fn claim(&self, id: Option<Id<Approval>>) -> Result<Option<Approval>> {
-        self.try_claim(id).await.map_err(explain)
+        self.try_claim(id, false).await.map_err(explain)
     }
 
     /// A failure comes with what became of the run, if the claim may have been made.
-    async fn try_claim(&self, id: Option<Id<Approval>>) -> Result<Option<Approval>, (Error, Option<String>)> {
+    async fn try_claim(
+        &self,
+        id: Option<Id<Approval>>,
+        may_be_ours: bool,
+    ) -> Result<Option<Approval>, (Error, Option<String>)> {
         let client = self.client.with_patience(Patience::always(self.patience));
         let outlasting_a_pause = async {
             let (mut next_pause, mut has_told) = (pauses(), false);
@@ -158,7 +163,7 @@ impl Agent {
         };
         let cause = match self.signals.unless(outlasting_a_pause).await {
             Ok(run) => return Ok(run),
-            Err(cause) if client.may_have_acted() => cause,
+            Err(cause) if client.may_have_acted() || (may_be_ours && !cause.is::<Refusal>()) => cause,
             Err(cause) => return Err((cause, None)),
         };
         // Unless a signal cut it short, no claim is still on its way, so a run that is not running can stay as it is.

@@ -1,9 +1,16 @@
 //! A request in the terminal.
 
 use anyhow::Result;
-use approvals::{approval::Approval, audit::Event, json::Json, rule::Finding, text, vote::Awaited};
+use approvals::{
+    approval::{Approval, RunStatus},
+    audit::Event,
+    json::Json,
+    rule::Finding,
+    text,
+    vote::Awaited,
+};
 
-use crate::output::{Output, Row, fields, or_dash, say};
+use crate::output::{Output, Row, fields, note, or_dash, say};
 
 impl Row for Approval {
     const HEADER: &[&str] = &["ID", "WORKSPACE", "STATUS", "GATE", "AGE", "LEFT", "ACTION"];
@@ -12,7 +19,7 @@ impl Row for Approval {
         vec![
             self.id.short(),
             self.ai_lenser_handle.clone(),
-            status(self),
+            status(self) + if self.unattended_since().is_some() { ", nobody is listening" } else { "" },
             text::shorten(&or_dash(self.gate_kind.as_ref()), 24),
             text::since(self.created_at),
             or_dash(self.is_pending().then(|| text::until(self.expires_at))),
@@ -54,6 +61,9 @@ pub fn tell(out: Output, approval: &Approval) -> Result<()> {
             format!("Your vote is in; it needs {needed} more{groups}")
         }
     };
+    if let (RunStatus::Queued, Some(time)) = (approval.status, approval.silent_since()) {
+        note(format_args!("Its agent stopped waiting {} ago, so it runs only if that comes back.", text::since(time)));
+    }
     out.line(approval, &format!("{}  {outcome}", approval.id.short()))
 }
 
@@ -89,7 +99,12 @@ fn summary(approval: &Approval) -> String {
         ("Workflow", approval.workflow_title.clone()),
         ("Asked", Some(format!("{} by {}", text::moment(approval.created_at), approval.requester()))),
         ("Times out", approval.is_pending().then(|| text::moment(approval.expires_at))),
-        ("Agent", approval.unattended_since().map(|time| format!("stopped waiting {} ago", text::since(time)))),
+        (
+            "Agent",
+            approval
+                .unattended_since()
+                .map(|time| format!("Nobody is listening: it stopped waiting {} ago", text::since(time))),
+        ),
         ("Claim by", approval.claim_by.map(text::moment)),
     ];
     let principals = approval.on_behalf_of.iter().map(|principal| {

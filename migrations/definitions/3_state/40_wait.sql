@@ -13,23 +13,27 @@ begin
 end
 $$;
 
--- Answers {approval, seconds_left}. The deadline is given as a span, since the caller's clock is not ours.
+-- Answers {approval, seconds_left}. That is the time until it must be read again, whether or not a notification comes.
 create or replace function agents_api.watch_approval(p_token bytea, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_caller agents.tokens := agents.authenticate(p_token, 'anyone');
     v_run agents.team_runs := agents.visible_request(v_caller, p_id);
+    v_locked uuid;
     v_approval jsonb;
+    v_look_again_in float8;
 begin
     if v_run.status = 'blocked' and v_run.is_watched is null then
-        -- This waits for a decision that is under way. So each decision is either read below, or sees the mark.
+        -- Waiters share a connection, so none waits for a lock. One that could not leave its mark looks again soon.
+        v_locked := agents.lock_if_free(p_id);
         update agents.team_runs
         set is_watched = true, last_waited_at = case v_caller.kind when 'agent' then now() else last_waited_at end
-        where id = p_id and status = 'blocked';
+        where id = v_locked;
+        v_look_again_in := case when not found then 0.02 end;
     end if;
     v_approval := agents.look_at(v_caller, p_id);
-    return jsonb_build_object('approval', v_approval,
-        'seconds_left', date_part('epoch', (v_approval ->> 'expires_at')::timestamptz - clock_timestamp()));
+    return jsonb_build_object('approval', v_approval, 'seconds_left', least(
+        v_look_again_in, date_part('epoch', (v_approval ->> 'expires_at')::timestamptz - clock_timestamp())));
 end
 $$;
 
@@ -49,18 +53,24 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
+-- Null unless the request is pending, and nobody else holds its lock.
+create or replace function agents.lock_if_free(p_id uuid)
+returns uuid language sql as $$
+    select id from agents.team_runs where id = p_id and status = 'blocked' for no key update skip locked
+$$;
+
 -- An agent that reads a pending request is waiting for it. That is noted twice a minute at most, and waits for no lock.
 create or replace function agents.look_at(p_caller agents.tokens, p_id uuid)
 returns jsonb language plpgsql as $$
 declare
     v_run agents.team_runs := agents.visible_request(p_caller, p_id);
+    v_locked uuid;
 begin
     if p_caller.kind = 'agent' and v_run.status = 'blocked'
        and (v_run.last_waited_at > now() - interval '30 seconds') is not true
     then
-        update agents.team_runs set last_waited_at = now()
-        where id = (
-            select id from agents.team_runs where id = p_id and status = 'blocked' for no key update skip locked);
+        v_locked := agents.lock_if_free(p_id);
+        update agents.team_runs set last_waited_at = now() where id = v_locked;
         return agents.approval(p_id);
     end if;
     return agents.approval_of(v_run);

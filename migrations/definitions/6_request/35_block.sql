@@ -67,11 +67,13 @@ for each row when (new.created_at < clock_timestamp() - interval '1 minute')
 execute function agents.note_block_change();
 
 -- Every ask from before this has been committed, and so has every change that the trigger let pass. A function's call
--- ends within seconds, but a transaction of the operator's may stay open.
+-- ends within seconds, but a transaction of an operator's may stay open, and its start may be hidden from us.
 create or replace function agents.block_horizon()
 returns timestamptz language sql as $$
-    select least(now(), min(xact_start)) - interval '5 minutes'
-    from pg_stat_activity where datname = current_database() and backend_xid is not null
+    select least(now(), min(coalesce(xact_start, '-infinity'))) - interval '5 minutes'
+    from pg_stat_activity
+    where backend_xid::text in (select unnest(agents.open_event_writers()))
+      and usename not in (select name from agents.database_users)
 $$;
 
 -- Each word once, folded. Null where they are too many, or one is too long to be folded in one piece.

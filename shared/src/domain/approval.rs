@@ -131,7 +131,12 @@ impl Approval {
 
     /// When its agent was last heard from, if that waited for a decision and has stopped.
     pub fn unattended_since(&self) -> Option<Time> {
-        self.last_waited_at.filter(|time| self.is_pending() && !self.detached && Utc::now() - *time > LONGEST_SILENCE)
+        self.silent_since().filter(|_| self.is_pending())
+    }
+
+    /// The same in any state, though an agent has no reason to look at a request again once it is settled.
+    pub fn silent_since(&self) -> Option<Time> {
+        self.last_waited_at.filter(|time| !self.detached && Utc::now() - *time > LONGEST_SILENCE)
     }
 
     pub fn takes_votes(&self) -> bool {

@@ -45,7 +45,7 @@ impl Wait {
 #[derive(Deserialize)]
 struct Watched {
     approval: Approval,
-    /// Until its deadline.
+    /// Until it must be read again, which is at its deadline at the latest.
     seconds_left: f64,
 }
 
@@ -61,8 +61,8 @@ impl Caller {
             if !approval.is_pending() || left.is_zero() {
                 return Ok(approval);
             }
-            let until_deadline = Duration::try_from_secs_f64(seconds_left).unwrap_or_default();
-            timeout(left.min(until_deadline), news.changed()).await.ok();
+            let until_next_read = Duration::try_from_secs_f64(seconds_left).unwrap_or_default();
+            timeout(left.min(until_next_read), news.changed()).await.ok();
         }
     }
 }

@@ -15,6 +15,7 @@ from ._call import T
 from ._http import Async, Direct, Proxied, blocking
 
 _MOST_IDLE = 16
+_MOST_RESTING_LOOPS = 4
 
 _idle: defaultdict[str, list[Direct | Proxied]] = defaultdict(list)
 _loops: dict[asyncio.AbstractEventLoop, "_Loop"] = {}
@@ -65,8 +66,10 @@ class _Loop:
     async def current() -> "_Loop":
         running = asyncio.get_running_loop()
         if (own := _loops.get(running)) is None:
-            for ended in [loop for loop in list(_loops) if loop.is_closed()]:
-                _loops.pop(ended, None)
+            # Some programs make a loop for each call, and never close it.
+            for place, loop in enumerate(reversed(list(_loops))):
+                if loop.is_closed() or (place >= _MOST_RESTING_LOOPS and not loop.is_running()):
+                    _loops.pop(loop, None)
             own = _loops[running] = _Loop()
             await anext(own._life)
         return own

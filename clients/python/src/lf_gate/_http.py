@@ -7,7 +7,7 @@ import ssl
 import time
 import urllib.request
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from email.message import Message
 from typing import Any, NamedTuple
 
@@ -64,7 +64,9 @@ class Direct:
                 self._http.connect()
             self._http.sock.settimeout(request.seconds)
             was_sent = True
-            self._http.request(request.method, self._base + request.path, request.body, request.headers)
+            # A server may refuse a large body, and hang up, before it has all of it.
+            with suppress(ConnectionError, ssl.SSLEOFError):
+                self._http.request(request.method, self._base + request.path, request.body, request.headers)
             with self._http.getresponse() as response:
                 body, self._used_at = response.read(), time.time()
         except (OSError, UnicodeError, http.client.HTTPException) as error:
@@ -101,6 +103,16 @@ class Async:
 
     async def close(self) -> None:
         await self._http.aclose()
+
+
+@functools.lru_cache(maxsize=64)
+def is_base_url(url: str) -> bool:
+    """A port that is too large would wrap round, and the token would go to another server."""
+    with suppress(httpx.InvalidURL, UnicodeError):
+        address = httpx.URL(url)
+        is_plain = url.startswith(("https://", "http://")) and not {"?", "#"} & set(url)
+        return is_plain and bool(address.host) and (address.port is None or 0 < address.port < 65536)
+    return False
 
 
 def blocking(url: str) -> Direct | Proxied:

@@ -14,7 +14,7 @@ from ._annotations import parse
 from ._approval import Approval, Details
 from ._call import Call, Patience, Steps, T, pauses
 from ._errors import GateError, TimedOut, Unreachable
-from ._http import Request, Response
+from ._http import Request, Response, is_base_url
 
 LONGEST_HOLD = 25.0
 _HOLDING_TIME = 180.0
@@ -29,8 +29,8 @@ class Protocol:
     def __init__(self, url: str | None, token: str | None, patience: float) -> None:
         self.url = (url or os.environ.get("LF_URL", "")).strip().rstrip("/")
         self.token = (token or os.environ.get("LF_AGENT_TOKEN", "")).strip()
-        if not self.url.startswith(("https://", "http://")):
-            raise GateError("set LF_URL to the server's URL, which starts with https:// or http://")
+        if not is_base_url(self.url):
+            raise GateError("set LF_URL to the server's URL, as https://HOST[:PORT][/PATH] or the same with http://")
         if not (self.token and self.token.isascii() and self.token.isprintable()):
             raise GateError("set LF_AGENT_TOKEN to a token from `lf agent-token create NAME`")
         short = min(patience, _SHORT_PATIENCE)
