@@ -15,8 +15,9 @@ from langgraph.types import Command, interrupt
 
 from bench.client import Client
 from bench.figures import compare, header, ratio, row, spread
-from rig.lf import Dev
+from rig.lf import Dev, Lf
 from rig.postgres import Postgres
+from rig.processes import released
 
 INPUTS = {"topic": "launch"}
 
@@ -72,10 +73,15 @@ def dbos(url: str) -> Callable[[], None]:
 
 def measure(postgres: Postgres, folder: Path) -> None:
     new = postgres.empty_database
-    with Dev(folder, "--empty", "--database-url", new()) as dev, PostgresSaver.from_conn_string(new()) as saver:
-        ours = "This gate, over HTTP"
-        rivals = {"LangGraph": langgraph(saver), "DBOS": dbos(new()), "Three bare commits": bare_commits(new())}
-        figures = compare({ours: Client(dev.url, dev.ready).cycle} | rivals, repeats=50, rounds=31)
+    (folder / "released").mkdir()
+    with (
+        Dev(folder, "--empty", "--database-url", new()) as dev,
+        Dev(folder / "released", "--empty", "--database-url", new(), lf=Lf(released("lf"))) as old,
+        PostgresSaver.from_conn_string(new()) as saver,
+    ):
+        works = {"This gate, over HTTP": Client(dev.url, dev.ready).cycle, "0.1.0": Client(old.url, old.ready).cycle}
+        works |= {"LangGraph": langgraph(saver), "DBOS": dbos(new()), "Three bare commits": bare_commits(new())}
+        figures = compare(works, repeats=50, rounds=31)
         DBOS.destroy(destroy_registry=True)
     header("Cycle", "ms", "A second", "Times three bare commits")
     for name, times in figures.items():

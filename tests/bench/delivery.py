@@ -16,7 +16,7 @@ from rig.emulator import Function
 from rig.gateway import sqs_event, through_gateway
 from rig.lf import Lf
 from rig.postgres import Database, Postgres
-from rig.processes import BINARIES, ROOT, Port, eventually, is_listening
+from rig.processes import BINARIES, Port, eventually, is_listening, released
 
 ROUNDS, PER_ROUND = 50, 2000
 
@@ -76,16 +76,16 @@ def measure(postgres: Postgres, folder: Path) -> None:
 
     with ExitStack() as stack:
         today = Sender(stack, postgres, folder, url, lambda name: BINARIES / name)
-        released = Sender(stack, postgres, folder, url, lambda name: ROOT / "target/0.1.0" / name / "bootstrap")
+        old = Sender(stack, postgres, folder, url, released)
         [body] = today.database.sql("select min(body) from agents.deliveries")
-        works = {"One worker": today.deliver, "One worker of 0.1.0": released.deliver, "Bare POSTs": post_bare}
+        works = {"One worker": today.deliver, "One worker of 0.1.0": old.deliver, "Bare POSTs": post_bare}
         rates: dict[str, list[float]] = {name: [] for name in works}
         peaks = []
         for _ in range(ROUNDS):
             for name, work in works.items():
                 rates[name].append(PER_ROUND * 1000 / milliseconds(work))
             peaks.append(today.worker.peak_megabytes())
-    for sender in today, released:
+    for sender in today, old:
         assert sender.database.sql("select distinct status from agents.deliveries") == ["delivered"]
     header("Sender", "A second", "Times 0.1.0's")
     for name, figures in rates.items():

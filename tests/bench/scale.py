@@ -68,7 +68,7 @@ def works(stack: ExitStack, database: Database, folder: Path, size: int) -> dict
         "Idle sweep, under the emulator": lambda: sweeper.invoke({}),
         "Search that finds nothing, pending": lambda: client.get("/v1/approvals?q=zebra"),
         "Search that finds nothing, all": lambda: client.get("/v1/approvals?q=zebra&status=all"),
-        "Search for a number, all": lambda: client.get("/v1/approvals?q=7341+publish&status=all"),
+        "Search whose words are in many blocks": lambda: client.get("/v1/approvals?q=7341+publish&status=all"),
         "Analytics, 30 days": lambda: client.get(f"/v1/workspaces/{database.workspace['ai_lenser_id']}/stats"),
     }
 

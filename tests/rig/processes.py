@@ -17,6 +17,11 @@ BINARIES = ROOT / "target" / os.environ.get("LF_BUILD", "debug")
 _NO_LOGIN = tempfile.TemporaryDirectory()
 
 
+def released(name: str) -> Path:
+    """An executable of the last release, as `make bench` builds it."""
+    return ROOT / "target/0.1.0" / name / "bootstrap"
+
+
 def environment(**variables: str) -> dict[str, str]:
     """Holds nothing of the caller's login, database, proxy or AWS account."""
     return {

@@ -24,7 +24,11 @@ $$;
 
 create or replace function agents.shapes_of(p_words bytea)
 returns bytea language sql stable as $$
-    select convert_to(translate(convert_from(p_words, 'UTF8'), '0123456789', '##########'), 'UTF8')
+    -- `translate` takes far longer.
+    select convert_to(replace(replace(replace(replace(replace(replace(replace(replace(replace(replace(
+        convert_from(p_words, 'UTF8') collate "C",
+        '0', '#'), '1', '#'), '2', '#'), '3', '#'), '4', '#'), '5', '#'), '6', '#'), '7', '#'), '8', '#'), '9', '#'),
+        'UTF8')
 $$;
 
 create or replace function agents.compile_screen(
@@ -66,16 +70,20 @@ begin
             continue;
         end if;
         all_words := all_words || array(
-            select agents.word_in(regexp_replace(shape, '\\(.)|%', '\1', 'g')) from unnest(c.likes) as shape);
+            select agents.word_in(regexp_replace(shape, '\\(.)|%', '\1', 'g')) from unnest(c.likes) as shape
+            where shape <> '%%');
         if any_shapes is null and (cardinality(c.words) > 1 or strpos(c.words[1], '#') > 0) then
             any_shapes := array(select distinct agents.shapes_of(agents.word_in(word)) from unnest(c.words) as word);
         end if;
-        v_reads_text := v_reads_text || agents.every_item(c.path, '@.type() == "string"');
+        v_reads_text := v_reads_text || case
+            when c.path && '{*,**}' then agents.every_item(c.path, '@.type() == "string"')
+            else '$' || agents.json_path(c.path) || ' starts with ""' end;
     end loop;
 
     if kinds is null and num_nulls(variadic v_absent) = 0 then
         v_ruled_out := v_ruled_out || array_to_string(v_absent, ' && ');
     end if;
+    all_words := nullif(all_words, '{}');
     reads_text := 'strict ' || array_to_string(v_reads_text, ' && ');
     ruled_out := 'strict ' || nullif(array_to_string(v_ruled_out, ' || '), '');
 end
