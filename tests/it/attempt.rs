@@ -2,7 +2,11 @@
 
 use std::{sync::Arc, time::Duration};
 
-use approvals::address::AddressGuard;
+use approvals::{
+    Id,
+    address::AddressGuard,
+    attempt::{AttemptOutcome, Report},
+};
 use tokio::sync::Barrier;
 
 use crate::harness::{
@@ -161,4 +165,39 @@ async fn an_endpoint_that_could_never_be_sent_to_is_refused_at_once() {
     ] {
         world.owner.post("~/endpoints", endpoint).await.invalid(cause);
     }
+}
+
+#[tokio::test]
+async fn a_batchs_successes_are_recorded_once_each_without_waiting_for_a_slow_receiver() {
+    let barrier = Arc::new(Barrier::new(2));
+    let (well, slow) = (Receiver::ok().await, Receiver::new([Answer::After(barrier.clone())]).await);
+    let (failing, recovered) = (Receiver::new([Answer::Status(500)]).await, Receiver::ok().await);
+    let world = subscribed([&well, &well, &well, &slow, &failing, &recovered].map(|receiver| &*receiver.url)).await;
+    world.sql(&format!("update agents.endpoints set failing_since = now() where target = '{}'", recovered.url)).await;
+    let release = async {
+        while world.sql("select from agents.delivery_attempts").await.len() < 5 {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+        barrier.wait().await;
+    };
+    let both = async { tokio::join!(world.deliver(), release) };
+    tokio::time::timeout(Duration::from_secs(20), both).await.expect("the others are recorded first");
+
+    let outcomes = "select status || ' ' || status_code from agents.deliveries d
+                    join agents.delivery_attempts on delivery_id = d.id order by 1";
+    assert_eq!(world.sql(outcomes).await, [vec!["delivered 200"; 5], vec!["pending 500"]].concat());
+    assert_eq!(world.sql("select target from agents.endpoints where failing_since is not null").await, [failing.url]);
+}
+
+#[tokio::test]
+async fn successes_are_recorded_together_only_under_their_own_lease() {
+    let world = subscribed(["http://127.0.0.1:1/"; 3]).await;
+    let (gate, lease) = (&world.workers, Id::random());
+    let leased =
+        gate.lease(world.wakeups().await.iter().map(|wakeup| wakeup.delivery_id).collect(), lease).await.unwrap();
+    let attempts: Vec<_> = leased.iter().map(|sent| (sent, Report::new(AttemptOutcome::Delivered, None))).collect();
+    for (lease, recorded) in [(Id::random(), 0), (lease, 3), (lease, 0)] {
+        assert_eq!(gate.record_arrivals(lease, &attempts).await.unwrap().len(), recorded);
+    }
+    assert_eq!(world.sql("select count(*) from agents.delivery_attempts").await, ["3"]);
 }
