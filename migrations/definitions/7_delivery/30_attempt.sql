@@ -36,9 +36,7 @@ begin
         where id = any (v_ids) and lease_id is not distinct from p_lease_id
           and (select failing_since is null and not agents.is_paced(p) from agents.endpoints p where id = d.endpoint_id)
         order by id for update);
-    update agents.deliveries
-    set status = 'delivered', finished_at = now(), next_attempt_at = null, lease_id = null, leased_until = null
-    where id = any (v_ids);
+    perform agents.mark_delivered(v_ids);
     insert into agents.delivery_attempts (delivery_id, outcome, status_code, duration_ms)
     select id, 'delivered', status_code, duration_ms
     from jsonb_to_recordset(p_sends) as sends (id uuid, status_code integer, duration_ms integer)
@@ -80,9 +78,7 @@ begin
         perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
         return null;
     elsif v_outcome = 'delivered' then
-        update agents.deliveries
-        set status = 'delivered', finished_at = now(), next_attempt_at = null, lease_id = null, leased_until = null
-        where id = p_id;
+        perform agents.mark_delivered(array[p_id]);
     else
         v_delay := coalesce(v_pause, agents.retry_delay(v_delivery.failures + 1, p_schedule, v_retry_after));
         v_requeue := p_may_requeue and v_delay <= 900; -- the longest delay that SQS offers
@@ -181,6 +177,15 @@ declare
     v_until timestamptz := now() + interval '45 seconds'; -- longer than the worker's timeout
 begin
     update agents.deliveries set lease_id = p_lease_id, leased_until = v_until, relay_at = v_until
+    where id = any (p_ids);
+end
+$$;
+
+create or replace function agents.mark_delivered(p_ids uuid[])
+returns void language plpgsql as $$
+begin
+    update agents.deliveries
+    set status = 'delivered', finished_at = now(), next_attempt_at = null, lease_id = null, leased_until = null
     where id = any (p_ids);
 end
 $$;

@@ -25,7 +25,7 @@ const PROBE_DEADLINE: Duration = Duration::from_secs(1);
 const TRUSTED_IDLE: Duration = Duration::from_secs(10);
 /// `ALTER DATABASE ... SET` reaches only new connections.
 const LONGEST_LIFE: Duration = Duration::from_secs(60);
-/// A named statement saves Postgres a tenth of a call, and costs a round trip to prepare.
+/// A named statement saves Postgres about 7% of a call, and costs a round trip to prepare.
 const CALLS_BEFORE_NAMING: u32 = 20;
 
 /// Where a connection's notifications go, once someone wants them.
@@ -55,7 +55,7 @@ impl Connection {
     }
 
     pub(super) async fn answers(&self) -> bool {
-        matches!(timeout(PROBE_DEADLINE, self.client.batch_execute("select")).await, Ok(Ok(())))
+        promptly(self.client.batch_execute("select")).await.is_ok()
     }
 
     async fn is_direct(&mut self) -> Result<bool, tokio_postgres::Error> {
