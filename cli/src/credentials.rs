@@ -27,11 +27,18 @@ impl Credentials {
         let agent_token = agent_token.or_else(|| token.clone().filter(is_agents));
 
         let mut stored = Self::saved()?.into_iter().chain(home::running());
-        let stored = stored.find(|stored| wanted.as_ref().is_none_or(|url| *url == stored.url));
-        let url = wanted.or_else(|| Some(stored.as_ref()?.url.clone()));
+        let stored = stored.find(|stored| wanted.as_ref().is_none_or(|url| stored.is_for(url)));
+        // The stored name wins, since `localhost` could also be another process, on ::1.
+        let url = stored.as_ref().map(|stored| stored.url.clone()).or(wanted);
         let url = url.context("no server is known: run `lf login URL`, set LF_URL, or start one with `lf dev`")?;
         let stored = stored.unwrap_or_default();
         Ok(Self { url, token: token.or(stored.token), agent_token: agent_token.or(stored.agent_token) })
+    }
+
+    /// Whether that URL names this server. `lf dev` answers to `localhost` as it does to 127.0.0.1.
+    pub fn is_for(&self, url: &str) -> bool {
+        let plain = |url: &str| url.replacen("http://localhost:", "http://127.0.0.1:", 1);
+        plain(&self.url) == plain(url)
     }
 
     pub fn saved() -> Result<Option<Self>> {

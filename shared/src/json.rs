@@ -1,12 +1,16 @@
 //! A user's JSON. It never becomes a `serde_json::Value`, which would pass its numbers through a float.
 
-use std::{borrow::Cow, collections::BTreeMap, fmt};
+use std::{borrow::Cow, fmt};
 
+use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::text;
+use crate::disguise;
+
+/// In the order in which they were written. Two are equal in any order.
+pub type Members = IndexMap<String, Node>;
 
 /// A JSON object, kept as the text that it arrived in.
 #[derive(Clone, Serialize, Deserialize)]
@@ -59,7 +63,7 @@ impl JsonSchema for Json {
 /// JSON taken apart, with each number still the digits that it was written in.
 #[derive(Clone, PartialEq, Eq)]
 pub enum Node {
-    Object(BTreeMap<String, Node>),
+    Object(Members),
     Array(Vec<Node>),
     String(String),
     Number(String),
@@ -84,7 +88,7 @@ impl Node {
         Ok(match text.as_bytes().first() {
             Some(b'{' | b'[') if depth == Self::DEEPEST => return Err(ParseError::TooDeep),
             Some(b'{') => {
-                let members = serde_json::from_str::<BTreeMap<String, &RawValue>>(text)?.into_iter();
+                let members = serde_json::from_str::<IndexMap<String, &RawValue>>(text)?.into_iter();
                 let read = |(key, value)| Self::read(value, depth + 1).map(|node| (key, node));
                 Self::Object(members.map(read).collect::<Result<_, _>>()?)
             }
@@ -108,7 +112,47 @@ impl Node {
         }
     }
 
-    /// JSON on indented lines. As in the compact form of `Display`, hidden characters are written as escapes.
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        if let Self::Object(members) = self { members.get(key) } else { None }
+    }
+
+    /// The least that [`Self::arranged_like`] needs to give back this order: the keys, with 0 for what holds none.
+    pub fn outline(&self) -> Self {
+        match self {
+            Self::Object(members) => {
+                Self::Object(members.iter().map(|(key, node)| (key.clone(), node.outline())).collect())
+            }
+            Self::Array(items) => {
+                let mut items: Vec<_> = items.iter().map(Self::outline).collect();
+                // Compared as text, since order is the point.
+                while matches!(&items[..], [.., one, last] if one.to_string() == last.to_string()) {
+                    items.pop();
+                }
+                Self::Array(items)
+            }
+            _ => Self::Number("0".to_owned()),
+        }
+    }
+
+    /// The same value with its keys in a model's order, and those that the model lacks at the end. The last item of
+    /// a model's list stands for all that follow.
+    pub fn arranged_like(self, model: Option<&Self>) -> Self {
+        match (self, model) {
+            (Self::Object(members), Some(Self::Object(model))) => {
+                let arranged = members.into_iter().map(|(key, node)| (node.arranged_like(model.get(&key)), key));
+                let mut members: Members = arranged.map(|(node, key)| (key, node)).collect();
+                members.sort_by_cached_key(|key, _| model.get_index_of(key).unwrap_or(usize::MAX));
+                Self::Object(members)
+            }
+            (Self::Array(items), Some(Self::Array(model))) => {
+                let arrange = |(place, item): (usize, Self)| item.arranged_like(model.get(place).or(model.last()));
+                Self::Array(items.into_iter().enumerate().map(arrange).collect())
+            }
+            (node, _) => node,
+        }
+    }
+
+    /// JSON on indented lines. As in the compact form of `Display`, disguised characters are written as escapes.
     pub fn pretty(&self) -> String {
         format!("{self:#}")
     }
@@ -150,23 +194,36 @@ impl fmt::Display for Node {
     }
 }
 
-/// A JSON string in which every character can be seen.
+/// A JSON string in which every character can be seen for what it is.
 pub fn quote(text: &str) -> String {
-    escape_hidden(&serde_json::Value::from(text).to_string())
+    let mut quoted = String::with_capacity(text.len() + 2);
+    quoted.push('"');
+    for (_, character, disguise) in disguise::characters(text) {
+        match character {
+            '"' | '\\' | '\n' | '\r' | '\t' => quoted.extend(character.escape_default()),
+            _ if disguise.is_some() => push_escape(&mut quoted, character),
+            _ => quoted.push(character),
+        }
+    }
+    quoted + "\""
 }
 
-/// Rewrites the hidden characters of JSON text as escapes. The value stays the same.
+/// Rewrites every hidden character of JSON text as an escape, also within an emoji. The value stays the same.
 pub fn escape_hidden(json: &str) -> String {
     let mut escaped = String::with_capacity(json.len());
     for character in json.chars() {
         // Outside a string these three are white space, and inside one they are escaped already.
-        if text::is_hidden(character) && !matches!(character, '\n' | '\r' | '\t') {
-            escaped.extend(character.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
+        if disguise::is_hidden(character) && !matches!(character, '\n' | '\r' | '\t') {
+            push_escape(&mut escaped, character);
         } else {
             escaped.push(character);
         }
     }
     escaped
+}
+
+fn push_escape(json: &mut String, character: char) {
+    json.extend(character.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
 }
 
 #[cfg(test)]
@@ -189,7 +246,17 @@ mod tests {
     #[test]
     fn pretty_json_has_one_value_a_line() {
         let node: Node = r#"{"b":{},"a":[1,null]}"#.parse().unwrap();
-        assert_eq!(node.pretty(), "{\n  \"a\": [\n    1,\n    null\n  ],\n  \"b\": {}\n}");
+        assert_eq!(node.pretty(), "{\n  \"b\": {},\n  \"a\": [\n    1,\n    null\n  ]\n}");
+    }
+
+    #[test]
+    fn an_outline_gives_back_the_order_and_holds_no_value() {
+        let written = r#"{"to": "x","rows": [{"b": 1,"a": 2},{"a": 3,"b": 4},{"a": 5,"b": 6}]}"#;
+        let outline = written.parse::<Node>().unwrap().outline();
+        assert_eq!(outline.to_string(), r#"{"to": 0,"rows": [{"b": 0,"a": 0},{"a": 0,"b": 0}]}"#);
+        let stored = r#"{"new":0,"rows":[{"a":2,"b":1},{"b":4,"a":3},{"b":6,"a":5}],"to":"x"}"#;
+        let arranged = stored.parse::<Node>().unwrap().arranged_like(Some(&outline));
+        assert_eq!(arranged.to_string(), written.replace("]}", r#"],"new": 0}"#));
     }
 
     #[test]

@@ -8,6 +8,7 @@ mod domain;
 mod plumbing;
 
 // The words that both of those use.
+pub mod disguise;
 mod error;
 mod id;
 pub mod json;
@@ -18,8 +19,8 @@ pub mod text;
 pub use domain::{
     admin, approval, ask, attempt, audit, brake,
     caller::{Caller, Gate, Workspace},
-    claim, decision, delivery, doctor, endpoint, expiry, group, listing, member, outbox, page, policy, queue, resource,
-    role, rule, standing, stats, token, trial, vote, wait, workflow,
+    claim, decision, delivery, doctor, endpoint, expiry, group, listing, member, outbox, page, policy, pulse, queue,
+    resource, role, rule, standing, stats, token, trial, vote, wait, workflow,
 };
 pub use error::{Error, Refusal, Result, causes};
 pub use id::Id;
@@ -30,4 +31,4 @@ pub use secret::Secret;
 pub type Time = chrono::DateTime<chrono::Utc>;
 
 /// The number of the last file in `migrations/tables`.
-pub const SCHEMA_VERSION: i32 = 8;
+pub const SCHEMA_VERSION: i32 = 9;

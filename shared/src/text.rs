@@ -1,23 +1,8 @@
 //! Showing other people's text so that what is read is what is there.
 
-use icu_properties::{
-    CodePointMapData, CodePointSetData,
-    props::{DefaultIgnorableCodePoint, GeneralCategory},
-};
+use crate::disguise;
 
-/// Whether a character is invisible, passes for a space, or changes how its neighbours are shown.
-pub fn is_hidden(character: char) -> bool {
-    use GeneralCategory::{Control, Format, LineSeparator, ParagraphSeparator, SpaceSeparator};
-    if character.is_ascii() {
-        return character.is_ascii_control();
-    }
-    let category = CodePointMapData::<GeneralCategory>::new().get(character);
-    matches!(category, Control | Format | LineSeparator | ParagraphSeparator | SpaceSeparator)
-        || CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(character)
-        || character == '\u{2800}' // the blank Braille pattern
-}
-
-/// The name by which a hidden character is shown.
+/// The name by which a disguised character is shown.
 pub fn name_of(character: char) -> String {
     match character {
         '\n' => "\\n".to_owned(),
@@ -27,11 +12,11 @@ pub fn name_of(character: char) -> String {
     }
 }
 
-/// The text on one line, with each hidden character replaced by its name.
+/// The text on one line, with each disguised character replaced by its name.
 pub fn visible(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        if is_hidden(character) { shown.push_str(&name_of(character)) } else { shown.push(character) }
+    for (_, character, disguise) in disguise::characters(text) {
+        if disguise.is_some() { shown.push_str(&name_of(character)) } else { shown.push(character) }
     }
     shown
 }

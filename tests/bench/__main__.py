@@ -3,10 +3,10 @@ import os
 import tempfile
 from pathlib import Path
 
-from bench import agent, cold_start, concurrency, cycle, delivery, expiry, mcp, rules, scale
+from bench import agent, cold_start, concurrency, cycle, delivery, expiry, inbox, mcp, rules, scale
 from rig.postgres import Postgres, sql
 
-MODULES = cycle, agent, rules, mcp, concurrency, cold_start, scale, expiry, delivery
+MODULES = cycle, agent, rules, mcp, inbox, concurrency, cold_start, scale, expiry, delivery
 PARTS = {module.__name__.split(".")[1]: module for module in MODULES}
 
 parser = argparse.ArgumentParser(prog="bench")

@@ -269,3 +269,32 @@ def test_an_export_from_a_server_without_resume_cursors_works_but_keeps_no_place
     lf = dev.lf.given(LF_URL=receiver.url)
     assert lf.run("audit", "export") == ""
     assert "upgrade" in lf.run("audit", "export", "--cursor-file", tmp_path / "place", status=1)
+
+
+def test_a_table_previews_the_inputs_and_json_only_when_asked(dev, proxy):
+    dev.agent.ask("Refund", inputs={"order": "A-1\x1b[2J", "cents": 120})
+    assert "order: A-1<U+001B>[2J · cents: 120" in dev.lf.run("approval", "list", "--order=deadline")
+    assert "A-1" not in dev.lf.run("approval", "list", "--json")
+    assert "A-1" in dev.lf.run("approval", "list", "--json", "--preview")
+    as_released = {"status": 422, "code": "invalid_value", "detail": "preview: unknown field `preview`"}
+    proxy.add("approvals", (422, json.dumps(as_released)))
+    assert "Refund" in dev.lf.given(LF_URL=proxy.url).run("approval", "list") and proxy.count("approvals") == 2
+
+
+def test_inspect_keeps_the_agents_order_and_names_the_token(dev):
+    asked = dev.agent.ask(inputs={"to": "❤️", "subject": {"b": 1, "a": 2}, "cc": 3}, requester_agent_id="the boss")
+    dev.owner.modify(asked, cc=4)
+    shown = dev.lf.run("approval", "inspect", asked)
+    assert re.findall(r'"(\w+)":', shown) == ["to", "subject", "b", "a", "cc"] * 2 and "❤️" in shown
+    assert re.search(r"by agent\nCalls itself +the boss", shown)
+
+
+def test_an_edit_that_adds_a_field_says_so(dev):
+    def complaint(edit):
+        asked = dev.agent.ask(inputs={"subject": "a", "to": {"name": "b"}})
+        return dev.lf.start(
+            "approval", "approve", asked, "--modifications", json.dumps({"inputs": edit})
+        ).communicate()[1]
+
+    assert "adds inputs.to.nme, inputs.topic, which" in complaint({"to": {"nme": 1}, "topic": 2, "gone": None})
+    assert complaint({"subject": "c", "to": {"name": None}}) == ""

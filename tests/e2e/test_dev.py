@@ -1,4 +1,6 @@
 import os
+import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -27,7 +29,7 @@ def test_it_keeps_its_data_and_its_deliveries_however_it_was_stopped(lf, tmp_pat
     receiver.answer = lambda _: 500
     lf = lf.given(WEBHOOK_RETRY_SECONDS="1," * 99 + "1")
     with Dev(tmp_path, lf=lf) as first:
-        assert len(first.owner.items("/v1/approvals")) == 4
+        assert len(first.owner.items("/v1/approvals")) == 6
         first.owner.post("~/endpoints", kind="webhook", url=receiver.url)
         first.agent.ask()
         eventually(lambda: receiver.posts)
@@ -35,7 +37,7 @@ def test_it_keeps_its_data_and_its_deliveries_however_it_was_stopped(lf, tmp_pat
     assert answers(first.ready["database_url"]) == (how == signal.SIGKILL)
     receiver.answer = lambda _: 200
     with Dev(tmp_path, "--sweep-seconds=1", lf=lf) as second:
-        assert (second.owner.token, len(second.owner.items("/v1/approvals"))) == (first.owner.token, 5)
+        assert (second.owner.token, len(second.owner.items("/v1/approvals"))) == (first.owner.token, 7)
         eventually(lambda: second.owner.items("~/deliveries?status=delivered"))
     assert not answers(second.ready["database_url"])
 
@@ -43,7 +45,7 @@ def test_it_keeps_its_data_and_its_deliveries_however_it_was_stopped(lf, tmp_pat
 def test_other_commands_find_it_while_it_runs_and_a_second_one_is_refused(lf, tmp_path):
     lf = lf.given(XDG_CONFIG_HOME=str(tmp_path))
     with Dev(tmp_path, lf=lf, port=0) as dev:
-        assert "delete_data" in lf.run("approval", "list")
+        assert "edit_file" in lf.run("approval", "list")
         assert not is_listening(urlsplit(dev.url).port, "127.0.0.2")
         assert "another `lf dev`" in lf.run("dev", "--dir", tmp_path / "dev", "--port=0", status=1)
     assert "lf dev" in lf.run("approval", "list", status=1)
@@ -53,6 +55,18 @@ def test_its_samples_show_each_outcome_of_a_rule(lf, tmp_path):
     with Dev(tmp_path, lf=lf) as dev:
         judged = [one for one in dev.owner.items("/v1/approvals?status=all") if one["rules"]]
     assert {one["approval_status"] for one in judged} == {"not_required", "pending", "rejected"}
+
+
+def test_the_readmes_edit_fits_the_first_sample_and_localhost_is_the_same_server(lf, tmp_path):
+    command = re.search(r"^lf (approval approve .*?)( +#.*)?$", (ROOT / "README.md").read_text(), re.MULTILINE)[1]
+    lf = lf.given(XDG_CONFIG_HOME=str(tmp_path))
+    with Dev(tmp_path, lf=lf) as dev:
+        lf = lf.given(LF_URL=dev.url.replace("127.0.0.1", "localhost"))
+        first = lf.json("approval", "list")["items"][0]["id"]
+        edited = lf.json(*shlex.split(command.replace("ID", first)))
+        assert "token" in lf.given(LF_URL=dev.url.replace("127.0.0.1", "127.0.0.2")).run("whoami", status=1)
+    assert edited["effective_inputs"].keys() == edited["inputs"].keys()
+    assert edited["effective_inputs"] != edited["inputs"]
 
 
 def test_an_exported_url_is_used_unless_it_holds_someone_elses_workspaces(postgres, database, tmp_path):
@@ -82,12 +96,12 @@ def test_it_says_so_when_its_saved_token_has_been_revoked(dev, tmp_path):
 def test_it_runs_as_an_ordinary_user(lf, folder):
     lf.program = shutil.copy(lf.program, folder)
     with Dev(folder, lf=lf, cwd=folder, **unprivileged()) as dev:
-        assert len(dev.owner.items("/v1/approvals")) == 4
+        assert len(dev.owner.items("/v1/approvals")) == 6
 
 
 def test_it_runs_on_the_postgres_that_make_dev_fetches(tmp_path):
     with Dev(tmp_path, lf=Lf(LF_POSTGRES_BIN=str(wheel_bin()))) as dev:
-        assert len(dev.owner.items("/v1/approvals")) == 4
+        assert len(dev.owner.items("/v1/approvals")) == 6
 
 
 def test_without_a_postgres_it_says_what_to_install(tmp_path):

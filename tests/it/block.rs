@@ -31,6 +31,8 @@ async fn with_history() -> World {
                  'workflow_id', case when n % 5 = 0 then '{workflow}' end,
                  'approval_status', split_part(state, '/', 1), 'status', split_part(state, '/', 2),
                  'modified_inputs', case when state = 'approved/failed' then '{{}}'::jsonb end,
+                 'rules', case when n % 4 = 0 then jsonb_build_array(jsonb_build_object(
+                     'name', 'rule ' || n % 3, 'layer', 'workspace', 'then', 'ask', 'in_doubt', false)) end,
                  'metadata', '{{\"timeout_hours\": 24}}'::jsonb,
                  'decided_at', case when state ~ '^(approved|rejected)'
                      then at + (n::bigint * n % 9973) * interval '10.007 ms' end,
@@ -62,7 +64,7 @@ async fn answers(world: &World) -> Vec<Value> {
             figures["oldest_pending_seconds"] = figures["oldest_pending_seconds"].is_null().into();
         };
         with_age(&mut stats["total"]);
-        for by in ["by_gate", "by_workflow", "by_day"] {
+        for by in ["by_gate", "by_workflow", "by_rule", "by_day"] {
             stats[by].as_array_mut().unwrap().iter_mut().for_each(with_age);
         }
         answers.push(stats);

@@ -59,3 +59,74 @@ async fn repeats_are_the_earlier_requests_with_the_same_action_and_inputs() {
     let again = world.ask(ask).await;
     assert_eq!(world.owner.get(&format!("/v1/approvals/{again}/repeats")).await.column("id"), [first]);
 }
+
+#[tokio::test]
+async fn asking_again_and_again_does_not_bury_a_rejection() {
+    let world = World::new().await;
+    let rejected = world.ask(json!({})).await;
+    world.owner.reject(&rejected).await.ok();
+    let mut withdrawn = Vec::new();
+    for _ in 0..12 {
+        withdrawn.insert(0, world.ask(json!({})).await);
+        world.agent.withdraw(&withdrawn[0]).await.ok();
+    }
+    let repeats = world.owner.get(&format!("/v1/approvals/{}/repeats", world.ask(json!({})).await)).await;
+    assert_eq!(repeats.column("id"), [&withdrawn[..9], &[rejected]].concat());
+}
+
+#[tokio::test]
+async fn the_queue_can_be_paged_by_deadline() {
+    let world = World::new().await;
+    let (mut soon, mut late) = (Vec::new(), Vec::new());
+    let old = world.ask(json!({})).await;
+    world.age(&old, "23 hours").await;
+    for (minutes, ids) in [(10, &mut soon), (9000, &mut late)] {
+        let assignment = world.assignment(json!({"timeoutMinutes": minutes})).await;
+        for _ in 0..3 {
+            ids.push(world.ask(json!({"workflow_assignment_id": assignment})).await);
+        }
+    }
+    // With equal deadlines, only the id tells where a page ended.
+    world.sql("update agents.team_runs set policy_deadline = now() + '5 minutes' where timeout_minutes = 10").await;
+    soon.sort_by(|a, b| b.cmp(a));
+    for filter in ["", "&q=do"] {
+        let (mut found, mut cursor) = (Vec::new(), Some(String::new()));
+        while let Some(after) = cursor {
+            let page = world.owner.get(&format!("/v1/approvals?order=deadline&limit=2{filter}{after}")).await;
+            found.extend(page.column("id"));
+            cursor = page.ok()["next_cursor"].as_str().map(|cursor| format!("&cursor={cursor}"));
+        }
+        assert_eq!(found, [&soon[..], std::slice::from_ref(&old), &late].concat());
+    }
+    world.owner.get("/v1/approvals?order=deadline&status=all").await.invalid("order");
+}
+
+#[tokio::test]
+async fn a_preview_has_the_first_inputs_in_the_agents_order_each_cut_short() {
+    let world = World::new().await;
+    let inputs = r#"{"zebra": "a\n  b", "id": 1.50, "argv": ["ls", 2], "rows": [{}, {}], "no": null, "o": {"k": []}}"#;
+    let long = format!(r#"{{"{}": "{}", "b": []}}"#, "k".repeat(99), "v".repeat(99_000));
+    for inputs in ["{}", inputs, &long] {
+        let body = format!(r#"{{"requested_action": "Do it", "inputs": {inputs}}}"#);
+        world.agent.send("POST", "/v1/approvals", body).await.ok();
+    }
+    let previews = world.owner.get("/v1/approvals?preview=true").await.items();
+    let expected = [
+        json!(format!("{}…: {}… · b: []", "k".repeat(23), "v".repeat(47))),
+        json!(r#"zebra: a b · id: 1.50 · argv: ls 2 · rows: 2 items · no: null · o: {"k": []}"#),
+        Value::Null,
+    ];
+    assert_eq!(Vec::from_iter(previews.iter().map(|item| item["inputs_preview"].clone())), expected);
+}
+
+#[tokio::test]
+async fn the_order_of_fields_is_kept_and_does_not_make_an_ask_another() {
+    let world = World::new().await;
+    let ask = async |inputs: &str| {
+        let body = format!(r#"{{"requested_action": "Do it", "inputs": {inputs}}}"#);
+        text(&world.agent.with_key("once").send("POST", "/v1/approvals", body).await.ok()["id"])
+    };
+    let id = ask(r#"{"subject": "secret", "to": 1}"#).await;
+    assert_eq!(ask(r#"{"to": 1, "subject": "secret"}"#).await, id);
+    assert_eq!(world.read(&id).await["field_order"], r#"{"inputs": {"subject": 0,"to": 0}}"#);
+}

@@ -20,7 +20,8 @@ async fn a_slack_message_says_who_wants_what_why_and_until_when_and_links_to_the
     world.deliver().await;
     let body = &receiver.posts()[0].body;
     let link = format!("<https://gate.example/lenser/acme/ag/approvals/{id}|");
-    for part in ["Asked by: cleaner", "Do it", "delete_data is a mandatory gate", "Expires: 20", &link] {
+    let asker = r#"Asked by: agent, which calls itself \"cleaner\""#;
+    for part in [asker, "Do it", "delete_data is a mandatory gate", "Expires: 20", &link] {
         assert!(body.contains(part), "{part} is not in {body}");
     }
     assert!(!body.contains("private"));

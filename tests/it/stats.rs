@@ -37,3 +37,26 @@ async fn an_empty_window_has_no_times_and_a_backward_one_is_refused() {
     assert_eq!((&total["requests"], &total["median_decision_seconds"]), (&json!(0), &Value::Null));
     world.owner.get("~/stats?since=2021-01-01T00:00:00Z&until=2020-01-01T00:00:00Z").await.invalid("since");
 }
+
+#[tokio::test]
+async fn clicks_are_counted_for_each_kind_and_for_each_rule_that_held_a_request() {
+    let world = World::new().await;
+    let second = world.join("second", "co_owner").await;
+    let rules = json!([
+        {"name": "small", "if": {"inputs.cents": {"lt": 10}}, "then": "allow"},
+        {"name": "large", "if": {"inputs.cents": {"gt": 100}}, "then": "ask"},
+        {"name": "huge", "if": {"inputs.cents": {"gt": 1000}}, "then": "ask", "quorum": 2},
+    ]);
+    world.set_policy(json!({"rules": rules})).await;
+    let ask = async |cents| world.ask(json!({"gate_kind": "refund", "inputs": {"cents": cents}})).await;
+    let (_passed, _waiting, large, huge) = (ask(1).await, ask(500).await, ask(500).await, ask(5000).await);
+    world.owner.reject(&large).await.ok();
+    world.owner.approve(&huge).await.ok();
+    second.approve(&huge).await.ok();
+
+    let stats = world.owner.get("~/stats").await.ok();
+    let counts = |of: &Value| json!([of["key"], of["requests"], of["clicks"], of["approved"], of["rejected"]]);
+    assert_eq!(counts(&stats["by_gate"][0]), json!(["refund", 4, 3, 1, 1]));
+    let by_rule = Vec::from_iter(stats["by_rule"].as_array().unwrap().iter().map(counts));
+    assert_eq!(by_rule, [json!(["large", 3, 3, 1, 1]), json!(["huge", 1, 2, 1, 0])]);
+}

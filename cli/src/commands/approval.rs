@@ -43,7 +43,7 @@ pub enum Command {
     ListStanding(Limit),
     /// End a standing approval, and withdraw its unclaimed runs
     RevokeStanding { id: String },
-    /// Show outcomes and times to decision, by gate and by workflow
+    /// Show outcomes and times to decision, by gate, workflow and rule
     Stats(ShowStats),
     #[command(flatten)]
     Agent(agent::Command),

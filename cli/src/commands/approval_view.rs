@@ -13,7 +13,7 @@ use approvals::{
 use crate::output::{Output, Row, fields, note, or_dash, say};
 
 impl Row for Approval {
-    const HEADER: &[&str] = &["ID", "WORKSPACE", "STATUS", "GATE", "AGE", "LEFT", "ACTION"];
+    const HEADER: &[&str] = &["ID", "WORKSPACE", "STATUS", "GATE", "AGE", "LEFT", "ACTION", "INPUTS"];
 
     fn cells(&self) -> Vec<String> {
         vec![
@@ -24,6 +24,7 @@ impl Row for Approval {
             text::since(self.created_at),
             or_dash(self.is_pending().then(|| text::until(self.expires_at))),
             text::shorten(&self.requested_action, 60),
+            text::shorten(&or_dash(self.inputs_preview.as_ref()), 60),
         ]
     }
 }
@@ -72,14 +73,13 @@ pub fn show(out: Output, approval: &Approval) -> Result<()> {
     if out.json {
         return Ok(());
     }
-    let edited = approval.facts().decision_modifications.and(approval.effective_inputs.clone().flatten());
-    let context = approval.context.clone().filter(|context| context.text() != "{}");
-    for (title, document) in
-        [("Inputs, as asked", &approval.inputs), ("Inputs, as approved", &edited), ("Context", &context)]
-    {
-        if let Some(document) = document {
-            say(format!("\n{title}\n{}", document.tree()?.pretty()))?;
-        }
+    let (inputs, context) = (approval.inputs_as_written()?, approval.context_as_written()?);
+    say(format!("\nInputs, as asked\n{}", inputs.pretty()))?;
+    if let Some(edited) = approval.facts().decision_modifications.and(approval.effective_inputs.clone().flatten()) {
+        say(format!("\nInputs, as approved\n{}", edited.tree()?.arranged_like(Some(&inputs)).pretty()))?;
+    }
+    if context.size() > 1 {
+        say(format!("\nContext\n{}", context.pretty()))?;
     }
     Ok(())
 }
@@ -98,6 +98,7 @@ fn summary(approval: &Approval) -> String {
         ("Permission", approval.requested_permission.clone()),
         ("Workflow", approval.workflow_title.clone()),
         ("Asked", Some(format!("{} by {}", text::moment(approval.created_at), approval.requester()))),
+        ("Calls itself", approval.alias().map(str::to_owned)),
         ("Times out", approval.is_pending().then(|| text::moment(approval.expires_at))),
         (
             "Agent",

@@ -186,7 +186,7 @@ fn csv_line(cells: [String; 6]) -> Result<Vec<u8>> {
 
 /// A leading apostrophe tells a spreadsheet that a cell is text and not a formula.
 fn as_text(cell: String) -> String {
-    let start = cell.trim_start_matches(|character| character == ' ' || text::is_hidden(character));
+    let start = cell.trim_start_matches(|character| character == ' ' || approvals::disguise::is_hidden(character));
     let is_formula =
         start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) || cell.starts_with(['\t', '\r', '\n']);
     if is_formula { format!("'{cell}") } else { cell }

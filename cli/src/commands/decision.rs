@@ -1,15 +1,17 @@
 use anyhow::{Result, anyhow, ensure};
 use approvals::{
+    approval::Approval,
     decision::{BulkDecision, Decision, Outcome, Verdict},
-    json::Json,
+    json::{Json, Node},
     page::Page,
+    text,
 };
 
 use super::approval_view;
 use crate::{
     client::Client,
     exit::describe,
-    output::{Output, Row, or_dash},
+    output::{Output, Row, note, or_dash},
 };
 
 #[derive(clap::Args)]
@@ -37,10 +39,11 @@ impl Decide {
         }
         if let [id] = ids[..] {
             let decision = Decision { decision, reason, modifications };
-            return approval_view::tell(
-                out,
-                &client.post_repeatable(&format!("/v1/approvals/{id}/decision"), &decision).await?,
-            );
+            let decided: Approval = client.post_repeatable(&format!("/v1/approvals/{id}/decision"), &decision).await?;
+            if let Some(edit) = &decision.modifications {
+                warn_of_new_fields(&decided, edit);
+            }
+            return approval_view::tell(out, &decided);
         }
         let outcomes: Page<Outcome> =
             client.post_repeatable("/v1/decisions", &BulkDecision { ids, decision, reason }).await?;
@@ -48,6 +51,27 @@ impl Decide {
         let failed = outcomes.items.iter().filter(|outcome| !outcome.ok).count();
         ensure!(failed == 0, "{failed} of {} could not be decided; the others stand", outcomes.items.len());
         Ok(())
+    }
+}
+
+/// A misspelt field adds a new one, and leaves the one that was meant as it was.
+fn warn_of_new_fields(decided: &Approval, edit: &Json) {
+    fn added(path: &str, old: &Node, patch: &Node) -> Vec<String> {
+        let (Node::Object(old), Node::Object(patch)) = (old, patch) else { return Vec::new() };
+        let below = |(key, patch): (&String, &Node)| match old.get(key) {
+            Some(old) => added(&format!("{path}.{key}"), old, patch),
+            None => Vec::from_iter((*patch != Node::Null).then(|| format!("{path}.{key}"))),
+        };
+        patch.iter().flat_map(below).collect()
+    }
+    let (Ok(inputs), Ok(edit)) = (decided.inputs_as_written(), edit.tree()) else { return };
+    let fields = edit.get("inputs").map(|patch| added("inputs", &inputs, patch)).unwrap_or_default();
+    if !fields.is_empty() {
+        note(format_args!(
+            "The edit adds {}, which the request did not have. Until it is claimed, `lf approval withdraw {}` stops it.",
+            text::visible(&text::shorten(&fields.join(", "), 500)),
+            decided.id.short()
+        ));
     }
 }
 

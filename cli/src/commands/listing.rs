@@ -1,8 +1,8 @@
 use anyhow::Result;
 use approvals::{
-    Time,
+    Refusal, Time,
     approval::{Approval, RunStatus},
-    listing::{ApprovalQuery, StatusFilter},
+    listing::{ApprovalQuery, Order, StatusFilter},
 };
 use clap::Args;
 use uuid::Uuid;
@@ -39,6 +39,12 @@ pub struct List {
     /// Only what still waits for your own vote
     #[arg(long)]
     awaiting_me: bool,
+    /// newest (the default), or deadline for the pending requests that time out first
+    #[arg(long)]
+    order: Option<Order>,
+    /// Put a preview of the inputs in the JSON too, as the table has
+    #[arg(long)]
+    preview: bool,
     #[command(flatten)]
     limit: Limit,
 }
@@ -54,6 +60,8 @@ impl List {
             since: self.since,
             q: self.search,
             awaiting_me: self.awaiting_me.then_some(true),
+            order: self.order,
+            preview: (self.preview || !session.out.json).then_some(true),
             ..ApprovalQuery::default()
         };
         if session.workspace.is_some() || self.workflow.is_some() {
@@ -61,6 +69,17 @@ impl List {
             query.ai_lenser_id = Some(workspace.here.ai_lenser_id);
             query.workflow_id = workspace.optional_id(self.workflow).await?;
         }
-        session.out.list(&Client::person()?.list::<Approval>("/v1/approvals", &query, self.limit.get()).await?)
+        let client = Client::person()?;
+        let list = async |query| client.list::<Approval>("/v1/approvals", &query, self.limit.get()).await;
+        let page = match list(query.clone()).await {
+            // Release 0.1.0 knows no previews.
+            Err(error)
+                if error.downcast_ref().is_some_and(|refusal: &Refusal| refusal.detail.starts_with("preview")) =>
+            {
+                list(ApprovalQuery { preview: None, ..query }).await
+            }
+            page => page,
+        };
+        session.out.list(&page?)
     }
 }

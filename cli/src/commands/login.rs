@@ -38,7 +38,7 @@ pub struct Login {
 impl Login {
     pub async fn run(self, out: Output) -> Result<()> {
         let url = self.url;
-        let saved = Credentials::saved().unwrap_or_default().filter(|saved| saved.url == url);
+        let saved = Credentials::saved().unwrap_or_default().filter(|saved| saved.is_for(&url));
         let mut saved = saved.unwrap_or(Credentials { url: url.clone(), ..Credentials::default() });
 
         let token = match self.invitation {

@@ -28,6 +28,7 @@ impl ShowStats {
                 section("", vec![row("all", &stats.total)]),
                 section("GATE", rows(&stats.by_gate)),
                 section("WORKFLOW", rows(&stats.by_workflow)),
+                section("RULE", rows(&stats.by_rule)),
             ]
             .join("\n\n")
         })
@@ -35,13 +36,13 @@ impl ShowStats {
 }
 
 fn section(title: &str, rows: Vec<Vec<String>>) -> String {
-    let counts = ["ASKED", "PENDING", "APPROVED", "REJECTED", "TIMED OUT", "WITHDRAWN"];
+    let counts = ["ASKED", "PENDING", "APPROVED", "REJECTED", "TIMED OUT", "WITHDRAWN", "CLICKS"];
     table(&[&[title][..], &counts, &["OLDEST", "EDITED", "MEDIAN", "P95"]].concat(), rows)
 }
 
 fn row(label: &str, figures: &Figures) -> Vec<String> {
-    let Figures { requests, pending, rejected, timed_out, withdrawn, .. } = *figures;
-    let counts =
-        [requests, pending, figures.all_approved(), rejected, timed_out, withdrawn].map(|count| count.to_string());
+    let Figures { requests, pending, rejected, timed_out, withdrawn, clicks, .. } = *figures;
+    let counts = [requests, pending, figures.all_approved(), rejected, timed_out, withdrawn, clicks]
+        .map(|count| count.to_string());
     [&[text::shorten(label, 30)][..], &counts, &figures.shown()].concat()
 }

@@ -145,7 +145,7 @@ async fn replay(workspace: &Workspace, draft: &Draft, since: Option<Time>, limit
 }
 
 fn replayed(replay: &Replayed) -> String {
-    let total: u64 = replay.counts.iter().map(|shift| shift.requests).sum();
+    let total = replay.total();
     if total == 0 {
         return "The draft is valid. There are no requests in that time to try it on.".to_owned();
     }

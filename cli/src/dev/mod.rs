@@ -129,7 +129,7 @@ fn allow_many_sockets() {
 
 fn welcome(ready: &Ready, database: &str) -> String {
     let Ready { url, inbox_url, workspace, .. } = ready;
-    let login = Credentials::saved().ok().flatten().filter(|saved| saved.url != *url);
+    let login = Credentials::saved().ok().flatten().filter(|saved| !saved.is_for(url));
     let export = login.map(|_| format!("  export LF_URL={url}   # or lf would use your saved login\n"));
     format!(
         "The approval gate runs at {url}. Ctrl-C stops it.

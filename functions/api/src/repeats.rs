@@ -13,21 +13,23 @@ use serde::{
 pub fn check(body: &BTreeMap<String, Json>) -> Result<(), Refusal> {
     let drafted = body.get("draft").map(members).unwrap_or_default();
     let drafted = drafted.iter().filter(|(key, _)| key == "approval_policy").map(|(_, policy)| policy);
-    for policy in body.get("approval_policy").into_iter().chain(drafted) {
-        let mut lists = members(policy).into_iter().filter(|(key, _)| key == "rules");
-        let rules = lists.next().and_then(|(_, rules)| serde_json::from_str::<Vec<Json>>(rules.text()).ok());
-        if lists.next().is_some() {
-            return Err(Refusal::invalid("approval_policy.rules is given twice"));
-        }
-        for (place, rule) in rules.iter().flatten().enumerate() {
-            let Some(path) = repeated_key(rule) else { continue };
-            let name = members(rule).into_iter().find(|(key, _)| key == "name");
-            let name = name.map(|(_, name)| format!("rule {}: ", text::shorten(name.text(), 102))).unwrap_or_default();
-            let path = text::shorten(&path, 300);
-            return Err(Refusal::invalid(format!(
-                "{name}approval_policy.rules[{place}]{path} is given twice: put all of it under one key"
-            )));
-        }
+    body.get("approval_policy").into_iter().chain(drafted).try_for_each(check_policy)
+}
+
+pub fn check_policy(policy: &Json) -> Result<(), Refusal> {
+    let mut lists = members(policy).into_iter().filter(|(key, _)| key == "rules");
+    let rules = lists.next().and_then(|(_, rules)| serde_json::from_str::<Vec<Json>>(rules.text()).ok());
+    if lists.next().is_some() {
+        return Err(Refusal::invalid("approval_policy.rules is given twice"));
+    }
+    for (place, rule) in rules.iter().flatten().enumerate() {
+        let Some(path) = repeated_key(rule) else { continue };
+        let name = members(rule).into_iter().find(|(key, _)| key == "name");
+        let name = name.map(|(_, name)| format!("rule {}: ", text::shorten(name.text(), 102))).unwrap_or_default();
+        let path = text::shorten(&path, 300);
+        return Err(Refusal::invalid(format!(
+            "{name}approval_policy.rules[{place}]{path} is given twice: put all of it under one key"
+        )));
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 -- Tokens: a person's, an agent's, a browser's session and a sign-in link.
 --
 -- Only a token's hash is stored, and its secret is shown once. A session and a link end with the personal token
--- that they came from.
+-- that they came from. A session that starts another, by a link, passes on its own end, so none can renew itself.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -28,22 +28,31 @@ end
 $$;
 
 -- Trades a personal token or a sign-in link for a browser session. A link works once.
-create or replace function agents_api.sign_in(p_token bytea)
+create or replace function agents_api.sign_in(p_token bytea, p_device text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-    v_token agents.tokens;
+    v_source agents.tokens;
 begin
-    delete from agents.tokens t where hash = p_token and kind = 'link' and agents.token_is_live(t)
-    returning * into v_token;
+    delete from agents.tokens link using agents.tokens maker
+    where link.hash = p_token and link.kind = 'link' and maker.id = link.parent_id
+      and agents.token_is_live(link) and agents.token_is_live(maker)
+    returning maker.* into v_source;
     if not found then
-        v_token := agents.authenticate(p_token, 'human');
-        if v_token.kind = 'session' then
-            perform agents.refuse(401, 'unauthorized', 'a session cannot start another');
+        v_source := agents.authenticate(p_token, 'human');
+        if v_source.kind = 'session' then
+            perform agents.refuse(401, 'unauthorized', 'a session starts another only by a sign-in link');
         end if;
     end if;
-    return agents.mint_token('session', 'browser', p_lenser_id => v_token.lenser_id,
-        p_parent_id => coalesce(v_token.parent_id, v_token.id), p_lifetime => '30 days') -> 'token';
+    return agents.mint_token('session', p_device, p_lenser_id => v_source.lenser_id,
+        p_parent_id => coalesce(v_source.parent_id, v_source.id),
+        p_lifetime => least(interval '30 days', v_source.expires_at - now())) -> 'token';
 end
+$$;
+
+-- As 0.1.0 calls it.
+create or replace function agents_api.sign_in(p_token bytea)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.sign_in(p_token, 'browser')
 $$;
 
 -- A link that signs a browser in.
@@ -53,7 +62,7 @@ declare
     v_caller agents.tokens := agents.authenticate(p_token, 'human');
 begin
     return agents.mint_token('link', 'sign-in link', p_lenser_id => v_caller.lenser_id,
-        p_parent_id => coalesce(v_caller.parent_id, v_caller.id), p_lifetime => '15 minutes') -> 'token';
+        p_parent_id => v_caller.id, p_lifetime => '15 minutes') -> 'token';
 end
 $$;
 
@@ -75,15 +84,13 @@ create or replace function agents_api.revoke_own_token(p_token bytea, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_caller agents.tokens := agents.authenticate(p_token, 'human');
-    v_item jsonb;
 begin
-    update agents.personal_tokens_v t set revoked_at = coalesce(revoked_at, now())
-    where id = p_id and lenser_id = v_caller.lenser_id
-    returning to_jsonb(t) into v_item;
+    update agents.tokens set revoked_at = coalesce(revoked_at, now())
+    where id = p_id and lenser_id = v_caller.lenser_id and kind <> 'link';
     if not found then
         perform agents.refuse_missing('the token');
     end if;
-    return v_item;
+    return (select to_jsonb(t) from agents.personal_tokens_v t where id = p_id);
 end
 $$;
 
@@ -153,6 +160,7 @@ returns bytea language sql as $$
 $$;
 
 create or replace view agents.personal_tokens_v as
-select id, lenser_id, kind, name, created_at, expires_at, revoked_at
-from agents.tokens
-where kind in ('human', 'session');
+select t.id, t.lenser_id, t.kind, t.name, t.created_at, t.expires_at,
+       least(t.revoked_at, parent.revoked_at) as revoked_at
+from agents.tokens t left join agents.tokens parent on parent.id = t.parent_id
+where t.kind in ('human', 'session');

@@ -8,8 +8,11 @@
 
 create or replace function agents_api.get_approval(p_token bytea, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_approval jsonb := agents.look_at(agents.authenticate(p_token, 'anyone'), p_id);
 begin
-    return agents.look_at(agents.authenticate(p_token, 'anyone'), p_id);
+    v_approval['field_order'] := (select to_jsonb(field_order) from agents.team_runs where id = p_id);
+    return v_approval;
 end
 $$;
 

@@ -28,6 +28,19 @@ begin
 end
 $$;
 
+-- The same, unless someone has changed them since the caller read `p_old`.
+create or replace function agents_api.replace_policy(
+    p_token bytea, p_ai_lenser_id uuid, p_old jsonb, p_policy jsonb, p_limit jsonb)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    if agents_api.get_policy(p_token, p_ai_lenser_id) is distinct from p_old then
+        perform agents.refuse(409, 'policy_changed', 'someone changed the policy meanwhile, so nothing was saved');
+    end if;
+    return agents_api.set_policy(p_token, p_ai_lenser_id, p_policy, p_limit);
+end
+$$;
+
 
 -- Internal: what a policy may say -----------------------------------------------------------------------------
 

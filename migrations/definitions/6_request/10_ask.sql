@@ -9,7 +9,8 @@
 
 -- Asks. `p_id` is chosen by the API, so that its own retry on a new connection finds the first try's row. With
 -- `p_claim_key`, a run that needs no person is claimed too. Answers {created, approval}.
-create or replace function agents_api.ask(p_token bytea, p_id uuid, p_key text, p_claim_key text, p_body jsonb)
+create or replace function agents_api.ask(
+    p_token bytea, p_id uuid, p_key text, p_claim_key text, p_body jsonb, p_field_order text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
@@ -52,6 +53,7 @@ begin
         v_run.id := p_id;
         v_run.idempotency_key := p_key;
         v_run.body_digest := v_digest;
+        v_run.field_order := p_field_order;
         v_run := agents.judge(v_run, p_draft => null, p_charges => true);
         if v_resume_digest is not null then
             v_run := agents.make_resumable(v_run, v_resume_digest);
@@ -66,7 +68,7 @@ $$;
 create or replace function agents_api.create_approval(p_token bytea, p_id uuid, p_key text, p_body jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    return agents_api.ask(p_token, p_id, p_key, null, p_body);
+    return agents_api.ask(p_token, p_id, p_key, null, p_body, null);
 end
 $$;
 

@@ -6,17 +6,14 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- The figures of the requests made from `p_from` and before `p_until`: in all, and by gate, workflow and day.
+-- The figures of the requests made from `p_from` and before `p_until`: in all, and by gate, workflow, day and each rule
+-- that held one back.
 create or replace function agents.figures_between(
     p_ai_lenser_id uuid, p_from timestamptz, p_until timestamptz, p_hours numeric)
 returns table (
-    grouped_by text, key text, outcome text, requests bigint, oldest timestamptz, seconds float8[])
+    grouped_by text, key text, outcome text, requests bigint, oldest timestamptz, seconds float8[], clicks bigint)
 language sql stable as $$
-    select case grouping(gate_kind, workflow_id, day)
-               when 3 then 'gate' when 5 then 'workflow' when 6 then 'day' else 'total' end,
-           coalesce(gate_kind, workflow_id::text, to_char(day, 'YYYY-MM-DD')),
-           outcome, count(*), min(created_at), array_agg(seconds order by seconds) filter (where seconds is not null)
-    from (
+    with requests as materialized (
         select gate_kind collate "C" as gate_kind, workflow_id, (created_at at time zone 'UTC')::date as day,
                created_at, date_part('epoch', decided_at - created_at) as seconds,
                case when status = 'blocked' and agents.deadline(r, p_hours) <= statement_timestamp() then 'timed_out'
@@ -25,12 +22,29 @@ language sql stable as $$
                     when standing_approval_id is not null then 'approved_ahead'
                     when modified_inputs is not null then 'modified'
                     else 'approved'
-               end collate "C" as outcome
+               end collate "C" as outcome,
+               case when decided_at is null then 0
+                    when not agents.takes_votes(r) then 1
+                    else coalesce(jsonb_array_length(metadata -> 'approved_by_lenser_ids'), 1)
+               end as clicks,
+               jsonb_path_query_array(rules, '$[*] ? (@."then" != "allow" || @.budget != "within").name') as held_by
         from agents.team_runs r
         where ai_lenser_id = p_ai_lenser_id and created_at >= p_from and created_at < p_until
-        offset 0 -- or each sort would carry whole requests
-    ) as requests
+    )
+    select case grouping(gate_kind, workflow_id, day)
+               when 3 then 'gate' when 5 then 'workflow' when 6 then 'day' else 'total' end,
+           coalesce(gate_kind, workflow_id::text, to_char(day, 'YYYY-MM-DD')),
+           outcome, count(*), min(created_at), array_agg(seconds order by seconds) filter (where seconds is not null),
+           sum(clicks)
+    from requests
     group by outcome, grouping sets ((), (gate_kind), (workflow_id), (day))
+    union all
+    select 'rule', name,
+           outcome, count(*), min(created_at), array_agg(seconds order by seconds) filter (where seconds is not null),
+           sum(clicks)
+    from requests, lateral (select distinct jsonb_array_elements_text(held_by) collate "C") as rules (name)
+    where held_by <> '[]'
+    group by outcome, name
 $$;
 
 -- Unlike `unnest` in a FROM, it does not copy them.

@@ -5,7 +5,7 @@
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- Figures for the requests made in a window: in all, and by gate, workflow and day. Times to decision
+-- Figures for the requests made in a window: in all, and by gate, workflow, rule and day. Times to decision
 -- and the edit rate count only what a person decided on seeing it.
 create or replace function agents_api.get_stats(
     p_token bytea, p_ai_lenser_id uuid, p_since timestamptz, p_until timestamptz)
@@ -28,13 +28,13 @@ begin
                    is_fresh and starts_at >= v_since and ends_at <= v_until as is_kept
             from agents.spans(p_ai_lenser_id, v_hours) where ends_at > v_since and starts_at < v_until
         ), parts as (
-            select grouped_by, key, outcome, requests, oldest, seconds from agents.block_figures
+            select grouped_by, key, outcome, requests, oldest, seconds, clicks from agents.block_figures
             where ai_lenser_id = p_ai_lenser_id and starts_at = any (array(select starts_at from spans where is_kept))
             union all
             select part.* from spans, agents.figures_between(p_ai_lenser_id, starts_at, ends_at, v_hours) as part
             where not is_kept
         ), groups as (
-            select grouped_by, key, sum(requests) as requests,
+            select grouped_by, key, sum(requests) as requests, sum(clicks) as clicks,
                    coalesce(sum(requests) filter (where outcome = 'pending'), 0) as pending,
                    coalesce(sum(requests) filter (where outcome = 'approved'), 0) as approved,
                    coalesce(sum(requests) filter (where outcome = 'modified'), 0) as modified,
@@ -45,7 +45,7 @@ begin
                    coalesce(sum(requests) filter (where outcome = 'not_required'), 0) as not_required,
                    date_part('epoch', v_now - min(oldest) filter (where outcome = 'pending')) as oldest_pending_seconds,
                    array_agg(row(seconds)::agents.sorted) filter (where seconds is not null) as times
-            from (select * from parts union all select 'total', null, null, 0, null, null) as parts
+            from (select * from parts union all select 'total', null, null, 0, null, null, 0) as parts
             group by grouped_by, key
         ), figures as (
             select grouped_by, key, requests,
@@ -53,7 +53,7 @@ begin
                        'key', key, 'requests', requests, 'pending', pending, 'approved', approved,
                        'modified', modified, 'approved_ahead', approved_ahead, 'rejected', rejected,
                        'timed_out', timed_out, 'withdrawn', withdrawn, 'not_required', not_required,
-                       'oldest_pending_seconds', oldest_pending_seconds,
+                       'clicks', clicks, 'oldest_pending_seconds', oldest_pending_seconds,
                        'title', case grouped_by when 'workflow' then
                            (select title from lenses.workflows where id = key::uuid) end,
                        'edit_rate', modified::float8 / nullif(approved + modified, 0),
@@ -67,6 +67,7 @@ begin
             'by_gate', array(select item from figures where grouped_by = 'gate' order by requests desc, key limit 200),
             'by_workflow', array(
                 select item from figures where grouped_by = 'workflow' order by requests desc, key limit 200),
+            'by_rule', array(select item from figures where grouped_by = 'rule' order by requests desc, key limit 200),
             'by_day', array(select item from figures where grouped_by = 'day' order by key)));
 end
 $$;

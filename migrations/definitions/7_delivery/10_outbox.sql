@@ -102,7 +102,8 @@ returns text language sql stable as $$
         'workspace', (select handle from agents.ai_lensers where id = p_run.ai_lenser_id),
         'request', jsonb_build_object(
             'id', p_run.id,
-            'requester', coalesce(p_run.metadata -> 'requester_agent_id', p_run.metadata -> 'requester_token_name'),
+            'requester', concat(p_run.metadata ->> 'requester_token_name', ', which calls itself "'
+                || nullif(p_run.metadata ->> 'requester_agent_id', p_run.metadata ->> 'requester_token_name') || '"'),
             'action', p_run.requested_action,
             'gate_kind', p_run.gate_kind,
             'gate_explanation', p_run.gate_explanation,

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    Caller, Id, Result, Time, Workspace,
+    Caller, Error, Id, Result, Time, Workspace,
     db::Call,
-    json::Json,
+    json::{Json, Node},
     member::Member,
     named_enum,
     policy::{GateReason, Layer},
@@ -56,6 +56,13 @@ pub struct Approval {
     /// As asked. Never act on these.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs: Option<Json>,
+    /// In a list with `preview`: the start of the first few inputs. It tells requests apart, and is not enough to
+    /// decide on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inputs_preview: Option<String>,
+    /// When one request is read: JSON text with the keys of `inputs` and `context` in the order that the agent wrote.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub field_order: Option<String>,
     /// What may run. Null unless the request is approved or needs no approval.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "serde_with::rust::double_option")]
     #[schemars(with = "Option<Json>")]
@@ -148,9 +155,30 @@ impl Approval {
         self.on_behalf_of.iter().any(|principal| Some(principal.lenser_id) == person && !principal.may_approve)
     }
 
-    /// The name that the agent gave, or else that of its token.
+    /// Its inputs, in the agent's order. If they cannot be read, nothing may offer to approve them.
+    pub fn inputs_as_written(&self) -> Result<Node> {
+        self.as_written("inputs", self.inputs.as_ref())
+    }
+
+    pub fn context_as_written(&self) -> Result<Node> {
+        self.as_written("context", self.context.as_ref())
+    }
+
+    fn as_written(&self, name: &str, stored: Option<&Json>) -> Result<Node> {
+        let stored = stored.and_then(|json| json.tree().ok());
+        let stored = stored.ok_or_else(|| Error::Internal(format!("the request's {name} cannot be read")))?;
+        let order = self.field_order.as_ref().and_then(|order| order.parse::<Node>().ok());
+        Ok(stored.arranged_like(order.as_ref().and_then(|order| order.get(name))))
+    }
+
+    /// Who asked: the name that an owner gave the token.
     pub fn requester(&self) -> String {
-        self.requester_agent_id.clone().or_else(|| self.facts().requester_token_name).unwrap_or_default()
+        self.facts().requester_token_name.unwrap_or_default()
+    }
+
+    /// The name that the agent gives itself, which nobody has checked, unless it is its token's.
+    pub fn alias(&self) -> Option<&str> {
+        self.requester_agent_id.as_deref().filter(|alias| *alias != self.requester())
     }
 
     /// What became of the request, in a sentence. It holds other people's text.

@@ -9,10 +9,13 @@ use crate::{
     Caller, Id, Result,
     approval::Approval,
     db::Call,
-    json::Json,
+    json::{Json, Members, Node},
     member::Member,
     workflow::{Assignment, Schedule, Workflow},
 };
+
+/// Past this many bytes of keys, a request's fields stand in the order that Postgres gives them.
+const LONGEST_FIELD_ORDER: usize = 65_536;
 
 #[skip_serializing_none]
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -50,6 +53,18 @@ pub struct Ask {
     pub resume: Option<Resume>,
 }
 
+impl Ask {
+    /// See [`Approval::field_order`].
+    fn field_order(&self) -> Option<String> {
+        let documents = [("inputs", &self.inputs), ("context", &self.context)].into_iter();
+        let outlines: Members = documents
+            .filter_map(|(name, json)| Some((name.to_owned(), json.as_ref()?.tree().ok()?.outline())))
+            .collect();
+        let has_order = outlines.values().any(|outline| outline.size() > 2);
+        has_order.then(|| Node::Object(outlines).to_string()).filter(|order| order.len() <= LONGEST_FIELD_ORDER)
+    }
+}
+
 /// Finds the request that the same ask by the same token made before, until that is claimed or acknowledged. A yes to
 /// such a request lapses after an hour.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -81,7 +96,8 @@ pub struct Withdrawal {
 impl Caller {
     /// The id is chosen here, which is what makes the call safe to repeat without a key.
     pub async fn ask(&self, ask: &Ask, key: Option<String>, claim_key: Option<String>) -> Result<Asked> {
-        let call = Call::repeatable("agents_api.ask", &[&Id::<Approval>::random(), &key, &claim_key, &Json::of(ask)]);
+        let id = Id::<Approval>::random();
+        let call = Call::repeatable("agents_api.ask", &[&id, &key, &claim_key, &Json::of(ask), &ask.field_order()]);
         let Asked { created, approval } = self.run(call).await?;
         Ok(Asked { created, approval: approval.logged("asked") })
     }

@@ -23,6 +23,10 @@ named_enum! {
     }
 }
 
+named_enum! {
+    Order { Newest = "newest", Deadline = "deadline" }
+}
+
 #[skip_serializing_none]
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -40,6 +44,10 @@ pub struct ApprovalQuery {
     pub q: Option<String>,
     /// Only what still waits for the caller's own vote.
     pub awaiting_me: Option<bool>,
+    /// `newest` first by default. `deadline` puts the nearest first, and is only for pending requests.
+    pub order: Option<Order>,
+    /// Adds `inputs_preview` to each item. Without it, a list holds nothing of the inputs.
+    pub preview: Option<bool>,
     #[schemars(range(min = 1, max = 200))]
     pub limit: Option<i32>,
     pub cursor: Option<String>,
@@ -52,7 +60,7 @@ impl Caller {
         self.run(call("agents_api.list_approvals", &[&Json::of(query)])).await
     }
 
-    /// The latest requests before this one with the same action and inputs.
+    /// The latest requests before this one with the same action and inputs, the last that was rejected among them.
     pub async fn repeats(&self, id: Id<Approval>) -> Result<Page<Approval>> {
         self.run(Call::repeatable("agents_api.list_repeats", &[&id])).await
     }

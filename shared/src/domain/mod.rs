@@ -21,6 +21,7 @@ pub mod member;
 pub mod outbox;
 pub mod page;
 pub mod policy;
+pub mod pulse;
 pub mod queue;
 pub mod resource;
 pub mod role;

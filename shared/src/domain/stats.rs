@@ -24,13 +24,16 @@ pub struct Stats {
     pub by_gate: Vec<Figures>,
     /// The 200 busiest.
     pub by_workflow: Vec<Figures>,
+    /// By the name of each rule that held a request back: the 200 busiest.
+    #[serde(default)]
+    pub by_rule: Vec<Figures>,
     /// Days in UTC that had a request.
     pub by_day: Vec<Figures>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Figures {
-    /// The gate kind, workflow id or day. Null for the total, and for requests that have none.
+    /// The gate kind, workflow id, rule name or day. Null for the total, and for requests that have none.
     pub key: Option<String>,
     /// A workflow's title.
     pub title: Option<String>,
@@ -45,6 +48,9 @@ pub struct Figures {
     pub timed_out: u64,
     pub withdrawn: u64,
     pub not_required: u64,
+    /// The yeses and noes by which people settled these requests.
+    #[serde(default)]
+    pub clicks: u64,
     /// `modified / (approved + modified)`.
     pub edit_rate: Option<f64>,
     pub median_decision_seconds: Option<f64>,
@@ -58,6 +64,11 @@ impl Figures {
 
     pub fn all_approved(&self) -> u64 {
         self.approved + self.modified + self.approved_ahead
+    }
+
+    /// Whether people have decided some, and approved each as it was asked.
+    pub fn is_always_approved(&self) -> bool {
+        self.approved > 0 && self.modified + self.rejected == 0
     }
 
     /// The oldest pending age, the edit rate, and the median and 95th percentile time to decision, for people.

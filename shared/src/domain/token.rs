@@ -109,9 +109,9 @@ impl Caller {
         Ok(SignInCode { code: self.run(Call::once("agents_api.create_sign_in_code", &[])).await? })
     }
 
-    /// Trades a personal token or a sign-in code for a browser session.
-    pub async fn sign_in(&self) -> Result<Secret> {
-        self.run(Call::once("agents_api.sign_in", &[])).await
+    /// Trades a personal token or a sign-in code for a browser session, which is listed under the name `device`.
+    pub async fn sign_in(&self, device: &str) -> Result<Secret> {
+        self.run(Call::once("agents_api.sign_in", &[&device])).await
     }
 }
 

@@ -112,6 +112,12 @@ pub struct Replayed {
     pub next_cursor: Option<String>,
 }
 
+impl Replayed {
+    pub fn total(&self) -> u64 {
+        self.counts.iter().map(|shift| shift.requests).sum()
+    }
+}
+
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Shift {
     pub before: Ruling,

@@ -3,11 +3,7 @@ from playwright.sync_api import expect
 
 from rig.postgres import let_expire
 
-HOSTILE = "<script>alert(1)</script><img src=x onerror=alert(1)>\"'\u202e\u200b"
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
+from .acts import HOSTILE, expect_only_text, press
 
 
 @pytest.mark.parametrize("javascript", [True, False])
@@ -22,8 +18,8 @@ def test_edit_and_approve_changes_only_what_was_touched(dev, visit, javascript):
     page.get_by_role("textbox", name="topic").fill("new\nline")
     page.get_by_label("Remove cc").check()
     press(page, "Review changes")
-    expect(page.locator(".diff h3")).to_have_text(["cc is removed", "topic"])
-    expect(page.locator(".diff .before")).to_have_text(["Was1", "Wasold"])
+    expect(page.locator(".diff h3")).to_have_text(["topic", "cc is removed"])
+    expect(page.locator(".diff .before, .diff del")).to_have_text(["old", "Was1"])
     press(page, "Keep editing")
     press(page, "Review changes")
     press(page, "Approve with these changes")
@@ -50,23 +46,25 @@ def test_a_rejection_shows_in_the_timeline_and_warns_when_the_agent_asks_again(d
     page = visit(dev.agent.ask(inputs={"a": 1}))
     page.get_by_label("Reason").fill("Not today")
     press(page, "Reject")
+    page.get_by_role("status").get_by_role("link").click()
     expect(page.locator("#timeline")).to_contain_text("Rejected by dev: Not today")
     expect(page.locator("#deliveries")).to_contain_text("approval_rejected")
-    expect(page.locator("main button")).to_have_count(0)
-    page = visit(dev.agent.ask(inputs={"a": 1}))
-    expect(page.get_by_text("This same request was rejected before")).to_be_visible()
-    expect(page.locator("#repeats")).to_contain_text("Not today")
+    expect(page.locator(".pane button")).to_have_count(0)
+    again = dev.agent.ask(inputs={"a": 1})
+    for path in again, f"review?id={again}":
+        expect(visit(path).locator(".refused")).to_contain_text("Rejected by dev: Not today")
 
 
 def test_an_overdue_request_offers_no_buttons(dev, visit):
     let_expire(dev.ready["database_url"], asked := dev.agent.ask())
     page = visit(f"{asked}/edit")
-    expect(page.get_by_role("status")).to_contain_text("Timed out")
-    expect(page.locator("main button")).to_have_count(0)
+    expect(page.locator("#outcome")).to_contain_text("Timed out")
+    expect(page.locator(".pane button")).to_have_count(0)
 
 
 def test_someone_who_lost_a_race_is_told_who_decided_and_keeps_their_words(dev, visit):
     page = visit(asked := dev.agent.ask())
+    page.route("**/pulse/*", lambda call: call.abort())
     page.get_by_label("Reason").fill("My long reason")
     dev.owner.invite("second").decide(asked)
     press(page, "Reject")
@@ -82,10 +80,12 @@ def test_under_a_quorum_one_click_backs_another_persons_edit(dev, visit):
     page.get_by_role("textbox", name="note").fill("new\nline")
     press(page, "Review changes")
     press(page, "Approve with these changes")
-    expect(page.locator("#votes")).to_contain_text("1 of 2 votes")
+    expect(page.get_by_role("status")).to_contain_text("Your vote is in, and it needs 1 more")
+    page.get_by_role("status").get_by_role("link").click()
+    expect(page.locator(".needs")).to_contain_text("it has 1 of 2")
     expect(page.get_by_role("button", name="Back this edit")).to_have_count(0)
     page = visit(person=second)
-    expect(page.locator(".rows")).to_contain_text("1 of 2 votes")
+    expect(page.locator("#rows")).to_contain_text("1 of 2 votes")
     page.get_by_role("link", name="Do it").click()
     press(page, "Back this edit")
     expect(page.get_by_role("status")).to_contain_text("Edited and approved")
@@ -103,19 +103,9 @@ def test_a_bulk_decision_covers_only_what_was_shown(dev, visit, javascript):
     ids.append(dev.agent.ask())
     dev.owner.decide(ids[0], "rejected")
     press(page, "Approve 3")
-    expect(page.locator(".rows")).to_contain_text("already rejected by dev")
+    expect(page.locator(".list")).to_contain_text("already rejected by dev")
     statuses = [dev.owner.read(asked)["approval_status"] for asked in ids]
     assert statuses == ["rejected", "approved", "approved", "pending", "pending"]
-
-
-def test_inputs_are_shown_whole_with_nothing_hidden_and_strings_in_quotes(dev, visit):
-    page = visit(dev.agent.ask(inputs={"a": "7", "b": 7, "long": "x" * 100_000 + "END", "trick": "a\u202eb\U000e0041"}))
-    expect(page.locator("#inputs")).to_contain_text("xEND")
-    expect(page.locator("#inputs mark")).to_have_text(["U+202E", "U+E0041"])
-    marks = page.locator("#inputs dd > span").evaluate_all(
-        "all => all.map(one => getComputedStyle(one, ':before').content)"
-    )
-    assert marks[:2] == ['"\\""', "none"]
 
 
 def test_hostile_text_stays_text_on_every_page(dev, visit):
@@ -126,9 +116,11 @@ def test_hostile_text_stays_text_on_every_page(dev, visit):
     settled, asked = dev.agent.ask(HOSTILE, **ask), dev.agent.ask(HOSTILE, **ask)
     dev.owner.decide(settled, "modified", reason=HOSTILE, modifications={"inputs": {HOSTILE: HOSTILE}})
     page = visit()
-    pages = [f"approvals/{path}" for path in (settled, asked, f"{asked}/edit", f"review?id={asked}")]
+    pages = [
+        f"approvals/{path}"
+        for path in (settled, f"{asked}?done={settled}", f"{asked}?json", f"{asked}/edit", f"review?id={asked}")
+    ]
     for path in [*pages, "approvals?status=all", "analytics", "standing-approvals"]:
         page.goto(f"{dev.url}/lenser/demo/ag/{path}")
-        expect(page.locator("main")).to_contain_text("<script>alert(1)</script>")
-        expect(page.locator("body img, body script")).to_have_count(0)
+        expect_only_text(page)
         assert "\u202e" not in page.content()

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from .test_decision import HOSTILE, press
+from .acts import HOSTILE, press
 
 GROUP = "<i>finance</i>"
 
@@ -20,9 +20,9 @@ def second(dev):
 
 def test_a_request_shows_its_rules_and_their_values_as_text(dev, visit, second):
     page = visit(dev.agent.ask(inputs={"cents": 101, "note": HOSTILE}))
-    expect(page.locator(".rules li b")).to_have_text(["scripts", "<b>large</b>"])
-    expect(page.locator(".rules .seen")).to_contain_text(["<script>alert(1)</script>", "inputs.cents 101"])
-    expect(page.get_by_role("heading", name="Why it was denied")).to_be_visible()
+    expect(page.locator(".rule b")).to_have_text(["scripts", "<b>large</b>"])
+    expect(page.locator(".rule .seen")).to_contain_text(["<script>alert(1)</script>", "inputs.cents 101"])
+    expect(page.locator("#outcome")).to_contain_text('Denied by the rule "scripts"')
     assert "\u202e" not in page.inner_text("main") and page.locator("main img, main i").count() == 0
 
 
@@ -30,7 +30,7 @@ def test_only_someone_whose_yes_can_count_is_offered_approve(dev, visit, second)
     for ask, why in [({"inputs": {"cents": 101}}, GROUP), ({"on_behalf_of": dev.ready["owner_id"]}, "on your behalf")]:
         page = visit(asked := dev.agent.ask(**ask))
         expect(page.locator("main")).to_contain_text(why)
-        expect(page.locator("main button")).to_have_text(["Reject"])
+        expect(page.locator(".pane button:visible")).to_have_text(["Reject"])
         page = visit(asked, second)
         page.get_by_role("button", name="Approve").click()
         expect(page.get_by_role("status")).to_contain_text("Approved by second")
@@ -50,7 +50,8 @@ def test_an_edit_is_judged_again_and_nothing_typed_is_lost(dev, visit, second):
     expect(page.get_by_role("textbox", name="note")).to_have_value("a script")
     page.get_by_role("textbox", name="note").fill("fine")
     submit("cents", "500")
-    expect(page.locator("#votes")).to_contain_text(f"of {GROUP}")
+    expect(page.get_by_role("status")).to_contain_text("Your vote is in")
     page = visit(asked, second)
+    expect(page.locator(".needs")).to_contain_text(f"1 of {GROUP}: second")
     page.locator(".camp button").click()
     expect(page.get_by_role("status")).to_contain_text("Edited and approved by second")

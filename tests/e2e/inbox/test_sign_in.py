@@ -27,14 +27,15 @@ def test_the_link_that_lf_dev_prints_opens_the_queue(dev, visit):
 
 def test_an_invitation_link_makes_a_person_and_shows_their_token_once(dev, visit):
     page = visit(f"/join?code={dev.owner.post('~/invitations', role='co_owner')['code']}", None)
-    page.get_by_label("Your name").fill("dev")
+    for typed, problem, suggested in ("dev", "taken", "dev2"), ("Zweite Prüferin", "ASCII", "zweite.pruferin"):
+        page.get_by_label("handle").fill(typed)
+        page.get_by_role("button", name="Join").click()
+        expect(page.get_by_role("alert")).to_contain_text(problem)
+        expect(page.get_by_label("handle")).to_have_value(suggested)
     page.get_by_role("button", name="Join").click()
-    expect(page.get_by_role("alert")).to_contain_text("taken")
-    page.get_by_label("Your name").fill("second")
-    page.get_by_role("button", name="Join").click()
-    assert dev.lf.given(LF_TOKEN=page.locator(".token").inner_text()).json("whoami")["name"] == "second"
+    assert dev.lf.given(LF_TOKEN=page.locator("pre").inner_text()).json("whoami")["name"] == "zweite.pruferin"
     page.get_by_role("link", name="Go to the queue").click()
-    expect(page.locator("header")).to_contain_text("second")
+    expect(page.locator("header")).to_contain_text("zweite.pruferin")
 
 
 @pytest.mark.parametrize("end", ["sign out", "revoke the token"])

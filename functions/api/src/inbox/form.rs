@@ -1,5 +1,10 @@
+use std::{convert::Infallible, str::FromStr};
+
 use approvals::{Refusal, Secret};
-use axum::extract::{FromRequest, Request};
+use axum::{
+    extract::{FromRequest, FromRequestParts, Request},
+    http::request::Parts,
+};
 
 use super::site::Site;
 use crate::{
@@ -31,6 +36,41 @@ impl Fields {
     /// A field's text, unless it was left blank.
     pub fn filled(&self, name: &str) -> Option<String> {
         self.get(name).map(str::trim).filter(|text| !text.is_empty()).map(str::to_owned)
+    }
+
+    /// What to put back in a field.
+    pub fn typed(&self, name: &str) -> &str {
+        self.get(name).unwrap_or_default()
+    }
+
+    pub fn has(&self, name: &str, value: impl ToString) -> bool {
+        self.all(name).any(|given| given == value.to_string())
+    }
+
+    pub fn each<T: FromStr>(&self, name: &str) -> std::result::Result<Vec<T>, Refusal> {
+        let filled = self.all(name).map(str::trim).filter(|text| !text.is_empty());
+        filled.map(|text| text.parse().map_err(|_| Refusal::invalid(format!("the {name} is not valid")))).collect()
+    }
+
+    pub fn optional<T: FromStr>(&self, name: &str) -> std::result::Result<Option<T>, Refusal> {
+        Ok(self.each(name)?.into_iter().next())
+    }
+
+    pub fn required<T: FromStr>(&self, name: &str) -> std::result::Result<T, Refusal> {
+        self.optional(name)?.ok_or_else(|| Refusal::invalid(format!("the {name} is missing")))
+    }
+
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+}
+
+/// As an extractor, the fields of the query.
+impl FromRequestParts<App> for Fields {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> std::result::Result<Self, Infallible> {
+        Ok(Self::parse(parts.uri.query().unwrap_or_default().as_bytes()))
     }
 }
 

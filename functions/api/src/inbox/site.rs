@@ -1,7 +1,7 @@
 //! Where the browser thinks it is, and the guards that every page gets.
 
 use approvals::{Refusal, Secret};
-use askama::Template;
+use askama::{Template, filters::Safe};
 use axum::{
     extract::{Request, State},
     http::{HeaderMap, HeaderValue, Method, header},
@@ -11,7 +11,7 @@ use axum::{
 use cookie::{Cookie, SameSite, time::Duration};
 use url::{Host, Url};
 
-use super::{render_with, shown::Shown};
+use super::{assets, page::render_with, view::Shown};
 use crate::{App, gateway::Stage, problem::Problem};
 
 const COOKIE: &str = "lf_session";
@@ -31,7 +31,11 @@ const HEADERS: [(&str, &str); 4] = [
 pub struct Site {
     /// What goes in front of each of our paths: a stage, a custom domain's mapping, or nothing.
     pub base: String,
+    /// The same as a whole URL, for what is copied to somewhere else.
+    pub url: String,
     pub session: Option<Secret>,
+    /// Such as `Firefox on Linux`, by the browser's own word.
+    pub device: String,
     is_loopback: bool,
 }
 
@@ -53,7 +57,20 @@ impl Site {
             request.headers().get_all(header::COOKIE).iter().map(|line| String::from_utf8_lossy(line.as_bytes()));
         let session = lines.flat_map(Cookie::split_parse).flatten().find(|cookie| cookie.name() == COOKIE);
         let is_loopback = is_loopback && public_url.is_none_or(|url| url.scheme() == "http");
-        Self { base, is_loopback, session: session.map(|cookie| cookie.value().into()) }
+        let url = public_url.map_or_else(
+            || format!("{}://{host}{base}", if is_loopback { "http" } else { "https" }),
+            |url| url.as_str().trim_end_matches('/').to_owned(),
+        );
+        let device = device(text(request.headers(), "user-agent").unwrap_or_default());
+        Self { base, url, device, is_loopback, session: session.map(|cookie| cookie.value().into()) }
+    }
+
+    pub fn session(&self) -> Result<Secret, Refusal> {
+        self.session.clone().ok_or_else(|| Refusal::new(401, "unauthorized", "sign in first"))
+    }
+
+    pub fn asset(&self, name: &str) -> String {
+        format!("{}/assets/{name}?{:x}", self.base, assets::VERSION)
     }
 
     pub fn redirect(&self, path: &str) -> Response {
@@ -78,6 +95,20 @@ impl Site {
             .map(|session| Secret::from(format!("form:{}", session.expose())).digest())
             .unwrap_or_default()
     }
+
+    pub fn key_field(&self) -> Safe<String> {
+        Safe(format!(r#"<input type="hidden" name="form_key" value="{}">"#, self.form_key()))
+    }
+}
+
+/// Each browser also claims to be those that come after it here.
+fn device(user_agent: &str) -> String {
+    let first =
+        |names: &[(&str, &'static str)]| names.iter().find(|(sign, _)| user_agent.contains(sign)).map(|it| it.1);
+    let browser = first(&[("Edg", "Edge"), ("Firefox", "Firefox"), ("Chrome", "Chrome"), ("Safari", "Safari")]);
+    let system = first(&[("iPhone", "iPhone"), ("iPad", "iPad"), ("Android", "Android")])
+        .or_else(|| first(&[("Mac", "macOS"), ("Windows", "Windows"), ("Linux", "Linux")]));
+    browser.zip(system).map_or("browser".to_owned(), |(browser, system)| format!("{browser} on {system}"))
 }
 
 #[derive(Template)]

@@ -1,9 +1,11 @@
+use std::cmp::Reverse;
+
 use approvals::stats::{Figures, Stats, Window};
 use askama::Template;
-use axum::{extract::RawQuery, response::Response};
+use axum::response::Response;
 use chrono::{Days, NaiveTime, Utc};
 
-use super::{form::Fields, render, shown::Shown, visit::Visit};
+use super::{form::Fields, page::render, view::Shown, visit::Visit};
 use crate::problem::Result;
 
 const WINDOWS: [u64; 3] = [7, 30, 90];
@@ -24,6 +26,13 @@ struct AnalyticsPage<'a> {
     stats: &'a Stats,
     /// Every day of the window, also those without requests.
     calendar: Vec<(String, Option<&'a Figures>)>,
+}
+
+/// Those that took the most clicks, the costliest first.
+fn costliest(groups: &[Figures]) -> Vec<&Figures> {
+    let mut clicked = Vec::from_iter(groups.iter().filter(|figures| figures.clicks > 0));
+    clicked.sort_by_key(|figures| Reverse(figures.clicks));
+    clicked.into_iter().take(10).collect()
 }
 
 /// Its place and length are percentages of the longest bar.
@@ -55,8 +64,8 @@ fn bar(figures: &Figures, among: &[Figures]) -> Vec<Segment> {
     PARTS.into_iter().zip(counts).filter(|(_, count)| *count > 0).map(segment).collect()
 }
 
-pub async fn show(visit: Visit, RawQuery(query): RawQuery) -> Result<Response> {
-    let wanted = Fields::parse(query.unwrap_or_default().as_bytes()).get("days").and_then(|days| days.parse().ok());
+pub async fn show(visit: Visit, query: Fields) -> Result<Response> {
+    let wanted = query.get("days").and_then(|days| days.parse().ok());
     let days = wanted.filter(|days| WINDOWS.contains(days)).unwrap_or(30);
     let first_day = Utc::now().date_naive() - Days::new(days - 1);
     let window = Window { since: Some(first_day.and_time(NaiveTime::MIN).and_utc()), until: None };

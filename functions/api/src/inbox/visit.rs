@@ -2,6 +2,7 @@ use approvals::{
     Caller, Id, Refusal, Workspace,
     approval::{Approval, inbox_path},
     member::Role,
+    pulse::Pulse,
     token::{CallerKind, Me, Membership},
 };
 use axum::{extract::FromRequestParts, http::request::Parts};
@@ -19,6 +20,9 @@ pub struct Visit {
     pub caller: Caller,
     pub me: Me,
     pub here: Membership,
+    /// As it stood before the page was read, so that no change falls between the two.
+    pub pulse: Pulse,
+    path: String,
 }
 
 impl Visit {
@@ -33,6 +37,11 @@ impl Visit {
     /// The link to one of the workspace's pages, such as `analytics`.
     pub fn link(&self, page: &str) -> String {
         format!("{}/lenser/{}/ag/{page}", self.site.base, self.here.handle)
+    }
+
+    /// Whether the browser is at that page, or at one below it.
+    pub fn is_under(&self, page: &str) -> bool {
+        format!("{}{}", self.site.base, self.path).starts_with(&self.link(page))
     }
 
     pub fn queue_link(&self, workspace: &Membership) -> String {
@@ -57,13 +66,21 @@ impl FromRequestParts<App> for Visit {
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let signed_out = || Refusal::new(401, "unauthorized", "sign in first");
         let site = parts.extensions.get::<Site>().cloned().ok_or_else(signed_out)?;
-        let caller = app.gate.caller(site.session.clone().ok_or_else(signed_out)?);
+        let caller = app.gate.caller(site.session()?);
         let me = Some(caller.me().await?).filter(|me| me.kind == CallerKind::Human).ok_or_else(signed_out)?;
 
         let handle = path_part(parts, "handle").await;
         let here =
             me.workspaces.iter().find(|workspace| handle.as_ref().is_none_or(|handle| *handle == workspace.handle));
         let missing = || Refusal::new(404, "not_found", "there is no such workspace, or you are not a member of it");
-        Ok(Self { here: here.cloned().ok_or_else(missing)?, site, caller, me })
+        let here = here.cloned().ok_or_else(missing)?;
+        Ok(Self {
+            pulse: caller.workspace(here.ai_lenser_id).pulse().await?,
+            path: parts.uri.path().to_owned(),
+            here,
+            site,
+            caller,
+            me,
+        })
     }
 }

@@ -1,5 +1,5 @@
 use approvals::{
-    Refusal,
+    Refusal, Workspace,
     delivery::Delivery,
     endpoint::{Confirmation, Endpoint, EndpointChange, NewEndpoint},
 };
@@ -32,17 +32,17 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
+async fn create(In(workspace): In, State(app): State<App>, Body(new): Body<NewEndpoint>) -> Result<Created<Endpoint>> {
+    created(create_endpoint(&workspace, &app, new).await)
+}
+
 /// This check gives an early, clear refusal. The one that protects is the worker's, on the address that it dials.
-async fn create(
-    In(workspace): In,
-    State(app): State<App>,
-    Body(mut new): Body<NewEndpoint>,
-) -> Result<Created<Endpoint>> {
+pub async fn create_endpoint(workspace: &Workspace, app: &App, mut new: NewEndpoint) -> approvals::Result<Endpoint> {
     if let Some(url) = &new.url {
         let url = app.guard.check_url(url.expose()).map_err(|blocked| Refusal::invalid(format!("url {blocked}")))?;
         new.url = Some(url.as_str().into());
     }
-    created(workspace.create_endpoint(&new).await)
+    workspace.create_endpoint(&new).await
 }
 
 async fn update(

@@ -21,6 +21,7 @@ mod trial;
 mod workflow;
 
 use axum::Json;
+pub use endpoint::create_endpoint;
 use serde_json::Value;
 
 use crate::{

@@ -1,0 +1,86 @@
+//! Accepting an invitation. Its link only shows a button, so that a chat's preview of it uses nothing up.
+
+use approvals::{
+    Error, Refusal,
+    approval::inbox_path,
+    member::{Acceptance, Joined},
+};
+use askama::Template;
+use axum::{Extension, extract::State, response::Response};
+
+use super::{
+    form::{Fields, Form},
+    page::{render, render_with},
+    site::Site,
+    view::Shown,
+};
+use crate::{App, problem::Result};
+
+#[derive(Template)]
+#[template(path = "access/join.html")]
+struct JoinPage<'a> {
+    site: &'a Site,
+    fields: &'a Fields,
+    /// The handle of the person who is signed in already.
+    known_as: Option<String>,
+    suggestion: Option<String>,
+    refusal: Option<&'a Refusal>,
+}
+
+#[derive(Template)]
+#[template(path = "access/joined.html")]
+struct JoinedPage<'a> {
+    site: &'a Site,
+    joined: &'a Joined,
+    token: &'a str,
+    queue: String,
+}
+
+pub async fn show(State(app): State<App>, Extension(site): Extension<Site>, fields: Fields) -> Result<Response> {
+    let known_as = known_as(&app, &site).await;
+    render(&JoinPage { site: &site, fields: &fields, known_as, suggestion: None, refusal: None })
+}
+
+pub async fn submit(State(app): State<App>, Extension(site): Extension<Site>, Form(fields): Form) -> Result<Response> {
+    let known_as = known_as(&app, &site).await;
+    let acceptance = Acceptance {
+        code: fields.filled("code").unwrap_or_default().into(),
+        handle: known_as.is_none().then(|| fields.filled("handle").unwrap_or_default()),
+        token: known_as.as_ref().and(site.session.clone()),
+    };
+    let joined = match app.gate.accept_invitation(&acceptance).await {
+        Err(Error::Refused(refusal)) => {
+            let suggestion = acceptance.handle.and_then(|typed| suggest(&typed, &refusal));
+            let page = JoinPage { site: &site, fields: &fields, known_as, suggestion, refusal: Some(&refusal) };
+            return render_with(Some(&refusal), &page);
+        }
+        joined => joined?,
+    };
+    let queue = inbox_path(&joined.ai_lenser_handle);
+    let Some(token) = &joined.token else { return Ok(site.redirect(&queue)) };
+    // This page is the only copy of the token, so it is shown even if no session can be made now.
+    let session = app.gate.caller(token.clone()).sign_in(&site.device).await.ok();
+    let page = render(&JoinedPage { site: &site, joined: &joined, token: token.expose(), queue })?;
+    Ok(site.with_session(session.as_ref(), page))
+}
+
+async fn known_as(app: &App, site: &Site) -> Option<String> {
+    Some(app.gate.caller(site.session.clone()?).me().await.ok()?.name)
+}
+
+/// A handle like the one that was refused: in ASCII, or with the next number.
+fn suggest(typed: &str, refusal: &Refusal) -> Option<String> {
+    let start: String = typed.chars().take(100).collect();
+    let ascii = deunicode::deunicode_with_tofu(&start, "").to_ascii_lowercase().replace('\'', "");
+    let words = Vec::from_iter(ascii.split(|it: char| !it.is_ascii_alphanumeric()).filter(|word| !word.is_empty()));
+    let handle: String = words.join(".").chars().take(56).collect();
+    let handle = handle.trim_end_matches('.');
+    match refusal.code.as_str() {
+        "handle_taken" => {
+            let stem = handle.trim_end_matches(|it: char| it.is_ascii_digit());
+            Some(format!("{stem}{}", handle[stem.len()..].parse::<u32>().map_or(2, |number| u64::from(number) + 1)))
+        }
+        "invalid_value" => Some(handle.to_owned()).filter(|handle| !handle.is_empty()),
+        _ => None,
+    }
+}

@@ -1,0 +1,147 @@
+//! The list of endpoints, and with `?id=` one of them, with its deliveries.
+
+use approvals::{
+    delivery::{Delivery, DeliveryQuery, DeliveryStatus, Replay},
+    endpoint::{Confirmation, Endpoint, EndpointChange, EndpointKind, NewEndpoint, Topic},
+    group::Group,
+    page::Page,
+    text,
+};
+use askama::Template;
+use axum::response::Response;
+use chrono::{TimeDelta, Utc};
+
+use super::section::{Done, Reply, Section, all, unknown_action};
+use crate::{
+    App,
+    inbox::{
+        form::Fields,
+        page::render_with,
+        view::{Shown, When},
+        visit::Visit,
+    },
+    problem::Result,
+    routes::create_endpoint,
+};
+
+pub struct Endpoints;
+
+#[derive(Template)]
+#[template(path = "settings/endpoints.html")]
+struct ListPage<'a> {
+    visit: &'a Visit,
+    reply: &'a Reply,
+    endpoints: Vec<Endpoint>,
+    groups: Vec<Group>,
+}
+
+#[derive(Template)]
+#[template(path = "settings/endpoint.html")]
+struct EndpointPage<'a> {
+    visit: &'a Visit,
+    reply: &'a Reply,
+    endpoint: Endpoint,
+    groups: Vec<Group>,
+    deliveries: Page<Delivery>,
+}
+
+impl ListPage<'_> {
+    fn hears(&self, topic: &Topic) -> bool {
+        !self.reply.is_returned() || self.reply.form.has("event", topic)
+    }
+
+    fn is_for(&self, group: &Group) -> bool {
+        self.reply.form.has("group", group.id)
+    }
+}
+
+impl EndpointPage<'_> {
+    fn hears(&self, topic: &Topic) -> bool {
+        self.endpoint.events.contains(topic)
+    }
+
+    fn is_for(&self, group: &Group) -> bool {
+        self.endpoint.group_id == Some(group.id)
+    }
+}
+
+fn target(endpoint: &Endpoint) -> &str {
+    endpoint.url.as_deref().or(endpoint.address.as_deref()).unwrap_or_default()
+}
+
+/// The class and the words of its pill.
+fn state(endpoint: &Endpoint) -> (&'static str, &'static str) {
+    match endpoint.disabled_reason.as_deref() {
+        Some("by_owner") => ("", "switched off"),
+        Some("gone") => ("failed", "switched off: it is gone"),
+        Some(_) => ("failed", "switched off: it kept failing"),
+        None if !endpoint.confirmed => ("pending", "not confirmed"),
+        None if endpoint.failing_since.is_some() => ("failed", "failing"),
+        None => ("active", "on"),
+    }
+}
+
+impl Section for Endpoints {
+    async fn page(visit: &Visit, reply: &Reply) -> Result<Response> {
+        let (refusal, groups) = (reply.refusal.as_ref(), all(visit).await?);
+        let Some(id) = reply.query.optional("id")? else {
+            return render_with(refusal, &ListPage { visit, reply, endpoints: all(visit).await?, groups });
+        };
+        let query = DeliveryQuery {
+            endpoint_id: Some(id),
+            status: reply.query.optional("status")?,
+            limit: Some(25),
+            cursor: reply.query.filled("cursor"),
+            team_run_id: None,
+        };
+        let (endpoint, deliveries) = (visit.workspace().get(id).await?, visit.workspace().deliveries(query).await?);
+        render_with(refusal, &EndpointPage { visit, reply, endpoint, groups, deliveries })
+    }
+
+    async fn act(visit: &Visit, app: &App, form: &Fields) -> approvals::Result<Done> {
+        let workspace = visit.workspace();
+        let (events, group_id) = (Some(form.each("event")?), form.optional("group")?);
+        let told = |news: &str| Ok(Done::Told(news.to_owned()));
+        let endpoint = match form.typed("do") {
+            "create" => {
+                let (kind, target) = (form.required("kind")?, form.filled("target"));
+                let (url, address) =
+                    if kind == EndpointKind::Email { (None, target) } else { (target.map(Into::into), None) };
+                create_endpoint(&workspace, app, NewEndpoint { kind, url, address, events, group_id }).await?
+            }
+            "change" => {
+                let change = EndpointChange { enabled: None, events, group_id: Some(group_id) };
+                workspace.update_endpoint(form.required("id")?, &change).await?
+            }
+            switch @ ("enable" | "disable") => {
+                let change = EndpointChange { enabled: Some(switch == "enable"), ..EndpointChange::default() };
+                workspace.update_endpoint(form.required("id")?, &change).await?
+            }
+            "confirm" => {
+                workspace
+                    .confirm_endpoint(
+                        form.required("id")?,
+                        &Confirmation { code: form.required::<String>("code")?.into() },
+                    )
+                    .await?
+            }
+            "rotate" => workspace.rotate_endpoint_secret(form.required("id")?).await?,
+            "delete" => return workspace.delete_endpoint(form.required("id")?).await.map(|_| Done::saved("endpoints")),
+            "test" => return workspace.test_endpoint(form.required("id")?).await.and(told("It is on its way.")),
+            "replay" => {
+                return workspace.replay_delivery(form.required("id")?).await.and(told("It is on its way again."));
+            }
+            "replay_failed" => {
+                let since = Utc::now() - TimeDelta::days(form.required::<u8>("days")?.into());
+                let done = workspace.replay_failed(&Replay { since, endpoint_id: Some(form.required("id")?) }).await?;
+                return told(&format!(
+                    "Replayed {}.{}",
+                    done.replayed,
+                    if done.more { " There are more." } else { "" }
+                ));
+            }
+            _ => return Err(unknown_action()),
+        };
+        Ok(endpoint.secret.map_or(Done::saved(&format!("endpoints?id={}", endpoint.id)), Done::Made))
+    }
+}

@@ -1,0 +1,110 @@
+//! The form for one rule: a new one, one of the policy by `?name=`, or an `allow` started `?from=` a request.
+
+use approvals::{
+    Refusal,
+    group::Group,
+    json::{Members, Node},
+    rule::Ruling,
+    text,
+};
+use askama::Template;
+use axum::response::Response;
+
+use super::{
+    condition::{self, Condition, TESTS},
+    section::{Done, Reply, Section, all, unknown_action},
+    trial::{self, Terms, said},
+};
+use crate::{
+    App,
+    body::check_typed,
+    inbox::{form::Fields, page::render_with, view::Shown, visit::Visit},
+    problem::Result,
+};
+
+pub struct Editor;
+
+#[derive(Template)]
+#[template(path = "settings/rule.html")]
+struct RulePage<'a> {
+    visit: &'a Visit,
+    reply: &'a Reply,
+    /// What the form starts from, unless it has come back.
+    rule: Node,
+    conditions: Vec<Condition>,
+    groups: Vec<Group>,
+}
+
+impl RulePage<'_> {
+    fn typed(&self, key: &str) -> String {
+        match self.reply.is_returned() {
+            true => self.reply.form.typed(key).to_owned(),
+            false if BUDGET_KEYS.contains(&key) => self.rule.get("budget").map(|it| said(it, key)).unwrap_or_default(),
+            false => said(&self.rule, key),
+        }
+    }
+}
+
+const BUDGET_KEYS: [&str; 3] = ["sum", "max", "hours"];
+
+fn object(members: impl IntoIterator<Item = (&'static str, Option<Node>)>) -> Node {
+    Node::Object(members.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))).collect::<Members>())
+}
+
+/// The fields that do not go with the chosen outcome are hidden, and so left out.
+fn rule_of(form: &Fields) -> std::result::Result<Node, Refusal> {
+    check_typed(form.pairs().map(|(_, typed)| typed))?;
+    let then = form.required("then")?;
+    let text = |key| (key, form.filled(key).map(Node::String));
+    let number = |key| (key, form.filled(key).map(|typed| typed.parse().unwrap_or(Node::String(typed))));
+    let mut members =
+        vec![text("name"), ("if", Some(condition::joined(&condition::of_form(form))?)), text("then"), text("reason")];
+    match then {
+        Ruling::Ask => members.extend([text("approvers"), number("quorum")]),
+        Ruling::Allow if BUDGET_KEYS.iter().any(|key| form.filled(key).is_some()) => {
+            members.push(("budget", Some(object([text("sum"), number("max"), number("hours")]))));
+        }
+        _ => {}
+    }
+    Ok(object(members))
+}
+
+impl Section for Editor {
+    async fn page(visit: &Visit, reply: &Reply) -> Result<Response> {
+        let string = |text: &str| Some(Node::String(text.to_owned()));
+        let (rule, mut conditions) = if reply.is_returned() {
+            (Node::Null, condition::of_form(&reply.form))
+        } else if let Some(id) = reply.query.optional("from")? {
+            let approval = visit.approval(id).await?;
+            let name = format!("{} by {}", approval.gate_kind.as_deref().unwrap_or("requests"), approval.requester());
+            let rule =
+                object([("name", string(&text::shorten(&text::visible(&name), 100))), ("then", string("allow"))]);
+            (rule, condition::of_request(&approval, &approval.inputs_as_written()?))
+        } else if let Some(name) = reply.query.get("name") {
+            let terms = Terms::current(visit).await?;
+            let rule = &terms.rules()[terms.place_of(name)?];
+            (rule.clone(), condition::of_rule(rule))
+        } else {
+            (object([("then", string("ask"))]), Vec::new())
+        };
+        let blank = || Condition { test: "eq".to_owned(), ..Condition::default() };
+        conditions.extend(std::iter::repeat_with(blank).take(if conditions.is_empty() { 2 } else { 1 }));
+        render_with(reply.refusal.as_ref(), &RulePage { visit, reply, rule, conditions, groups: all(visit).await? })
+    }
+
+    async fn act(visit: &Visit, _: &App, form: &Fields) -> approvals::Result<Done> {
+        let with_rule = |terms: Terms| {
+            let (rule, place) = (rule_of(form)?, form.get("was").map(|name| terms.place_of(name)).transpose()?);
+            Ok(terms.with_rules(|rules| match place {
+                Some(place) => rules[place] = rule,
+                None => rules.push(rule),
+            }))
+        };
+        match form.typed("do") {
+            "try" => trial::show(visit, form, with_rule).await,
+            "save" => trial::save(visit, form).await,
+            "more" | "back" => Ok(Done::Unfinished),
+            _ => Err(unknown_action()),
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! One request: all that there is to know about it, and the buttons.
+
+use approvals::{
+    Refusal,
+    approval::{Approval, ApprovalStatus, Facts},
+    audit::Event,
+    delivery::{Delivery, DeliveryQuery},
+    json::Node,
+    page::{Page, Paging},
+};
+use askama::Template;
+use axum::response::Response;
+
+use super::{
+    brief::Brief,
+    patch::Diff,
+    queue::{Done, Place, Queue},
+    votes::{Camp, camps},
+};
+use crate::{
+    extract::Named,
+    inbox::{
+        form::Fields,
+        page::render_with,
+        view::{Shown, Value, When},
+        visit::Visit,
+    },
+    problem::Result,
+    size::Room,
+};
+
+#[derive(Template)]
+#[template(path = "triage/approval.html")]
+struct ApprovalPage<'a> {
+    visit: &'a Visit,
+    queue: Queue<'a>,
+    done: Option<Done<'a>>,
+    rule_was_saved: bool,
+    approval: &'a Approval,
+    brief: Brief<'a>,
+    /// Only the parts that can change are wanted, by the script of a page that is open already.
+    is_update: bool,
+    is_json: bool,
+    inputs: Option<Value>,
+    context: Option<Value>,
+    approved_edit: Option<Diff>,
+    camps: Vec<Camp<'a>>,
+    why_not_eligible: Option<String>,
+    repeats: &'a [Approval],
+    events: Page<Event>,
+    deliveries: Vec<Delivery>,
+    reason: &'a str,
+    refusal: Option<&'a Refusal>,
+    room: &'a Room,
+}
+
+impl ApprovalPage<'_> {
+    /// This request's page, or one under it, in the same place of the queue.
+    fn link(&self, below: &str, more: &str) -> String {
+        self.queue.place.link(self.visit.request_link(&self.approval.id) + below, more)
+    }
+
+    fn bars_me(&self) -> bool {
+        self.approval.bars(self.visit.me.lenser_id)
+    }
+
+    fn voters(&self) -> String {
+        Vec::from_iter(self.approval.votes.iter().map(|vote| vote.handle.as_str())).join(", ")
+    }
+}
+
+fn event_name(event: &Event) -> &str {
+    match event.event_type.as_str() {
+        "approval_pending" => "Asked",
+        "approval_not_required" => "Asked, with no approval needed",
+        "approval_vote" => "Voted for",
+        "approval_vote_voided" => "Vote voided by the removal of a member, cast",
+        "approval_granted" => "Approved",
+        "approval_modified" => "Edited and approved",
+        "approval_rejected" if Facts::of(&event.payload).denied_by_rule.is_some() => "Denied",
+        "approval_rejected" => "Rejected",
+        "approval_timed_out" => "Timed out",
+        "approval_withdrawn" => "Withdrawn",
+        "run_claimed" => "Claimed",
+        "run_completed" => "Run completed",
+        "run_failed" => "Run failed",
+        other => other,
+    }
+}
+
+pub async fn show(visit: Visit, Named(id): Named<Approval>, query: Fields) -> Result<Response> {
+    page(&visit, visit.approval(id).await?, &query, "", None).await
+}
+
+/// `reason` is what was typed.
+pub async fn page(
+    visit: &Visit,
+    approval: Approval,
+    query: &Fields,
+    reason: &str,
+    refusal: Option<&Refusal>,
+) -> Result<Response> {
+    let (place, inputs) = (Place::of(query)?, approval.inputs_as_written()?);
+    let deliveries = DeliveryQuery { team_run_id: Some(approval.id), ..DeliveryQuery::default() };
+    let deliveries = visit.workspace().deliveries(deliveries).await?.items;
+    let repeats = visit.caller.repeats(approval.id).await?.items;
+    let events = visit.caller.events(approval.id, &Paging { limit: Some(200), cursor: None }).await?;
+    let is_restricted = approval.is_pending() && (approval.takes_votes() || !approval.on_behalf_of.is_empty());
+    let why_not_eligible = if is_restricted { visit.caller.why_not_eligible(approval.id).await? } else { None };
+    let (queue, done) = (Queue::load(visit, &place, Some(approval.id)).await?, Done::load(visit, query).await?);
+
+    // The inputs, the context and the queue come first, and always fit.
+    let room = &Room::new();
+    room.take(&queue);
+    let (is_update, is_json) = (query.get("update").is_some(), query.get("json").is_some());
+    let view = if is_json { Value::exact } else { Value::of };
+    let shown = |node: &Node| (node.size() > 1 && !is_update).then(|| view(node)).inspect(|value| _ = room.take(value));
+    let approved_edit = approval.facts().decision_modifications;
+    let page = ApprovalPage {
+        visit,
+        queue,
+        done,
+        rule_was_saved: query.get("saved").is_some(),
+        is_update,
+        is_json,
+        inputs: shown(&inputs),
+        context: shown(&approval.context_as_written()?),
+        approved_edit: approved_edit.map(|edit| Diff::of(&inputs, &edit, room)).transpose()?,
+        camps: camps(visit, &approval, &inputs, room)?,
+        brief: Brief::new(visit, &approval, &inputs, &repeats, room),
+        why_not_eligible,
+        repeats: &repeats,
+        events,
+        deliveries,
+        reason,
+        approval: &approval,
+        refusal,
+        room,
+    };
+    render_with(refusal, &page)
+}

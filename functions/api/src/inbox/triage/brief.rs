@@ -1,0 +1,69 @@
+//! What a person needs to know before the inputs: why they are asked, by whom, and what was said before.
+
+use approvals::{
+    approval::{Approval, ApprovalStatus},
+    disguise,
+    json::Node,
+    rule::{FieldState, Finding, Seen},
+};
+use askama::{Template, filters::HtmlSafe};
+
+use crate::{
+    inbox::{
+        view::{Shown, When},
+        visit::Visit,
+    },
+    size::Room,
+};
+
+#[derive(Template)]
+#[template(path = "triage/brief.html")]
+pub struct Brief<'a> {
+    visit: &'a Visit,
+    approval: &'a Approval,
+    /// The last time that the same was asked and refused.
+    refused: Option<&'a Approval>,
+    has_disguise: bool,
+    room: &'a Room,
+}
+
+impl HtmlSafe for Brief<'_> {}
+
+impl<'a> Brief<'a> {
+    pub fn new(
+        visit: &'a Visit,
+        approval: &'a Approval,
+        inputs: &Node,
+        repeats: &'a [Approval],
+        room: &'a Room,
+    ) -> Self {
+        let refused = repeats.iter().find(|earlier| earlier.approval_status == ApprovalStatus::Rejected);
+        Self { visit, approval, refused, has_disguise: has_disguise(inputs), room }
+    }
+
+    fn needs_more_than_a_group(&self) -> bool {
+        self.approval.awaited.iter().all(|group| group.votes_needed < self.approval.votes_needed)
+    }
+
+    /// Whether the rules alone leave something unsaid: that a gate or the policy holds it, say.
+    fn needs_explanation(&self) -> bool {
+        !self.approval.rules.iter().any(|rule| self.approval.gate_explanation.contains(&format!("\"{}\"", rule.name)))
+    }
+}
+
+/// What set a rule off, but for the kind, which stands above already.
+fn telling(rule: &Finding) -> Vec<&Seen> {
+    let is_known = |seen: &Seen| seen.field == "gate_kind" && seen.state == FieldState::Holds && rule.values.len() > 1;
+    rule.values.iter().filter(|seen| !is_known(seen)).collect()
+}
+
+/// The line ends of Windows are named where they stand, but are no cause for a warning.
+fn has_disguise(node: &Node) -> bool {
+    let in_text = |text: &str| !disguise::is_plain(&text.replace("\r\n", "\n"));
+    match node {
+        Node::Object(members) => members.iter().any(|(key, node)| in_text(key) || has_disguise(node)),
+        Node::Array(items) => items.iter().any(has_disguise),
+        Node::String(text) => in_text(text),
+        _ => false,
+    }
+}

@@ -1,0 +1,51 @@
+//! What the buttons do. A decision leads on to the next request, and a refusal back, with all that was typed.
+
+use approvals::{
+    Error, Refusal,
+    approval::Approval,
+    decision::{Decision, Verdict},
+    json::Json,
+};
+use axum::response::{IntoResponse, Redirect, Response};
+
+use super::{approval::page, edit, queue::Place};
+use crate::{
+    body::{check_storable, check_typed},
+    extract::Named,
+    inbox::{
+        form::{Fields, Form},
+        visit::Visit,
+    },
+    problem::Result,
+};
+
+pub fn verdict(form: &Fields) -> Result<Verdict> {
+    let verdict = form.get("decision").unwrap_or_default().parse();
+    Ok(verdict.map_err(|problem| Refusal::invalid(format!("decision: {problem}")))?)
+}
+
+pub async fn decide(visit: Visit, Named(id): Named<Approval>, query: Fields, Form(form): Form) -> Result<Response> {
+    let place = Place::of(&query)?;
+    visit.approval(id).await?;
+    check_typed(form.get("modifications"))?;
+    let modifications = form.get("modifications").map(str::parse::<Json>).transpose();
+    let modifications = modifications.map_err(|_| Refusal::invalid("modifications is not JSON"))?;
+    modifications.iter().try_for_each(|modifications| check_storable("modifications", modifications))?;
+
+    let decision = Decision { decision: verdict(&form)?, reason: form.filled("reason"), modifications };
+    match visit.caller.decide(id, &decision).await {
+        Ok(decided) => {
+            // The decision stands, so a failure to find the next request must not read as its own.
+            let next = place.link_after(&visit, &decided).await.unwrap_or_else(|_| visit.request_link(&id));
+            Ok(Redirect::to(&next).into_response())
+        }
+        Err(Error::Refused(refusal)) => {
+            let approval = visit.approval(id).await?;
+            if approval.is_pending() && form.get("added").is_some() {
+                return edit::form_page(&visit, &approval, &place, &form, Some(&refusal));
+            }
+            page(&visit, approval, &query, form.typed("reason"), Some(&refusal)).await
+        }
+        Err(error) => Err(error.into()),
+    }
+}

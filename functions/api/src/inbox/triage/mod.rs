@@ -1,0 +1,24 @@
+//! The queue, a request beside it, and the ways to decide.
+
+mod approval;
+mod brief;
+mod bulk;
+mod decision;
+mod edit;
+mod listing;
+mod patch;
+mod queue;
+mod votes;
+
+use axum::{Router, routing::get};
+
+use crate::App;
+
+pub fn router() -> Router<App> {
+    Router::new()
+        .route("/", get(listing::first))
+        .route("/lenser/{handle}/ag/approvals", get(listing::show))
+        .route("/lenser/{handle}/ag/approvals/review", get(bulk::review).post(bulk::decide))
+        .route("/lenser/{handle}/ag/approvals/{id}", get(approval::show).post(decision::decide))
+        .route("/lenser/{handle}/ag/approvals/{id}/edit", get(edit::show).post(edit::preview))
+}

@@ -1,0 +1,171 @@
+//! The list beside a request: which part of the queue or the history it shows, and what comes next in it.
+
+use std::cmp::Reverse;
+
+use approvals::{
+    Id, Time,
+    approval::Approval,
+    listing::{ApprovalQuery, Order, StatusFilter},
+    page::{Page, Paging},
+    text,
+    workflow::Workflow,
+};
+use askama::{Template, filters::HtmlSafe};
+use chrono::{TimeDelta, Utc};
+
+use crate::{
+    inbox::{
+        form::Fields,
+        view::{Shown, When},
+        visit::Visit,
+    },
+    problem::Result,
+};
+
+const PAGE_SIZE: i32 = 25;
+
+/// The filters, the order and the page. Every link and form carries them on.
+#[derive(Clone)]
+pub struct Place(ApprovalQuery);
+
+impl Place {
+    pub fn of(query: &Fields) -> Result<Self> {
+        let status = query.optional("status")?.filter(|status| *status != StatusFilter::Pending);
+        Ok(Self(ApprovalQuery {
+            status,
+            workflow_id: query.optional("workflow_id")?,
+            gate_kind: query.filled("gate_kind"),
+            q: query.filled("q"),
+            awaiting_me: query.filled("awaiting_me").filter(|_| status.is_none()).map(|_| true),
+            order: query.optional("order")?.filter(|order| *order == Order::Deadline && status.is_none()),
+            cursor: query.filled("cursor"),
+            ..ApprovalQuery::default()
+        }))
+    }
+
+    pub fn is_queue(&self) -> bool {
+        self.0.status.is_none()
+    }
+
+    pub fn is_filtered(&self) -> bool {
+        let ApprovalQuery { status, workflow_id, gate_kind, .. } = &self.0;
+        workflow_id.is_some() || gate_kind.is_some() || status.is_some_and(|status| status != StatusFilter::All)
+    }
+
+    pub fn is_narrowed(&self) -> bool {
+        self.is_filtered() || self.0.q.is_some() || self.0.awaiting_me.is_some() || self.0.cursor.is_some()
+    }
+
+    /// Whether it takes more than the navigation to come back here.
+    pub fn is_chosen(&self) -> bool {
+        self.is_narrowed() || self.0.order.is_some()
+    }
+
+    /// A link that stays in this place. `more` is a field of its own, or empty.
+    pub fn link(&self, path: impl AsRef<str>, more: &str) -> String {
+        let own = serde_urlencoded::to_string(&self.0).unwrap_or_default();
+        let query = format!("{own}&{more}");
+        format!("{}?{}", path.as_ref(), query.trim_matches('&')).trim_end_matches('?').to_owned()
+    }
+
+    fn with(&self, change: impl FnOnce(&mut ApprovalQuery)) -> Self {
+        let mut query = ApprovalQuery { cursor: None, ..self.0.clone() };
+        change(&mut query);
+        Self(query)
+    }
+
+    async fn list(&self, visit: &Visit) -> Result<Page<Approval>> {
+        let (ai_lenser_id, limit) = (Some(visit.here.ai_lenser_id), Some(PAGE_SIZE));
+        Ok(visit
+            .caller
+            .approvals(&ApprovalQuery { ai_lenser_id, limit, preview: Some(true), ..self.0.clone() })
+            .await?)
+    }
+
+    /// Where a decision leads: to the nearest request below that awaits this person, else above, else to the list.
+    pub async fn link_after(&self, visit: &Visit, decided: &Approval) -> Result<String> {
+        let done = format!("done={}", decided.id);
+        if !self.is_queue() {
+            return Ok(self.link(visit.request_link(&decided.id), &done));
+        }
+        let first_page = self.with(|_| ());
+        for place in [self].into_iter().chain(self.0.cursor.as_ref().and(Some(&first_page))) {
+            let mine = Self(ApprovalQuery { awaiting_me: Some(true), ..place.0.clone() }).list(visit).await?.items;
+            if let Some(next) = mine.iter().find(|other| self.rank(other) > self.rank(decided)).or(mine.last()) {
+                return Ok(place.link(visit.request_link(&next.id), &done));
+            }
+        }
+        Ok(first_page.link(visit.link("approvals"), &done))
+    }
+
+    fn rank(&self, approval: &Approval) -> (Option<Time>, Reverse<Time>) {
+        (self.0.order.and(Some(approval.expires_at)), Reverse(approval.created_at))
+    }
+}
+
+#[derive(Template)]
+#[template(path = "triage/queue.html")]
+pub struct Queue<'a> {
+    visit: &'a Visit,
+    pub place: &'a Place,
+    /// The request that is open beside it.
+    open: Option<Id<Approval>>,
+    pub page: Page<Approval>,
+    workflows: Vec<Workflow>,
+}
+
+impl HtmlSafe for Queue<'_> {}
+
+impl<'a> Queue<'a> {
+    pub async fn load(visit: &'a Visit, place: &'a Place, open: Option<Id<Approval>>) -> Result<Self> {
+        let workflows = visit.workspace().list(&Paging { limit: Some(100), cursor: None }).await?.items;
+        Ok(Self { visit, place, open, page: place.list(visit).await?, workflows })
+    }
+
+    /// The first request of the list that waits, other than the open one.
+    pub fn first_link(&self) -> Option<String> {
+        let first = self.page.items.iter().find(|other| other.is_pending() && Some(other.id) != self.open)?;
+        Some(self.place.link(self.visit.request_link(&first.id), ""))
+    }
+
+    /// This page, whichever request is open.
+    fn path(&self) -> String {
+        self.open.map_or_else(|| self.visit.link("approvals"), |id| self.visit.request_link(&id))
+    }
+
+    fn narrowing(&self, to_me: bool) -> String {
+        self.place.with(|query| query.awaiting_me = to_me.then_some(true)).link(self.path(), "")
+    }
+
+    fn ordering(&self, by_deadline: bool) -> String {
+        self.place.with(|query| query.order = by_deadline.then_some(Order::Deadline)).link(self.path(), "")
+    }
+
+    fn next_page(&self) -> Option<String> {
+        let cursor = self.page.next_cursor.clone()?;
+        Some(self.place.with(|query| query.cursor = Some(cursor)).link(self.visit.link("approvals"), ""))
+    }
+}
+
+fn is_urgent(approval: &Approval) -> bool {
+    approval.expires_at - Utc::now() < TimeDelta::hours(1)
+}
+
+/// The line on what was just done. It reads the request again, so a forged link can only tell the truth.
+#[derive(Template)]
+#[template(path = "triage/done.html")]
+pub struct Done<'a> {
+    visit: &'a Visit,
+    approval: Approval,
+}
+
+impl HtmlSafe for Done<'_> {}
+
+impl<'a> Done<'a> {
+    pub async fn load(visit: &'a Visit, query: &Fields) -> Result<Option<Self>> {
+        let Some(id) = query.optional("done")? else { return Ok(None) };
+        let approval = visit.approval(id).await?;
+        let has_voted = approval.votes.iter().any(|vote| Some(vote.lenser_id) == visit.me.lenser_id);
+        Ok((has_voted || !approval.is_pending()).then_some(Self { visit, approval }))
+    }
+}

@@ -1,0 +1,29 @@
+-- The pulse: one cheap look that tells an open inbox whether it has anything to fetch.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- It looks at the newest thousand pending requests. The 90 seconds are those after which a page says that nobody is
+-- listening.
+create or replace function agents_api.get_pulse(p_token bytea, p_ai_lenser_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+    v_pause jsonb;
+begin
+    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    v_pause := agents.pause_of(p_ai_lenser_id);
+    return (
+        select jsonb_build_object(
+            'pending', count(*), 'pause', v_pause,
+            'digest', hashtextextended(concat(v_pause, string_agg(state, ' ')), 0)::text)
+        from (
+            select concat(id, last_waited_at > now() - interval '90 seconds', case when agents.takes_votes(r) then
+                (select concat(count(*), max(voted_at)) from agents.votes where team_run_id = r.id) end) as state
+            from agents.team_runs r
+            where ai_lenser_id = p_ai_lenser_id and approval_status = 'pending'
+              and agents.deadline(r, v_hours) > statement_timestamp()
+            order by created_at desc, id desc limit 1000
+        ) as waiting);
+end
+$$;

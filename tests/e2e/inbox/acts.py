@@ -1,0 +1,19 @@
+"""What the inbox's tests have in common."""
+
+from playwright.sync_api import expect
+
+HOSTILE = "<script>alert(1)</script><img src=x onerror=alert(1)>\"'\u202e\u200b"
+PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True}
+LAPTOP = {"viewport": {"width": 1280, "height": 800}}
+SETTINGS = "/lenser/demo/ag/settings"
+
+
+def press(place, name):
+    place.get_by_role("button", name=name, exact=True).click()
+
+
+def expect_only_text(page):
+    """`HOSTILE` is on the page, and has become no element and turned nothing round."""
+    expect(page.locator("main")).to_contain_text("<script>alert(1)</script>")
+    expect(page.locator("body img, body script")).to_have_count(0)
+    assert "\u202e" not in page.inner_text("body")
