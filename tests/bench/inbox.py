@@ -40,8 +40,11 @@ def cases() -> dict[str, Any]:
         "6,000 lines of code": {"code": code},
         "19,900 short lines": {"text": lines(19_900, lambda number: f"line {number}")},
         "A table of 3,300 payments": {"payments": [payment] * 3300},
-        "19,900 fields": {f"old{number:x}" if number % 2 else f"{number:x}": 0 for number in range(19_900)},
-        "8,000 small diffs": {f"{side}{number}": side[0] for number in range(8000) for side in ("old", "new")},
+        "1,300 fields": {f"field {number}": "x" * 170 for number in range(1300)},
+        "400 blocks of 45 lines": {f"block {number}": lines(45, lambda _: "some text") for number in range(400)},
+        "16,000 fields in pairs": {f"{side}{number}": side[0] for number in range(8000) for side in ("old", "new")},
+        "One line with 130,000 hidden characters": {"text": "\x7f'" * 130_000},
+        "One line of emoji and Persian": {"text": "👩‍💻 می\u200cخواهم ❤️ " * 6800},
         "85,000 numbers": {"numbers": [7] * 85_000},
         "Emoji, Persian and look-alikes": {"text": lines(4500, lambda _: "👩‍💻 می\u200cخواهم a@p\u0430ypal.com ❤️")},
         "Diff: a file with every tenth line changed": {
@@ -50,7 +53,7 @@ def cases() -> dict[str, Any]:
         },
         "Diff: 9,900 lines each, a or b at random": pair(9900, lambda _: chance.choice("ab")),
         "Diff: 9,900 lines each, of 100 kinds at random": pair(9900, lambda _: f"line {chance.randrange(100)}"),
-        "Diff: 25 lines of 2,400 words, a or b at random": pair(50, lambda n: words(2400) if n % 2 else f"same {n}"),
+        "Diff: 60 lines of 990 words, a or b at random": pair(120, lambda n: words(990) if n % 2 else f"same {n}"),
         "Diff: 1,500 lines of 40 words, a or b at random": pair(3000, lambda n: words(40) if n % 2 else f"{n}"),
     }
 

@@ -37,7 +37,7 @@ def test_the_controls_are_in_view_and_say_while_more_lies_below(dev, visit, devi
         more.click()
         page.evaluate("new Promise(requestAnimationFrame)")
     assert page.evaluate("scrollY") > 1000
-    expect(page.locator(".lines > div").last).to_be_in_viewport()
+    expect(page.locator(".part > div").last).to_be_in_viewport()
 
 
 @pytest.mark.parametrize("javascript", [True, False])
@@ -112,7 +112,7 @@ def test_twenty_requests_are_read_and_decided_with_the_keyboard_alone(dev, visit
         while page.evaluate("document.activeElement.name") != "decision":
             page.keyboard.press("a")
         if number in (0, 7):
-            expect(page.locator(".lines > div").last).to_be_in_viewport()
+            expect(page.locator(".part > div").last).to_be_in_viewport()
         page.keyboard.press("Enter")
     expect(title(page)).to_have_text("Nothing is waiting")
     assert statuses(dev, ids) == (["approved"] * 4 + ["rejected"]) * 4

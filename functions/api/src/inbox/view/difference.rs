@@ -5,8 +5,10 @@ use std::ops::Range;
 use imara_diff::{Algorithm, Diff, InternedInput};
 use unicode_segmentation::UnicodeSegmentation;
 
-/// Past this many words, a change is shown by its lines alone.
-const MOST_WORDS: usize = 10_000;
+/// Past this many words from its first difference to its last, or this many differences, a change is shown by its
+/// lines alone.
+const MOST_WORDS: usize = 4000;
+const MOST_MARKS: usize = 200;
 /// How many unchanged lines stand on each side of a change.
 const NEAR: usize = 3;
 
@@ -140,11 +142,17 @@ fn mark_words(lines: &mut [Line], sign: usize) {
             continue;
         }
         let (old, new) = (words(removed, sign), words(added, sign));
+        let is_same = |(old, new): &(&Word, &Word)| old.text == new.text;
+        let start = old.iter().zip(&new).take_while(is_same).count();
+        let end = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(is_same).count();
+        let (old, new) = (&old[start..old.len() - end], &new[start..new.len() - end]);
         if old.len() + new.len() > MOST_WORDS {
             continue;
         }
-        let [old_texts, new_texts] = [&old, &new].map(|words| Vec::from_iter(words.iter().map(|word| word.text)));
-        for (gone, come) in hunks(&old_texts, &new_texts) {
+        let [old_texts, new_texts] = [old, new].map(|words| Vec::from_iter(words.iter().map(|word| word.text)));
+        for (gone, come) in
+            Some(hunks(&old_texts, &new_texts)).filter(|all| all.len() <= MOST_MARKS).unwrap_or_default()
+        {
             old[gone].iter().for_each(|word| word.mark(removed));
             new[come].iter().for_each(|word| word.mark(added));
         }
@@ -170,7 +178,7 @@ fn words<'a>(lines: &[Line<'a>], sign: usize) -> Vec<Word<'a>> {
     let of_line = |(line, whole): (usize, &Line<'a>)| {
         whole.text[sign..].split_word_bound_indices().map(move |(at, text)| Word { line, at: sign + at, text })
     };
-    lines.iter().enumerate().flat_map(of_line).take(MOST_WORDS + 1).collect()
+    lines.iter().enumerate().flat_map(of_line).collect()
 }
 
 #[cfg(test)]

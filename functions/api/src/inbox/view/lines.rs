@@ -8,6 +8,9 @@ use super::{
     shown::Shown,
 };
 
+/// A browser lays out a long text in parts of this many lines, each when it comes near the window.
+const PART: usize = 50;
+
 #[derive(Template)]
 #[template(path = "view/lines.html")]
 pub struct Lines {
@@ -36,6 +39,12 @@ impl Lines {
         let lines = Vec::from_iter(text.split_inclusive('\n').map(|line| Line::new(Kind::Same, line)));
         let caption = format!("text, {} line{}", lines.len(), if lines.len() == 1 { "" } else { "s" });
         Self { class: "text", caption, rows: rows(&lines).collect() }
+    }
+
+    /// That of its heaviest part.
+    pub fn weight(&self) -> usize {
+        let of_row = |row: &Row| if let Row::Line(_, text, _) = row { text.weight().saturating_sub(1) } else { 0 };
+        self.rows.chunks(PART).map(|part| part.iter().map(of_row).sum()).max().unwrap_or_default()
     }
 
     pub fn between(old: &str, new: &str, unchanged: Unchanged) -> Self {

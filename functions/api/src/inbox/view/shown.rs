@@ -61,6 +61,11 @@ impl Shown {
         Self { runs }
     }
 
+    /// How many boxes a browser makes of it.
+    pub fn weight(&self) -> usize {
+        self.runs.len()
+    }
+
     pub fn start(text: impl AsRef<str>, longest: usize) -> Self {
         Self::text(text::shorten(text.as_ref(), longest))
     }

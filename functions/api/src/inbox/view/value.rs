@@ -9,9 +9,12 @@ use askama::{Template, filters::HtmlSafe};
 use super::{difference::Unchanged, lines::Lines, shape, shown::Shown};
 use crate::size::sent_size;
 
-// Past this many values and lines, or bytes, a document is shown as compact JSON, which is under 2 MB whatever it holds.
+// Past any of these a document is shown as compact JSON, which is under 2 MB and quick to draw whatever it holds.
 const MOST_PARTS: usize = 20_000;
-const HEAVIEST: usize = 1_800_000;
+const MOST_BYTES: usize = 1_800_000;
+const HEAVIEST: usize = 4000;
+/// A browser lays out a long table in parts of this many rows, each when it comes near the window.
+const TABLE_PART: usize = 100;
 
 #[derive(Template)]
 #[template(path = "view/value.html")]
@@ -43,7 +46,7 @@ pub struct Field {
 impl Value {
     pub fn of(node: &Node) -> Self {
         let readable = (parts(node) <= MOST_PARTS).then(|| Self::named("", node));
-        readable.filter(|value| sent_size(value) <= HEAVIEST).unwrap_or_else(|| Self::Json(node.to_string()))
+        readable.filter(Self::fits).unwrap_or_else(|| Self::Json(node.to_string()))
     }
 
     /// Two versions of a text, of which the old one is known to be true.
@@ -51,14 +54,14 @@ impl Value {
         let (Node::String(old_text), Node::String(new_text)) = (old, new) else { return None };
         let suits = !(shape::is_scalar(old) && shape::is_scalar(new)) && parts(old) + parts(new) <= MOST_PARTS;
         let lines = suits.then(|| Self::Lines(Lines::between(old_text, new_text, Unchanged::LeftOut)));
-        lines.filter(|lines| sent_size(lines) <= HEAVIEST)
+        lines.filter(Self::fits)
     }
 
     /// JSON in which no character is invisible, indented if that fits.
     pub fn exact(node: &Node) -> Self {
         let pretty = (node.size() <= MOST_PARTS).then(|| Self::Json(escape_hidden(&node.pretty())));
         let compact = || Self::Json(escape_hidden(&node.to_string()));
-        pretty.filter(|pretty| sent_size(pretty) <= HEAVIEST).unwrap_or_else(compact)
+        pretty.filter(Self::fits).unwrap_or_else(compact)
     }
 
     fn named(name: &str, node: &Node) -> Self {
@@ -83,6 +86,26 @@ impl Value {
             Self::Run(each())
         } else {
             Self::Items(each())
+        }
+    }
+
+    fn fits(&self) -> bool {
+        self.weight() <= HEAVIEST && sent_size(self) <= MOST_BYTES
+    }
+
+    /// About how many boxes a browser must lay out before it can draw the page.
+    fn weight(&self) -> usize {
+        1 + match self {
+            Self::String(text, _) => text.weight(),
+            Self::Literal(_) | Self::Json(_) => 0,
+            Self::Lines(lines) => 2 + lines.weight(),
+            Self::Command(words) => words.iter().map(|word| 1 + word.weight()).sum(),
+            Self::Run(items) | Self::Items(items) => items.iter().map(Self::weight).sum(),
+            Self::Fields(fields) => fields.iter().map(|field| field.name.weight() + field.value.weight()).sum(),
+            Self::Table(_, rows) => {
+                let of_part = |part: &[Vec<Option<Self>>]| part.iter().flatten().flatten().map(Self::weight).sum();
+                rows.chunks(TABLE_PART).map(of_part).max().unwrap_or_default()
+            }
         }
     }
 
