@@ -15,7 +15,7 @@ const NON_JOINER: char = '\u{200c}';
 const JOINER: char = '\u{200d}';
 const AS_TEXT_OR_EMOJI: [char; 2] = ['\u{fe0e}', '\u{fe0f}'];
 /// A word of only these passes for a Latin one, though it mixes nothing.
-const CYRILLIC_TWINS: &str = "асԁеһіјӏорԛѕԝху";
+const CYRILLIC_TWINS: &str = "асԁеһіјӏорԛѕԝхуАВСЕНІЈКМОРЅТХУ";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Disguise {
@@ -121,7 +121,7 @@ fn look_alikes_in(text: &str) -> Vec<usize> {
         for (at, word) in pieces(address, |it| it.is_ascii_punctuation()) {
             let mut alphabets = word.chars().filter_map(alphabet);
             let is_mixed = alphabets.next().is_some_and(|first| alphabets.any(|other| other != first));
-            if is_mixed || (has_latin && word.chars().all(|it| CYRILLIC_TWINS.contains(it) || it.is_ascii_digit())) {
+            if is_mixed || (has_latin && word.chars().all(|it| CYRILLIC_TWINS.contains(it) || !it.is_alphabetic())) {
                 let foreign = word.char_indices().filter(|(_, it)| alphabet(*it).is_some_and(|name| name != "Latin"));
                 found.extend(foreign.map(|(offset, _)| start + at + offset));
             }
@@ -179,6 +179,7 @@ mod tests {
     fn look_alikes_are_flagged_only_in_an_address() {
         assert_eq!(flagged("é to billing@p\u{430}ypal.com or https://g\u{3bf}ogle.com/x"), "\u{430}\u{3bf}");
         assert_eq!(flagged("see ex\u{430}mple.com. and аррӏе.com"), "\u{430}аррӏе");
+        assert_eq!(flagged("“аррӏе.com” https://ЕВАУ.com"), "аррӏеЕВАУ");
         for honest in
             ["почта@пример.рф", "https://ru.example.org/wiki/Москва", "5 μm, IT-отдел.", "info@bücher.de", "東京abc.jp"]
         {

@@ -157,6 +157,16 @@ impl Node {
         format!("{self:#}")
     }
 
+    /// JSON in which each item of a list has one line. Anything else is as `pretty` has it.
+    pub fn by_item(&self) -> String {
+        match self {
+            Self::Array(items) if !items.is_empty() => {
+                format!("[\n  {}\n]", Vec::from_iter(items.iter().map(Self::to_string)).join(",\n  "))
+            }
+            other => other.pretty(),
+        }
+    }
+
     fn write(&self, f: &mut fmt::Formatter<'_>, depth: usize) -> fmt::Result {
         let (brackets, children): (_, Vec<_>) = match self {
             Self::Object(members) => (["{", "}"], members.iter().map(|(key, node)| (Some(key), node)).collect()),

@@ -34,8 +34,12 @@ async fn each_filter_narrows_the_list() {
     for filter in filters.split(' ') {
         assert_eq!(world.owner.get(&format!("/v1/approvals?{filter}")).await.column("id"), [id.as_str()], "{filter}");
     }
+    let mailer = world.another_agent(json!({"name": "the-mailer"})).await;
+    let mailed = text(&mailer.ask(json!({})).await.ok()["id"]);
+    assert_eq!(world.owner.get("/v1/approvals?q=the-mail").await.column("id"), [mailed.as_str()]);
+    mailer.withdraw(&mailed).await.ok();
     world.owner.reject(&id).await.ok();
-    for (status, count) in [("pending", 1), ("rejected", 1), ("approved", 0), ("all", 2)] {
+    for (status, count) in [("pending", 1), ("rejected", 1), ("approved", 0), ("all", 3)] {
         assert_eq!(world.owner.get(&format!("/v1/approvals?status={status}")).await.items().len(), count);
     }
 }

@@ -75,6 +75,9 @@ pub struct Test {
     /// Check examples, and fail if one comes out otherwise: a list of asks, each with "expect": allow, ask or deny
     #[arg(long, value_name = "FILE", value_parser = trial_cases::read)]
     cases: Option<Examples>,
+    /// Compare with this policy, and not with how each request was judged when it was asked
+    #[arg(long, value_name = "FILE", value_parser = input::json_file)]
+    baseline: Option<Json>,
     /// The draft is this assignment's policy, and not the workspace's
     #[arg(long, value_name = "ID")]
     assignment: Option<String>,
@@ -106,7 +109,9 @@ impl Test {
 
         let mut report = Report { replay: None, cases: None };
         if self.since.is_some() || self.cases.is_none() {
-            report.replay = Some(replay(workspace, &draft, self.since, self.limit.get()).await?);
+            let baseline = self.baseline.map(|approval_policy| Draft { approval_policy, ..draft.clone() });
+            let call = PolicyReplay { draft: draft.clone(), baseline, since: self.since, cursor: None };
+            report.replay = Some(replay(workspace, call, self.limit.get()).await?);
         }
         if let Some(examples) = self.cases {
             report.cases = Some(examples.check(workspace, &draft).await?);
@@ -121,8 +126,8 @@ impl Test {
 }
 
 /// Adds up the server's answers, of which a long history takes several.
-async fn replay(workspace: &Workspace, draft: &Draft, since: Option<Time>, limit: usize) -> Result<Replayed> {
-    let (mut all, mut call) = (Replayed::default(), PolicyReplay { draft: draft.clone(), since, cursor: None });
+async fn replay(workspace: &Workspace, mut call: PolicyReplay, limit: usize) -> Result<Replayed> {
+    let mut all = Replayed::default();
     loop {
         let part: Replayed = workspace.client.post_repeatable(&workspace.path("policy/replay"), &call).await?;
         for shift in part.counts {

@@ -18,6 +18,8 @@ document.addEventListener("keydown", (event) => {
     isOpen ? link?.click() : link?.focus();
   } else if (key === "x") {
     row?.querySelector("input")?.click();
+  } else if (control?.matches(".decides button") && isShielded(control)) {
+    // Someone who taps in rhythm has read nothing yet.
   } else if (key === "a" && more && !more.hidden) {
     readOn();
   } else if (control && !control.closest("[inert]")) {
@@ -25,3 +27,5 @@ document.addEventListener("keydown", (event) => {
     if (!event.repeat) control.matches("a") ? control.click() : control.focus({ preventScroll: true });
   }
 });
+
+const isShielded = (button) => getComputedStyle(button.parentElement, "::after").visibility === "visible";

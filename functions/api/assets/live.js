@@ -70,13 +70,14 @@ function mergeRows(freshRows, held) {
     row?.classList.remove("gone");
     return row ?? rows.appendChild(Object.assign(fresh.cloneNode(true), { className: "new" }));
   });
-  // Those after the last that is still wanted may only have been pushed on to the next page.
+  // Each row that came may have pushed one from the end on to the next page, and that one is not settled.
   const old = [...rows.children].filter((row) => !row.matches(".new") || !wanted.includes(row));
-  const lastKept = latest.querySelector("[rel=next]") ? old.findLastIndex((row) => wanted.includes(row)) : old.length;
+  const pushed = latest.querySelector("[rel=next]") ? rows.children.length - old.length : 0;
+  const firstPushed = Math.max(old.length - pushed, old.findLastIndex((row) => wanted.includes(row)));
   old.forEach((row, place) => {
     if (wanted.includes(row)) return;
     if (!held) return row.remove();
-    if (place < lastKept) row.classList.add("gone");
+    if (place < firstPushed) row.classList.add("gone");
   });
   if (!held) wanted.forEach((row, place) => rows.children[place] === row || rows.insertBefore(row, rows.children[place]));
 

@@ -38,7 +38,8 @@ $$;
 create or replace function agents.searched_text(r agents.team_runs)
 returns text language sql stable as $$
     select concat_ws(' ',
-        r.requested_action, r.gate_kind, r.metadata ->> 'action_target', r.metadata ->> 'requester_agent_id')
+        r.requested_action, r.gate_kind, r.metadata ->> 'action_target', r.metadata ->> 'requester_agent_id',
+        r.metadata ->> 'requester_token_name')
 $$;
 
 -- Whether a folded text can be in a block that has these words.

@@ -40,6 +40,7 @@ begin
                    coalesce(sum(requests) filter (where outcome = 'modified'), 0) as modified,
                    coalesce(sum(requests) filter (where outcome = 'approved_ahead'), 0) as approved_ahead,
                    coalesce(sum(requests) filter (where outcome = 'rejected'), 0) as rejected,
+                   coalesce(sum(requests - clicks) filter (where outcome = 'rejected'), 0) as denied,
                    coalesce(sum(requests) filter (where outcome = 'timed_out'), 0) as timed_out,
                    coalesce(sum(requests) filter (where outcome = 'withdrawn'), 0) as withdrawn,
                    coalesce(sum(requests) filter (where outcome = 'not_required'), 0) as not_required,
@@ -53,7 +54,7 @@ begin
                        'key', key, 'requests', requests, 'pending', pending, 'approved', approved,
                        'modified', modified, 'approved_ahead', approved_ahead, 'rejected', rejected,
                        'timed_out', timed_out, 'withdrawn', withdrawn, 'not_required', not_required,
-                       'clicks', clicks, 'oldest_pending_seconds', oldest_pending_seconds,
+                       'denied', denied, 'clicks', clicks, 'oldest_pending_seconds', oldest_pending_seconds,
                        'title', case grouped_by when 'workflow' then
                            (select title from lenses.workflows where id = key::uuid) end,
                        'edit_rate', modified::float8 / nullif(approved + modified, 0),

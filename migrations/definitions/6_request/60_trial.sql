@@ -54,12 +54,14 @@ exception when sqlstate 'LT001' then
 end
 $$;
 
--- Judges past requests again, oldest first, for up to ten seconds. It lists the first 200 that would change.
+-- Judges past requests again, oldest first, for up to ten seconds. It lists the first 200 that would change: from
+-- how they were judged when they were asked, or from how `p_baseline` judges them.
 create or replace function agents_api.replay_policy(
-    p_token bytea, p_ai_lenser_id uuid, p_draft jsonb, p_since timestamptz, p_cursor text)
+    p_token bytea, p_ai_lenser_id uuid, p_draft jsonb, p_baseline jsonb, p_since timestamptz, p_cursor text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_from record := agents.read_cursor(p_cursor);
+    v_run agents.team_runs;
     v_was agents.team_runs;
     v_now agents.team_runs;
     v_counts jsonb := '{}';
@@ -73,21 +75,25 @@ declare
 begin
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
     p_draft := agents.stage_draft(p_ai_lenser_id, p_draft);
-    for v_was in
+    if p_baseline is not null then
+        p_baseline := agents.stage_draft(p_ai_lenser_id, p_baseline);
+    end if;
+    for v_run in
         select * from agents.team_runs r
         where ai_lenser_id = p_ai_lenser_id and created_at >= coalesce(p_since, now() - interval '720 hours')
           and (p_cursor is null or (created_at, id) > (v_from.created_at, v_from.id))
           and (p_draft ->> 'replaces')::uuid = any (agents.layer_ids(r))
         order by created_at, id
     loop
-        v_now := v_was;
+        v_now := v_run;
         v_now.modified_inputs := null;
+        v_was := case when p_baseline is null then v_run else agents.judge(v_now, p_baseline, p_charges => true) end;
         v_now := agents.judge(v_now, p_draft, p_charges => true);
 
         v_change := agents.outcome(v_was) || ' ' || agents.outcome(v_now);
         v_counts := v_counts || jsonb_build_object(v_change, coalesce((v_counts -> v_change)::integer, 0) + 1);
         v_clicks := array[v_clicks[1] + agents.clicks(v_was), v_clicks[2] + agents.clicks(v_now)];
-        if v_change = 'ask allow' and (v_was.approval_status = 'rejected' or v_was.modified_inputs is not null) then
+        if v_change = 'ask allow' and (v_run.approval_status = 'rejected' or v_run.modified_inputs is not null) then
             v_overruled := v_overruled + 1;
         end if;
         v_differs := (agents.outcome(v_was), agents.clicks(v_was), v_was.demands)
@@ -95,15 +101,15 @@ begin
         v_changed := v_changed + v_differs::integer;
         if v_differs and v_changed <= 200 then
             v_changes := v_changes || jsonb_build_object(
-                'id', v_was.id, 'created_at', v_was.created_at, 'gate_kind', v_was.gate_kind,
-                'requested_action', agents.shorten(v_was.requested_action, 200),
-                'approval_status', v_was.approval_status, 'was_edited', v_was.modified_inputs is not null,
+                'id', v_run.id, 'created_at', v_run.created_at, 'gate_kind', v_run.gate_kind,
+                'requested_action', agents.shorten(v_run.requested_action, 200),
+                'approval_status', v_run.approval_status, 'was_edited', v_run.modified_inputs is not null,
                 'before', agents.outcome(v_was), 'after', agents.outcome(v_now),
                 'clicks_before', agents.clicks(v_was), 'clicks_after', agents.clicks(v_now),
                 'gate_explanation', v_now.gate_explanation);
         end if;
         if clock_timestamp() > statement_timestamp() + interval '10 seconds' then
-            v_cursor := agents.cursor_at(v_was.created_at, v_was.id) -> 'cursor';
+            v_cursor := agents.cursor_at(v_run.created_at, v_run.id) -> 'cursor';
             exit;
         end if;
     end loop;

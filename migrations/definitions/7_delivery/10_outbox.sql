@@ -180,11 +180,11 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
 $$;
 
 -- Deletes up to `p_limit` deliveries that finished over 30 days ago, and returns the count. Expired
--- sessions and sign-in links go too. Audit events are never pruned.
+-- sessions go too, with their sign-in links. Audit events are never pruned.
 create or replace function agents_worker.prune(p_limit integer)
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
-    delete from agents.tokens
-    where id = any (array(select id from agents.tokens where expires_at < now() limit p_limit for update skip locked));
+    with expired as (select id from agents.tokens where expires_at < now() limit p_limit for update skip locked)
+    delete from agents.tokens where id in (table expired) or parent_id in (table expired);
 
     with pruned as (
         delete from agents.deliveries

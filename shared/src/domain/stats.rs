@@ -45,6 +45,9 @@ pub struct Figures {
     pub modified: u64,
     pub approved_ahead: u64,
     pub rejected: u64,
+    /// How many of the rejected a rule denied, so that no person saw them.
+    #[serde(default)]
+    pub denied: u64,
     pub timed_out: u64,
     pub withdrawn: u64,
     pub not_required: u64,
@@ -66,9 +69,13 @@ impl Figures {
         self.approved + self.modified + self.approved_ahead
     }
 
-    /// Whether people have decided some, and approved each as it was asked.
+    pub fn rejected_by_people(&self) -> u64 {
+        self.rejected.saturating_sub(self.denied)
+    }
+
+    /// Whether people have decided at least five, and approved each as it was asked.
     pub fn is_always_approved(&self) -> bool {
-        self.approved > 0 && self.modified + self.rejected == 0
+        self.approved >= 5 && self.modified + self.rejected_by_people() == 0
     }
 
     /// The oldest pending age, the edit rate, and the median and 95th percentile time to decision, for people.

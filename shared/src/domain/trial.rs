@@ -90,6 +90,9 @@ pub struct CaseResult {
 #[schemars(example = serde_json::json!({"draft": {"approval_policy": {"requiresApproval": false}}}))]
 pub struct PolicyReplay {
     pub draft: Draft,
+    /// Compare with what this makes of each request, and not with what was made of it when it was asked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<Draft>,
     /// 30 days ago by default.
     pub since: Option<Time>,
     pub cursor: Option<String>,
@@ -153,7 +156,8 @@ impl Workspace {
     }
 
     pub async fn replay_policy(&self, replay: &PolicyReplay) -> Result<Replayed> {
-        let PolicyReplay { draft, since, cursor } = replay;
-        self.run(Call::once("agents_api.replay_policy", &[&Json::of(draft), since, cursor])).await
+        let PolicyReplay { draft, baseline, since, cursor } = replay;
+        let baseline = baseline.as_ref().map(Json::of);
+        self.run(Call::once("agents_api.replay_policy", &[&Json::of(draft), &baseline, since, cursor])).await
     }
 }

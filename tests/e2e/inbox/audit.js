@@ -1,4 +1,5 @@
-// Lists what is wrong with the page: sideways scrolling, controls without a name, text below AA contrast.
+// Lists what is wrong with the page: sideways scrolling, controls without a name or too small for it, text
+// below AA contrast, an id used twice.
 () => {
   const faults = [];
   if (document.documentElement.scrollWidth > innerWidth) faults.push("it scrolls sideways");
@@ -6,7 +7,10 @@
   for (const control of document.querySelectorAll("input:not([type=hidden]), select, textarea, button, a")) {
     const name = control.labels?.[0]?.textContent.trim() || control.ariaLabel || control.matches("a, button") && control.textContent.trim();
     if (!name || control.tabIndex < 0) faults.push(`no name or no focus: ${control.outerHTML}`);
+    if (control.matches("button, .button") && control.scrollWidth > control.clientWidth) faults.push(`overflows: ${name}`);
   }
+  const ids = [...document.querySelectorAll("[id]")].map((element) => element.id);
+  faults.push(...ids.filter((id, place) => ids.indexOf(id) < place).map((id) => `two of #${id}`));
 
   const channels = (colour) => colour.match(/[\d.]+/g).map(Number);
   const luminance = (colour) => {

@@ -22,12 +22,21 @@ def test_edit_and_approve_changes_only_what_was_touched(dev, visit, javascript):
     expect(page.locator(".diff .before, .diff del")).to_have_text(["old", "Was1"])
     press(page, "Keep editing")
     press(page, "Review changes")
-    press(page, "Approve with these changes")
+    press(page, "Approve the edit")
     expect(page.get_by_role("status")).to_contain_text("Edited and approved by dev")
     claim = dev.agent.send("POST", f"/v1/approvals/{asked}/claim")
     assert claim.json()["metadata"]["decision_modifications"] == {"inputs": {"topic": "new\nline", "cc": None}}
     expected = {"topic": "new\nline", "body": "\na\nb\n", "crlf": "a\r\nb", "zip": "007", "sum": 1.1, "no": None}
     assert claim.json()["effective_inputs"] == expected and claim.text.count("1.10") >= 2
+
+
+def test_an_edit_of_one_row_in_a_long_list_shows_only_that(dev, visit):
+    page = visit(f"{dev.agent.ask(inputs={'rows': [{'payee': n, 'cents': 1000 + n} for n in range(40)]})}/edit")
+    rows = page.get_by_role("textbox", name="rows")
+    rows.fill(rows.input_value().replace("1031", "99"))
+    press(page, "Review changes")
+    expect(page.locator(".diff em")).to_have_text(["1031", "99"])
+    expect(page.locator(".part > div")).to_have_count(6)
 
 
 @pytest.mark.parametrize(("typed", "reason"), [("null", "cannot be set to null"), ("12 x", "not valid JSON")])
@@ -79,7 +88,7 @@ def test_under_a_quorum_one_click_backs_another_persons_edit(dev, visit):
     page = visit(f"{asked}/edit")
     page.get_by_role("textbox", name="note").fill("new\nline")
     press(page, "Review changes")
-    press(page, "Approve with these changes")
+    press(page, "Approve the edit")
     expect(page.get_by_role("status")).to_contain_text("Your vote is in, and it needs 1 more")
     page.get_by_role("status").get_by_role("link").click()
     expect(page.locator(".needs")).to_contain_text("it has 1 of 2")
@@ -99,7 +108,7 @@ def test_a_bulk_decision_covers_only_what_was_shown(dev, visit, javascript):
     for box in page.get_by_label("Select").all():
         box.check()
     press(page, "Review selected")
-    expect(page.get_by_text("too long to read here")).to_be_visible()
+    expect(page.get_by_text("1 of these 4 cannot be decided here")).to_be_visible()
     ids.append(dev.agent.ask())
     dev.owner.decide(ids[0], "rejected")
     press(page, "Approve 3")

@@ -62,6 +62,35 @@ def test_a_change_is_a_diff_with_its_words_marked(show, inputs):
     expect(lines.locator("ins em")).to_have_text(["30"])
 
 
+def test_what_is_run_or_written_whole_is_never_shown_as_a_diff(show):
+    trick = "@@ -1 +1 @@\n-x; rm -rf data\n+x; echo hello\n"
+    inputs = show({"command": trick, "shell_script": trick, "commands": [trick], "file_content": trick})
+    expect(inputs.locator(".lines")).to_have_count(4)
+    expect(inputs.locator("del")).to_have_count(0)
+
+
+def test_code_is_drawn_from_left_to_right_whatever_its_letters(show):
+    line = show({"code": "\u05d0 = 100 - 5"}).locator(".lines bdi")
+    places = """line => [0, 4, 10].map(at => {
+        const range = new Range();
+        range.setStart(line.firstChild, at), range.setEnd(line.firstChild, at + 1);
+        return range.getBoundingClientRect().x;
+    })"""
+    assert line.evaluate(places) == sorted(line.evaluate(places))
+
+
+def test_names_that_differ_only_in_white_space_are_told_apart(show):
+    inputs = show({"rows": [{"amount": 1, "amount ": 2}] * 2})
+    expect(inputs.locator(".items dt")).to_have_text(["amount", '"amount "'] * 2)
+
+
+def test_the_line_ends_of_windows_are_named_once_and_french_spaces_raise_no_warning(show):
+    inputs = show({"all": "a\r\nb\r\n", "some": "a\r\nb\n", "price": "1\u202f200\u00a0€"})
+    expect(inputs.locator("figcaption")).to_have_text([r"text, 2 lines, ended by \r\n", "text, 2 lines"])
+    expect(inputs.locator("mark")).to_have_text([r"\r", "U+202F", "U+00A0"])
+    expect(inputs.page.locator(".disguise")).to_have_count(0)
+
+
 def test_an_agents_old_text_hides_no_line_of_its_new_one(show):
     same = "".join(f"line {n}\n" for n in range(200))
     inputs = show({"old": f"{same}a", "new": f"{same}b"})

@@ -38,7 +38,7 @@ def test_a_person_switches_workspaces_and_sees_history(dev, visit):
     expect(page.get_by_text("Nothing is waiting")).to_be_visible()
     dev.agent.ask()
     page.get_by_role("link", name="History").click()
-    expect(page.locator("#rows .pill")).to_have_text(["pending", "approved"])
+    expect(page.locator("#rows .pill")).to_have_text(["pending", "approved by dev"])
     expect(page.get_by_label("Select")).to_have_count(0)
     page.locator(".switch summary").click()
     page.get_by_role("link", name="second").click()
@@ -92,12 +92,14 @@ def test_an_empty_workspace_shows_commands_that_work_as_they_are_copied(dev, vis
 
 def test_analytics_shows_what_costs_the_most_clicks_and_is_always_approved(dev, visit):
     rule = {"name": HOSTILE[:25], "if": {"gate_kind": "refund"}, "then": "ask"}
-    dev.owner.call("PUT", "~/policy", {"approval_policy": {"rules": [rule]}})
-    for kind, decision in [("deploy", "approved"), ("deploy", "rejected"), *[("refund", "approved")] * 3]:
+    denial = {"name": "never", "if": {"inputs.cents": 0}, "then": "deny"}
+    dev.owner.call("PUT", "~/policy", {"approval_policy": {"rules": [rule, denial]}})
+    dev.agent.ask(gate_kind="refund", inputs={"cents": 0})
+    for kind, decision in [("deploy", "approved"), ("deploy", "rejected"), *[("refund", "approved")] * 5]:
         dev.owner.decide(dev.agent.ask(gate_kind=kind), decision)
     page = visit("/lenser/demo/ag/analytics")
-    expect(page.locator("#clicks-by-kind td")).to_have_text(["refund", "3", "always yes", "deploy", "2", "1 yes, 1 no"])
-    expect(page.locator("#clicks-by-rule td")).to_have_text([HOSTILE[:25], "3", "always yes"])
+    expect(page.locator("#clicks-by-kind td")).to_have_text(["refund", "5", "always yes", "deploy", "2", "1 yes, 1 no"])
+    expect(page.locator("#clicks-by-rule td")).to_have_text([HOSTILE[:25], "5", "always yes"])
     page.get_by_role("link", name="deploy").click()
     expect(page.locator("#rows a")).to_have_count(2)
 
@@ -132,7 +134,7 @@ def test_a_request_says_when_its_agent_has_stopped_waiting(dev, visit):
     dev.agent.read(ids["waiting"])
     page = visit()
     expect(page.locator("#rows li", has_text="nobody is listening").locator("a")).to_have_text(["gone"])
-    told = {"gone": "last here 5m ago", "detached": "an engine", "waiting": "waiting now", "new": "has not waited"}
+    told = {"gone": "last here 5m ago", "detached": "an engine", "waiting": "waiting now", "new": "not waiting yet"}
     for name, words in told.items():
         page.get_by_role("link", name=name, exact=True).click()
         expect(page.locator(".agent")).to_contain_text(words)

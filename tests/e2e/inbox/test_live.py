@@ -38,6 +38,19 @@ def test_no_row_moves_under_the_pointer_or_the_focus(dev, visit):
         expect(page.locator("#rows a")).to_have_text(list(new + held[:-1].replace(settled, "")))
 
 
+def test_on_a_full_page_a_settled_row_is_struck_out_and_one_that_is_only_pushed_off_is_not(dev, visit):
+    ids = [dev.agent.ask(f"n{number}") for number in range(27)]
+    page = visit(**LAPTOP)
+    page.get_by_label("Select").first.check()
+    dev.agent.ask("late")
+    expect(page.get_by_role("button", name="1 new")).to_be_visible()
+    expect(page.locator("#rows .gone")).to_have_count(0)
+    page.reload()
+    page.get_by_label("Select").first.check()
+    dev.owner.decide(ids[3])
+    expect(page.locator("#rows .gone a")).to_have_text(["n3"])
+
+
 def test_a_selection_is_kept_and_the_new_are_put_in_place_on_request(dev, visit):
     dev.agent.ask("old")
     page = visit(**LAPTOP)

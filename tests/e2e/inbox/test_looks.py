@@ -165,5 +165,6 @@ def test_every_page_fits_is_labelled_and_has_aa_contrast(dev, visit, pages, widt
 
 def test_the_audit_finds_each_kind_of_fault(browser):
     page = browser.new_page()
-    page.set_content('<body style="background: #fff; width: 9999px"><input><p style="color: #999">pale')
-    assert len(page.evaluate(AUDIT)) == 3
+    tight = '<button id="a" style="width: 20px">overflowing</button>'
+    page.set_content(f'<body style="background: #fff; width: 9999px"><input id="a">{tight}<p style="color: #999">pale')
+    assert len(page.evaluate(AUDIT)) == 5

@@ -36,10 +36,12 @@ def test_an_allow_rule_is_started_from_a_request_and_tried_before_it_is_saved(de
     page = visit(asked := refund("D", 500), java_script_enabled=javascript)
     page.get_by_role("link", name="Allow requests like this").click()
     row(page, "inputs.order").locator("select").select_option(label="is anything")
+    row(page, "inputs.cents").locator("select").select_option(label="is at most")
     row(page, "inputs.cents").locator("[name=value]").fill("5000")
     press(page, "See what it would change")
     expect(page.locator("#changes a")).to_have_text(["Refund A", "Refund B", "Refund D"])
     expect(page.locator("#overruled")).to_contain_text("1 that a person rejected")
+    expect(page.locator("#loopholes")).to_contain_text("any inputs.order, a negative inputs.cents, and whatever")
     press(page, "Go back")
     row(page, "inputs.cents").locator("[name=value]").fill("1000")
     page.keyboard.press("Enter")
@@ -48,19 +50,50 @@ def test_an_allow_rule_is_started_from_a_request_and_tried_before_it_is_saved(de
     assert policy(dev) == {}
     save(page)
     expect(page.get_by_role("heading", level=1)).to_have_text("Refund D")
-    tests = {"gate_kind": "refund", "agent": "agent", "inputs.cents": {"ge": 0, "le": 1000}}
+    tests = {"gate_kind": "refund", "agent": "agent", "inputs.cents": {"le": 1000}}
     assert policy(dev) == {"rules": [{"name": "refund by agent", "if": tests, "then": "allow"}]}
     assert [dev.owner.read(one)["approval_status"] for one in (asked, refund("E", 900))] == ["pending", "not_required"]
 
 
-def test_an_untouched_start_allows_that_request_and_no_longer_command(dev, visit):
-    inputs = {"command": ["git", "status"], "a.b*": "5", "flag": None}
+def test_an_untouched_start_allows_that_request_and_none_that_differs(dev, visit):
+    inputs = {"command": ["git", "status"], "a.b*": "5", "id": 4711, "flag": None}
     page = visit(f"{SETTINGS}/policy/rule?from={dev.agent.ask(inputs=inputs)}")
     press(page, "See what it would change")
     save(page)
-    changes = [{}, {"command": ["git", "status", "; rm"]}, {"command": ["git"]}, {"a.b*": "6"}]
-    born = [dev.owner.read(dev.agent.ask(inputs=inputs | change))["approval_status"] for change in changes]
-    assert born == ["not_required", "pending", "pending", "pending"]
+    changes = [{}, {"command": ["git", "status", "; rm"]}, {"command": ["git"]}, {"a.b*": "6"}, {"id": 12}]
+    asked = [*(dev.agent.ask(inputs=inputs | change) for change in changes), dev.agent.ask("Other", inputs=inputs)]
+    assert [dev.owner.read(one)["approval_status"] for one in asked] == ["not_required"] + ["pending"] * 5
+
+
+@pytest.mark.parametrize("value", [[{"cents": 1}, {"cents": 2}], {}, "x" * 501], ids=["rows", "empty", "long"])
+def test_what_no_test_can_pin_is_never_let_through_by_default(dev, visit, value):
+    page = visit(f"{SETTINGS}/policy/rule?from={dev.agent.ask(gate_kind='pay', inputs={'what': value})}")
+    press(page, "See what it would change")
+    expect(page.get_by_role("alert")).to_contain_text("nputs.what needs a choice")
+
+
+def test_no_rule_is_started_from_more_fields_than_its_form_lists(dev, visit):
+    page = visit(f"{SETTINGS}/policy/rule?from={dev.agent.ask(inputs=dict.fromkeys(map(str, range(51)), 1))}")
+    expect(page.get_by_role("alert")).to_contain_text("over 50 fields")
+
+
+def test_a_trial_counts_only_what_this_change_does(dev, visit):
+    dev.agent.ask("Allowed since", gate_kind="a"), (asked := dev.agent.ask("Mine", gate_kind="b"))
+    set_policy(dev, rules=[{"name": "a", "if": {"gate_kind": "a"}, "then": "allow"}])
+    page = visit(f"{SETTINGS}/policy/rule?from={asked}")
+    press(page, "See what it would change")
+    expect(page.locator("#changes a")).to_have_text(["Mine"])
+
+
+def test_a_form_that_was_open_while_the_policy_changed_undoes_nothing(dev, visit):
+    page = visit(f"{SETTINGS}/policy")
+    set_policy(dev, gates=["wire"])
+    for _ in range(2):
+        page.get_by_label("Waiting requests").fill("500")
+        press(page, "Try these settings")
+        expect(page.get_by_role("alert").or_(page.locator("#effect"))).to_be_visible()
+    save(page)
+    assert policy(dev) == {"gates": ["wire"], "maxPending": 500}
 
 
 def test_a_rule_that_cannot_open_a_mandatory_gate_says_so(dev, visit):

@@ -43,7 +43,7 @@ def test_an_edit_is_judged_again_and_nothing_typed_is_lost(dev, visit, second):
     def submit(field, text):
         page.get_by_role("textbox", name=field).fill(text)
         press(page, "Review changes")
-        press(page, "Approve with these changes")
+        press(page, "Approve the edit")
 
     submit("note", "a script")
     expect(page.get_by_role("alert")).to_contain_text('rule "scripts" denies')

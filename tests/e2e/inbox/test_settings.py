@@ -177,6 +177,15 @@ def test_a_second_device_signs_in_by_a_link_and_can_be_signed_out_from_the_first
     expect(phone.get_by_role("alert")).to_contain_text("revoked")
 
 
+def test_the_sweep_prunes_a_session_whose_link_was_never_used(dev, settings):
+    press(page := settings("account"), "Sign in on another device")
+    expect(page.get_by_role("img", name="QR code")).to_be_visible()
+    sql(dev.ready["database_url"], "update agents.tokens set expires_at = now() where kind = 'session'")
+    eventually(
+        lambda: sql(dev.ready["database_url"], "select count(*) from agents.tokens where kind = 'session'") == [0]
+    )
+
+
 def test_ending_a_token_ends_its_sessions_and_one_button_ends_all_the_others(dev, visit, settings):
     admin = dev.lf.given(DATABASE_URL=dev.ready["database_url"])
     other = replace(dev.owner, token=admin.json("admin", "create-token", "dev")["token"])

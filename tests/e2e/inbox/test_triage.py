@@ -50,12 +50,12 @@ def test_a_decision_leads_down_the_queue_then_up_and_says_what_was_done(dev, vis
         ("Approve", "Approved by dev top", "Nothing is waiting"),
     ]:
         press(page, button)
-        expect(page.get_by_role("status")).to_have_text(done)
+        expect(page.get_by_role("status")).to_have_text(f"Last: {done}")
         expect(title(page)).to_have_text(following)
 
 
 @pytest.mark.parametrize("javascript", [True, False])
-def test_the_second_half_of_a_double_click_does_not_decide_the_next(dev, visit, javascript):
+def test_neither_a_double_click_nor_keys_tapped_in_rhythm_decide_the_next(dev, visit, javascript):
     ids = [dev.agent.ask(name) for name in ("second", "first")]
     page = visit(ids[1], java_script_enabled=javascript)
     # The next page's clock stands still, so the second click comes in its first moment however slow this machine is.
@@ -68,6 +68,8 @@ def test_the_second_half_of_a_double_click_does_not_decide_the_next(dev, visit, 
     page.wait_for_load_state()
     page.mouse.down()
     page.mouse.up()
+    page.keyboard.press("a")
+    page.keyboard.press("Enter")
     page.wait_for_timeout(500)
     assert statuses(dev, ids) == ["pending", "approved"]
 
@@ -79,11 +81,12 @@ def test_the_second_half_of_a_double_click_does_not_decide_the_next(dev, visit, 
 def test_a_held_key_decides_only_once(dev, visit):
     ids = [dev.agent.ask(name) for name in ("second", "first")]
     page = visit(ids[1])
+    page.get_by_role("button", name="Approve").click(trial=True)
     page.keyboard.press("a")
     assert statuses(dev, ids) == ["pending", "pending"]
     page.keyboard.down("Enter")
     expect(title(page)).to_have_text("second")
-    page.wait_for_load_state()
+    page.get_by_role("button", name="Approve").click(trial=True)
     for key in "Enter", "a", "Enter", "Enter":
         page.keyboard.down(key)
     expect(page.get_by_role("button", name="Approve")).to_be_focused()
@@ -129,3 +132,13 @@ def test_a_reason_outlasts_a_look_at_the_json_and_is_not_given_to_the_next(dev, 
     press(page, "Reject")
     expect(title(page)).to_have_text("second")
     expect(page.get_by_label("Reason")).to_have_value("")
+
+
+def test_a_mistaken_yes_can_be_withdrawn_until_it_is_claimed(dev, visit):
+    ids = [dev.owner.decide(dev.agent.ask())["id"] for _ in range(2)]
+    press(page := visit(ids[0]), "Withdraw it")
+    expect(page.locator("#outcome")).to_have_text("Withdrawn by dev. It never ran.")
+    page = visit(ids[1], java_script_enabled=False)
+    dev.agent.claim(ids[1])
+    press(page, "Withdraw it")
+    expect(page.get_by_role("alert")).to_contain_text("already claimed")

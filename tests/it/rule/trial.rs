@@ -82,3 +82,19 @@ async fn a_trial_neither_reads_nor_waits_for_the_real_budgets_of_other_layers() 
     let draft = json!({"draft": {"approval_policy": {}, "workflow_assignment_id": assignment}});
     assert_eq!(world.owner.post("~/policy/replay", draft).await.ok()["changed"], 0);
 }
+
+#[tokio::test]
+async fn a_baseline_takes_the_place_of_what_happened_and_has_budgets_of_its_own() {
+    let world = World::new().await;
+    for _ in 0..3 {
+        world.ask(json!({"gate_kind": "refund"})).await;
+    }
+    let allow = |max| {
+        let rule =
+            json!({"name": "few", "if": {"gate_kind": "refund"}, "then": "allow", "budget": {"max": max, "hours": 1}});
+        json!({"approval_policy": {"rules": [rule]}})
+    };
+    let replay = world.owner.post("~/policy/replay", json!({"draft": allow(2), "baseline": allow(1)})).await.ok();
+    assert_eq!(json!([replay["changed"], replay["clicks_before"], replay["clicks_after"]]), json!([1, 2, 1]));
+    assert_eq!(replay["changes"][0]["approval_status"], "pending");
+}

@@ -3,7 +3,6 @@
 use approvals::{
     Refusal,
     approval::Approval,
-    disguise,
     json::{Members, Node},
     text,
 };
@@ -27,10 +26,13 @@ pub const TESTS: [(&str, &str); 14] = [
     ("matches", "matches"),
     ("exists", "exists"),
 ];
+/// In place of a test, where an owner must pick one.
+pub const UNCHOSEN: &str = "?";
 const TEXT_TESTS: [&str; 4] = ["starts_with", "ends_with", "contains", "matches"];
 /// A rule tests no more fields than this.
 const MOST_FIELDS: usize = 16;
 const MOST_ROWS: usize = 250;
+const MOST_LEAVES: usize = 50;
 
 #[derive(Default)]
 pub struct Condition {
@@ -93,6 +95,8 @@ pub fn joined(rows: &[Condition]) -> Result<Node, Refusal> {
         let refuse = |problem| Err(Refusal::invalid(format!("{} {problem}", text::shorten(&row.field, 100))));
         if row.test.is_empty() {
             continue;
+        } else if row.test == UNCHOSEN {
+            return refuse(r#"needs a choice: a test, or "is anything" to let every value through"#);
         } else if row.value.trim().is_empty() {
             return refuse(r#"has a test and no value; for the empty string, type """#);
         }
@@ -109,52 +113,69 @@ pub fn joined(rows: &[Condition]) -> Result<Node, Refusal> {
     Ok(Node::Object(fields))
 }
 
-/// A start that allows little more than this very request. What cannot be tested is listed too, as "is anything".
-pub fn of_request(approval: &Approval, inputs: &Node) -> Vec<Condition> {
+/// A start that pins all that this request holds. What no test can pin is left for the owner to choose.
+pub fn of_request(approval: &Approval, inputs: &Node) -> Result<Vec<Condition>, Refusal> {
+    // Without a kind or inputs, only its words say what it does.
+    let is_vague = approval.gate_kind.is_none() || inputs.size() == 1;
     let stated = [
         ("gate_kind", approval.gate_kind.clone()),
         ("agent", Some(approval.requester())),
         ("action_target", approval.action_target.clone()),
+        ("requested_action", is_vague.then(|| approval.requested_action.clone())),
     ];
-    let mut leaves = Vec::from_iter(
-        stated.into_iter().filter_map(|(field, text)| Some((field.to_owned(), Some(Node::String(text?))))),
-    );
-    add_leaves("inputs".to_owned(), inputs, &mut leaves);
-
+    let stated = stated.into_iter().filter_map(|(field, text)| Some((field.to_owned(), Some(Node::String(text?)))));
     let rows = |(place, (field, leaf)): (usize, (String, Option<Node>))| match leaf {
-        _ if place >= MOST_FIELDS || !disguise::is_plain(&field) => untested(&field),
-        None => vec![Condition::new(&field, "exists", &Node::Bool(false))],
-        Some(Node::String(text)) if text.len() > 200 => untested(&field),
-        Some(Node::Object(_) | Node::Array(_)) => untested(&field),
-        Some(Node::Number(digits)) if !digits.starts_with('-') => vec![
-            Condition::new(&field, "ge", &Node::Number("0".to_owned())),
-            Condition::new(&field, "le", &Node::Number(digits)),
-        ],
-        Some(value) => vec![Condition::new(&field, "eq", &value)],
+        _ if place >= MOST_FIELDS || field.len() > 200 || text::visible(&field) != field => unchosen(&field),
+        None => Condition::new(&field, "exists", &Node::Bool(false)),
+        Some(Node::String(text)) if text.chars().count() > 500 => unchosen(&field),
+        Some(Node::Object(_) | Node::Array(_)) => unchosen(&field),
+        Some(value) => Condition::new(&field, "eq", &value),
     };
-    leaves.into_iter().enumerate().flat_map(rows).collect()
+    Ok(stated.chain(leaves(inputs)?).enumerate().map(rows).collect())
 }
 
-fn untested(field: &str) -> Vec<Condition> {
-    vec![Condition { field: text::shorten(&text::visible(field), 200), ..Condition::default() }]
+fn unchosen(field: &str) -> Condition {
+    Condition { field: text::shorten(&text::visible(field), 200), test: UNCHOSEN.to_owned(), value: String::new() }
 }
 
-/// A short list is pinned item by item. None stands for the item past its end, which must not exist.
-fn add_leaves(path: String, node: &Node, leaves: &mut Vec<(String, Option<Node>)>) {
-    match node {
-        _ if leaves.len() >= 50 => {}
-        Node::Object(members) if path.len() <= 200 => {
-            for (key, node) in members {
-                let key = key.replace('\\', r"\\").replace('.', r"\.").replace('*', r"\*").replace('[', r"\[");
-                add_leaves(format!("{path}.{key}"), node, leaves);
+/// What an `allow` with these rows lets through that its owner may not mean, each as the end of a sentence.
+pub fn loopholes(rows: &[Condition]) -> Vec<String> {
+    let has = |field: &str, tests: [&str; 2]| rows.iter().any(|row| row.field == field && tests.contains(&&*row.test));
+    let loophole = |row: &Condition| match row.test.as_str() {
+        "" if row.field.is_empty() => None,
+        "" => Some(format!("any {}", text::shorten(&row.field, 100))),
+        "le" | "lt" if !has(&row.field, ["ge", "gt"]) => Some(format!("a negative {}", text::shorten(&row.field, 100))),
+        _ => None,
+    };
+    rows.iter()
+        .filter_map(loophole)
+        .chain(["whatever an agent puts in a field that it does not name".to_owned()])
+        .collect()
+}
+
+/// Each value with its path. A short list is pinned item by item, and None is the one past its end.
+fn leaves(inputs: &Node) -> Result<Vec<(String, Option<Node>)>, Refusal> {
+    fn add(path: String, node: &Node, leaves: &mut Vec<(String, Option<Node>)>) {
+        match node {
+            _ if leaves.len() > MOST_LEAVES => {}
+            Node::Object(members) if path.len() <= 200 && (!members.is_empty() || path == "inputs") => {
+                for (key, node) in members {
+                    let key = key.replace('\\', r"\\").replace('.', r"\.").replace('*', r"\*").replace('[', r"\[");
+                    add(format!("{path}.{key}"), node, leaves);
+                }
             }
+            Node::Array(items) if node.size() <= 9 && node.size() == items.len() + 1 => {
+                let items = items.iter().cloned().map(Some).chain([None]);
+                leaves.extend(items.enumerate().map(|(place, item)| (format!("{path}.{place}"), item)));
+            }
+            leaf => leaves.push((path, Some(leaf.clone()))),
         }
-        Node::Array(items) if node.size() <= 9 && node.size() == items.len() + 1 => {
-            let items = items.iter().cloned().map(Some).chain([None]);
-            leaves.extend(items.enumerate().map(|(place, item)| (format!("{path}.{place}"), item)));
-        }
-        leaf => leaves.push((path, Some(leaf.clone()))),
     }
+    let mut leaves = Vec::new();
+    add("inputs".to_owned(), inputs, &mut leaves);
+    let too_many =
+        || Refusal::invalid(format!("its inputs have over {MOST_LEAVES} fields: add a rule in the settings"));
+    (leaves.len() <= MOST_LEAVES).then_some(leaves).ok_or_else(too_many)
 }
 
 #[cfg(test)]

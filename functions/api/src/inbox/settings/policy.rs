@@ -45,8 +45,9 @@ struct PolicyPage<'a> {
 }
 
 impl PolicyPage<'_> {
+    /// Stale ones are shown afresh, or each that was not touched would undo what has been changed.
     fn has_options_back(&self) -> bool {
-        self.reply.form.get("gates").is_some()
+        self.reply.form.get("gates").is_some() && !trial::is_stale(self.reply)
     }
 
     fn is_on(&self, key: &str, default: &bool) -> bool {

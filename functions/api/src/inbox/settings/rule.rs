@@ -11,7 +11,7 @@ use askama::Template;
 use axum::response::Response;
 
 use super::{
-    condition::{self, Condition, TESTS},
+    condition::{self, Condition, TESTS, UNCHOSEN},
     section::{Done, Reply, Section, all, unknown_action},
     trial::{self, Terms, said},
 };
@@ -33,6 +33,7 @@ struct RulePage<'a> {
     rule: Node,
     conditions: Vec<Condition>,
     groups: Vec<Group>,
+    seen: String,
 }
 
 impl RulePage<'_> {
@@ -71,6 +72,7 @@ fn rule_of(form: &Fields) -> std::result::Result<Node, Refusal> {
 
 impl Section for Editor {
     async fn page(visit: &Visit, reply: &Reply) -> Result<Response> {
+        let terms = Terms::current(visit).await?;
         let string = |text: &str| Some(Node::String(text.to_owned()));
         let (rule, mut conditions) = if reply.is_returned() {
             (Node::Null, condition::of_form(&reply.form))
@@ -79,9 +81,8 @@ impl Section for Editor {
             let name = format!("{} by {}", approval.gate_kind.as_deref().unwrap_or("requests"), approval.requester());
             let rule =
                 object([("name", string(&text::shorten(&text::visible(&name), 100))), ("then", string("allow"))]);
-            (rule, condition::of_request(&approval, &approval.inputs_as_written()?))
+            (rule, condition::of_request(&approval, &approval.inputs_as_written()?)?)
         } else if let Some(name) = reply.query.get("name") {
-            let terms = Terms::current(visit).await?;
             let rule = &terms.rules()[terms.place_of(name)?];
             (rule.clone(), condition::of_rule(rule))
         } else {
@@ -89,7 +90,10 @@ impl Section for Editor {
         };
         let blank = || Condition { test: "eq".to_owned(), ..Condition::default() };
         conditions.extend(std::iter::repeat_with(blank).take(if conditions.is_empty() { 2 } else { 1 }));
-        render_with(reply.refusal.as_ref(), &RulePage { visit, reply, rule, conditions, groups: all(visit).await? })
+        render_with(
+            reply.refusal.as_ref(),
+            &RulePage { visit, reply, rule, conditions, groups: all(visit).await?, seen: terms.seen(reply) },
+        )
     }
 
     async fn act(visit: &Visit, _: &App, form: &Fields) -> approvals::Result<Done> {

@@ -11,7 +11,10 @@ use approvals::{
 };
 use askama::Template;
 
-use super::section::{Done, Reply};
+use super::{
+    condition,
+    section::{Done, Reply},
+};
 use crate::{
     body::{check_storable, check_typed},
     inbox::{
@@ -28,6 +31,7 @@ const ORDER: &str = r#"{"$schema": 0, "requiresApproval": 0, "gates": 0, "quorum
     "timeoutMinutes": 0, "validMinutes": 0, "maxPending": 0, "rules": [{"name": 0,
     "if": {"gate_kind": 0, "agent": 0, "action_target": 0}, "then": 0, "budget": {"sum": 0, "max": 0}}]}"#;
 
+const CHANGED: &str = "policy_changed";
 /// The fields that a trial's form sets itself. It carries all others on as they came.
 const CARRIED_ANEW: [&str; 5] = ["form_key", "do", "draft", "draft_limit", "digest"];
 
@@ -52,6 +56,22 @@ impl Terms {
         Ok(Self::of(&approval_policy, spending_limit_credits)?)
     }
 
+    /// What a form carries to show which policy it was drawn from. One that comes back keeps its own, until its
+    /// owner has been told of the change.
+    pub fn seen(&self, reply: &Reply) -> String {
+        reply.form.filled("seen").filter(|_| !is_stale(reply)).unwrap_or_else(|| self.digest())
+    }
+
+    fn digest(&self) -> String {
+        Secret::from(self.described()).digest()
+    }
+
+    /// Refuses a form that was drawn from another policy than this.
+    fn check_seen(&self, seen: Option<&str>) -> Result<(), Refusal> {
+        let advice = "someone changed the policy meanwhile, so nothing was saved: look again, and try your change anew";
+        seen.is_none_or(|seen| seen == self.digest()).then_some(()).ok_or_else(|| Refusal::new(409, CHANGED, advice))
+    }
+
     pub fn rules(&self) -> &[Node] {
         if let Some(Node::Array(rules)) = self.policy.get("rules") { rules } else { &[] }
     }
@@ -72,9 +92,22 @@ impl Terms {
         Node::Object(self.policy.clone()).pretty()
     }
 
+    fn draft(&self) -> Result<Draft, Refusal> {
+        Ok(Draft {
+            approval_policy: typed_json("the policy", &Node::Object(self.policy.clone()).to_string())?,
+            spending_limit_credits: self.limit.clone(),
+            workflow_assignment_id: None,
+            schedule_id: None,
+        })
+    }
+
     fn described(&self) -> String {
         format!("{}\nSpending limit: {}", self.pretty(), self.limit.as_ref().map_or("none", Json::text))
     }
+}
+
+pub fn is_stale(reply: &Reply) -> bool {
+    reply.refusal.as_ref().is_some_and(|refusal| refusal.code == CHANGED)
 }
 
 /// A key's value as a form's field holds it.
@@ -105,13 +138,10 @@ struct TrialPage<'a> {
     /// Of the policy from which the draft was made.
     digest: String,
     difference: Lines,
+    loopholes: Vec<String>,
     replayed: Replayed,
     /// What would become of the request from which the rule was started.
     example: Option<Explanation>,
-}
-
-fn digest(policy: &Policy) -> String {
-    Secret::from(Json::of(policy).text()).digest()
 }
 
 /// Shows what `change` would do.
@@ -120,18 +150,13 @@ pub async fn show(
     form: &Fields,
     change: impl FnOnce(Terms) -> Result<Terms, Refusal>,
 ) -> approvals::Result<Done> {
-    let (workspace, stored) = (visit.workspace(), visit.workspace().policy().await?);
-    let old = Terms::of(&stored.approval_policy, stored.spending_limit_credits.clone())?;
+    let (workspace, old) = (visit.workspace(), Terms::current(visit).await?);
+    old.check_seen(form.get("seen"))?;
     let new = change(old.clone())?;
-    let approval_policy = typed_json("the policy", &Node::Object(new.policy).to_string())?;
-    let new = Terms::of(&approval_policy, new.limit)?;
-    let draft = Draft {
-        approval_policy,
-        spending_limit_credits: new.limit.clone(),
-        workflow_assignment_id: None,
-        schedule_id: None,
-    };
-    let replayed = workspace.replay_policy(&PolicyReplay { draft: draft.clone(), since: None, cursor: None }).await?;
+    let (draft, baseline) = (new.draft()?, Some(old.draft()?));
+    let new = Terms::of(&draft.approval_policy, new.limit)?;
+    let replay = PolicyReplay { draft: draft.clone(), baseline, since: None, cursor: None };
+    let replayed = workspace.replay_policy(&replay).await?;
 
     let mut example = None;
     if let Some(id) = form.optional("from")? {
@@ -139,13 +164,16 @@ pub async fn show(
         let mut results = workspace.test_policy(&PolicyTest { draft: draft.clone(), cases }).await?.items;
         example = results.pop().and_then(|result| result.explanation);
     }
+    let loopholes =
+        if form.has("then", Ruling::Allow) { condition::loopholes(&condition::of_form(form)) } else { Vec::new() };
     let difference = Lines::between(&old.described(), &new.described(), Unchanged::LeftOut);
     let page = TrialPage {
         visit,
         reply: Reply::default(),
         form,
         draft,
-        digest: digest(&stored),
+        digest: old.digest(),
+        loopholes,
         difference,
         replayed,
         example,
@@ -159,10 +187,8 @@ pub async fn save(visit: &Visit, form: &Fields) -> approvals::Result<Done> {
     let new =
         NewPolicy { approval_policy: typed_json("the policy", form.typed("draft"))?, spending_limit_credits: limit };
     let stored = visit.workspace().policy().await?;
-    if digest(&stored) != form.typed("digest") {
-        let advice = "someone changed the policy meanwhile, so nothing was saved: try your change again";
-        return Err(Refusal::new(409, "policy_changed", advice).into());
-    }
+    Terms::of(&stored.approval_policy, stored.spending_limit_credits.clone())?
+        .check_seen(Some(form.typed("digest")))?;
     visit.workspace().replace_policy(&stored, &new).await?;
     let from = form.optional::<approvals::Id<Approval>>("from")?;
     Ok(from.map_or(Done::saved("policy"), |id| Done::Saved(format!("approvals/{id}"))))

@@ -2,7 +2,7 @@
 
 use approvals::{
     Refusal,
-    approval::{Approval, ApprovalStatus, Facts},
+    approval::{Approval, ApprovalStatus, Facts, RunStatus},
     audit::Event,
     delivery::{Delivery, DeliveryQuery},
     json::Node,
@@ -62,6 +62,16 @@ impl ApprovalPage<'_> {
 
     fn bars_me(&self) -> bool {
         self.approval.bars(self.visit.me.lenser_id)
+    }
+
+    fn run(&self) -> &'static str {
+        match (self.approval.status, self.approval.started_at) {
+            (RunStatus::Queued, _) => "No agent has claimed it yet.",
+            (RunStatus::Running, _) => "It is running.",
+            (RunStatus::Completed, _) => "It ran.",
+            (_, Some(_)) => "It ran, and failed.",
+            (_, None) => "It never ran.",
+        }
     }
 
     fn voters(&self) -> String {

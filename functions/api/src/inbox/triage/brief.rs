@@ -57,9 +57,10 @@ fn telling(rule: &Finding) -> Vec<&Seen> {
     rule.values.iter().filter(|seen| !is_known(seen)).collect()
 }
 
-/// The line ends of Windows are named where they stand, but are no cause for a warning.
+/// The line ends of Windows, and the spaces of French and Japanese, are named where they stand but need no warning.
 fn has_disguise(node: &Node) -> bool {
-    let in_text = |text: &str| !disguise::is_plain(&text.replace("\r\n", "\n"));
+    let in_text =
+        |text: &str| !disguise::is_plain(&text.replace("\r\n", "\n").replace(['\u{a0}', '\u{202f}', '\u{3000}'], " "));
     match node {
         Node::Object(members) => members.iter().any(|(key, node)| in_text(key) || has_disguise(node)),
         Node::Array(items) => items.iter().any(has_disguise),

@@ -3,6 +3,7 @@
 use approvals::{
     Error, Refusal,
     approval::Approval,
+    ask::Withdrawal,
     decision::{Decision, Verdict},
     json::Json,
 };
@@ -47,5 +48,14 @@ pub async fn decide(visit: Visit, Named(id): Named<Approval>, query: Fields, For
             page(&visit, approval, &query, form.typed("reason"), Some(&refusal)).await
         }
         Err(error) => Err(error.into()),
+    }
+}
+
+/// The way back from a mistaken yes, until an agent claims it.
+pub async fn withdraw(visit: Visit, Named(id): Named<Approval>, query: Fields, _: Form) -> Result<Response> {
+    let link = Place::of(&query)?.link(visit.request_link(&visit.approval(id).await?.id), "");
+    match visit.caller.withdraw(id, &Withdrawal::default()).await {
+        Err(Error::Refused(refusal)) => page(&visit, visit.approval(id).await?, &query, "", Some(&refusal)).await,
+        withdrawn => Ok(withdrawn.map(|_| Redirect::to(&link).into_response())?),
     }
 }

@@ -45,7 +45,7 @@ impl Field {
         let path = path.iter().map(|key| key.to_string()).collect();
         let (is_text, original) = match node {
             Node::String(text) if disguise::is_plain(text) => (true, text.clone()),
-            node if node.size() <= 2000 => (false, node.pretty()),
+            node if node.size() <= 2000 => (false, node.by_item()),
             node => (false, node.to_string()),
         };
         Self { path, is_text, typed: original.clone(), original, is_removed: false }

@@ -10,7 +10,10 @@ mod patch;
 mod queue;
 mod votes;
 
-use axum::{Router, routing::get};
+use axum::{
+    Router,
+    routing::{get, post},
+};
 
 use crate::App;
 
@@ -21,4 +24,5 @@ pub fn router() -> Router<App> {
         .route("/lenser/{handle}/ag/approvals/review", get(bulk::review).post(bulk::decide))
         .route("/lenser/{handle}/ag/approvals/{id}", get(approval::show).post(decision::decide))
         .route("/lenser/{handle}/ag/approvals/{id}/edit", get(edit::show).post(edit::preview))
+        .route("/lenser/{handle}/ag/approvals/{id}/withdraw", post(decision::withdraw))
 }

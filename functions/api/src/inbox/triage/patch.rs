@@ -55,7 +55,7 @@ impl HtmlSafe for Diff {}
 #[template(path = "triage/change.html")]
 struct Change {
     field: String,
-    /// For a text that stays one. The other two are then None.
+    /// For a long text or list that stays one. The other two are then None.
     lines: Option<Value>,
     before: Option<Value>,
     after: Option<Value>,

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use approvals::{
     Id, Time,
-    approval::Approval,
+    approval::{Approval, ApprovalStatus},
     listing::{ApprovalQuery, Order, StatusFilter},
     page::{Page, Paging},
     text,

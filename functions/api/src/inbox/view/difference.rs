@@ -58,8 +58,7 @@ pub fn between<'a>(old: &'a str, new: &'a str) -> Vec<Line<'a>> {
     lines
 }
 
-/// The lines of a unified diff, each with its sign. Nothing unless all of the text is one, since red on the line of
-/// a script would say that it does not run.
+/// The lines of a unified diff, each with its sign. Nothing unless all of the text is one.
 pub fn unified(text: &str) -> Option<Vec<Line<'_>>> {
     const HEADINGS: [&str; 13] = [
         "diff ",

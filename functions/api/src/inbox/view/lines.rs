@@ -14,7 +14,7 @@ const PART: usize = 50;
 #[derive(Template)]
 #[template(path = "view/lines.html")]
 pub struct Lines {
-    /// `text`, `pair` or `unified`.
+    /// `text`, `code`, `pair` or `unified`.
     class: &'static str,
     caption: String,
     rows: Vec<Row>,
@@ -32,13 +32,19 @@ enum Row {
 }
 
 impl Lines {
-    pub fn of(text: &str) -> Self {
-        if let Some(lines) = difference::unified(text) {
-            return Self::diff("unified", &lines, Unchanged::Shown);
-        }
+    pub fn of(text: &str, is_code: bool) -> Self {
+        // Said once, and not on each line.
+        let is_from_windows = text.contains('\n') && text.matches('\n').count() == text.matches("\r\n").count();
+        let text = if is_from_windows { &text.replace("\r\n", "\n") } else { text };
         let lines = Vec::from_iter(text.split_inclusive('\n').map(|line| Line::new(Kind::Same, line)));
-        let caption = format!("text, {} line{}", lines.len(), if lines.len() == 1 { "" } else { "s" });
-        Self { class: "text", caption, rows: rows(&lines).collect() }
+        let (plural, ends) =
+            (if lines.len() == 1 { "" } else { "s" }, if is_from_windows { r", ended by \r\n" } else { "" });
+        let caption = format!("text, {} line{plural}{ends}", lines.len());
+        Self { class: if is_code { "code" } else { "text" }, caption, rows: rows(&lines).collect() }
+    }
+
+    pub fn unified(text: &str) -> Option<Self> {
+        Some(Self::diff("unified", &difference::unified(text)?, Unchanged::Shown))
     }
 
     /// That of its heaviest part.

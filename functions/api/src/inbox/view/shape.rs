@@ -7,6 +7,7 @@ use approvals::{
 
 const COMMAND_NAMES: [&str; 4] = ["command", "cmd", "argv", "cmdline"];
 const CODE_NAMES: [&str; 6] = ["code", "script", "sql", "query", "statement", "source"];
+const WHOLE_TEXT_NAMES: [&str; 4] = ["content", "text", "body", "stdin"];
 /// Two fields are an old and a new text if their names differ only in these.
 const OLD_AND_NEW: [(&str, &str); 7] = [
     ("old", "new"),
@@ -28,10 +29,31 @@ pub fn is_scalar(node: &Node) -> bool {
     }
 }
 
-/// Whether a text is set in a block: it has lines, or white space that counts, or it is code.
+fn is_named_as_code(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    CODE_NAMES.iter().chain(&COMMAND_NAMES).any(|known| name.strip_suffix('s').unwrap_or(&name).ends_with(known))
+}
+
+/// A `query` may also be a question in Arabic, which has no operators to put in the wrong order.
+pub fn is_code(name: &str, text: &str) -> bool {
+    is_named_as_code(name) && text.contains(|it: char| it.is_ascii_punctuation() && !".,?!:".contains(it))
+}
+
+/// Whether a text that reads as a unified diff may be shown as one. Red on a line would say that it does not run, or
+/// is not written.
+pub fn may_be_patch(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    !CODE_NAMES.iter().chain(&COMMAND_NAMES).chain(&WHOLE_TEXT_NAMES).any(|known| name.contains(known))
+}
+
+/// Whether a text is set in a block: it has lines, or white space that counts, or it is more code than a postcode.
 pub fn is_block(name: &str, text: &str) -> bool {
-    let is_code = CODE_NAMES.iter().chain(&COMMAND_NAMES).any(|known| name.eq_ignore_ascii_case(known));
-    text.contains(['\n', '\t']) || (is_code && text.contains(' '))
+    text.contains(['\n', '\t']) || (is_named_as_code(name) && text.contains(' ') && text.len() > 8)
+}
+
+/// Whether a name would be mistaken for another unless it is quoted.
+pub fn needs_quotes(name: &str) -> bool {
+    name.is_empty() || name.trim() != name || name.contains(['"', '\n', '\t'])
 }
 
 /// The words of a list that is a program and its arguments.
@@ -63,7 +85,7 @@ pub fn columns(items: &[Node]) -> Option<Vec<&str>> {
         (columns.len() <= MOST_COLUMNS).then_some(())?;
     }
     // A narrow screen repeats each heading from an attribute, where nothing can be flagged.
-    let is_label = |key: &&str| (1..=40).contains(&key.len()) && disguise::is_plain(key);
+    let is_label = |key: &&str| key.len() <= 40 && !needs_quotes(key) && disguise::is_plain(key);
     (items.len() > 1 && 2 * cells > items.len() * columns.len() && columns.iter().all(is_label)).then_some(columns)
 }
 

@@ -2,7 +2,7 @@
 
 use approvals::{
     Time,
-    json::{Members, Node, escape_hidden},
+    json::{Members, Node, escape_hidden, quote},
 };
 use askama::{Template, filters::HtmlSafe};
 
@@ -49,12 +49,17 @@ impl Value {
         readable.filter(Self::fits).unwrap_or_else(|| Self::Json(node.to_string()))
     }
 
-    /// Two versions of a text, of which the old one is known to be true.
+    /// Two versions of a long text or list, of which the old one is known to be true.
     pub fn change(old: &Node, new: &Node) -> Option<Self> {
-        let (Node::String(old_text), Node::String(new_text)) = (old, new) else { return None };
-        let suits = !(shape::is_scalar(old) && shape::is_scalar(new)) && parts(old) + parts(new) <= MOST_PARTS;
-        let lines = suits.then(|| Self::Lines(Lines::between(old_text, new_text, Unchanged::LeftOut)));
-        lines.filter(Self::fits)
+        let (old_text, new_text) = match (old, new) {
+            _ if parts(old) + parts(new) > MOST_PARTS => return None,
+            (Node::String(one), Node::String(other)) if !(shape::is_scalar(old) && shape::is_scalar(new)) => {
+                (one.clone(), other.clone())
+            }
+            (Node::Array(_), Node::Array(_)) if old.size().max(new.size()) > 9 => (old.by_item(), new.by_item()),
+            _ => return None,
+        };
+        Some(Self::Lines(Lines::between(&old_text, &new_text, Unchanged::LeftOut))).filter(Self::fits)
     }
 
     /// JSON in which no character is invisible, indented if that fits.
@@ -68,14 +73,20 @@ impl Value {
         match node {
             Node::Object(members) if !members.is_empty() => Self::Fields(fields(members)),
             Node::Array(items) if !items.is_empty() => Self::list(name, items),
-            Node::String(text) if shape::is_block(name, text) => Self::Lines(Lines::of(text)),
+            Node::String(text) if shape::is_block(name, text) => {
+                let patch = shape::may_be_patch(name).then(|| Lines::unified(text)).flatten();
+                Self::Lines(patch.unwrap_or_else(|| Lines::of(text, shape::is_code(name, text))))
+            }
             Node::String(text) => Self::String(Shown::text(text), text.parse().ok()),
             literal => Self::Literal(literal.to_string()),
         }
     }
 
     fn list(name: &str, items: &[Node]) -> Self {
-        let each = || items.iter().map(|item| Self::named("", item)).collect();
+        let each = || {
+            let named = |item| if shape::is_scalar(item) { Self::named("", item) } else { Self::named(name, item) };
+            items.iter().map(named).collect()
+        };
         if let Some(words) = shape::command(name, items) {
             // Only a NUL cannot be quoted, and none is stored.
             Self::Command(words.iter().map(|word| Shown::text(shlex::try_quote(word).unwrap_or_default())).collect())
@@ -128,15 +139,19 @@ fn fields(members: &Members) -> Vec<Field> {
     let field = |(at, (name, node)): (usize, (&String, &Node))| {
         let texts = pair_of[at].and_then(|(old, new)| members.get_index(old).zip(members.get_index(new)));
         let Some(((old_name, Node::String(old)), (new_name, Node::String(new)))) = texts else {
-            return Some(Field { name: Shown::text(name), new_name: None, value: Value::named(name, node) });
+            return Some(Field { name: label(name), new_name: None, value: Value::named(name, node) });
         };
         pair_of[at].is_some_and(|(old, new)| at == old.min(new)).then(|| Field {
-            name: Shown::text(old_name),
-            new_name: Some(Shown::text(new_name)),
+            name: label(old_name),
+            new_name: Some(label(new_name)),
             value: Value::Lines(Lines::between(old, new, Unchanged::Shown)),
         })
     };
     members.iter().enumerate().filter_map(field).collect()
+}
+
+fn label(name: &str) -> Shown {
+    if shape::needs_quotes(name) { Shown::text(quote(name)) } else { Shown::text(name) }
 }
 
 fn parts(node: &Node) -> usize {
