@@ -4,6 +4,8 @@ import shlex
 import shutil
 import signal
 import subprocess
+from contextlib import closing
+from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
@@ -91,6 +93,15 @@ def test_it_says_so_when_its_saved_token_has_been_revoked(dev, tmp_path):
     dev.stop()
     with Dev(tmp_path, "--database-url", dev.ready["database_url"]) as again:
         assert "a new workspace is made" in again.log.read_text()
+
+
+@pytest.mark.parametrize(("path", "status"), [("/v1/approvals", 401), ("/nowhere", 404), ("/sign-in", 403)])
+def test_a_refusal_waits_for_the_body_and_keeps_the_connection(dev, path, status):
+    with closing(HTTPConnection(urlsplit(dev.url).netloc, timeout=10)) as connection:
+        for _ in range(2):
+            connection.request("POST", path, iter([b" " * 100_000] * 20), {"origin": "null"})
+            answer = connection.getresponse()
+            assert answer.status == status and answer.read() and not answer.will_close
 
 
 def test_it_runs_as_an_ordinary_user(lf, folder):

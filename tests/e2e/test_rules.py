@@ -118,6 +118,8 @@ def test_a_replay_and_a_dry_run_say_what_would_happen(dev, finance, saved):
     assert dev.lf.json("policy", "show")["approval_policy"] == {}
 
     dev.lf.run("policy", "set", f"@{draft}")
+    undone = dev.lf.run("policy", "test", saved("none", "{}"), "--since=30d", f"--baseline={draft}")
+    assert "3 from allow to ask" in undone
     explained = dev.lf.run("policy", "explain", "--kind=refund", '--inputs={"cents": 250000}')
     assert "large refunds" in explained and "250000" in explained and "first, second" in explained
     dev.lf.run("policy", "set", '{"rules": [{"name": "n", "if": {"agent": "a&b"}, "then": "deny"}]}')

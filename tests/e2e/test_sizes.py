@@ -132,7 +132,13 @@ def test_votes_have_a_limit_and_no_edit_can_be_backed_unseen(callers, browser):
     ]
     assert [answer.status_code for answer in sent] == [200] * 6 + [413] and "3 MiB" in sent[6].text
     page = browser(f"/{asked}").text
-    assert 0 < page.count("Back this edit") == page.count("<b>Now</b>") == 6 - page.count("too long to show here") < 6
+    assert (
+        0
+        < page.count("Back this edit")
+        == page.count('class="lines pair"')
+        == 6 - page.count("too long to show here")
+        < 6
+    )
     assert len(owner.read(asked)["votes"]) == 6
 
 

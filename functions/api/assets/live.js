@@ -62,23 +62,25 @@ function catchUp(isAsked = false) {
   if (!isBehind) latest = null;
 }
 
+// Where the next page begins. A row that crosses there, either way, is neither new nor settled.
+function lastRank(page) {
+  return Number(page.querySelector("#foot [rel=next]")?.dataset.after ?? Infinity);
+}
+
 // While the list is held, a new row goes at its end and a settled one is struck out. Returns whether more is to do.
 function mergeRows(freshRows, held) {
+  const [end, freshEnd] = [document, latest].map(lastRank);
   const wanted = [...freshRows.children].map((fresh) => {
     const row = byId(fresh.id);
     row?.querySelector(".facts").replaceWith(fresh.querySelector(".facts").cloneNode(true));
     row?.classList.remove("gone");
-    return row ?? rows.appendChild(Object.assign(fresh.cloneNode(true), { className: "new" }));
+    const className = fresh.dataset.rank > end ? "" : "new";
+    return row ?? rows.appendChild(Object.assign(fresh.cloneNode(true), { className }));
   });
-  // Each row that came may have pushed one from the end on to the next page, and that one is not settled.
-  const old = [...rows.children].filter((row) => !row.matches(".new") || !wanted.includes(row));
-  const pushed = latest.querySelector("[rel=next]") ? rows.children.length - old.length : 0;
-  const firstPushed = Math.max(old.length - pushed, old.findLastIndex((row) => wanted.includes(row)));
-  old.forEach((row, place) => {
-    if (wanted.includes(row)) return;
-    if (!held) return row.remove();
-    if (place < firstPushed) row.classList.add("gone");
-  });
+  for (const row of [...rows.children].filter((row) => !wanted.includes(row))) {
+    if (!held) row.remove();
+    else if (row.dataset.rank < freshEnd) row.classList.add("gone");
+  }
   if (!held) wanted.forEach((row, place) => rows.children[place] === row || rows.insertBefore(row, rows.children[place]));
 
   const misplaced = wanted.some((row, place) => rows.children[place] !== row);

@@ -8,7 +8,7 @@ use approvals::{
     text,
 };
 use axum::{
-    body::Bytes,
+    body::{Bytes, to_bytes},
     extract::{FromRequest, Request},
 };
 use serde::{Deserialize, de::DeserializeOwned};
@@ -59,10 +59,20 @@ impl FromRequest<App> for NoBody {
     }
 }
 
-/// Reads as much as API Gateway would before it refuses, or a client that is still sending would see only a reset.
+/// Takes in the whole request before any answer, as API Gateway does. Otherwise a refusal would close the connection
+/// on a client that is still sending.
+pub async fn receive(request: Request) -> Result<Request> {
+    let (head, body) = request.into_parts();
+    let bytes = to_bytes(body, 10 << 20).await.map_err(|_| too_large(LARGEST_BODY))?;
+    Ok(Request::from_parts(head, bytes.into()))
+}
+
 pub async fn read(request: Request, limit: usize) -> Result<Bytes> {
-    let bytes = axum::body::to_bytes(request.into_body(), 10 << 20).await.ok().filter(|bytes| bytes.len() <= limit);
-    Ok(bytes.ok_or_else(|| Refusal::too_large(format!("the body is over the limit of {} KiB", limit / 1024)))?)
+    Ok(to_bytes(request.into_body(), limit).await.map_err(|_| too_large(limit))?)
+}
+
+fn too_large(limit: usize) -> Refusal {
+    Refusal::too_large(format!("the body is over the limit of {} KiB", limit / 1024))
 }
 
 fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {

@@ -20,7 +20,7 @@ use axum::{
     Router,
     extract::{MatchedPath, Request},
     http::{HeaderValue, header},
-    middleware::{Next, from_fn, from_fn_with_state},
+    middleware::{Next, from_fn, from_fn_with_state, map_request},
     response::Response,
     serve::ListenerExt,
 };
@@ -66,7 +66,7 @@ impl App {
     /// Serves plain HTTP, for `lf dev`.
     pub fn listen(self, listener: TcpListener) -> BoxFuture<'static, std::io::Result<()>> {
         let listener = listener.tap_io(|stream| _ = stream.set_nodelay(true));
-        Box::pin(axum::serve(listener, self.router()).into_future())
+        Box::pin(axum::serve(listener, self.router().layer(map_request(body::receive))).into_future())
     }
 }
 

@@ -33,9 +33,9 @@ def test_edit_and_approve_changes_only_what_was_touched(dev, visit, javascript):
 def test_an_edit_of_one_row_in_a_long_list_shows_only_that(dev, visit):
     page = visit(f"{dev.agent.ask(inputs={'rows': [{'payee': n, 'cents': 1000 + n} for n in range(40)]})}/edit")
     rows = page.get_by_role("textbox", name="rows")
-    rows.fill(rows.input_value().replace("1031", "99"))
+    rows.fill(rows.input_value().replace("1021", "99"))
     press(page, "Review changes")
-    expect(page.locator(".diff em")).to_have_text(["1031", "99"])
+    expect(page.locator(".diff em")).to_have_text(["1021", "99"])
     expect(page.locator(".part > div")).to_have_count(6)
 
 

@@ -134,7 +134,7 @@ def test_times_are_in_the_readers_zone(show):
 
 
 def test_hostile_text_stays_text_in_every_view(show):
-    name = '"><img src=x onerror=alert(1)>'
+    name = "'><img src=x onerror=alert(1)>"
     inputs = show(
         {
             "block": f"{HOSTILE}\n</figure>",
@@ -174,7 +174,7 @@ def test_whatever_the_shape_every_key_and_value_is_on_the_page(dev, visit):
                 return [value(depth - 1) for _ in range(3)]
         return {key: value(depth - 1) for key in [*chance.sample(keys, 7), word()]}
 
-    page = visit(dev.agent.ask(inputs={word(): value(3) for _ in range(40)}))
+    page = visit(dev.agent.ask(inputs={word(): value(3) for _ in range(60)}))
     shown = page.locator("#inputs").text_content()
     assert all(page.locator(view).count() for view in (".pair", ".unified", ".command", ".grid", ".items"))
     assert len(words) > 500 and [word for word in words if word not in shown] == []

@@ -49,6 +49,8 @@ def test_on_a_full_page_a_settled_row_is_struck_out_and_one_that_is_only_pushed_
     page.get_by_label("Select").first.check()
     dev.owner.decide(ids[3])
     expect(page.locator("#rows .gone a")).to_have_text(["n3"])
+    expect(page.locator("#rows a").last).to_have_text("n2")
+    expect(page.locator("#new")).to_be_hidden()
 
 
 def test_a_selection_is_kept_and_the_new_are_put_in_place_on_request(dev, visit):

@@ -1,9 +1,7 @@
 //! The list beside a request: which part of the queue or the history it shows, and what comes next in it.
 
-use std::cmp::Reverse;
-
 use approvals::{
-    Id, Time,
+    Id,
     approval::{Approval, ApprovalStatus},
     listing::{ApprovalQuery, Order, StatusFilter},
     page::{Page, Paging},
@@ -98,8 +96,12 @@ impl Place {
         Ok(first_page.link(visit.link("approvals"), &done))
     }
 
-    fn rank(&self, approval: &Approval) -> (Option<Time>, Reverse<Time>) {
-        (self.0.order.and(Some(approval.expires_at)), Reverse(approval.created_at))
+    /// Grows down the list.
+    fn rank(&self, approval: &Approval) -> i64 {
+        match self.0.order {
+            Some(_) => approval.expires_at.timestamp_micros(),
+            None => -approval.created_at.timestamp_micros(),
+        }
     }
 }
 

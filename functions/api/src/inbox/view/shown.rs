@@ -25,7 +25,8 @@ enum Look {
     /// White space at the end of a line.
     Trailing,
     Hidden,
-    LookAlike(&'static str),
+    /// Letters of this script, which pass for those of another.
+    Foreign(&'static str),
 }
 
 impl Shown {
@@ -47,7 +48,7 @@ impl Shown {
         let mut runs: Vec<(Look, String)> = Vec::new();
         for (at, character, disguise) in disguise::characters(text) {
             let look = match disguise {
-                Some(Disguise::LookAlike(script)) => Look::LookAlike(script),
+                Some(Disguise::LookAlike(script)) => Look::Foreign(script),
                 Some(Disguise::Hidden) if !matches!(character, '\n' | '\t') => Look::Hidden,
                 _ => look_at(at),
             };
