@@ -144,7 +144,7 @@ def test_hostile_text_stays_text_in_every_view(show):
             "command": [HOSTILE, "</code>"],
             "run": [HOSTILE, 1],
             "table": [{name: HOSTILE}, {name: "</table>"}],
-            "items": [{HOSTILE: 1}, {HOSTILE: 2}],
+            "items": [{HOSTILE: HOSTILE}, {HOSTILE: 2}],
         }
     )
     for view in ".text", ".pair", ".unified", ".command", ".run", ".grid", ".items":
