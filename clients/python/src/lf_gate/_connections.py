@@ -12,7 +12,8 @@ from collections.abc import AsyncGenerator, AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
 from ._call import T
-from ._http import Async, Direct, Proxied, blocking
+from ._direct import Direct
+from ._http import Async, Proxied, is_proxied
 
 _MOST_IDLE = 16
 _MOST_RESTING_LOOPS = 4
@@ -26,7 +27,7 @@ _parents_loops: list["_Loop"] = []
 def connection(url: str) -> Iterator[Direct | Proxied]:
     """After an exception the next call gets a new one: this may be in mid-answer, and the others as dead as it."""
     idle = _idle[url]
-    http = next(_take(idle), None) or blocking(url)
+    http = next(_take(idle), None) or (Proxied if is_proxied(url) else Direct)(url)
     try:
         yield http
     except BaseException:

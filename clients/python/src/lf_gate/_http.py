@@ -1,27 +1,25 @@
 """One request and its response, over a connection that has one user at a time."""
 
 import functools
-import http.client
 import json
 import ssl
-import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from email.message import Message
 from typing import Any, NamedTuple
 
 import httpx
 
-_LONGEST_IDLE_SECONDS = 50
+LONGEST_IDLE_SECONDS = 50
 """Below the minute after which load balancers hang up."""
-_LONGEST_CONNECT_SECONDS = 10
+LONGEST_CONNECT_SECONDS = 10
 
 
 class Request(NamedTuple):
     method: str
     path: str
     headers: dict[str, bytes]
+    """Each is one line: `Protocol` refuses any other token or key."""
     body: bytes | None
     seconds: float = 0
     """How long the server may be silent."""
@@ -29,7 +27,7 @@ class Request(NamedTuple):
 
 class Response(NamedTuple):
     status: int
-    headers: httpx.Headers | Message
+    headers: Mapping[str, str]
     body: bytes
 
     def json(self) -> Any:
@@ -41,40 +39,6 @@ class NoResponse(Exception):
         super().__init__(f"{type(cause).__name__}: {cause}")
         self.was_sent = was_sent
         self.is_hang_up = was_sent and not isinstance(cause, TimeoutError | httpx.TimeoutException)
-
-
-class Direct:
-    """The standard library's client, which takes a quarter of httpx's time."""
-
-    def __init__(self, url: str) -> None:
-        address = httpx.URL(url)
-        host, self._base, self._used_at = address.raw_host.decode(), address.raw_path.decode().rstrip("/"), 0.0
-        self._http = (
-            http.client.HTTPSConnection(host, address.port or 443, context=_tls())
-            if address.scheme == "https"
-            else http.client.HTTPConnection(host, address.port or 80)
-        )
-
-    def send(self, request: Request) -> Response:
-        was_sent = False
-        try:
-            if self._http.sock is None or time.time() - self._used_at > _LONGEST_IDLE_SECONDS:
-                self._http.close()
-                self._http.timeout = min(request.seconds, _LONGEST_CONNECT_SECONDS)
-                self._http.connect()
-            self._http.sock.settimeout(request.seconds)
-            was_sent = True
-            # A server may refuse a large body, and hang up, before it has all of it.
-            with suppress(ConnectionError, ssl.SSLEOFError):
-                self._http.request(request.method, self._base + request.path, request.body, request.headers)
-            with self._http.getresponse() as response:
-                body, self._used_at = response.read(), time.time()
-        except (OSError, UnicodeError, http.client.HTTPException) as error:
-            raise NoResponse(error, was_sent=was_sent) from error
-        return Response(response.status, response.headers, body)
-
-    def close(self) -> None:
-        self._http.close()
 
 
 class Proxied:
@@ -115,9 +79,8 @@ def is_base_url(url: str) -> bool:
     return False
 
 
-def blocking(url: str) -> Direct | Proxied:
-    is_proxied = _may_use_proxy(url) and urllib.request.getproxies().keys() & {"https", "all"}
-    return Proxied(url) if is_proxied else Direct(url)
+def is_proxied(url: str) -> bool:
+    return _may_use_proxy(url) and not urllib.request.getproxies().keys().isdisjoint(("https", "all"))
 
 
 def _may_use_proxy(url: str) -> bool:
@@ -126,17 +89,17 @@ def _may_use_proxy(url: str) -> bool:
 
 
 @functools.cache
-def _tls() -> ssl.SSLContext:
+def tls() -> ssl.SSLContext:
     return httpx.create_ssl_context()
 
 
 def _options(url: str) -> dict[str, Any]:
-    limits = httpx.Limits(keepalive_expiry=_LONGEST_IDLE_SECONDS)
-    return {"verify": _tls(), "trust_env": _may_use_proxy(url), "limits": limits}
+    limits = httpx.Limits(keepalive_expiry=LONGEST_IDLE_SECONDS)
+    return {"verify": tls(), "trust_env": _may_use_proxy(url), "limits": limits}
 
 
 def _for_httpx(url: str, request: Request) -> httpx.Request:
-    timeout = httpx.Timeout(request.seconds, connect=min(request.seconds, _LONGEST_CONNECT_SECONDS))
+    timeout = httpx.Timeout(request.seconds, connect=min(request.seconds, LONGEST_CONNECT_SECONDS))
     headers, extensions = {name.encode(): it for name, it in request.headers.items()}, {"timeout": timeout.as_dict()}
     return httpx.Request(
         request.method, url + request.path, headers=headers, content=request.body, extensions=extensions
