@@ -21,7 +21,7 @@ class Connection:
 
     def receive(self) -> bytes:
         head, _, body = self.socket.recv(1 << 16).partition(b"\r\n\r\n")
-        length = int(head.split(b"content-length: ")[1].split(b"\r")[0])
+        length = int(head.lower().split(b"content-length: ")[1].split(b"\r")[0])
         while len(body) < length:
             if not (more := self.socket.recv(1 << 16)):
                 raise ConnectionError

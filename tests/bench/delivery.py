@@ -52,13 +52,18 @@ class Sender:
             select ai_lenser_id, endpoint_id, team_run_id, event, body
             from agents.deliveries, generate_series(2, {ROUNDS * PER_ROUND})"""
         as_superuser(database, copies)
-        self.ids = database.sql("select id::text from agents.deliveries")
+        ids = database.sql("select id::text from agents.deliveries")
         worker = Function("worker", folder, program("webhook-delivery"), DATABASE_URL=database.worker_url, **settings)
         self.worker = stack.enter_context(worker)
+        self.emulator = Connection(f"http://127.0.0.1:{self.worker.port}")
+        # Made ahead, since the time that is measured is the worker's.
+        bodies = (json.dumps({"delivery_id": one}) for one in ids)
+        self.events = [json.dumps(sqs_event({str(n): next(bodies) for n in range(10)})) for _ in range(len(ids) // 10)]
 
     def deliver(self) -> None:
         for _ in range(PER_ROUND // 10):
-            self.worker.invoke(sqs_event({str(n): json.dumps({"delivery_id": self.ids.pop()}) for n in range(10)}))
+            self.emulator.send("POST /2015-03-31/functions/function/invocations", body=self.events.pop())
+            self.emulator.receive()
 
 
 def measure(postgres: Postgres, folder: Path) -> None:

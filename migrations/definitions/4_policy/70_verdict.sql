@@ -31,8 +31,10 @@ begin
             v_findings := v_budgets.findings;
             v_charges := v_budgets.charges;
         end if;
+        p_run.rules := agents.kept_findings(v_findings);
+    else
+        p_run.rules := null;
     end if;
-    p_run.rules := agents.kept_findings(v_findings);
 
     v_verdict := agents.first_reason(
         p_run, v_policy.spending_limit, v_policy.gates, v_policy.requires_approval, v_policy.requires_approval_layer);

@@ -153,15 +153,14 @@ begin
     update agents.team_runs set status = 'running', started_at = clock_timestamp(), claim_key = p_claim_key
     where id = p_run.id
     returning * into p_run;
-    perform agents.record_claim(p_run, p_agent);
+    perform agents.record_event(p_run, 'run_claimed', agents.claimer(p_agent));
     return p_run;
 end
 $$;
 
-create or replace function agents.record_claim(p_run agents.team_runs, p_agent agents.tokens)
-returns void language sql as $$
-    select agents.record_event(
-        p_run, 'run_claimed', jsonb_build_object('agent_token_id', p_agent.id, 'agent_token_name', p_agent.name))
+create or replace function agents.claimer(p_agent agents.tokens)
+returns jsonb language sql stable as $$
+    select jsonb_build_object('agent_token_id', p_agent.id, 'agent_token_name', p_agent.name)
 $$;
 
 -- What a repeated ask does with its Claim-Key. A person's yes is left to a claim of its own, so that the agent can look

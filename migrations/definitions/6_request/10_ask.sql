@@ -130,10 +130,12 @@ begin
     v_run.on_behalf_of := nullif(
         array_remove(array[p_agent.on_behalf_of, nullif(v_principal, p_agent.on_behalf_of)], null), '{}');
 
-    v_place := agents.place_request(v_run.ai_lenser_id, p_agent.workflow_assignment_id, p_body);
-    v_run.schedule_id := (v_place.schedule).id;
-    v_run.workflow_assignment_id := (v_place.assignment).id;
-    v_run.workflow_id := v_place.workflow_id;
+    if p_agent.workflow_assignment_id is not null or p_body ?| '{schedule_id,workflow_assignment_id,workflow_id}' then
+        v_place := agents.place_request(v_run.ai_lenser_id, p_agent.workflow_assignment_id, p_body);
+        v_run.schedule_id := (v_place.schedule).id;
+        v_run.workflow_assignment_id := (v_place.assignment).id;
+        v_run.workflow_id := v_place.workflow_id;
+    end if;
     v_run.detached := coalesce((p_body ->> 'detached')::boolean, v_run.schedule_id is not null);
     if v_run.schedule_id is not null then
         v_run.inputs := agents.merge_patch((v_place.schedule).inputs_template, v_run.inputs, p_keep_nulls => true);
@@ -178,6 +180,7 @@ declare
     v_grant agents.standing_approvals;
     v_event text := 'approval_' || p_run.approval_status;
     v_decision jsonb := '{}';
+    v_payload jsonb;
     v_is_limited boolean := p_run.approval_status = 'pending' and p_run.max_pending is not null;
 begin
     p_run := agents.open_ballot(p_run);
@@ -193,7 +196,7 @@ begin
     end if;
 
     -- Another request may take a grant's last use while this one waits for the row; then look again.
-    while v_grant.id is null loop
+    while p_run.workflow_id is not null and v_grant.id is null loop
         p_run.standing_approval_id := agents.covering_grant(p_run);
         exit when p_run.standing_approval_id is null;
         update agents.standing_approvals set uses = uses + 1
@@ -232,15 +235,21 @@ begin
 
     p_run.metadata := p_run.metadata || v_decision;
     insert into agents.team_runs select p_run.*;
-    perform agents.record_event(p_run, v_event, v_decision || jsonb_build_object(
+    v_payload := v_decision || jsonb_build_object(
             'gate_kind', p_run.gate_kind, 'gate_reason', p_run.gate_reason, 'quorum', p_run.quorum,
             'agent_token_id', p_run.agent_token_id)
         || case when p_run.rules is null then '{}' else jsonb_build_object('rules', p_run.rules) end
         || case when p_run.on_behalf_of is null then '{}'
-                else jsonb_build_object('on_behalf_of', p_run.on_behalf_of) end);
+                else jsonb_build_object('on_behalf_of', p_run.on_behalf_of) end;
     if p_run.status = 'running' then
-        perform agents.record_claim(p_run, p_agent);
-    elsif p_run.status = 'failed' and p_run.workflow_run_id is not null then
+        -- In one statement, so that the outbox's trigger runs once.
+        insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
+        values (p_run.ai_lenser_id, p_run.id, v_event, v_payload),
+               (p_run.ai_lenser_id, p_run.id, 'run_claimed', agents.claimer(p_agent));
+        return p_run;
+    end if;
+    perform agents.record_event(p_run, v_event, v_payload);
+    if p_run.status = 'failed' and p_run.workflow_run_id is not null then
         perform agents.end_workflow_run(p_run.ai_lenser_id, p_run.workflow_run_id, 'failed');
     end if;
     return p_run;

@@ -47,12 +47,15 @@ def read(adapter: Adapter, shown: Any) -> Any:
 
 def parse(text: bytes) -> Any:
     """JSON in which a number is a float, unless that would change it."""
+    return _DECODER.decode(text.decode())
 
-    def exact(digits: str) -> float | Decimal:
-        number = float(digits)
-        return number if Decimal(repr(number)) == Decimal(digits) else Decimal(digits)
 
-    return json.loads(text, parse_float=exact)
+def _exact(digits: str) -> float | Decimal:
+    number = float(digits)
+    return number if Decimal(repr(number)) == Decimal(digits) else Decimal(digits)
+
+
+_DECODER = json.JSONDecoder(parse_float=_exact)
 
 
 def _complete(adapter: Adapter) -> Adapter:

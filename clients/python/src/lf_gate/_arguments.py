@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from . import _annotations, _edit
 from ._annotations import Adapter
 from ._errors import InvalidEdit
-from ._shown import MOST_ITEMS, identity, show
+from ._shown import ATOMS, MOST_ITEMS, identity, show
 from ._snapshot import Snapshot
 
 
@@ -89,6 +89,8 @@ class _Argument:
 
     def approved(self, inputs: Any) -> Any:
         """The caller's own object, unless a person has edited it or the caller has changed it since."""
+        if type(self._value) in ATOMS and self._reads_as(inputs):
+            return self._value
         try:
             if not self._reads_as(show(self._snapshot.restore(), self._adapter)):
                 raise ValueError("it was changed during the wait, and cannot be put back")

@@ -20,6 +20,8 @@ from ._annotations import Adapter, of_class, parse, read
 
 MOST_ITEMS = 256 * 1024
 """No more can fit in a request."""
+ATOMS = {type(None), bool, int, float, str, bytes}
+"""The types that have no parts, and never change."""
 _BINARY = "base64:"
 
 
@@ -105,6 +107,8 @@ def _as_annotated(value: Any, adapter: Adapter | None) -> Any:
 
 def _is_alike(one: Any, other: Any) -> bool:
     """Does not trust a record's own `==`, which may look at its id alone."""
+    if type(one) in ATOMS and type(other) in ATOMS:
+        return bool(one == other)
     if (is_record(one) or is_record(other)) and type(one) is not type(other):
         return False
     if (these := members(one)) is not None and (those := members(other)) is not None:

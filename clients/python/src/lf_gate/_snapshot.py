@@ -6,9 +6,7 @@ from collections.abc import MutableMapping, MutableSequence, MutableSet
 from contextlib import suppress
 from typing import Any
 
-from ._shown import is_record
-
-_ATOMS = {type(None), bool, int, float, str, bytes}
+from ._shown import ATOMS, is_record
 
 
 class Snapshot:
@@ -41,7 +39,7 @@ class _Dumper(pickle.Pickler):
         return self._buffer.getvalue()
 
     def persistent_id(self, part: Any) -> int | None:
-        if type(part) in _ATOMS or (_holds_parts(part) and not hasattr(type(part), "__del__")):
+        if type(part) in ATOMS or (_holds_parts(part) and not hasattr(type(part), "__del__")):
             return None
         self._kept[id(part)] = part
         return id(part)
