@@ -155,3 +155,17 @@ async fn the_brakes_hold_for_requests_that_a_release_made() {
         assert!(open > 1);
     }
 }
+
+#[tokio::test]
+async fn a_worker_that_is_sending_during_the_migration_from_0_1_0_keeps_its_lease() {
+    let (dump, lease) = (include_str!("../releases/0.1.0/database.sql"), uuid());
+    let leasing = format!(
+        "update agents.deliveries set lease_id = '{lease}', leased_until = now() + '1 hour' where status = 'pending'"
+    );
+    let world = World::restored(&format!("{dump}{leasing}")).await;
+    let pending = "from agents.deliveries where status = 'pending'";
+    assert_eq!(world.sql(&format!("select distinct agents.is_in_flight(id) {pending}")).await, ["t"]);
+    let arrived = json!({"outcome": "delivered", "duration_ms": 1});
+    world.sql(&format!("select agents_worker.record_attempt(id, '{lease}', '{arrived}', null, true) {pending}")).await;
+    assert_eq!(world.sql(&format!("select count(*) {pending}")).await, ["0"]);
+}

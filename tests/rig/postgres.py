@@ -136,8 +136,11 @@ class Database:
     def make_deliveries_due(self) -> None:
         """Moves the clock past every lease, retry and wake-up."""
         self.sql(
-            """update agents.deliveries set next_attempt_at = now(), relay_at = now(), leased_until = now()
-            where id in (select id from agents.deliveries where status = 'pending' for update skip locked)"""
+            """with due as (
+                update agents.deliveries set next_attempt_at = now(), relay_at = now()
+                where id in (select id from agents.deliveries where status = 'pending' for update skip locked)
+                returning id)
+            update agents.leases set held_until = now() where delivery_id in (table due)"""
         )
 
 

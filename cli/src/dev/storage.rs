@@ -45,8 +45,8 @@ impl Storage {
         }
         migrate(connection.client_mut()).await?;
         // The last run's wake-ups and leases died with its process, so its deliveries go back to the sweep at once.
-        let release = "update agents.deliveries set relay_at = next_attempt_at, lease_id = null, leased_until = null
-                       where status = 'pending'";
+        let release = "delete from agents.leases;
+                       update agents.deliveries set relay_at = next_attempt_at where status = 'pending'";
         connection.client().batch_execute(release).await?;
         Ok(target)
     }

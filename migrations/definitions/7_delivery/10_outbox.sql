@@ -140,9 +140,9 @@ $$;
 create or replace function agents.fail_deliveries(p_ids uuid[], p_reason text)
 returns void language sql as $$
     update agents.deliveries
-    set status = 'failed', failure_reason = p_reason, finished_at = now(),
-        next_attempt_at = null, lease_id = null, leased_until = null
-    where id = any (p_ids)
+    set status = 'failed', failure_reason = p_reason, finished_at = now(), next_attempt_at = null
+    where id = any (p_ids);
+    select agents.release_deliveries(p_ids)
 $$;
 
 -- How long the delivery that has waited longest has been due, in seconds.
@@ -162,7 +162,8 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
     with taken as (
         update agents.deliveries set relay_at = now() + interval '2 minutes'
         where id = any (array(
-            select id from agents.deliveries where status = 'pending' and relay_at <= now()
+            select id from agents.deliveries
+            where status = 'pending' and relay_at <= now() and not agents.is_in_flight(id)
             order by relay_at limit p_limit
             for update skip locked))
         returning id
@@ -173,7 +174,7 @@ $$;
 -- Gives deliveries back to the sweep, because their wake-up could not be sent.
 create or replace function agents_worker.forget_wakeups(p_ids uuid[])
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
-    update agents.deliveries set relay_at = greatest(next_attempt_at, leased_until)
+    update agents.deliveries set relay_at = next_attempt_at
     where id = any (array(
         select id from agents.deliveries where id = any (p_ids) and status = 'pending' for update skip locked));
     select null::jsonb

@@ -12,13 +12,6 @@ returns boolean language sql immutable as $$
     select p_endpoint.kind in ('slack', 'email')
 $$;
 
-create or replace function agents.is_sending(p_endpoint_id uuid)
-returns boolean language sql stable as $$
-    select exists (
-        select from agents.deliveries
-        where endpoint_id = p_endpoint_id and lease_id is not null and leased_until > now())
-$$;
-
 -- The oldest delivery that is due by then.
 create or replace function agents.first_in_line(p_endpoint_id uuid, p_at timestamptz)
 returns uuid language sql stable as $$
@@ -57,7 +50,7 @@ begin
     end if;
     v_ids := array(
         select id from agents.deliveries d
-        where endpoint_id = p_endpoint_id and status = 'pending' and (leased_until > now()) is not true
+        where endpoint_id = p_endpoint_id and status = 'pending' and not agents.is_in_flight(id)
           and (next_attempt_at <= now() or (p_is_well and not was_hastened and (
               select outcome in ('timed_out', 'unreachable') from agents.delivery_attempts
               where delivery_id = d.id order by attempted_at desc limit 1)))

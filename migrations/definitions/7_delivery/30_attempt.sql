@@ -33,9 +33,13 @@ declare
 begin
     v_ids := array(
         select id from agents.deliveries d
-        where id = any (v_ids) and lease_id is not distinct from p_lease_id
+        where id = any (v_ids)
           and (select failing_since is null and not agents.is_paced(p) from agents.endpoints p where id = d.endpoint_id)
         order by id for update);
+    with ended as (
+        delete from agents.leases where delivery_id = any (v_ids) and lease_id = p_lease_id returning delivery_id
+    )
+    select array(table ended) into v_ids;
     perform agents.mark_delivered(v_ids);
     insert into agents.delivery_attempts (delivery_id, outcome, status_code, duration_ms)
     select id, 'delivered', status_code, duration_ms
@@ -61,7 +65,7 @@ declare
 begin
     -- A lease that was lost means that this call is a repeat, or that another worker has taken over.
     select * into v_delivery from agents.deliveries where id = p_id for update;
-    if v_delivery.lease_id is distinct from p_lease_id then
+    if not agents.is_leased_to(p_id, p_lease_id) then
         return null;
     end if;
     insert into agents.delivery_attempts (delivery_id, outcome, status_code, detail, duration_ms)
@@ -77,7 +81,9 @@ begin
     then
         perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
         return null;
-    elsif v_outcome = 'delivered' then
+    end if;
+    perform agents.release_deliveries(array[p_id]);
+    if v_outcome = 'delivered' then
         perform agents.mark_delivered(array[p_id]);
     else
         v_delay := coalesce(v_pause, agents.retry_delay(v_delivery.failures + 1, p_schedule, v_retry_after));
@@ -89,7 +95,6 @@ begin
             set failures = failures + (v_pause is null)::integer,
                 throttles = throttles + (v_pause is not null)::integer,
                 throttled_at = coalesce(throttled_at, case when v_pause is not null then now() end),
-                lease_id = null, leased_until = null,
                 next_attempt_at = now() + v_delay * interval '1 second',
                 relay_at = now() + (v_delay + case when v_requeue then 30 else 0 end) * interval '1 second'
             where id = p_id;
@@ -126,10 +131,13 @@ begin
           and (stalled or (p_paces and agents.is_paced(p)))
         order by id for no key update);
 
-    for v_delivery in select * from unnest(v_named) order by created_at, id loop
-        continue when v_delivery.status <> 'pending'
-            or v_delivery.next_attempt_at > now() + interval '1 second' -- the queue's clock is not ours
-            or (v_delivery.leased_until > now() and v_delivery.lease_id <> p_lease_id);
+    for v_delivery in
+        select * from unnest(v_named) as d
+        where status = 'pending' and next_attempt_at <= now() + interval '1 second' -- the queue's clock is not ours
+          and (select held_until > now() and lease_id <> p_lease_id from agents.leases where delivery_id = d.id)
+              is not true
+        order by created_at, id
+    loop
         if v_endpoint.id is distinct from v_delivery.endpoint_id then
             select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
         end if;
@@ -139,7 +147,7 @@ begin
         elsif agents.notice_is_stale(v_delivery, v_endpoint) then
             perform agents.fail_deliveries(array[v_delivery.id], 'no_longer_needed');
             continue;
-        elsif v_endpoint.id = any (v_in_turns) and v_delivery.lease_id is distinct from p_lease_id then
+        elsif v_endpoint.id = any (v_in_turns) and not agents.is_leased_to(v_delivery.id, p_lease_id) then
             if v_endpoint.next_send_at > now() + interval '2 seconds' then
                 -- A throttle's rest. The sweep is the way back from one that is longer than a wake-up can wait.
                 update agents.deliveries
@@ -171,21 +179,10 @@ begin
 end
 $$;
 
-create or replace function agents.hold_deliveries(p_ids uuid[], p_lease_id uuid)
-returns void language plpgsql as $$
-declare
-    v_until timestamptz := now() + interval '45 seconds'; -- longer than the worker's timeout
-begin
-    update agents.deliveries set lease_id = p_lease_id, leased_until = v_until, relay_at = v_until
-    where id = any (p_ids);
-end
-$$;
-
 create or replace function agents.mark_delivered(p_ids uuid[])
 returns void language plpgsql as $$
 begin
-    update agents.deliveries
-    set status = 'delivered', finished_at = now(), next_attempt_at = null, lease_id = null, leased_until = null
+    update agents.deliveries set status = 'delivered', finished_at = now(), next_attempt_at = null
     where id = any (p_ids);
 end
 $$;
