@@ -48,7 +48,11 @@ $$;
 create or replace function agents_admin.watch_for_hang_ups(p_name text)
 returns void language plpgsql as $$
 begin
-    execute format('alter role %I set client_connection_check_interval = %L', p_name, '1s');
+    -- A user belongs to the server, so the migrations of two databases would collide on its row.
+    if not exists (select from pg_roles where rolname = p_name and rolconfig @> '{client_connection_check_interval=1s}')
+    then
+        execute format('alter role %I set client_connection_check_interval = %L', p_name, '1s');
+    end if;
 exception when insufficient_privilege or invalid_parameter_value then
     null;
 end

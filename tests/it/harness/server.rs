@@ -88,6 +88,6 @@ pub async fn restored_database(dump: &str) -> String {
     TEMPLATE.get_or_init(make_template).await;
     let name = empty_database().await;
     connect("postgres", &name).await.batch_execute(dump).await.unwrap();
-    migrate(&mut connect("postgres", &name).await).await.unwrap();
+    migrate(&mut connect("postgres", &name).await).await.unwrap_or_else(|error| panic!("{error:#}"));
     name
 }
