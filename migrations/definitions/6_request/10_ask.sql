@@ -196,7 +196,7 @@ begin
     end if;
 
     -- Another request may take a grant's last use while this one waits for the row; then look again.
-    while p_run.workflow_id is not null and v_grant.id is null loop
+    while v_grant.id is null loop
         p_run.standing_approval_id := agents.covering_grant(p_run);
         exit when p_run.standing_approval_id is null;
         update agents.standing_approvals set uses = uses + 1

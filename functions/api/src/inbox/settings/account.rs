@@ -1,15 +1,12 @@
 //! A person's own tokens and sessions, which are the same in every workspace.
 
-use approvals::{
-    page::{Page, Paging},
-    token::{PersonalToken, SignInCode},
-};
+use approvals::token::{PersonalToken, SignInCode};
 use askama::Template;
 use axum::response::Response;
 use chrono::Utc;
 use qrcodegen::{QrCode, QrCodeEcc};
 
-use super::section::{Done, Reply, Section, unknown_action};
+use super::section::{Done, Reply, Section, every_page, unknown_action};
 use crate::{
     App,
     inbox::{
@@ -44,16 +41,9 @@ fn qr_code(link: &str) -> Option<(i32, String)> {
 
 /// The sessions and the tokens that still work.
 async fn live(visit: &Visit) -> approvals::Result<(Vec<PersonalToken>, Vec<PersonalToken>)> {
-    let (mut live, mut paging) = (Vec::new(), Paging { limit: Some(200), cursor: None });
-    loop {
-        let Page { mut items, next_cursor } = visit.caller.own_tokens(&paging).await?;
-        items.retain(|token| token.revoked_at.is_none() && token.expires_at.is_none_or(|end| end > Utc::now()));
-        live.extend(items);
-        paging.cursor = next_cursor;
-        if paging.cursor.is_none() {
-            return Ok(live.into_iter().partition(|token| token.kind == "session"));
-        }
-    }
+    let mut tokens = every_page(|paging| async move { visit.caller.own_tokens(&paging).await }).await?;
+    tokens.retain(|token| token.revoked_at.is_none() && token.expires_at.is_none_or(|end| end > Utc::now()));
+    Ok(tokens.into_iter().partition(|token| token.kind == "session"))
 }
 
 impl Section for Account {

@@ -103,12 +103,19 @@ pub fn unknown_action() -> Error {
 
 /// For what a workspace has few of.
 pub async fn all<R: Resource>(visit: &Visit) -> Result<Vec<R>> {
-    let (mut all, mut paging) = (Vec::new(), Paging { limit: Some(200), cursor: None });
+    Ok(every_page(|paging| async move { visit.workspace().list(&paging).await }).await?)
+}
+
+pub async fn every_page<T, F>(list: impl Fn(Paging) -> F) -> approvals::Result<Vec<T>>
+where
+    F: Future<Output = approvals::Result<Page<T>>>,
+{
+    let (mut all, mut cursor) = (Vec::new(), None);
     loop {
-        let Page { items, next_cursor } = visit.workspace().list(&paging).await?;
+        let Page { items, next_cursor } = list(Paging { limit: Some(200), cursor }).await?;
         all.extend(items);
-        paging.cursor = next_cursor;
-        if paging.cursor.is_none() {
+        cursor = next_cursor;
+        if cursor.is_none() {
             return Ok(all);
         }
     }

@@ -96,9 +96,7 @@ pub async fn decide(visit: Visit, Form(form): Form) -> Result<Response> {
     }
     let decision = BulkDecision { ids, decision: verdict(&form)?, reason: form.filled("reason") };
     match visit.caller.decide_all(&decision).await {
-        Err(Error::Refused(refusal)) => {
-            review_page(&visit, &form, form.get("reason").unwrap_or_default(), Some(&refusal)).await
-        }
+        Err(Error::Refused(refusal)) => review_page(&visit, &form, form.typed("reason"), Some(&refusal)).await,
         outcomes => {
             render(&OutcomesPage { visit: &visit, outcomes: actions.into_iter().zip(outcomes?.items).collect() })
         }

@@ -21,7 +21,7 @@ use crate::{
 };
 
 pub fn verdict(form: &Fields) -> Result<Verdict> {
-    let verdict = form.get("decision").unwrap_or_default().parse();
+    let verdict = form.typed("decision").parse();
     Ok(verdict.map_err(|problem| Refusal::invalid(format!("decision: {problem}")))?)
 }
 
