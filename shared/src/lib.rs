@@ -31,4 +31,4 @@ pub use secret::Secret;
 pub type Time = chrono::DateTime<chrono::Utc>;
 
 /// The number of the last file in `migrations/tables`.
-pub const SCHEMA_VERSION: i32 = 10;
+pub const SCHEMA_VERSION: i32 = 11;

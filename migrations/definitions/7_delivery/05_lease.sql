@@ -6,12 +6,16 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
-create or replace function agents.hold_deliveries(p_ids uuid[], p_lease_id uuid)
+-- Later than the worker's timeout.
+create or replace function agents.end_of_lease()
+returns timestamptz language sql stable as $$
+    select now() + interval '45 seconds'
+$$;
+
+create or replace function agents.hold_delivery(p_delivery agents.deliveries, p_lease_id uuid)
 returns void language plpgsql as $$
-declare
-    v_until timestamptz := now() + interval '45 seconds'; -- longer than the worker's timeout
 begin
-    insert into agents.leases select id, endpoint_id, p_lease_id, v_until from agents.deliveries where id = any (p_ids)
+    insert into agents.leases values (p_delivery.id, p_delivery.endpoint_id, p_lease_id, agents.end_of_lease())
     on conflict (delivery_id) do update set lease_id = excluded.lease_id, held_until = excluded.held_until;
 end
 $$;

@@ -113,34 +113,73 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
+-- The queue's clock is not ours, so a wake-up may come a little early.
+create or replace function agents.is_due(p_delivery agents.deliveries)
+returns boolean language sql stable as $$
+    select p_delivery.next_attempt_at <= now() + interval '1 second'
+$$;
+
+-- All that it takes to send a delivery.
+create or replace function agents.parcel(p_delivery agents.deliveries, p_endpoint agents.endpoints)
+returns jsonb language sql stable as $$
+    select jsonb_build_object(
+        'id', p_delivery.id, 'team_run_id', p_delivery.team_run_id, 'event', p_delivery.event, 'body', p_delivery.body,
+        'kind', p_endpoint.kind,
+        'target', case p_endpoint.kind
+            when 'operator' then (agents.setting('approval_webhook_url')).value else p_endpoint.target end,
+        'secrets', array_remove(array[
+            p_endpoint.secret,
+            case when p_endpoint.rotated_at > now() - interval '24 hours' then p_endpoint.old_secret end], null))
+$$;
+
+-- A webhook that is well needs no look at each delivery, so a batch of those is leased in one statement.
 create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_paces boolean)
 returns jsonb language plpgsql set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
 declare
-    v_named agents.deliveries[];
-    v_in_turns uuid[];
-    v_delivery agents.deliveries;
-    v_endpoint agents.endpoints;
-    v_free uuid[];
-    v_leased jsonb[] := '{}';
+    v_leased jsonb;
+    v_others uuid[];
 begin
     -- By id alone, so that the plan is never a walk through all that is pending.
-    v_named := array(select d from agents.deliveries d where id = any (p_ids) order by id for update);
-    v_in_turns := array(
+    with named as materialized (select d from agents.deliveries d where id = any (p_ids) order by id for update),
+    pending as (
+        select (d).id, (d).endpoint_id, agents.parcel(d, p) as parcel,
+               agents.is_due(d) and not (agents.is_paced(p) or p.stalled) and p.disabled_reason is null as is_plain
+        from named, agents.endpoints p where p.id = (d).endpoint_id and (d).status = 'pending'
+    ),
+    held as (
+        insert into agents.leases as old
+        select id, endpoint_id, p_lease_id, agents.end_of_lease() from pending where is_plain
+        on conflict (delivery_id) do update set lease_id = excluded.lease_id, held_until = excluded.held_until
+            where old.held_until <= now() or old.lease_id = p_lease_id
+        returning delivery_id
+    )
+    select coalesce(jsonb_agg(parcel) filter (where id = any (array(table held))), '[]'),
+           array_agg(id) filter (where not is_plain)
+    into v_leased, v_others from pending;
+    if v_others is null then
+        return v_leased;
+    end if;
+    return v_leased || agents.lease_each(v_others, p_lease_id, p_paces);
+end
+$$;
+
+-- The deliveries are pending and locked.
+create or replace function agents.lease_each(p_ids uuid[], p_lease_id uuid, p_paces boolean)
+returns jsonb language plpgsql as $$
+declare
+    v_in_turns uuid[] := array(
         select id from agents.endpoints p
-        where id = any (array(select endpoint_id from unnest(v_named) where status = 'pending'))
+        where id = any (array(select endpoint_id from agents.deliveries where id = any (p_ids)))
           and (stalled or (p_paces and agents.is_paced(p)))
         order by id for no key update);
-
-    for v_delivery in
-        select * from unnest(v_named) as d
-        where status = 'pending' and next_attempt_at <= now() + interval '1 second' -- the queue's clock is not ours
-          and (select held_until > now() and lease_id <> p_lease_id from agents.leases where delivery_id = d.id)
-              is not true
-        order by created_at, id
-    loop
-        if v_endpoint.id is distinct from v_delivery.endpoint_id then
-            select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
-        end if;
+    v_delivery agents.deliveries;
+    v_endpoint agents.endpoints;
+    v_leased jsonb[] := '{}';
+begin
+    for v_delivery in select * from agents.deliveries where id = any (p_ids) order by created_at, id loop
+        continue when not agents.is_due(v_delivery)
+            or (agents.is_in_flight(v_delivery.id) and not agents.is_leased_to(v_delivery.id, p_lease_id));
+        select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
         if v_endpoint.disabled_reason is not null then
             perform agents.fail_deliveries(array[v_delivery.id], 'endpoint_disabled');
             continue;
@@ -157,23 +196,10 @@ begin
             continue when v_endpoint.next_send_at > now() or agents.is_sending(v_endpoint.id);
             continue when p_paces and agents.is_paced(v_endpoint) and v_delivery.id
                 <> agents.first_in_line(v_endpoint.id, greatest(v_delivery.next_attempt_at, now()));
-            -- At once, so that the next in this loop finds the endpoint busy.
-            perform agents.hold_deliveries(array[v_delivery.id], p_lease_id);
-        else
-            v_free := v_free || v_delivery.id;
         end if;
-
-        v_leased := v_leased || jsonb_build_object(
-            'id', v_delivery.id, 'team_run_id', v_delivery.team_run_id,
-            'event', v_delivery.event, 'body', v_delivery.body,
-            'kind', v_endpoint.kind,
-            'target', case v_endpoint.kind
-                when 'operator' then (agents.setting('approval_webhook_url')).value else v_endpoint.target end,
-            'secrets', array_remove(array[
-                v_endpoint.secret,
-                case when v_endpoint.rotated_at > now() - interval '24 hours' then v_endpoint.old_secret end], null));
+        perform agents.hold_delivery(v_delivery, p_lease_id);
+        v_leased := v_leased || agents.parcel(v_delivery, v_endpoint);
     end loop;
-    perform agents.hold_deliveries(v_free, p_lease_id);
     perform agents.pass_turn(id) from unnest(v_in_turns) as id;
     return to_jsonb(v_leased);
 end

@@ -1,0 +1,1 @@
+drop function if exists agents.hold_deliveries(uuid[], uuid);
