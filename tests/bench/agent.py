@@ -24,6 +24,7 @@ from rig.postgres import Database, Postgres
 from rig.processes import eventually
 
 TRIALS = 60
+QUIETLY = "prefer: return=minimal"
 WENT_ON: queue.SimpleQueue[float] = queue.SimpleQueue()
 
 Waiter = Callable[[], Callable[[], object]]
@@ -89,7 +90,7 @@ def measure_free_call(url: str, client: Client, bare: Callable[[], None]) -> Non
     act = gated(url=url, token=client.agent)(look_up)
     works: dict[str, Callable[[], object]] = {
         "`@gated`, in Python": lambda: act("launch"),
-        "The same two requests on a bare socket": lambda: client.finish(client.ask(REFUND, claim_key="k")),
+        "The same two requests on a bare socket": lambda: client.finish(client.ask(REFUND, claim_key="k"), QUIETLY),
         "Three bare commits": bare,
     }
     figures = compare(works, repeats=50, rounds=41)

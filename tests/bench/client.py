@@ -14,14 +14,14 @@ class Connection:
         self.socket = socket.create_connection(("127.0.0.1", urlsplit(url).port or 80))
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def send(self, line: str, token: str = "", body: str = "", claim_key: str = "") -> None:
+    def send(self, line: str, token: str = "", body: str = "", header: str = "") -> None:
         head = f"{line} HTTP/1.1\r\nhost: localhost\r\nauthorization: Bearer {token}\r\ncontent-length: {len(body)}"
-        head += f"\r\nclaim-key: {claim_key}" if claim_key else ""
+        head += f"\r\n{header}" if header else ""
         self.socket.sendall(f"{head}\r\n\r\n{body}".encode())
 
     def receive(self) -> bytes:
         head, _, body = self.socket.recv(1 << 16).partition(b"\r\n\r\n")
-        length = int(head.lower().split(b"content-length: ")[1].split(b"\r")[0])
+        length = int(head.lower().partition(b"content-length: ")[2].split(b"\r")[0] or 0)
         while len(body) < length:
             if not (more := self.socket.recv(1 << 16)):
                 raise ConnectionError
@@ -39,7 +39,7 @@ class Client(Connection):
         self.agent, self.owner = workspace["agent_token"], workspace["owner_token"]
 
     def ask(self, body: str = PUBLISH, claim_key: str = "") -> str:
-        self.send("POST /v1/approvals", self.agent, body, claim_key)
+        self.send("POST /v1/approvals", self.agent, body, claim_key and f"claim-key: {claim_key}")
         return str(json.loads(self.receive())["id"])
 
     def decide(self, approval_id: str) -> None:
@@ -50,8 +50,8 @@ class Client(Connection):
         self.send(f"POST /v1/approvals/{approval_id}/claim", self.agent)
         self.receive()
 
-    def finish(self, approval_id: str) -> None:
-        self.send(f"POST /v1/approvals/{approval_id}/finish", self.agent, '{"status": "completed"}')
+    def finish(self, approval_id: str, header: str = "") -> None:
+        self.send(f"POST /v1/approvals/{approval_id}/finish", self.agent, '{"status": "completed"}', header)
         self.receive()
 
     def cycle(self) -> None:

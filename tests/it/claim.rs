@@ -50,3 +50,17 @@ async fn a_claim_that_never_finishes_is_listed_and_never_handed_out_again() {
     assert_eq!(world.agent.claim_next().await.status, 204);
     assert_eq!(world.owner.get("/v1/approvals?run_status=running").await.column("id"), [id]);
 }
+
+#[tokio::test]
+async fn a_finish_that_wants_no_answer_gets_none_and_is_checked_and_recorded_all_the_same() {
+    let world = World::with_policy(json!({"requiresApproval": false})).await;
+    let (id, agent) = (world.ask(json!({})).await, world.agent.with_header("prefer", "wait=5, Return=minimal"));
+    agent.finish(&id, "completed").await.refused(409, "not_claimed");
+    agent.claim(&id).await.ok();
+    for _ in 0..2 {
+        let reply = agent.finish(&id, "completed").await;
+        assert_eq!((reply.status, reply.text.as_str()), (204, ""));
+    }
+    agent.finish(&id, "failed").await.refused(409, "run_ended");
+    assert_eq!(world.events(&id).await, ["approval_not_required", "run_claimed", "run_completed"]);
+}

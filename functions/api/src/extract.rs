@@ -29,6 +29,9 @@ pub struct IdempotencyKey(pub Option<String>);
 
 pub struct ClaimKey(pub Option<String>);
 
+/// `Prefer: return=minimal`, of RFC 7240.
+pub struct WantsNoAnswer(pub bool);
+
 /// A browser's session is good only as a cookie, where the inbox's guards apply.
 pub fn bearer_token(headers: &HeaderMap) -> Option<Secret> {
     let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
@@ -115,6 +118,15 @@ impl FromRequestParts<App> for ClaimKey {
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
         key_in(parts, "Claim-Key").map(Self)
+    }
+}
+
+impl FromRequestParts<App> for WantsNoAnswer {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self> {
+        let lines = parts.headers.get_all("prefer").iter().filter_map(|line| line.to_str().ok());
+        Ok(Self(lines.flat_map(|line| line.split(',')).any(|it| it.trim().eq_ignore_ascii_case("return=minimal"))))
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use crate::{
     App,
     body::{Body, NoBody, Optional},
-    extract::{Bearer, ClaimKey, IdempotencyKey, In, Named, Query},
+    extract::{Bearer, ClaimKey, IdempotencyKey, In, Named, Query, WantsNoAnswer},
     problem::{ProblemBody, Result},
 };
 
@@ -90,6 +90,13 @@ impl Described for IdempotencyKey {
 impl Described for ClaimKey {
     fn describe(operation: &mut Operation) {
         operation.key("Claim-Key", "Claims the run under this key too, if it needs no person. It is then running.");
+    }
+}
+
+impl Described for WantsNoAnswer {
+    fn describe(operation: &mut Operation) {
+        let schema = json!({"type": "string", "description": "`return=minimal` asks for 204, which is quicker."});
+        operation.parameter("header", "Prefer", false, schema);
     }
 }
 

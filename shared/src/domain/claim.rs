@@ -43,6 +43,13 @@ impl Caller {
         let call = Call::repeatable("agents_api.finish_approval", &[&id, &finish.status, &finish.error]);
         Ok(self.run::<Approval>(call).await?.logged("finished"))
     }
+
+    /// The same without the answer, which takes a tenth of the call to build.
+    pub async fn finish_quietly(&self, id: Id<Approval>, finish: &Finish) -> Result<()> {
+        self.run::<()>(Call::repeatable("agents_api.finish_quietly", &[&id, &finish.status, &finish.error])).await?;
+        tracing::info!(approval_id = %id, status = %finish.status, "finished");
+        Ok(())
+    }
 }
 
 /// A claim without a key gets one that nobody else knows, so that our own retry is not taken for a second claimer.

@@ -219,8 +219,7 @@ fn users(router: &Router, workspace: NewWorkspace) -> (User, User) {
         token: Some(token.expose().to_owned()),
         workspace: workspace.ai_lenser_id.to_string(),
         id: workspace.owner_id.to_string(),
-        key: None,
-        claim_key: None,
+        headers: Default::default(),
     };
     (user(workspace.owner_token), user(workspace.agent_token))
 }

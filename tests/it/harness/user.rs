@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use axum::{Router, body::Body, http::Request};
 use serde_json::{Value, json};
 use tower::ServiceExt;
@@ -9,8 +11,7 @@ pub struct User {
     pub token: Option<String>,
     pub workspace: String,
     pub id: String,
-    pub key: Option<String>,
-    pub claim_key: Option<String>,
+    pub headers: BTreeMap<&'static str, String>,
 }
 
 impl User {
@@ -18,12 +19,18 @@ impl User {
         Self { token: token.as_str().map(Into::into), ..self.clone() }
     }
 
+    pub fn with_header(&self, name: &'static str, value: &str) -> Self {
+        let mut user = self.clone();
+        user.headers.insert(name, value.to_owned());
+        user
+    }
+
     pub fn with_key(&self, key: &str) -> Self {
-        Self { key: Some(key.to_owned()), ..self.clone() }
+        self.with_header("idempotency-key", key)
     }
 
     pub fn claiming(&self, key: &str) -> Self {
-        Self { claim_key: Some(key.to_owned()), ..self.clone() }
+        self.with_header("claim-key", key)
     }
 
     pub async fn send(&self, method: &str, path: &str, body: impl Into<Body>) -> Reply {
@@ -32,9 +39,7 @@ impl User {
         if let Some(token) = &self.token {
             request = request.header("authorization", format!("Bearer {token}"));
         }
-        for (header, key) in [("idempotency-key", &self.key), ("claim-key", &self.claim_key)] {
-            request = key.iter().fold(request, |request, key| request.header(header, key));
-        }
+        let request = self.headers.iter().fold(request, |request, (name, value)| request.header(*name, value));
         let response = self.router.clone().oneshot(request.body(body.into()).unwrap()).await.unwrap();
         let status = response.status().as_u16();
         let is_problem = response.headers().get("content-type").is_some_and(|kind| kind == "application/problem+json");

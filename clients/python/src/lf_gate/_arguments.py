@@ -80,26 +80,28 @@ class Arguments:
 
 class _Argument:
     def __init__(self, name: str, value: Any, adapter: Adapter | None) -> None:
+        is_atom = type(value) in ATOMS
         # An iterator can be read only once, so its items are taken now.
-        self._is_iterator = isinstance(value, Iterator) and not isinstance(value, IOBase)
+        self._is_iterator = not is_atom and isinstance(value, Iterator) and not isinstance(value, IOBase)
         self._name, self._adapter = name, adapter
         self._value = list(islice(value, MOST_ITEMS + 1)) if self._is_iterator else value
-        self._snapshot = Snapshot(self._value)
-        self.shown = show(self._snapshot.restore(), adapter)
+        self._snapshot = None if is_atom else Snapshot(self._value)
+        self.shown = show(self._snapshot.restore() if self._snapshot else value, adapter)
 
     def approved(self, inputs: Any) -> Any:
         """The caller's own object, unless a person has edited it or the caller has changed it since."""
-        if type(self._value) in ATOMS and self._reads_as(inputs):
+        if not self._snapshot and self._reads_as(inputs):
             return self._value
+        snapshot = self._snapshot or Snapshot(self._value)
         try:
-            if not self._reads_as(show(self._snapshot.restore(), self._adapter)):
+            if not self._reads_as(show(snapshot.restore(), self._adapter)):
                 raise ValueError("it was changed during the wait, and cannot be put back")
             if self._reads_as(inputs):
-                value = self._value if self._snapshot.matches(self._value) else self._snapshot.restore()
+                value = self._value if snapshot.matches(self._value) else snapshot.restore()
             elif self._adapter is None:
                 raise TypeError("an edit cannot be checked against its annotation")
             else:
-                value = _edit.apply(self._snapshot.restore(), self.shown, inputs, self._adapter)
+                value = _edit.apply(snapshot.restore(), self.shown, inputs, self._adapter)
         except Exception as error:  # noqa: BLE001
             cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
             raise InvalidEdit(f"the approved {self._name} is not valid: {cause}") from None

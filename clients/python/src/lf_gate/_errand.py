@@ -127,7 +127,7 @@ class Errand:
         """Only claiming again under the same key tells whether the run is ours."""
         patience = self.protocol.parting_patience
         if run := (yield from claim.make(patience)):
-            yield from self.protocol.finish(run.id, f"it never started: {_name(cause)}").make(patience)
+            yield from self.protocol.finish_quietly(run.id, f"it never started: {_name(cause)}").make(patience)
 
     def _outlast_pause(
         self, call: Call[Approval | None], approval_id: str | None, deadline: float
@@ -150,7 +150,7 @@ class Errand:
     def report(self, failure: BaseException | None = None) -> Steps[None]:
         """The action has run, so trouble here must not look like its own."""
         assert self.run_id
-        call = self.protocol.finish(self.run_id, None if failure is None else _name(failure))
+        call = self.protocol.finish_quietly(self.run_id, None if failure is None else _name(failure))
 
         def again(_: BaseException) -> Steps[None]:
             yield from call.make(self.protocol.parting_patience)

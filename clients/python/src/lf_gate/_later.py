@@ -19,6 +19,7 @@ from typing import Any
 from ._driving import drive, drive_aside, drive_async
 from ._errand import Errand, Stopped, unfinished
 from ._exits import attending, attending_async
+from ._shown import ATOMS
 
 
 def conclude(errand: Errand, result: Any) -> Any:
@@ -40,6 +41,8 @@ async def conclude_async(errand: Errand, result: Any) -> Any:
 def _follow(errand: Errand, result: Any) -> Any:
     """None for a result whose work is done."""
     stand_in: Any
+    if type(result) in ATOMS:
+        return None
     if isinstance(result, Future | asyncio.Future):
         result.add_done_callback(lambda future: _future_ended(errand, future))
         return result

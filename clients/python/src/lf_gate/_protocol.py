@@ -110,8 +110,15 @@ class Protocol:
         return self._call("POST", path, read, keys={"idempotency-key": key})
 
     def finish(self, approval_id: str, error: str | None) -> Call[Approval]:
-        body = {"status": "completed" if error is None else "failed", "error": _fit(error)}
-        return self._call("POST", f"{_path(approval_id)}/finish", self._read, body)
+        return self._call("POST", f"{_path(approval_id)}/finish", self._read, _ending(error))
+
+    def finish_quietly(self, approval_id: str, error: str | None) -> Call[None]:
+        def read(response: Response) -> None:
+            # A server that answers all the same must at least be the gate.
+            if response.status != 204:
+                self._read(response)
+
+        return self._call("POST", f"{_path(approval_id)}/finish", read, _ending(error), {"prefer": "return=minimal"})
 
     def withdraw(self, approval_id: str, reason: str | None) -> Call[Approval]:
         return self._call("POST", f"{_path(approval_id)}/withdraw", self._read, {"reason": _fit(reason)})
@@ -146,7 +153,11 @@ def _path(approval_id: str) -> str:
 
 
 def new_key() -> str:
-    return str(uuid.uuid4())
+    return os.urandom(16).hex()
+
+
+def _ending(error: str | None) -> dict[str, str | None]:
+    return {"status": "completed" if error is None else "failed", "error": _fit(error)}
 
 
 def _fit(remark: object) -> str | None:

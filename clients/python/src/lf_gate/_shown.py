@@ -23,6 +23,7 @@ MOST_ITEMS = 256 * 1024
 ATOMS = {type(None), bool, int, float, str, bytes}
 """The types that have no parts, and never change."""
 _BINARY = "base64:"
+_ANY_TEXT = [{"type": "str"}, {"type": "any"}]
 
 
 class Member(NamedTuple):
@@ -33,6 +34,8 @@ class Member(NamedTuple):
 
 def show(value: Any, adapter: Adapter | None) -> Any:
     """In its annotation's JSON form if that reads back as the value, and else part by part."""
+    if type(value) is str and value.isascii() and adapter is not None and adapter.core_schema in _ANY_TEXT:
+        return value
     with suppress(Exception):
         return _with_sorted_sets(value, _as_annotated(value, adapter))
     return _with_sorted_sets(value, parse(to_json(_as_it_is(value))))

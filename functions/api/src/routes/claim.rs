@@ -7,7 +7,7 @@ use axum::{
 
 use crate::{
     body::{Body, NoBody},
-    extract::{Bearer, IdempotencyKey, Named},
+    extract::{Bearer, IdempotencyKey, Named, WantsNoAnswer},
     operation::{Described, Operation},
     problem::Result,
     route::{Route, Who, ok, route},
@@ -50,6 +50,21 @@ impl Described for RunIfAny {
     }
 }
 
+struct Finished(RunIfAny);
+
+impl IntoResponse for Finished {
+    fn into_response(self) -> Response {
+        self.0.into_response()
+    }
+}
+
+impl Described for Finished {
+    fn describe(operation: &mut Operation) {
+        operation.answer::<Approval>(200, "Done");
+        operation.empty_answer(204, "Done, with `Prefer: return=minimal`");
+    }
+}
+
 async fn claim(
     Bearer(agent): Bearer,
     Named(id): Named<Approval>,
@@ -66,7 +81,12 @@ async fn claim_next(Bearer(agent): Bearer, IdempotencyKey(key): IdempotencyKey, 
 async fn finish(
     Bearer(agent): Bearer,
     Named(id): Named<Approval>,
+    WantsNoAnswer(wants_none): WantsNoAnswer,
     Body(finish): Body<Finish>,
-) -> Result<Json<Approval>> {
-    ok(agent.finish(id, &finish).await)
+) -> Result<Finished> {
+    if wants_none {
+        agent.finish_quietly(id, &finish).await?;
+        return Ok(Finished(RunIfAny(None)));
+    }
+    Ok(Finished(RunIfAny(Some(agent.finish(id, &finish).await?))))
 }
