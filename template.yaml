@@ -39,6 +39,11 @@ Parameters:
     Default: ""
     Description: The waits between delivery attempts, separated by commas, in place of the default.
     AllowedPattern: ([0-9]+(,[0-9]+)*)?
+  SlackApiUrl:
+    Type: String
+    Default: ""
+    Description: Slack's Web API, if it is not https://slack.com/api/, as with GovSlack.
+    AllowedPattern: (https://.+)?
   SubnetIds:
     Type: CommaDelimitedList
     Default: ""
@@ -211,6 +216,7 @@ Resources:
           DATABASE_SECRET_ARN: !Ref WorkerDatabaseSecretArn
           PUBLIC_URL: !If [HasPublicUrl, !Ref PublicUrl, !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
           EMAIL_FROM: !Ref EmailFrom
+          SLACK_API_URL: !Ref SlackApiUrl
           # Receivers' certificates may come from these too.
           SSL_CERT_FILE: !If [HasCaFile, /dev/null, /etc/pki/tls/cert.pem]
           DATABASE_CA_FILE: !If [HasCaFile, !Sub "/opt/${DatabaseCaFile}", ""]

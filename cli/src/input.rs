@@ -1,8 +1,8 @@
 //! Arguments that need more than `FromStr`.
 
-use std::io::Read;
+use std::io::{IsTerminal, Read};
 
-use approvals::{Time, json::Json};
+use approvals::{Secret, Time, json::Json};
 use chrono::{NaiveDate, NaiveTime, TimeDelta, Utc};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -55,6 +55,17 @@ pub fn read(source: impl Read) -> Result<String, String> {
     });
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
     text.map(Into::into).ok_or_else(|| format!("it is not valid {}: save it as UTF-8", encoding.name()))
+}
+
+/// Asked for at a terminal without an echo, or else read from standard input.
+pub fn secret(prompt: &str) -> anyhow::Result<Option<Secret>> {
+    let typed = if std::io::stdin().is_terminal() {
+        eprint!("{prompt}: ");
+        console::Term::stderr().read_secure_line()?
+    } else {
+        read(std::io::stdin()).map_err(anyhow::Error::msg)?
+    };
+    Ok(Some(typed.trim()).filter(|typed| !typed.is_empty()).map(Into::into))
 }
 
 /// An RFC 3339 time, a date, or an age such as `90m`, `24h` or `7d`.

@@ -19,7 +19,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{approval, audit, brake, delivery, endpoint, group, login, member, policy, token, workflow};
+use commands::{approval, audit, brake, delivery, endpoint, group, login, member, policy, slack, token, workflow};
 use output::{Output, say};
 use session::Session;
 
@@ -99,6 +99,9 @@ enum Command {
     /// Send events to a webhook, Slack or email
     #[command(subcommand)]
     Endpoint(endpoint::Command),
+    /// Make the Slack app, and see who is linked to it
+    #[command(subcommand)]
+    Slack(slack::Command),
     /// See what was sent, and send it again
     #[command(subcommand)]
     Delivery(delivery::Command),
@@ -157,6 +160,7 @@ impl Cli {
             Command::Member(command) => command.run(&session.workspace().await?).await,
             Command::Group(command) => command.run(&session.workspace().await?).await,
             Command::Endpoint(command) => command.run(&session.workspace().await?).await,
+            Command::Slack(command) => command.run(session).await,
             Command::Delivery(command) => command.run(&session.workspace().await?).await,
             Command::ActionLog(command) => command.run(&session.workspace().await?).await,
             Command::Audit(command) => command.run(&session.workspace().await?).await,

@@ -20,7 +20,7 @@ pub use domain::{
     admin, approval, ask, attempt, audit, brake,
     caller::{Caller, Gate, Workspace},
     claim, decision, delivery, doctor, endpoint, expiry, group, listing, member, outbox, page, policy, pulse, queue,
-    resource, role, rule, standing, stats, token, trial, vote, wait, workflow,
+    resource, role, rule, slack, standing, stats, token, trial, vote, wait, workflow,
 };
 pub use error::{Error, Refusal, Result, causes};
 pub use id::Id;

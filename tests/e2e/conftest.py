@@ -16,6 +16,7 @@ from rig.postgres import Database, Postgres
 from rig.processes import ROOT, environment, eventually
 from rig.proxy import Proxy
 from rig.receiver import Receiver
+from rig.slack import Slack
 
 
 @pytest.fixture(scope="session")
@@ -88,6 +89,14 @@ def through_pgbouncer(keep, need, database):
 @pytest.fixture
 def receiver(keep):
     return keep(Receiver())
+
+
+@pytest.fixture
+def slack():
+    """No test may send what Slack would refuse."""
+    with Slack() as slack:
+        yield slack
+    assert slack.complaints == []
 
 
 @pytest.fixture

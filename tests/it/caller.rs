@@ -23,6 +23,14 @@ async fn subject(world: &World, path: &str) -> String {
         "deliveries" => {
             world.create(&format!("endpoints/{}/test", world.create("endpoints", hook).await), json!({})).await
         }
+        "slack-links" => {
+            let (member, workspace) = (world.join(&uuid(), "co_owner").await.id, &world.owner.workspace);
+            let link = format!(
+                "insert into agents.slack_links (ai_lenser_id, lenser_id, app, installation, slack_team_id, slack_user_id)
+                values ('{workspace}', '{member}', '', 'T1', 'T1', '{member}') returning id"
+            );
+            world.sql(&link).await.remove(0)
+        }
         "action-logs" => world.owner.get("~/action-logs").await.column("id").remove(0),
         "tokens" => text(&world.join(&uuid(), "co_owner").await.get("/v1/me").await.ok()["token_id"]),
         _ => String::new(),

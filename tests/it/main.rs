@@ -19,6 +19,7 @@ mod listing;
 mod member;
 mod notice;
 mod policy;
+mod reminder;
 mod resume;
 mod role;
 mod rule;
@@ -28,6 +29,7 @@ mod turn;
 mod wait;
 
 // Across subjects.
+mod flood;
 mod limits;
 mod migrate;
 mod model;

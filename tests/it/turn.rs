@@ -79,7 +79,7 @@ async fn slack_gets_one_message_a_second_oldest_first_however_many_workers_wake(
     world.sql(stretch).await;
     for sent in 1..=6 {
         let wakeups = world.wakeups().await;
-        assert!(sent == 1 || wakeups.iter().all(|wakeup| (500..=600).contains(&wakeup.delay_seconds)));
+        assert!(sent == 1 || wakeups.iter().all(|wakeup| (500..700).contains(&wakeup.delay_seconds)), "{wakeups:?}");
         futures_util::future::join_all((0..3).map(|_| worker.deliver(&wakeups))).await;
         assert_eq!(receiver.posts().len(), sent);
         pass(&world, "600 seconds").await;

@@ -23,7 +23,7 @@ def released(name: str) -> Path:
 
 
 def environment(**variables: str) -> dict[str, str]:
-    """Holds nothing of the caller's login, database, proxy or AWS account."""
+    """Holds nothing of the caller's login, database, proxy or AWS account, and leads to no real service."""
     return {
         "PATH": os.environ["PATH"],
         "XDG_CONFIG_HOME": _NO_LOGIN.name,
@@ -33,6 +33,7 @@ def environment(**variables: str) -> dict[str, str]:
         "AWS_ACCESS_KEY_ID": "test",
         "AWS_SECRET_ACCESS_KEY": "test",
         "AWS_ENDPOINT_URL": "http://127.0.0.1:1",
+        "SLACK_API_URL": "http://127.0.0.1:1",
         **variables,
     }
 

@@ -77,7 +77,12 @@ impl Command {
 fn with_attempts(delivery: &Delivery) -> String {
     let facts = Delivery::HEADER.iter().copied().zip(delivery.cells());
     let next = delivery.next_attempt_at.map(|time| ("NEXT ATTEMPT", text::moment(time)));
-    format!("{}\n\n{}", fields(facts.chain(next)), table(Attempt::HEADER, delivery.attempts.iter().map(Row::cells)))
+    let fold = delivery.folded_into.map(|id| ("FOLDED INTO", id.short()));
+    format!(
+        "{}\n\n{}",
+        fields(facts.chain(next).chain(fold)),
+        table(Attempt::HEADER, delivery.attempts.iter().map(Row::cells))
+    )
 }
 
 impl Row for Delivery {
@@ -90,7 +95,7 @@ impl Row for Delivery {
             self.event.clone(),
             or_dash(self.team_run_id.map(|id| id.short())),
             format!("{} {}", self.endpoint_kind, self.endpoint_id.short()),
-            self.failure_reason.as_ref().map_or(self.status.to_string(), |reason| format!("failed ({reason})")),
+            self.failure_reason.as_ref().map_or(self.state().to_owned(), |reason| format!("failed ({reason})")),
             self.attempts.len().to_string(),
         ]
     }

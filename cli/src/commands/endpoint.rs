@@ -1,34 +1,78 @@
-use anyhow::Result;
+use anyhow::{Context, Result};
 use approvals::{
     Secret,
     delivery::Delivery,
-    endpoint::{Confirmation, Endpoint, EndpointChange, EndpointKind, NewEndpoint, Topic},
+    endpoint::{Confirmation, Destination, Endpoint, EndpointChange, NewEndpoint, Topic},
 };
 use serde_json::json;
 
 use crate::{
-    output::{Row, or_dash},
+    input,
+    output::Row,
     session::{Read, Workspace},
 };
+
+#[derive(clap::Args)]
+pub struct Create {
+    /// webhook, slack (an incoming webhook), slack-app or email
+    kind: Destination,
+    /// The URL, the email address, or the id or link of the app's channel
+    target: String,
+    /// Only these, such as approval_pending,approval_timed_out; all but approval_reminder by default
+    #[arg(long, value_delimiter = ',')]
+    events: Option<Vec<Topic>>,
+    /// Only of the requests that this group must approve
+    #[arg(long)]
+    group: Option<String>,
+    /// Only from a request's Nth reminder on
+    #[arg(long, value_name = "N")]
+    from_reminder: Option<i32>,
+    /// Show a request's inputs in the channel, and offer Approve
+    #[arg(long, help_heading = "Slack app")]
+    show_inputs: bool,
+    /// Asked for if left out, which keeps it out of the shell's history
+    #[arg(long, env = "LF_SLACK_BOT_TOKEN", hide_env_values = true, help_heading = "Slack app")]
+    bot_token: Option<Secret>,
+    /// Asked for if left out
+    #[arg(long, env = "LF_SLACK_SIGNING_SECRET", hide_env_values = true, help_heading = "Slack app")]
+    signing_secret: Option<Secret>,
+}
+
+impl Create {
+    async fn run(self, workspace: &Workspace) -> Result<()> {
+        let mut new = NewEndpoint {
+            events: self.events,
+            group_id: workspace.optional_id(self.group).await?,
+            from_reminder: self.from_reminder,
+            shows_inputs: self.show_inputs.then_some(true),
+            ..NewEndpoint::to(self.kind, &self.target)
+        };
+        if self.kind == Destination::SlackApp {
+            let given_or_typed = |given: Option<Secret>, name: &str, flag: &str| match given {
+                Some(given) => Ok(given),
+                None => input::secret(name)?.with_context(|| format!("the {name} is missing: paste it, or use {flag}")),
+            };
+            new.bot_token = Some(given_or_typed(self.bot_token, "Bot User OAuth Token", "--bot-token")?);
+            new.signing_secret = Some(given_or_typed(self.signing_secret, "Signing Secret", "--signing-secret")?);
+        }
+        let endpoint: Endpoint = workspace.create(&new).await?;
+        let id = endpoint.id.short();
+        if !endpoint.confirmed {
+            eprintln!("A code is on its way there. Run `lf endpoint confirm {id} CODE`.");
+        } else if endpoint.channel.is_some() {
+            eprintln!("Invite the app to the channel, and then run `lf endpoint test {id}`.");
+        }
+        Ok(())
+    }
+}
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Subscribe to events; a webhook's signing secret is shown once
-    Create {
-        /// webhook, slack or email
-        kind: EndpointKind,
-        /// The URL, or the email address
-        target: String,
-        /// Only these, such as approval_pending,approval_timed_out; all by default
-        #[arg(long, value_delimiter = ',')]
-        events: Option<Vec<Topic>>,
-        /// Only of the requests that this group must approve
-        #[arg(long)]
-        group: Option<String>,
-    },
+    Create(Create),
     /// Give back the code that an email address got
     Confirm { id: String, code: Secret },
-    /// Choose its events, or its group
+    /// Choose what it hears and shows
     #[command(group = clap::ArgGroup::new("change").required(true).multiple(true))]
     Update {
         id: String,
@@ -41,6 +85,15 @@ pub enum Command {
         /// Of every request
         #[arg(long, group = "change", conflicts_with = "group")]
         no_group: bool,
+        /// Only from a request's Nth reminder on; 0 for its start
+        #[arg(long, value_name = "N", group = "change")]
+        from_reminder: Option<i32>,
+        /// For a Slack app: show a request's inputs, and offer Approve
+        #[arg(long, group = "change")]
+        show_inputs: bool,
+        /// Stop showing them
+        #[arg(long, group = "change", conflicts_with = "show_inputs")]
+        no_show_inputs: bool,
     },
     /// Stop sending; what it misses can be replayed
     Disable { id: String },
@@ -62,21 +115,13 @@ impl Command {
             workspace.update::<Endpoint>(&id, &EndpointChange { enabled: Some(enabled), ..Default::default() }).await
         };
         match self {
-            Self::Create { kind, target, events, group } => {
-                let (url, address) =
-                    if kind == EndpointKind::Email { (None, Some(target)) } else { (Some(target.into()), None) };
-                let group_id = workspace.optional_id(group).await?;
-                let endpoint: Endpoint =
-                    workspace.create(&NewEndpoint { kind, url, address, events, group_id }).await?;
-                if !endpoint.confirmed {
-                    eprintln!("A code is on its way there. Run `lf endpoint confirm {} CODE`.", endpoint.id.short());
-                }
-                Ok(())
-            }
+            Self::Create(create) => create.run(workspace).await,
             Self::Confirm { id, code } => workspace.act::<Endpoint>(&id, "confirm", &Confirmation { code }).await,
-            Self::Update { id, events, group, no_group } => {
+            Self::Update { id, events, group, no_group, from_reminder, show_inputs, no_show_inputs } => {
                 let group_id = Some(workspace.optional_id(group).await?).filter(|id| id.is_some() || no_group);
-                workspace.update::<Endpoint>(&id, &EndpointChange { enabled: None, events, group_id }).await
+                let shows_inputs = (show_inputs || no_show_inputs).then_some(show_inputs);
+                let change = EndpointChange { enabled: None, events, group_id, from_reminder, shows_inputs };
+                workspace.update::<Endpoint>(&id, &change).await
             }
             Self::Disable { id } => enable(id, false).await,
             Self::Enable { id } => enable(id, true).await,
@@ -105,17 +150,14 @@ impl Row for Endpoint {
             None => "enabled".to_owned(),
         };
         let events: Vec<_> = self.events.iter().map(|event| event.as_str()).collect();
-        let events = if Topic::ALL.iter().all(|topic| self.events.contains(topic)) {
-            "all".to_owned()
-        } else {
-            events.join(",")
-        };
-        vec![
-            self.id.short(),
-            self.kind.to_string(),
-            state,
-            or_dash(self.url.as_ref().or(self.address.as_ref())),
-            self.group_id.map_or(events.clone(), |group| format!("{events}, of the group {}", group.short())),
-        ]
+        let is_usual = Topic::ALL.iter().all(|topic| self.events.contains(topic) == topic.is_usual());
+        let hears = [
+            Some(if is_usual { "all".to_owned() } else { events.join(",") }),
+            self.group_id.map(|group| format!("of the group {}", group.short())),
+            (self.from_reminder > 0).then(|| format!("from reminder {}", self.from_reminder)),
+            self.shows_inputs.then(|| "with inputs".to_owned()),
+        ];
+        let hears = Vec::from_iter(hears.into_iter().flatten()).join(", ");
+        vec![self.id.short(), self.destination().to_string(), state, self.target().to_owned(), hears]
     }
 }

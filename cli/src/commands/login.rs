@@ -63,14 +63,7 @@ impl Login {
 }
 
 fn ask_for_token() -> Result<Secret> {
-    let token = if std::io::stdin().is_terminal() {
-        eprint!("Token: ");
-        console::Term::stderr().read_secure_line()?
-    } else {
-        crate::input::read(std::io::stdin()).map_err(anyhow::Error::msg)?
-    };
-    anyhow::ensure!(!token.trim().is_empty(), "no token was given: paste one, or use --token or --invitation");
-    Ok(token.trim().into())
+    crate::input::secret("Token")?.context("no token was given: paste one, or use --token or --invitation")
 }
 
 pub async fn whoami(out: Output) -> Result<()> {

@@ -9,6 +9,7 @@ pub mod group;
 pub mod login;
 pub mod member;
 pub mod policy;
+pub mod slack;
 pub mod token;
 pub mod workflow;
 

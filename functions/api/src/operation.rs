@@ -40,7 +40,7 @@ impl Operation<'_> {
         });
     }
 
-    fn parameter(&mut self, place: &str, name: &str, required: bool, schema: Value) {
+    pub fn parameter(&mut self, place: &str, name: &str, required: bool, schema: Value) {
         let parameter = json!({"in": place, "name": name, "required": required, "schema": schema});
         self.json["parameters"].as_array_mut().expect("it starts as an array").push(parameter);
     }

@@ -1,4 +1,5 @@
-//! The job that runs each minute: expire overdue requests, relay due deliveries, prune old ones, and sum up history.
+//! The job that runs each minute: expire overdue requests, remind of those that wait, relay due deliveries, prune
+//! old ones, and sum up history.
 
 use std::time::{Duration, Instant, SystemTime};
 
@@ -9,6 +10,7 @@ use serde_json::json;
 
 /// Small enough that no decision waits long for a batch's locks.
 const EXPIRY_BATCH: u32 = 1000;
+const REMINDER_BATCH: u32 = 200;
 const RELAY_BATCH: u32 = 200;
 const PRUNE_BATCH: u32 = 1000;
 const RELAY_PATIENCE: Duration = Duration::from_secs(5);
@@ -19,6 +21,7 @@ pub struct Summary {
     pub expired: u32,
     /// Requests that could not be expired. They read as timed out all the same.
     pub failed: Vec<Id<Approval>>,
+    pub reminded: u32,
     pub relayed: usize,
     pub pruned: u32,
     /// Whether work is left for the next sweep.
@@ -41,7 +44,7 @@ pub async fn serve(gate: Gate) -> Result<(), lambda_runtime::Error> {
 /// Does one batch of each job in turn, so that none starves, and starts no new round after `deadline`.
 pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
     let mut summary = Summary::default();
-    let (mut is_expiring, mut is_relaying, mut is_pruning) = (true, true, true);
+    let (mut is_expiring, mut is_reminding, mut is_relaying, mut is_pruning) = (true, true, true, true);
     loop {
         if is_expiring {
             let batch = gate.database.expire_batch(EXPIRY_BATCH, summary.failed.clone()).await?;
@@ -49,6 +52,12 @@ pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
             summary.failed.extend(batch.failed);
             is_expiring = batch.more;
             is_relaying |= batch.expired > 0;
+        }
+        if is_reminding {
+            let reminded = gate.database.remind_batch(REMINDER_BATCH).await?;
+            summary.reminded += reminded;
+            is_reminding = reminded > 0;
+            is_relaying |= is_reminding;
         }
         if is_relaying {
             let relayed = relay(gate).await?;
@@ -60,7 +69,7 @@ pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
             summary.pruned += pruned;
             is_pruning = pruned == PRUNE_BATCH;
         }
-        summary.more = is_expiring || is_relaying || is_pruning;
+        summary.more = is_expiring || is_reminding || is_relaying || is_pruning;
         if !summary.more || Instant::now() >= deadline {
             break;
         }
@@ -71,7 +80,7 @@ pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
     for id in &summary.failed {
         tracing::error!(approval_id = %id, "the request could not be expired");
     }
-    tracing::info!(summary.expired, summary.relayed, summary.pruned, summary.more, "swept");
+    tracing::info!(summary.expired, summary.reminded, summary.relayed, summary.pruned, summary.more, "swept");
     Ok(summary)
 }
 

@@ -164,7 +164,10 @@ impl Worker {
             Ok(match delivery.kind {
                 Channel::Operator => self.poster.post_to_operator(target, webhook::message(delivery)?).await,
                 Channel::Webhook => self.poster.post(target, webhook::message(delivery)?).await,
-                Channel::Slack => self.poster.post(target, slack::message(&notice()?)).await,
+                Channel::Slack => match &delivery.app {
+                    Some(app) => slack::send_as_app(&self.poster, &self.settings, delivery, app, target).await?,
+                    None => self.poster.post(target, slack::to_incoming_webhook(&notice()?)).await,
+                },
                 Channel::Email => self.mailer.send(target.expose(), &notice()?).await?,
             })
         };

@@ -17,16 +17,53 @@ pub struct Notice {
     /// The action as the agent worded it, or what to do about an endpoint.
     pub subject: String,
     pub facts: Vec<(&'static str, String)>,
-    /// The request's page. Opening it decides nothing.
-    pub link: Option<String>,
+    pub link: Option<Link>,
+    /// Whom a reminder is for.
+    pub awaited: Option<Awaited>,
 }
 
-/// As `agents.notice_body` and `agents.send_test` write it.
+/// A page of the inbox. Opening it decides nothing.
+pub struct Link {
+    pub label: &'static str,
+    pub url: String,
+}
+
+#[derive(Deserialize)]
+pub struct Awaited {
+    #[serde(rename = "awaited")]
+    handles: Vec<String>,
+    #[serde(rename = "more_awaited")]
+    more: u32,
+}
+
+impl Awaited {
+    /// A sentence in which each handle is written as `name` has it.
+    pub fn described(&self, name: impl Fn(&str) -> String) -> String {
+        let names = Vec::from_iter(self.handles.iter().map(|handle| name(handle))).join(", ");
+        match self.more {
+            _ if names.is_empty() => "Everyone who could approve has voted, or has left.".to_owned(),
+            0 => format!("Waiting for {names}."),
+            more => format!("Waiting for {names} and {more} more."),
+        }
+    }
+}
+
+/// As `agents.notice_body`, `agents.fold_deliveries` and `agents.send_test` write it.
 #[derive(Deserialize)]
 struct Body {
+    event: String,
     workspace: String,
     request: Option<Request>,
+    reminder: Option<Awaited>,
+    fold: Option<Fold>,
     endpoint_id: Option<Id<Endpoint>>,
+}
+
+#[derive(Deserialize)]
+struct Fold {
+    messages: u32,
+    waiting: u32,
+    queue: u64,
 }
 
 #[derive(Deserialize)]
@@ -44,11 +81,15 @@ struct Request {
 impl Notice {
     pub fn of(delivery: &Leased, public_url: Option<&Url>) -> Result<Self, String> {
         let body: Body = serde_json::from_str(&delivery.body).map_err(|_| "the stored message is unreadable")?;
+        let queue = page_url(public_url, &inbox_path(&body.workspace));
         if let Some(request) = body.request {
-            return Ok(Self::about_request(&delivery.event, &body.workspace, request, public_url));
+            let notice = Self::about_request(&body.event, &body.workspace, request, queue);
+            return Ok(Self { awaited: body.reminder, ..notice });
+        } else if let Some(fold) = body.fold {
+            return Ok(Self::about_fold(&body.workspace, &fold, queue));
         }
-        let plain = |headline, subject, facts| Self { headline, subject, facts, link: None };
-        Ok(match (delivery.event.as_str(), body.endpoint_id, delivery.secrets.first()) {
+        let plain = |headline, subject, facts| Self { headline, subject, facts, link: None, awaited: None };
+        Ok(match (body.event.as_str(), body.endpoint_id, delivery.secrets.first()) {
             ("email_confirmation", Some(id), Some(code)) => plain(
                 format!("Confirm this address for {}", body.workspace),
                 "An owner wants approval requests sent here. If you do not, ignore this mail.".to_owned(),
@@ -65,9 +106,14 @@ impl Notice {
         })
     }
 
-    fn about_request(event: &str, workspace: &str, request: Request, public_url: Option<&Url>) -> Self {
+    pub fn awaited_by_handle(&self) -> Option<String> {
+        Some(self.awaited.as_ref()?.described(str::to_owned))
+    }
+
+    fn about_request(event: &str, workspace: &str, request: Request, queue: Option<String>) -> Self {
         let what = match event {
             "approval_pending" => "Approval needed",
+            "approval_reminder" => "Still waiting",
             "approval_granted" if request.given_ahead => "Approved ahead",
             "approval_granted" => "Approved",
             "approval_modified" => "Edited and approved",
@@ -75,12 +121,12 @@ impl Notice {
             "approval_timed_out" => "Timed out",
             _ => "Withdrawn",
         };
-        let link = public_url
-            .map(|url| format!("{}{}/{}", url.as_str().trim_end_matches('/'), inbox_path(workspace), request.id));
+        let link = queue.map(|queue| Link { label: "Open the request", url: format!("{queue}/{}", request.id) });
+        let waits = matches!(event, "approval_pending" | "approval_reminder");
         let facts = [
             ("Asked by", request.requester),
             ("Why it was gated", Some(request.gate_explanation)),
-            ("Expires", (event == "approval_pending").then(|| text::moment(request.expires_at))),
+            ("Expires", waits.then(|| text::moment(request.expires_at))),
             ("By", request.by),
             ("Reason", request.reason),
             ("To see it, run", link.is_none().then(|| format!("lf approval inspect {}", request.id))),
@@ -90,11 +136,37 @@ impl Notice {
             subject: inert(&request.action),
             facts: facts.into_iter().filter_map(|(name, value)| Some((name, inert(&value?)))).collect(),
             link,
+            awaited: None,
+        }
+    }
+
+    fn about_fold(workspace: &str, fold: &Fold, queue: Option<String>) -> Self {
+        let headline = match fold.waiting {
+            0 => format!("More requests were settled in {workspace}"),
+            1 => format!("1 more request waits in {workspace}"),
+            many => format!("{many} more requests wait in {workspace}"),
+        };
+        let mut facts = vec![("In the whole queue", fold.queue.to_string())];
+        facts.extend(queue.is_none().then(|| ("To see them, run", "lf approval list".to_owned())));
+        Self {
+            headline,
+            subject: format!("This stands for {} messages that came too fast to send one by one.", fold.messages),
+            facts,
+            link: queue.map(|url| Link { label: "Open the queue", url }),
+            awaited: None,
         }
     }
 }
 
+pub fn page_url(public_url: Option<&Url>, path: &str) -> Option<String> {
+    public_url.map(|url| format!("{}{path}", url.as_str().trim_end_matches('/')))
+}
+
 /// Other people's text on one line, with URLs broken so that no client makes a link of them beside ours.
-fn inert(text: &str) -> String {
-    text::visible(text).replace("://", "[:]//").replace("www.", "www[.]")
+pub fn inert(text: &str) -> String {
+    let mut text = text::visible(text).replace("://", "[:]//");
+    for (at, _) in text.to_ascii_lowercase().rmatch_indices("www.") {
+        text.replace_range(at + 3..at + 4, "[.]");
+    }
+    text
 }

@@ -25,6 +25,7 @@ const LONGEST_EXCERPT: usize = 500;
 const EXCERPT_PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Message {
+    pub content_type: &'static str,
     pub headers: Vec<(&'static str, String)>,
     pub body: String,
 }
@@ -44,8 +45,17 @@ impl Poster {
         Self { guard: Arc::new(settings.guard.clone()), patience: settings.patience, https, http, operator }
     }
 
-    /// A literal address is checked here, since it never reaches the resolver.
     pub async fn post(&self, url: &Secret, message: Message) -> Report {
+        self.post_and_judge(url, message, judge).await
+    }
+
+    /// A literal address is checked here, since it never reaches the resolver.
+    pub async fn post_and_judge(
+        &self,
+        url: &Secret,
+        message: Message,
+        judge: impl AsyncFnOnce(Response) -> Report,
+    ) -> Report {
         let url = match self.guard.check_url(url.expose()) {
             Ok(url) => url,
             Err(blocked) => return blocked_report(&blocked),
@@ -53,12 +63,14 @@ impl Poster {
         let is_https = url.scheme() == "https";
         let resolver = || Arc::new(GuardedResolver { guard: self.guard.clone(), is_https });
         let client = if is_https { &self.https } else { &self.http };
-        send(client.get_or_init(|| self.build(Client::builder().dns_resolver(resolver()))), url.as_str(), message).await
+        let client = client.get_or_init(|| self.build(Client::builder().dns_resolver(resolver())));
+        send(client, url.as_str(), message, judge).await
     }
 
     /// The operator's URL may be private. Every workspace can read its attempts, so they say nothing of the other end.
     pub async fn post_to_operator(&self, url: &Secret, message: Message) -> Report {
-        let report = send(self.operator.get_or_init(|| self.build(Client::builder())), url.expose(), message).await;
+        let client = self.operator.get_or_init(|| self.build(Client::builder()));
+        let report = send(client, url.expose(), message, judge).await;
         if let (None, Some(cause)) = (report.status_code, &report.detail) {
             tracing::warn!(cause, "the operator's URL cannot be reached");
         }
@@ -104,13 +116,12 @@ impl Resolve for GuardedResolver {
     }
 }
 
-async fn send(client: &Client, url: &str, message: Message) -> Report {
-    let request = client.post(url).header(CONTENT_TYPE, "application/json").body(message.body);
+async fn send(client: &Client, url: &str, message: Message, judge: impl AsyncFnOnce(Response) -> Report) -> Report {
+    let request = client.post(url).header(CONTENT_TYPE, message.content_type).body(message.body);
     let request = message.headers.into_iter().fold(request, |request, (name, value)| request.header(name, value));
     match request.send().await {
         Ok(response) => judge(response).await,
-        // The URL may be a secret.
-        Err(error) => failure_report(&error.without_url()),
+        Err(error) => failure_report(error),
     }
 }
 
@@ -118,7 +129,9 @@ fn blocked_report(blocked: &Blocked) -> Report {
     Report::new(AttemptOutcome::Blocked, Some(format!("the URL {blocked}")))
 }
 
-fn failure_report(error: &reqwest::Error) -> Report {
+pub fn failure_report(error: reqwest::Error) -> Report {
+    // The URL may be a secret.
+    let error = &error.without_url();
     if let Some(blocked) =
         std::iter::successors(error.source(), |&error| error.source()).find_map(|cause| cause.downcast_ref())
     {
@@ -128,7 +141,7 @@ fn failure_report(error: &reqwest::Error) -> Report {
     Report::new(outcome, Some(text::shorten(&text::visible(&causes(error)), LONGEST_EXCERPT)))
 }
 
-async fn judge(response: Response) -> Report {
+pub async fn judge(response: Response) -> Report {
     let status_code = Some(response.status().as_u16());
     if response.status().is_success() {
         return Report { status_code, ..Report::new(AttemptOutcome::Delivered, None) };

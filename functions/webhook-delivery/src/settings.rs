@@ -6,6 +6,8 @@ use approvals::{
 };
 use url::Url;
 
+const SLACK_API_URL: &str = "https://slack.com/api/";
+
 pub struct Settings {
     pub guard: AddressGuard,
     /// How long a receiver has to answer.
@@ -13,6 +15,8 @@ pub struct Settings {
     /// The wait after each failure. `agents.retry_delay` holds the default.
     pub retry_seconds: Option<Vec<u32>>,
     pub public_url: Option<Url>,
+    /// Where the methods of Slack's Web API are.
+    pub slack_api_url: Url,
     pub email_from: Option<String>,
     /// Without a sender, print mail on standard error, as `lf dev` does.
     pub prints_mail: bool,
@@ -25,6 +29,8 @@ impl Settings {
             patience: Duration::from_secs(15),
             retry_seconds: env::optional("WEBHOOK_RETRY_SECONDS", retry_schedule)?,
             public_url: env::public_url()?,
+            slack_api_url: env::optional("SLACK_API_URL", env::http_url)?
+                .unwrap_or_else(|| SLACK_API_URL.parse().expect("it is a URL")),
             email_from: env::optional("EMAIL_FROM", sender)?,
             prints_mail: false,
         })

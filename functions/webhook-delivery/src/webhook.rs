@@ -12,6 +12,7 @@ pub fn message(delivery: &Leased) -> Result<Message, String> {
     let signatures: Option<Vec<_>> = delivery.secrets.iter().map(|secret| sign(secret, &signed)).collect();
     let signatures = signatures.filter(|all| !all.is_empty()).ok_or("its signing secret is unreadable: rotate it")?;
     Ok(Message {
+        content_type: "application/json",
         body: delivery.body.clone(),
         headers: vec![
             ("x-lenserfight-webhook", delivery.event.clone()),

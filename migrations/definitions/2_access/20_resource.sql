@@ -71,6 +71,7 @@ returns regclass language sql stable as $$
         when 'group' then 'agents.groups_v'
         when 'endpoint' then 'agents.endpoints_v'
         when 'delivery' then 'agents.deliveries_v'
+        when 'Slack link' then 'agents.slack_links_v'
         when 'standing approval' then 'agents.standing_approvals_v'
         when 'action log' then 'agents.action_logs'
     end::regclass
@@ -120,13 +121,14 @@ select s.id, s.ai_lenser_id, s.workflow_id, s.gate_kind, s.schedule_id,
        end as status
 from agents.standing_approvals s;
 
--- Of Slack's URL, which is a secret, only the host is shown.
+-- Of Slack's URL, which is a secret, only the host is shown, and nothing of an app's token.
 create or replace view agents.endpoints_v as
 select id, ai_lenser_id, kind,
        case kind when 'webhook' then target
                  when 'slack' then substring(target from '^https?://[^/?#]+') || '/…' end as url,
        case kind when 'email' then target end as address,
-       events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at, group_id
+       events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at, group_id,
+       from_reminder, channel, shows_inputs
 from agents.endpoints
 where disabled_reason is distinct from 'deleted';
 
@@ -138,5 +140,10 @@ select d.id, d.ai_lenser_id, d.endpoint_id,
        array(select to_jsonb(a) - 'delivery_id'
              from (select * from agents.delivery_attempts where delivery_id = d.id
                    order by attempted_at desc limit 100) a
-             order by a.attempted_at) as attempts
+             order by a.attempted_at) as attempts,
+       d.folded_into
 from agents.deliveries d;
+
+create or replace view agents.slack_links_v as
+select s.id, s.ai_lenser_id, s.lenser_id, l.handle, s.slack_team_id, s.slack_user_id, s.slack_user_name, s.created_at
+from agents.slack_links s join agents.lensers l on l.id = s.lenser_id;

@@ -95,7 +95,8 @@ returns jsonb language plpgsql set timezone = 'UTC' as $$
 declare
     v_item jsonb := agents.resource(p_ai_lenser_id, p_resource, p_id);
 begin
-    perform agents.log_action(p_ai_lenser_id, replace(p_resource, ' ', '_') || '_' || p_verb, v_item - 'ai_lenser_id');
+    perform agents.log_action(p_ai_lenser_id,
+        replace(lower(p_resource collate "C"), ' ', '_') || '_' || p_verb, v_item - 'ai_lenser_id');
     return v_item;
 end
 $$;

@@ -213,7 +213,7 @@ before update of
     id, ai_lenser_id, team_id, workflow_id, workflow_run_id, workflow_assignment_id, schedule_id,
     gate_kind, requested_action, inputs, context, field_order, detached, idempotency_key, body_digest, action_hash,
     gate_reason, gate_layer, gate_explanation, quorum, timeout_minutes, standing_approval_id,
-    agent_token_id, on_behalf_of, barred, rules, demands, valid_minutes, max_pending
+    agent_token_id, on_behalf_of, barred, rules, demands, valid_minutes, max_pending, remind_minutes
 on agents.team_runs
 for each statement execute function agents.guard_request('what was asked never changes');
 

@@ -78,6 +78,9 @@ begin
                 then 'must be a list of up to 100 kinds, each of 1 to 200 characters' end
             when v_key in ('timeoutMinutes', 'validMinutes') then
                 case when not agents.is_whole_number(v_value, 525600) then 'must be a whole number from 1 to 525600' end
+            when v_key = 'remindMinutes' then
+                case when not agents.is_rising_minutes(v_value)
+                then 'must be a list of up to 10 whole numbers from 1 to 525600, each above the last' end
             when v_key = 'maxPending' then
                 case when not agents.is_whole_number(v_value, 100000) then 'must be a whole number from 1 to 100000' end
             when v_key = 'quorum' then
@@ -89,13 +92,21 @@ begin
             when v_key = '$schema' then
                 case when jsonb_typeof(v_value) <> 'string' then 'must be a string' end
             else 'is not a policy key; the keys are requiresApproval, gates, rules, quorum, preventSelfApproval, '
-                'timeoutMinutes, validMinutes and maxPending'
+                'timeoutMinutes, remindMinutes, validMinutes and maxPending'
         end;
         if v_problem is not null then
             perform agents.refuse_value(format('approval_policy.%s %s', left(v_key, 100), v_problem));
         end if;
     end loop;
 end
+$$;
+
+create or replace function agents.is_rising_minutes(p_value jsonb)
+returns boolean language sql immutable as $$
+    select case when p_value @? 'strict $ ? (@.type() == "array" && @.size() <= 10)' then not exists (
+        select from jsonb_array_elements(p_value) with ordinality as listed (minutes, place)
+        where not agents.is_whole_number(minutes, 525600) or minutes >= p_value -> place::integer)
+    else false end
 $$;
 
 -- Checks a policy and stores its rules, in whichever layer it is set, by whoever sets it.

@@ -60,6 +60,9 @@ begin
     else
         p_run.approval_status := 'pending';
         p_run.status := 'blocked';
+        if v_policy.remind_minutes <> '[]' then
+            p_run.remind_minutes := array(select jsonb_array_elements(v_policy.remind_minutes)::numeric);
+        end if;
         if p_run.rules @? '$[*].quorum' then
             v_needs := agents.demands_of(v_findings);
             p_run.quorum := greatest(p_run.quorum, v_needs.quorum);
@@ -146,14 +149,14 @@ returns jsonb language sql immutable as $$
     select jsonb_path_query_first(p_rules, '$[*] ? (@.budget != "within")')
 $$;
 
--- Folds a request's three layers into one. The most specific says whether approval is required and how long it may
--- take. Gates and rules add up, and of everything else the strictest holds.
+-- Folds a request's three layers into one. The most specific says whether approval is required, how long it may
+-- take and when to remind. Gates and rules add up, and of everything else the strictest holds.
 create or replace function agents.fold_policy(
     p_run agents.team_runs, p_draft jsonb,
     out requires_approval boolean, out requires_approval_layer text,
     out gates jsonb, -- {kind: the layer that lists it}, with each kind also under its key
     out has_rules boolean, out layer_ids uuid[], out spending_limit numeric,
-    out timeout_minutes integer, out quorum integer,
+    out timeout_minutes integer, out remind_minutes jsonb, out quorum integer,
     out valid_minutes integer, out max_pending integer, out prevents_self_approval boolean)
 language plpgsql stable as $$
 declare
@@ -195,6 +198,7 @@ begin
         end if;
         has_rules := has_rules or v_policy ? 'rules';
         timeout_minutes := coalesce((v_policy ->> 'timeoutMinutes')::numeric, timeout_minutes);
+        remind_minutes := coalesce(v_policy -> 'remindMinutes', remind_minutes);
         quorum := greatest((v_policy ->> 'quorum')::numeric, quorum);
         valid_minutes := least((v_policy ->> 'validMinutes')::numeric, valid_minutes);
         max_pending := least((v_policy ->> 'maxPending')::numeric, max_pending);

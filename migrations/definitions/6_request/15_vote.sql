@@ -26,7 +26,7 @@ $$;
 -- Records the caller's yes to a locked, pending request. `p_findings` are the rules that hold back their edit.
 -- Returns everyone who backs the same inputs once they are enough, and null until then.
 create or replace function agents.cast_vote(
-    p_run agents.team_runs, p_reason text, p_modifications jsonb, p_findings jsonb[])
+    p_run agents.team_runs, p_reason text, p_modifications jsonb, p_findings jsonb[], p_origin jsonb)
 returns uuid[] language plpgsql as $$
 declare
     v_digest text := agents.inputs_digest(p_run.inputs, p_modifications);
@@ -64,7 +64,7 @@ begin
         end if;
         perform agents.record_event(p_run, 'approval_vote',
             agents.decision_metadata(v_vote.lenser_id, v_vote.voted_at, p_reason, p_modifications)
-            || jsonb_build_object('inputs_digest', v_digest)
+            || p_origin || jsonb_build_object('inputs_digest', v_digest)
             || case when v_vote.rules is null then '{}' else jsonb_build_object(
                 'rules', agents.kept_findings(p_findings), 'new_group_ids', v_new_groups) end);
     end if;

@@ -15,7 +15,8 @@ declare
 begin
     v_endpoint_ids := array(
         select p.id from new_events e join agents.endpoints p on p.ai_lenser_id = e.ai_lenser_id
-        where (e.event_type = any (p.events) or p.group_id is not null) and p.confirmed
+        where p.confirmed and (agents.subscribes(p, e.event_type) or (agents.is_choosy(p)
+            and e.event_type ^@ 'approval_' and e.event_type <> 'approval_not_required'))
         union
         select p.id from new_events e, agents.endpoints p
         where case when e.event_type = 'approval_pending'
@@ -31,7 +32,7 @@ begin
         select e.ai_lenser_id, p.id, e.team_run_id, heard.event,
                (select case when p.kind in ('webhook', 'operator')
                             then agents.webhook_body(r, heard.event, e.occurred_at)
-                            else agents.notice_body(r, heard.event) end
+                            else agents.notice_body(r, heard.event, e.payload) end
                 from agents.team_runs r where r.id = e.team_run_id),
                case when p.disabled_reason is null then 'pending' else 'failed' end,
                case when p.disabled_reason is not null then 'endpoint_disabled' end,
@@ -40,27 +41,18 @@ begin
         from new_events e
         join agents.endpoints p on coalesce(p.ai_lenser_id = e.ai_lenser_id, true)
         cross join lateral (
-            select case when p.group_id is null then e.event_type
-                        else agents.event_for_group(p.group_id, e.team_run_id, e.event_type, e.payload) end as event
+            select case when not agents.is_choosy(p)
+                        then case when agents.subscribes(p, e.event_type) then e.event_type end
+                        when e.event_type ^@ 'approval_'
+                        then agents.event_heard(p, e.team_run_id, e.event_type, e.payload) end as event
+            offset 0 -- or it would be worked out for each use
         ) as heard
-        where p.id = any (v_endpoint_ids) and heard.event = any (p.events)
+        where p.id = any (v_endpoint_ids) and heard.event is not null
         returning id, status
     )
     select array_agg(id) into v_due from written where status = 'pending';
     perform agents.note_due(v_due);
     return null;
-end
-$$;
-
--- What an endpoint that is tied to a group hears of an event, if anything. To a group that an edit brings in, the
--- request is newly pending.
-create or replace function agents.event_for_group(p_group_id uuid, p_team_run_id uuid, p_event text, p_payload jsonb)
-returns text language plpgsql stable as $$
-begin
-    if p_payload -> 'new_group_ids' ? p_group_id::text then
-        return 'approval_pending';
-    end if;
-    return (select p_event from agents.team_runs where id = p_team_run_id and p_group_id = any (group_ids));
 end
 $$;
 
@@ -84,7 +76,10 @@ returns text language sql stable as $$
         'gate_kind', p_run.gate_kind,
         'requested_action', p_run.requested_action,
         'pending_since', to_char(p_run.created_at at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"')
-    ) || case when p_event = 'approval_pending' then '{}' else jsonb_build_object(
+    ) || case when p_event = 'approval_pending' then '{}' when p_event = 'approval_reminder' then jsonb_build_object(
+        'occurred_at', agents.rfc3339(p_at),
+        'reminder', p_run.reminders_sent
+    ) else jsonb_build_object(
         'approval_status', p_run.approval_status,
         'occurred_at', agents.rfc3339(p_at),
         'decision_by_lenser_id', p_run.metadata -> 'decision_by_lenser_id',
@@ -95,11 +90,12 @@ returns text language sql stable as $$
 $$;
 
 -- The facts from which the worker words a message to a person.
-create or replace function agents.notice_body(p_run agents.team_runs, p_event text)
+create or replace function agents.notice_body(p_run agents.team_runs, p_event text, p_payload jsonb)
 returns text language sql stable as $$
     select jsonb_build_object(
         'event', p_event,
         'workspace', (select handle from agents.ai_lensers where id = p_run.ai_lenser_id),
+        'reminder', case when p_event = 'approval_reminder' then p_payload end,
         'request', jsonb_build_object(
             'id', p_run.id,
             'requester', concat(p_run.metadata ->> 'requester_token_name', ', which calls itself "'
@@ -135,6 +131,12 @@ returns void language sql as $$
     select set_config('app.due_deliveries', concat_ws(',',
         nullif(current_setting('app.due_deliveries', true), ''), string_agg(id || ':' || p_seconds, ',')), true)
     from unnest(p_ids) as id
+$$;
+
+-- The queue's clock is not ours, so a wake-up may come a little early.
+create or replace function agents.is_due(p_delivery agents.deliveries)
+returns boolean language sql stable as $$
+    select p_delivery.next_attempt_at <= now() + interval '1 second'
 $$;
 
 create or replace function agents.fail_deliveries(p_ids uuid[], p_reason text)
@@ -181,11 +183,20 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
 $$;
 
 -- Deletes up to `p_limit` deliveries that finished over 30 days ago, and returns the count. Expired
--- sessions go too, with their sign-in links. Audit events are never pruned.
+-- sessions go too, with their sign-in links, and what Slack no longer needs. Audit events are never pruned.
 create or replace function agents_worker.prune(p_limit integer)
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
     with expired as (select id from agents.tokens where expires_at < now() limit p_limit for update skip locked)
     delete from agents.tokens where id in (table expired) or parent_id in (table expired);
+
+    delete from agents.slack_clicks where clicked_at < now() - interval '1 hour';
+    delete from agents.slack_messages where (team_run_id, endpoint_id) in (
+        select team_run_id, endpoint_id from agents.slack_messages
+        where posted_at < now() - interval '30 days'
+          and (select coalesce(started_at, completed_at) < now() - interval '30 days'
+               from agents.team_runs where id = team_run_id)
+        order by posted_at limit p_limit
+        for update skip locked);
 
     with pruned as (
         delete from agents.deliveries

@@ -1,4 +1,4 @@
--- Endpoints: the webhooks, Slack channels and email addresses that get a workspace's events.
+-- Endpoints: the webhooks, Slack channels, Slack apps and email addresses that get a workspace's events.
 --
 -- A signing secret is shown only when it is made. An address gets nothing but its code until it gives that
 -- back. A deleted endpoint keeps its row, without its secrets.
@@ -8,7 +8,8 @@
 
 -- The API has checked the URL against its allow-list. The worker checks again, on the address that it dials.
 create or replace function agents_api.create_endpoint(
-    p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[], p_group_id uuid)
+    p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[], p_group_id uuid,
+    p_from_reminder integer, p_channel text, p_bot_token text, p_signing_secret text, p_shows_inputs boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_id uuid;
@@ -19,22 +20,31 @@ begin
         agents.check_events(p_events),
         agents.check_text('url', p_url, 2000),
         agents.check_text('address', p_address, 254);
-    if p_kind = 'email' and (p_address is null or p_url is not null) then
+    if num_nonnulls(p_channel, p_bot_token, p_signing_secret) > 0 then
+        if p_kind <> 'slack' or num_nonnulls(p_url, p_address) > 0 then
+            perform agents.refuse_value('a Slack app is of the kind slack, and takes no url and no address');
+        end if;
+        perform agents.check_slack_app(p_channel, p_bot_token, p_signing_secret);
+    elsif p_kind = 'email' and (p_address is null or p_url is not null) then
         perform agents.refuse_value('an email endpoint takes an address, and no url');
     elsif p_kind <> 'email' and (p_url is null or p_address is not null) then
         perform agents.refuse_value(format('a %s endpoint takes a url, and no address', p_kind));
     elsif p_address !~ '^[A-Za-z0-9._%+''-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+$' then
         perform agents.refuse_value('address must be one plain email address, such as owner@example.com');
-    elsif (select count(*) from agents.endpoints_v where ai_lenser_id = p_ai_lenser_id) >= 20 then
+    end if;
+    if (select count(*) from agents.endpoints_v where ai_lenser_id = p_ai_lenser_id) >= 20 then
         perform agents.refuse_value('the limit is 20 endpoints a workspace: delete one first');
     elsif p_group_id is not null then
         perform agents.resource(p_ai_lenser_id, 'group', p_group_id);
     end if;
 
-    insert into agents.endpoints (ai_lenser_id, kind, target, events, confirmed, group_id)
-    values (p_ai_lenser_id, p_kind, coalesce(p_url, p_address),
-            coalesce(p_events, agents.subscribable_events()), p_kind <> 'email', p_group_id)
+    insert into agents.endpoints (
+        ai_lenser_id, kind, target, events, confirmed, group_id, from_reminder, channel, signing_secret, shows_inputs)
+    values (p_ai_lenser_id, p_kind, coalesce(p_url, p_address, p_bot_token),
+            coalesce(p_events, agents.usual_events()), p_kind <> 'email', p_group_id,
+            coalesce(p_from_reminder, 0), p_channel, p_signing_secret, coalesce(p_shows_inputs, false))
     returning id into v_id;
+    perform agents.check_options(v_id);
     if p_kind = 'webhook' then
         v_secret := agents.rotate_secret(v_id);
     elsif p_kind = 'email' then
@@ -47,7 +57,7 @@ $$;
 -- With `p_sets_group`, a null `p_group_id` unties the endpoint.
 create or replace function agents_api.update_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[],
-    p_sets_group boolean, p_group_id uuid)
+    p_sets_group boolean, p_group_id uuid, p_from_reminder integer, p_shows_inputs boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
@@ -56,8 +66,10 @@ begin
         perform agents.resource(p_ai_lenser_id, 'group', p_group_id);
     end if;
     update agents.endpoints
-    set events = coalesce(p_events, events), group_id = case when p_sets_group then p_group_id else group_id end
+    set events = coalesce(p_events, events), group_id = case when p_sets_group then p_group_id else group_id end,
+        from_reminder = coalesce(p_from_reminder, from_reminder), shows_inputs = coalesce(p_shows_inputs, shows_inputs)
     where id = p_id;
+    perform agents.check_options(p_id);
     if p_enabled then
         -- This also ends a throttle's rest. The next sweep wakes what waited for that.
         update agents.deliveries set next_attempt_at = now(), relay_at = now()
@@ -79,13 +91,14 @@ $$;
 create or replace function agents_api.create_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[])
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
-    select agents_api.create_endpoint(p_token, p_ai_lenser_id, p_kind, p_url, p_address, p_events, null)
+    select agents_api.create_endpoint(
+        p_token, p_ai_lenser_id, p_kind, p_url, p_address, p_events, null, null, null, null, null, null)
 $$;
 
 create or replace function agents_api.update_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[])
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
-    select agents_api.update_endpoint(p_token, p_ai_lenser_id, p_id, p_enabled, p_events, false, null)
+    select agents_api.update_endpoint(p_token, p_ai_lenser_id, p_id, p_enabled, p_events, false, null, null, null)
 $$;
 
 create or replace function agents_api.confirm_endpoint(p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_code text)
@@ -110,7 +123,7 @@ declare
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     if agents.resource(p_ai_lenser_id, 'endpoint', p_id) ->> 'kind' <> 'webhook' then
-        perform agents.refuse_value('only a webhook has a signing secret');
+        perform agents.refuse_value('only a webhook has a signing secret that is made here');
     end if;
     v_secret := agents.rotate_secret(p_id);
     return agents.log_change(p_ai_lenser_id, 'endpoint', p_id, 'secret_rotated')
@@ -135,8 +148,11 @@ declare
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     v_item := agents.log_change(p_ai_lenser_id, 'endpoint', p_id, 'deleted');
-    update agents.endpoints set target = null, secret = null, old_secret = null, events = '{}', group_id = null
+    update agents.endpoints
+    set target = null, secret = null, old_secret = null, signing_secret = null, channel = null,
+        events = '{}', group_id = null, from_reminder = 0
     where id = p_id;
+    perform agents.end_links_to_lost_apps(p_ai_lenser_id);
     perform agents.disable_endpoint(p_id, 'deleted');
     return v_item;
 end
@@ -145,7 +161,8 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
-create or replace function agents.subscribable_events()
+-- What an endpoint hears unless it names its events.
+create or replace function agents.usual_events()
 returns text[] language sql immutable as $$
     select array[
         'approval_pending', 'approval_granted', 'approval_modified',
@@ -154,10 +171,42 @@ $$;
 
 create or replace function agents.check_events(p_events text[])
 returns void language plpgsql as $$
+declare
+    v_known text[] := agents.usual_events() || '{approval_reminder}';
 begin
-    if cardinality(p_events) not between 1 and 6 or not p_events <@ agents.subscribable_events() then
+    if cardinality(p_events) not between 1 and cardinality(v_known) or not p_events <@ v_known then
+        perform agents.refuse_value('events must be one or more of ' || array_to_string(v_known, ', '));
+    end if;
+end
+$$;
+
+create or replace function agents.check_options(p_endpoint_id uuid)
+returns void language plpgsql as $$
+declare
+    v_endpoint agents.endpoints;
+begin
+    select * into strict v_endpoint from agents.endpoints where id = p_endpoint_id;
+    if v_endpoint.from_reminder not between 0 and 10 then
+        perform agents.refuse_value('from_reminder must be from 1 to 10, or 0 to hear of a request from its start');
+    elsif v_endpoint.from_reminder > 0 and not agents.subscribes(v_endpoint, 'approval_reminder') then
+        perform agents.refuse_value('from_reminder needs approval_reminder among the events');
+    elsif v_endpoint.shows_inputs and v_endpoint.channel is null then
+        perform agents.refuse_value('shows_inputs is only for a Slack app');
+    end if;
+end
+$$;
+
+-- No sentence quotes a value, which may be a secret in the wrong place.
+create or replace function agents.check_slack_app(p_channel text, p_bot_token text, p_signing_secret text)
+returns void language plpgsql as $$
+begin
+    if coalesce(p_channel, '') !~ '^[CGD][A-Z0-9]{6,30}$' then
+        perform agents.refuse_value('channel must be an id such as C0123456789, from the end of the channel''s link');
+    elsif coalesce(p_bot_token, '') !~ '^xoxb-[A-Za-z0-9-]{10,250}$' then
+        perform agents.refuse_value('bot_token must be the app''s Bot User OAuth Token, which starts with xoxb-');
+    elsif coalesce(p_signing_secret, '') !~ '^[A-Za-z0-9]{16,64}$' then
         perform agents.refuse_value(
-            'events must be one or more of ' || array_to_string(agents.subscribable_events(), ', '));
+            'signing_secret must be the Signing Secret on the app''s Basic Information: 16 to 64 letters and digits');
     end if;
 end
 $$;

@@ -7,16 +7,11 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
-create or replace function agents.is_paced(p_endpoint agents.endpoints)
-returns boolean language sql immutable as $$
-    select p_endpoint.kind in ('slack', 'email')
-$$;
-
--- The oldest delivery that is due by then.
+-- The oldest delivery that is due by then. An answer to a click does not queue.
 create or replace function agents.first_in_line(p_endpoint_id uuid, p_at timestamptz)
 returns uuid language sql stable as $$
     select id from agents.deliveries
-    where endpoint_id = p_endpoint_id and status = 'pending' and next_attempt_at <= p_at
+    where endpoint_id = p_endpoint_id and status = 'pending' and next_attempt_at <= p_at and event <> 'slack_reply'
     order by created_at, id limit 1
 $$;
 
@@ -27,7 +22,7 @@ declare
     v_at timestamptz;
 begin
     select greatest(next_send_at, now()) into v_at from agents.endpoints p
-    where id = p_endpoint_id and agents.is_paced(p) and not agents.is_sending(id);
+    where id = p_endpoint_id and agents.is_for_people(p) and not agents.is_sending(id);
     if v_at <= now() + interval '900 seconds' then -- the longest delay that SQS offers
         perform agents.note_due_in(ceil(date_part('epoch', v_at - now()))::integer, array[first])
         from agents.first_in_line(p_endpoint_id, v_at) as first where first is not null;
@@ -60,7 +55,7 @@ begin
     set was_hastened = was_hastened or next_attempt_at > now(),
         next_attempt_at = least(next_attempt_at, now()), relay_at = now()
     where id = any (v_ids);
-    if not agents.is_paced(v_endpoint) then
+    if not agents.is_for_people(v_endpoint) then
         perform agents.note_due_in(0, v_ids[:1000]);
     end if;
 end

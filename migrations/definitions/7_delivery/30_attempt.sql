@@ -1,27 +1,10 @@
--- Attempts: the worker leases a delivery, sends it, and records what came of it.
+-- Attempts: what came of a send, and what follows.
 --
--- It holds a lease while it sends, never a transaction. A receiver's failure is an outcome: the delivery is
--- tried again on a schedule, and shows as failed when that is spent. Being throttled is no failure.
+-- A receiver's failure is an outcome: the delivery is tried again on a schedule, and shows as failed when that is
+-- spent. Being throttled is no failure.
 
 
 -- The worker role may call ------------------------------------------------------------------------------------
-
--- Leases those of these deliveries that are due, free and in turn, and returns all that it takes to send them. The
--- rest need nothing from the worker but the wake-ups that this and `record_attempt` leave in `app.due_deliveries`.
-create or replace function agents_worker.lease_in_turn(p_ids uuid[], p_lease_id uuid)
-returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-begin
-    return agents.lease(p_ids, p_lease_id, p_paces => true);
-end
-$$;
-
--- For the worker of release 0.1.0, which does not send those wake-ups, and so must not be paced.
-create or replace function agents_worker.lease_deliveries(p_ids uuid[], p_lease_id uuid)
-returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-begin
-    return agents.lease(p_ids, p_lease_id, p_paces => false);
-end
-$$;
 
 -- Records many sends that arrived, in one commit, and answers their ids. It leaves to `record_attempt` those whose
 -- endpoint has something to note. `p_sends` is [{id, status_code, duration_ms}].
@@ -34,7 +17,8 @@ begin
     v_ids := array(
         select id from agents.deliveries d
         where id = any (v_ids)
-          and (select failing_since is null and not agents.is_paced(p) from agents.endpoints p where id = d.endpoint_id)
+          and (select failing_since is null and not agents.is_for_people(p)
+               from agents.endpoints p where id = d.endpoint_id)
         order by id for update);
     with ended as (
         delete from agents.leases where delivery_id = any (v_ids) and lease_id = p_lease_id returning delivery_id
@@ -62,6 +46,7 @@ declare
     v_pause double precision;
     v_delay double precision;
     v_requeue boolean;
+    v_is_telling boolean;
 begin
     -- A lease that was lost means that this call is a repeat, or that another worker has taken over.
     select * into v_delivery from agents.deliveries where id = p_id for update;
@@ -76,9 +61,9 @@ begin
     end if;
 
     select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
-    if not agents.note_outcome(
-        v_delivery, v_endpoint, case when v_pause is null then v_outcome else 'throttled' end)
-    then
+    v_is_telling := v_pause is null and v_delivery.event <> 'slack_reply'
+        and p_attempt -> 'is_message_lost' is distinct from 'true';
+    if not agents.note_outcome(v_delivery, v_endpoint, case when v_is_telling then v_outcome end) then
         perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
         return null;
     end if;
@@ -101,9 +86,11 @@ begin
         end if;
     end if;
 
-    if agents.is_paced(v_endpoint) then
+    if agents.is_for_people(v_endpoint) then
+        perform agents.count_message(v_delivery, v_endpoint) where v_outcome in ('delivered', 'timed_out');
+        perform agents.note_message(v_delivery, p_attempt);
         update agents.endpoints set next_send_at = now() + greatest(v_pause, 1) * interval '1 second'
-        where id = v_endpoint.id;
+        where id = v_endpoint.id and v_delivery.event <> 'slack_reply';
         perform agents.pass_turn(v_endpoint.id) where v_outcome <> 'timed_out';
     end if;
     return case when v_requeue then to_jsonb(ceil(v_delay)::integer) end;
@@ -112,98 +99,6 @@ $$;
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
-
--- The queue's clock is not ours, so a wake-up may come a little early.
-create or replace function agents.is_due(p_delivery agents.deliveries)
-returns boolean language sql stable as $$
-    select p_delivery.next_attempt_at <= now() + interval '1 second'
-$$;
-
--- All that it takes to send a delivery.
-create or replace function agents.parcel(p_delivery agents.deliveries, p_endpoint agents.endpoints)
-returns jsonb language sql stable as $$
-    select jsonb_build_object(
-        'id', p_delivery.id, 'team_run_id', p_delivery.team_run_id, 'event', p_delivery.event, 'body', p_delivery.body,
-        'kind', p_endpoint.kind,
-        'target', case p_endpoint.kind
-            when 'operator' then (agents.setting('approval_webhook_url')).value else p_endpoint.target end,
-        'secrets', array_remove(array[
-            p_endpoint.secret,
-            case when p_endpoint.rotated_at > now() - interval '24 hours' then p_endpoint.old_secret end], null))
-$$;
-
--- A webhook that is well needs no look at each delivery, so a batch of those is leased in one statement.
-create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_paces boolean)
-returns jsonb language plpgsql set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
-declare
-    v_leased jsonb;
-    v_others uuid[];
-begin
-    -- By id alone, so that the plan is never a walk through all that is pending.
-    with named as materialized (select d from agents.deliveries d where id = any (p_ids) order by id for update),
-    pending as (
-        select (d).id, (d).endpoint_id, agents.parcel(d, p) as parcel,
-               agents.is_due(d) and not (agents.is_paced(p) or p.stalled) and p.disabled_reason is null as is_plain
-        from named, agents.endpoints p where p.id = (d).endpoint_id and (d).status = 'pending'
-    ),
-    held as (
-        insert into agents.leases as old
-        select id, endpoint_id, p_lease_id, agents.end_of_lease() from pending where is_plain
-        on conflict (delivery_id) do update set lease_id = excluded.lease_id, held_until = excluded.held_until
-            where old.held_until <= now() or old.lease_id = p_lease_id
-        returning delivery_id
-    )
-    select coalesce(jsonb_agg(parcel) filter (where id = any (array(table held))), '[]'),
-           array_agg(id) filter (where not is_plain)
-    into v_leased, v_others from pending;
-    if v_others is null then
-        return v_leased;
-    end if;
-    return v_leased || agents.lease_each(v_others, p_lease_id, p_paces);
-end
-$$;
-
--- The deliveries are pending and locked.
-create or replace function agents.lease_each(p_ids uuid[], p_lease_id uuid, p_paces boolean)
-returns jsonb language plpgsql as $$
-declare
-    v_in_turns uuid[] := array(
-        select id from agents.endpoints p
-        where id = any (array(select endpoint_id from agents.deliveries where id = any (p_ids)))
-          and (stalled or (p_paces and agents.is_paced(p)))
-        order by id for no key update);
-    v_delivery agents.deliveries;
-    v_endpoint agents.endpoints;
-    v_leased jsonb[] := '{}';
-begin
-    for v_delivery in select * from agents.deliveries where id = any (p_ids) order by created_at, id loop
-        continue when not agents.is_due(v_delivery)
-            or (agents.is_in_flight(v_delivery.id) and not agents.is_leased_to(v_delivery.id, p_lease_id));
-        select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
-        if v_endpoint.disabled_reason is not null then
-            perform agents.fail_deliveries(array[v_delivery.id], 'endpoint_disabled');
-            continue;
-        elsif agents.notice_is_stale(v_delivery, v_endpoint) then
-            perform agents.fail_deliveries(array[v_delivery.id], 'no_longer_needed');
-            continue;
-        elsif v_endpoint.id = any (v_in_turns) and not agents.is_leased_to(v_delivery.id, p_lease_id) then
-            if v_endpoint.next_send_at > now() + interval '2 seconds' then
-                -- A throttle's rest. The sweep is the way back from one that is longer than a wake-up can wait.
-                update agents.deliveries
-                set next_attempt_at = v_endpoint.next_send_at, relay_at = v_endpoint.next_send_at
-                where id = v_delivery.id;
-            end if;
-            continue when v_endpoint.next_send_at > now() or agents.is_sending(v_endpoint.id);
-            continue when p_paces and agents.is_paced(v_endpoint) and v_delivery.id
-                <> agents.first_in_line(v_endpoint.id, greatest(v_delivery.next_attempt_at, now()));
-        end if;
-        perform agents.hold_delivery(v_delivery, p_lease_id);
-        v_leased := v_leased || agents.parcel(v_delivery, v_endpoint);
-    end loop;
-    perform agents.pass_turn(id) from unnest(v_in_turns) as id;
-    return to_jsonb(v_leased);
-end
-$$;
 
 create or replace function agents.mark_delivered(p_ids uuid[])
 returns void language plpgsql as $$
@@ -242,8 +137,8 @@ declare
     v_endpoint agents.endpoints;
     v_reason text;
 begin
-    if p_outcome = 'throttled' then
-        -- Neither well nor ill. One that was hanging stays at one send at a time, which is what it asks for.
+    if p_outcome is null then
+        -- Neither well nor ill, as when it throttles. One that was hanging stays at one send at a time.
         return p_endpoint.disabled_reason is null;
     elsif p_outcome = 'delivered' then
         if p_endpoint.failing_since is not null then
@@ -269,20 +164,5 @@ begin
             jsonb_build_object('id', v_endpoint.id, 'kind', v_endpoint.kind, 'disabled_reason', v_reason));
     end if;
     return coalesce(v_reason, v_endpoint.disabled_reason) is null;
-end
-$$;
-
--- Whether a retry, or a notice that has waited long for its turn, would tell a person to act on something that is over.
-create or replace function agents.notice_is_stale(p_delivery agents.deliveries, p_endpoint agents.endpoints)
-returns boolean language plpgsql stable as $$
-begin
-    if p_delivery.event = 'email_confirmation' then
-        return p_endpoint.confirmed;
-    elsif p_delivery.event <> 'approval_pending' or p_endpoint.kind not in ('slack', 'email') then
-        return false;
-    end if;
-    return (p_delivery.created_at < now() - interval '1 minute'
-            or exists (select from agents.delivery_attempts where delivery_id = p_delivery.id))
-        and agents.approval(p_delivery.team_run_id) ->> 'approval_status' <> 'pending';
 end
 $$;

@@ -51,7 +51,7 @@ returns void language plpgsql as $$
 begin
     update agents.deliveries
     set status = 'pending', failure_reason = null, failures = 0, throttles = 0, throttled_at = null,
-        was_hastened = false, finished_at = null, next_attempt_at = now(), relay_at = now()
+        was_hastened = false, folded_into = null, finished_at = null, next_attempt_at = now(), relay_at = now()
     where id = any (p_ids);
     perform agents.note_due(p_ids);
 end

@@ -91,7 +91,7 @@ pub struct Approval {
     #[serde(default)]
     pub awaited: Vec<Awaited>,
     /// Written only by the server: `decision_at`, `decision_by_lenser_id`, `decision_reason`,
-    /// `decision_modifications`, `timed_out_at`, `timeout_hours` and others.
+    /// `decision_modifications`, `decision_via`, `timed_out_at`, `timeout_hours` and others.
     pub metadata: Json,
     pub created_at: Time,
     pub expires_at: Time,
@@ -110,6 +110,7 @@ pub struct Facts {
     pub agent_token_name: Option<String>,
     pub decision_by_handle: Option<String>,
     pub decision_reason: Option<String>,
+    pub decision_via: Option<String>,
     pub decision_modifications: Option<Json>,
     pub standing_approval_id: Option<Id<StandingApproval>>,
     pub withdrawn_by_handle: Option<String>,
@@ -119,6 +120,8 @@ pub struct Facts {
     pub error: Option<String>,
     pub denied_by_rule: Option<String>,
     pub tool_description: Option<String>,
+    /// Whom a reminder named.
+    pub awaited: Option<Vec<String>>,
 }
 
 impl Facts {

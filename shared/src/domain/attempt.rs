@@ -40,10 +40,12 @@ pub struct Leased {
     pub event: String,
     pub body: String,
     pub kind: Channel,
-    /// A URL or an address. None when the operator's URL has been unset since.
+    /// A URL, an address or a bot token. None when the operator's URL has been unset since.
     pub target: Option<Secret>,
     /// A webhook's signing secrets, newest first; or the code that confirms an email address.
     pub secrets: Vec<Secret>,
+    /// For a Slack app, what `agents.slack_parcel` adds.
+    pub app: Option<Json>,
 }
 
 /// What came of one attempt.
@@ -56,11 +58,30 @@ pub struct Report {
     pub is_throttled: bool,
     pub retry_after: Option<u32>,
     pub duration_ms: u32,
+    /// Where a Slack app's new message is.
+    pub posted: Option<Posted>,
+    /// The app's earlier message has been deleted, or can no longer be changed.
+    pub is_message_lost: bool,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Posted {
+    pub channel: String,
+    pub ts: String,
 }
 
 impl Report {
     pub fn new(outcome: AttemptOutcome, detail: Option<String>) -> Self {
-        Self { outcome, status_code: None, detail, is_throttled: false, retry_after: None, duration_ms: 0 }
+        Self {
+            outcome,
+            status_code: None,
+            detail,
+            is_throttled: false,
+            retry_after: None,
+            duration_ms: 0,
+            posted: None,
+            is_message_lost: false,
+        }
     }
 }
 

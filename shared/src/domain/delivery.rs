@@ -37,12 +37,21 @@ pub struct Delivery {
     pub status: DeliveryStatus,
     /// `retries_exhausted`, `endpoint_disabled` or `no_longer_needed`.
     pub failure_reason: Option<String>,
+    /// In a flood, the delivery that stands for this one. The status is then `delivered`.
+    pub folded_into: Option<Id<Delivery>>,
     pub attempts: Vec<Attempt>,
     pub next_attempt_at: Option<Time>,
     pub created_at: Time,
     pub finished_at: Option<Time>,
 }
 resource!(Delivery, "delivery", "deliveries");
+
+impl Delivery {
+    /// Its status, as people are told it.
+    pub fn state(&self) -> &'static str {
+        if self.folded_into.is_some() { "folded" } else { self.status.as_str() }
+    }
+}
 
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

@@ -4,7 +4,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Id, Result, Secret, Time, Workspace, db::Call, delivery::Delivery, group::Group, named_enum, resource::resource,
+    Id, Result, Secret, Time, Workspace,
+    db::{Argument, Call},
+    delivery::Delivery,
+    group::Group,
+    named_enum,
+    resource::resource,
 };
 
 named_enum! {
@@ -12,10 +17,24 @@ named_enum! {
 }
 
 named_enum! {
+    /// The kinds that people choose from. In the API an app is a `slack` with a channel, since released clients refuse
+    /// a kind that they do not know.
+    Destination { Webhook = "webhook", Slack = "slack", SlackApp = "slack-app", Email = "email" }
+}
+
+named_enum! {
     /// An event that an endpoint can subscribe to.
     Topic {
         Pending = "approval_pending", Granted = "approval_granted", Modified = "approval_modified",
         Rejected = "approval_rejected", TimedOut = "approval_timed_out", Withdrawn = "approval_withdrawn",
+        Reminder = "approval_reminder",
+    }
+}
+
+impl Topic {
+    /// Whether an endpoint that names no events gets it.
+    pub fn is_usual(self) -> bool {
+        self != Self::Reminder
     }
 }
 
@@ -27,8 +46,14 @@ pub struct Endpoint {
     /// Of a Slack URL, only the host.
     pub url: Option<String>,
     pub address: Option<String>,
+    /// Set for a Slack app.
+    pub channel: Option<String>,
+    #[serde(default)]
+    pub shows_inputs: bool,
     pub events: Vec<Topic>,
     pub group_id: Option<Id<Group>>,
+    #[serde(default)]
+    pub from_reminder: u8,
     /// False for an email address that has not yet given back its code.
     pub confirmed: bool,
     pub enabled: bool,
@@ -42,20 +67,75 @@ pub struct Endpoint {
 }
 resource!(Endpoint, "endpoint", "endpoints");
 
+impl Endpoint {
+    pub fn destination(&self) -> Destination {
+        match self.kind {
+            EndpointKind::Webhook => Destination::Webhook,
+            EndpointKind::Slack if self.channel.is_some() => Destination::SlackApp,
+            EndpointKind::Slack => Destination::Slack,
+            EndpointKind::Email => Destination::Email,
+        }
+    }
+
+    pub fn target(&self) -> &str {
+        self.url.as_deref().or(self.address.as_deref()).or(self.channel.as_deref()).unwrap_or_default()
+    }
+}
+
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(example = serde_json::json!({"kind": "email", "address": "owner@example.com", "events": ["approval_pending"]}))]
 pub struct NewEndpoint {
     pub kind: EndpointKind,
-    /// For a webhook or Slack.
+    /// For a webhook, or Slack's incoming webhook.
     pub url: Option<Secret>,
     /// For email.
     pub address: Option<String>,
-    /// All of them by default.
+    /// For a Slack app: the id of the channel. Its kind is `slack`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub channel: Option<String>,
+    /// For a Slack app. It is never shown again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bot_token: Option<Secret>,
+    /// For a Slack app. It is never shown again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signing_secret: Option<Secret>,
+    /// Lets a Slack app show a request's inputs, and so offer Approve. False by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shows_inputs: Option<bool>,
+    /// All but `approval_reminder` by default. Slack and email get that along with `approval_pending`.
     pub events: Option<Vec<Topic>>,
     /// Hear only of the requests that this group must approve.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub group_id: Option<Id<Group>>,
+    /// Hear of a request only from this reminder on. 0, the default, is from its start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 0, max = 10))]
+    pub from_reminder: Option<i32>,
+}
+
+impl NewEndpoint {
+    /// `target` is the URL, the address, or a channel's id or link.
+    pub fn to(destination: Destination, target: &str) -> Self {
+        let (kind, url, address, channel) = match destination {
+            Destination::Webhook => (EndpointKind::Webhook, Some(target.into()), None, None),
+            Destination::Slack => (EndpointKind::Slack, Some(target.into()), None, None),
+            Destination::SlackApp => (EndpointKind::Slack, None, None, target.rsplit('/').find(|it| !it.is_empty())),
+            Destination::Email => (EndpointKind::Email, None, Some(target.into()), None),
+        };
+        Self {
+            kind,
+            url,
+            address,
+            channel: channel.map(Into::into),
+            bot_token: None,
+            signing_secret: None,
+            shows_inputs: None,
+            events: None,
+            group_id: None,
+            from_reminder: None,
+        }
+    }
 }
 
 /// What is left out stays as it is.
@@ -69,6 +149,11 @@ pub struct EndpointChange {
     #[serde(default, skip_serializing_if = "Option::is_none", with = "serde_with::rust::double_option")]
     #[schemars(with = "Option<Id<Group>>")]
     pub group_id: Option<Option<Id<Group>>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 0, max = 10))]
+    pub from_reminder: Option<i32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shows_inputs: Option<bool>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -81,14 +166,19 @@ pub struct Confirmation {
 
 impl Workspace {
     pub async fn create_endpoint(&self, new: &NewEndpoint) -> Result<Endpoint> {
-        let url = new.url.as_ref().map(Secret::expose);
-        self.run(Call::once("agents_api.create_endpoint", &[&new.kind, &url, &new.address, &new.events, &new.group_id]))
-            .await
+        let NewEndpoint { kind, address, channel, shows_inputs, events, group_id, from_reminder, .. } = new;
+        let [url, token, secret] =
+            &[&new.url, &new.bot_token, &new.signing_secret].map(|it| it.as_ref().map(Secret::expose));
+        let arguments: &[&dyn Argument] =
+            &[kind, url, address, events, group_id, from_reminder, channel, token, secret, shows_inputs];
+        self.run(Call::once("agents_api.create_endpoint", arguments)).await
     }
 
     pub async fn update_endpoint(&self, id: Id<Endpoint>, change: &EndpointChange) -> Result<Endpoint> {
-        let EndpointChange { enabled, events, group_id } = change;
-        self.run(Call::once("agents_api.update_endpoint", &[&id, enabled, events, &group_id.is_some(), group_id])).await
+        let EndpointChange { enabled, events, group_id, from_reminder, shows_inputs } = change;
+        let arguments: &[&dyn Argument] =
+            &[&id, enabled, events, &group_id.is_some(), group_id, from_reminder, shows_inputs];
+        self.run(Call::once("agents_api.update_endpoint", arguments)).await
     }
 
     pub async fn confirm_endpoint(&self, id: Id<Endpoint>, confirmation: &Confirmation) -> Result<Endpoint> {

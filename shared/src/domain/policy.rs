@@ -29,6 +29,9 @@ pub struct ApprovalPolicy {
     /// How long people have to decide.
     #[schemars(range(min = 1, max = 525_600))]
     pub timeout_minutes: Option<u32>,
+    /// When to announce again a request that still waits, in rising minutes since it was made.
+    #[schemars(length(max = 10), inner(range(min = 1, max = 525_600)))]
+    pub remind_minutes: Option<Vec<u32>>,
     /// How many people must approve the same inputs.
     #[schemars(range(min = 1))]
     pub quorum: Option<u32>,

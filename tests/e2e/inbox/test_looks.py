@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from rig.lf import Dev
+from rig.lf import Dev, Lf
 from rig.postgres import sql
-from rig.processes import ROOT
+from rig.processes import ROOT, eventually
+from rig.slack_app import App
 
 AUDIT = Path(__file__).with_name("audit.js").read_text()
 TOOL_DESCRIPTION = """Unstages all staged changes.
@@ -36,13 +37,14 @@ PATCH = """--- a/config/limits.toml
 
 
 @pytest.fixture
-def dev(keep, postgres, tmp_path):
+def dev(keep, postgres, tmp_path, slack):
     """With the samples."""
-    return keep(Dev(tmp_path, "--sweep-seconds=1", "--database-url", postgres.empty_database()))
+    arguments = "--sweep-seconds=1", "--database-url", postgres.empty_database()
+    return keep(Dev(tmp_path, *arguments, lf=Lf(SLACK_API_URL=slack.api_url)))
 
 
 @pytest.fixture
-def pages(dev, receiver):
+def pages(dev, receiver, slack):
     samples = {sample["gate_kind"]: sample["id"] for sample in dev.owner.items("/v1/approvals")}
     second, chance = dev.owner.invite("finance"), random.Random(1)
     workflows = [workflow["id"] for workflow in dev.owner.items("~/workflows")]
@@ -93,7 +95,19 @@ def pages(dev, receiver):
     dev.lf.run("policy", "set", json.dumps(policy | {"quorum": 2}))
     requests["quorum"] = ask("Refund order A-17", "refund", "1 minute", inputs={"cents": 49000, "country": "DE"})
     second.modify(requests["quorum"], cents=4900)
-    dev.lf.run("policy", "set", json.dumps(policy))
+    dev.lf.run("policy", "set", json.dumps(policy | {"remindMinutes": [30, 240]}))
+    app = App(slack, dev.owner, dev.agent)
+    channel = app.subscribe()
+    requests["reminded"] = ask("Publish the changelog", "publish_output", "40 minutes", inputs={"version": "2.4"})
+    eventually(lambda: slack.messages[1:])
+    app.link(slack.messages[0])
+    app.press(slack.messages[0], "Approve")
+    nearly_full = "update agents.endpoints set sent_at = array_fill(now(), '{9}'), next_send_at = now() + '1 second'"
+    sql(dev.ready["database_url"], nearly_full)
+    flood = [dev.agent.ask("Publish the changelog", gate_kind="publish_output") for _ in range(3)]
+    app.settle()
+    dev.owner.call("PATCH", f"~/endpoints/{channel}", {"from_reminder": 1})
+    dev.owner.post("/v1/decisions", ids=flood, decision="rejected")
     dev.agent.read(samples["edit_file"])
 
     email = samples["external_message"]
@@ -105,6 +119,7 @@ def pages(dev, receiver):
     paths |= {name: f"settings/{name}" for name in ("policy", "people", "groups", "agents", "endpoints", "log")}
     paths |= {"pause": "settings/pause", "account": "settings/account", "endpoint": f"settings/endpoints?id={hook}"}
     paths |= {
+        "slack-app": f"settings/endpoints?id={channel}",
         "rule": "settings/policy/rule?name=small+refunds",
         "allow": f"settings/policy/rule?from={samples['shell']}",
     }
@@ -121,6 +136,7 @@ STEPS = {
     "token": ("agents", {"Name": "release-bot"}, "Make a token"),
     "invited": ("people", {}, "Make a link"),
     "device": ("account", {}, "Sign in on another device"),
+    "slack-code": ("account", {}, "Get a code for Slack"),
     "confirm": ("people", {}, "Remove"),
 }
 
@@ -147,6 +163,9 @@ def test_every_page_fits_is_labelled_and_has_aa_contrast(dev, visit, pages, widt
             page.get_by_role("textbox", name=label).fill(text)
         page.get_by_role("button", name=button).first.click()
         look(page, name)
+    page.goto(dev.url + pages["endpoints"])
+    page.get_by_label("Kind").select_option("slack-app")
+    look(page, "new-slack-app")
     page.goto(dev.url + pages["review"])
     page.get_by_role("button", name="Reject").click()
     look(page, "outcomes")

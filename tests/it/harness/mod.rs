@@ -170,6 +170,7 @@ impl World {
             patience: Duration::from_secs(30),
             retry_seconds: None,
             public_url: "https://gate.example".parse().ok(),
+            slack_api_url: "http://127.0.0.1:1/".parse().unwrap(),
             email_from: None,
             prints_mail: false,
         };

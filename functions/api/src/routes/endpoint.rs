@@ -16,11 +16,11 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST ~/endpoints", Who::Owner, "Subscribe a webhook, a Slack channel or an email address", create),
+        route("POST ~/endpoints", Who::Owner, "Subscribe a webhook, Slack or an email address", create),
         route(
             "PATCH ~/endpoints/{id}",
             Who::Owner,
-            "Enable or disable an endpoint, or change its events or group",
+            "Enable or disable an endpoint, or change what it hears and shows",
             update,
         ),
         route("DELETE ~/endpoints/{id}", Who::Owner, "Delete an endpoint", delete),

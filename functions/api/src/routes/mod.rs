@@ -14,6 +14,7 @@ mod listing;
 mod member;
 mod policy;
 mod resource;
+mod slack;
 mod standing;
 mod stats;
 mod token;
@@ -44,6 +45,7 @@ pub fn all() -> Vec<Route> {
         listing::routes(),
         member::routes(),
         policy::routes(),
+        slack::routes(),
         standing::routes(),
         stats::routes(),
         token::routes(),

@@ -1,12 +1,16 @@
-//! A person's own tokens and sessions, which are the same in every workspace.
+//! A person's own tokens and sessions, which are the same in every workspace, and their links to its Slack apps.
 
-use approvals::token::{PersonalToken, SignInCode};
+use approvals::{
+    endpoint::Endpoint,
+    slack::SlackLink,
+    token::{PersonalToken, SignInCode},
+};
 use askama::Template;
 use axum::response::Response;
 use chrono::Utc;
 use qrcodegen::{QrCode, QrCodeEcc};
 
-use super::section::{Done, Reply, Section, every_page, unknown_action};
+use super::section::{Done, Reply, Section, all, every_page, unknown_action};
 use crate::{
     App,
     inbox::{
@@ -29,6 +33,9 @@ struct AccountPage<'a> {
     tokens: Vec<PersonalToken>,
     /// A sign-in link that was just made.
     link: Option<String>,
+    has_slack_app: bool,
+    slack_links: Vec<SlackLink>,
+    slack_code: Option<&'a str>,
 }
 
 /// The side of a link's QR code with its margin, and the SVG path of its dark squares.
@@ -49,13 +56,23 @@ async fn live(visit: &Visit) -> approvals::Result<(Vec<PersonalToken>, Vec<Perso
 impl Section for Account {
     async fn page(visit: &Visit, reply: &Reply) -> Result<Response> {
         let (sessions, tokens) = live(visit).await?;
-        let link = reply.secret.clone().map(|code| SignInCode { code }.link(&visit.site.url, "/"));
-        render_with(reply.refusal.as_ref(), &AccountPage { visit, reply, sessions, tokens, link })
+        let slack_code = reply.secret().filter(|_| reply.query.get("slack").is_some());
+        let link = reply.secret.clone().filter(|_| slack_code.is_none());
+        let link = link.map(|code| SignInCode { code }.link(&visit.site.url, "/"));
+        let has_slack_app = all::<Endpoint>(visit).await?.iter().any(|endpoint| endpoint.channel.is_some());
+        let mut slack_links = all::<SlackLink>(visit).await?;
+        slack_links.retain(|link| Some(link.lenser_id) == visit.me.lenser_id);
+        let page = AccountPage { visit, reply, sessions, tokens, link, has_slack_app, slack_links, slack_code };
+        render_with(reply.refusal.as_ref(), &page)
     }
 
     async fn act(visit: &Visit, _: &App, form: &Fields) -> approvals::Result<Done> {
         let ended = match form.typed("do") {
             "link" => return Ok(Done::Made(visit.caller.create_sign_in_code().await?.code)),
+            "slack_code" => return Ok(Done::Made(visit.workspace().create_slack_code().await?)),
+            "unlink" => {
+                return visit.workspace().delete_slack_link(form.required("id")?).await.and(Ok(Done::saved("account")));
+            }
             "end" => vec![form.required("id")?],
             "end_others" => live(visit).await?.0.iter().map(|it| it.id).filter(|id| *id != visit.me.token_id).collect(),
             _ => return Err(unknown_action()),

@@ -2,10 +2,10 @@
 
 use approvals::{
     delivery::{Delivery, DeliveryQuery, DeliveryStatus, Replay},
-    endpoint::{Confirmation, Endpoint, EndpointChange, EndpointKind, NewEndpoint, Topic},
+    endpoint::{Confirmation, Destination, Endpoint, EndpointChange, EndpointKind, NewEndpoint, Topic},
     group::Group,
     page::Page,
-    text,
+    slack, text,
 };
 use askama::Template;
 use axum::response::Response;
@@ -47,7 +47,19 @@ struct EndpointPage<'a> {
 
 impl ListPage<'_> {
     fn hears(&self, topic: &Topic) -> bool {
-        !self.reply.is_returned() || self.reply.form.has("event", topic)
+        if self.reply.is_returned() { self.reply.form.has("event", topic) } else { topic.is_usual() }
+    }
+
+    fn first_reminder(&self) -> u8 {
+        self.reply.form.typed("from_reminder").parse().unwrap_or_default()
+    }
+
+    fn shows_inputs(&self) -> bool {
+        self.reply.form.get("shows_inputs").is_some()
+    }
+
+    fn manifest(&self) -> String {
+        slack::manifest(&self.visit.site.url)
     }
 
     fn is_for(&self, group: &Group) -> bool {
@@ -60,13 +72,24 @@ impl EndpointPage<'_> {
         self.endpoint.events.contains(topic)
     }
 
+    fn first_reminder(&self) -> u8 {
+        self.endpoint.from_reminder
+    }
+
+    fn shows_inputs(&self) -> bool {
+        self.endpoint.shows_inputs
+    }
+
     fn is_for(&self, group: &Group) -> bool {
         self.endpoint.group_id == Some(group.id)
     }
 }
 
-fn target(endpoint: &Endpoint) -> &str {
-    endpoint.url.as_deref().or(endpoint.address.as_deref()).unwrap_or_default()
+fn topic_name(topic: &Topic) -> String {
+    match topic {
+        Topic::Reminder => "still waiting (Slack and email get this with pending)".to_owned(),
+        _ => topic.as_str().trim_start_matches("approval_").replace('_', " "),
+    }
 }
 
 /// The class and the words of its pill.
@@ -101,16 +124,23 @@ impl Section for Endpoints {
     async fn act(visit: &Visit, app: &App, form: &Fields) -> approvals::Result<Done> {
         let workspace = visit.workspace();
         let (events, group_id) = (Some(form.each("event")?), form.optional("group")?);
+        let (from_reminder, shows_inputs) = (form.optional("from_reminder")?, Some(form.get("shows_inputs").is_some()));
         let told = |news: &str| Ok(Done::Told(news.to_owned()));
         let endpoint = match form.typed("do") {
             "create" => {
-                let (kind, target) = (form.required("kind")?, form.filled("target"));
-                let (url, address) =
-                    if kind == EndpointKind::Email { (None, target) } else { (target.map(Into::into), None) };
-                create_endpoint(&workspace, app, NewEndpoint { kind, url, address, events, group_id }).await?
+                let (destination, target) = (form.required("kind")?, form.required::<String>("target")?);
+                let mut new = NewEndpoint { events, group_id, from_reminder, ..NewEndpoint::to(destination, &target) };
+                // For any other kind these are hidden, but may have been filled in.
+                if destination == Destination::SlackApp {
+                    let secret = |name| form.filled(name).map(Into::into);
+                    (new.bot_token, new.signing_secret) = (secret("bot_token"), secret("signing_secret"));
+                    new.shows_inputs = shows_inputs;
+                }
+                create_endpoint(&workspace, app, new).await?
             }
             "change" => {
-                let change = EndpointChange { enabled: None, events, group_id: Some(group_id) };
+                let change =
+                    EndpointChange { enabled: None, events, group_id: Some(group_id), from_reminder, shows_inputs };
                 workspace.update_endpoint(form.required("id")?, &change).await?
             }
             switch @ ("enable" | "disable") => {

@@ -39,9 +39,11 @@ impl LogPage<'_> {
 /// What the thing that was changed is called.
 fn subject(entry: &ActionLog) -> Option<String> {
     let metadata = entry.metadata.tree().ok()?;
-    ["name", "handle", "title", "url", "address", "reason"].iter().find_map(|key| match metadata.get(key)? {
-        Node::String(text) => Some(text.clone()),
-        _ => None,
+    ["name", "handle", "title", "url", "address", "channel", "reason"].iter().find_map(|key| {
+        match metadata.get(key)? {
+            Node::String(text) => Some(text.clone()),
+            _ => None,
+        }
     })
 }
 

@@ -61,9 +61,9 @@ impl PolicyPage<'_> {
         match (key, self.terms.policy.get(key)) {
             _ if self.has_options_back() => self.reply.form.typed(key).to_owned(),
             ("limit", _) => self.terms.limit.as_ref().map(Json::text).unwrap_or_default().to_owned(),
-            (_, Some(Node::Array(kinds))) => {
-                let name = |kind: &Node| if let Node::String(kind) = kind { kind.clone() } else { kind.to_string() };
-                Vec::from_iter(kinds.iter().map(name)).join("\n")
+            (_, Some(Node::Array(items))) => {
+                let name = |item: &Node| if let Node::String(text) = item { text.clone() } else { item.to_string() };
+                Vec::from_iter(items.iter().map(name)).join(if key == "gates" { "\n" } else { ", " })
             }
             (_, value) => value.map(Node::to_string).unwrap_or_default(),
         }
@@ -80,6 +80,9 @@ fn with_options(mut terms: Terms, form: &Fields) -> std::result::Result<Terms, R
     let kinds = form.typed("gates").lines().map(str::trim).filter(|kind| !kind.is_empty());
     let gates = Vec::from_iter(kinds.map(|kind| Node::String(kind.to_owned())));
     let mut values = vec![("gates", (!gates.is_empty()).then_some(Node::Array(gates)))];
+    let minutes = form.typed("remindMinutes").split([',', ' ']).filter(|typed| !typed.is_empty());
+    let minutes = Vec::from_iter(minutes.map(|typed| typed.parse().unwrap_or_else(|_| Node::String(typed.to_owned()))));
+    values.push(("remindMinutes", (!minutes.is_empty()).then_some(Node::Array(minutes))));
     for (key, label, _) in NUMBERS {
         values.push((key, number(key, label)?));
     }

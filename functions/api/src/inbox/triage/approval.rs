@@ -83,6 +83,7 @@ fn event_name(event: &Event) -> &str {
     match event.event_type.as_str() {
         "approval_pending" => "Asked",
         "approval_not_required" => "Asked, with no approval needed",
+        "approval_reminder" => "Reminded",
         "approval_vote" => "Voted for",
         "approval_vote_voided" => "Vote voided by the removal of a member, cast",
         "approval_granted" => "Approved",

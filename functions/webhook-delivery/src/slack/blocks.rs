@@ -1,0 +1,141 @@
+//! Block Kit. Other people's text goes only in `plain_text`, where nothing is a mention.
+
+use std::collections::HashMap;
+
+use approvals::{Id, approval::Approval, endpoint::Endpoint};
+use serde_json::{Value, json};
+
+use crate::notice::{Awaited, Link, Notice};
+
+// Slack refuses a whole message when one part is over its limit, or all of them together over about 13,000.
+const LONGEST_HEADER: usize = 150;
+const LONGEST_SECTION: usize = 3000;
+const LONGEST_REASON: usize = 2000;
+const LONGEST_FACT: usize = 600;
+const LONGEST_ALERT: usize = 300;
+
+/// What a click is about. It travels in its block's id, which `agents.click_part` reads.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub endpoint: Id<Endpoint>,
+    pub request: Option<Id<Approval>>,
+}
+
+impl Place {
+    fn block_id(self, last: &str) -> String {
+        format!("{}:{}:{last}", self.endpoint, self.request.map(|id| id.to_string()).unwrap_or_default())
+    }
+}
+
+pub struct Button(Value);
+
+impl Button {
+    /// `verb` is one that `agents.act_on_click` knows.
+    pub fn new(verb: &str, label: &str) -> Self {
+        Self(json!({"type": "button", "action_id": verb, "text": plain(label, 75)}))
+    }
+
+    pub fn opening(label: &str, url: &str) -> Self {
+        Self::new("open", label).with("url", url)
+    }
+
+    pub fn with(mut self, key: &str, value: &str) -> Self {
+        self.0[key] = value.into();
+        self
+    }
+}
+
+/// `digest` is that of the inputs which the message shows, or empty.
+pub fn buttons(place: Place, digest: &str, buttons: impl IntoIterator<Item = Button>) -> Value {
+    let elements = Vec::from_iter(buttons.into_iter().map(|button| button.0));
+    json!({"type": "actions", "block_id": place.block_id(digest), "elements": elements})
+}
+
+/// A line to type in, where Enter does what `verb` says.
+pub fn input(place: Place, verb: &str, label: &str) -> Value {
+    json!({
+        "type": "input", "block_id": place.block_id("typed"), "label": plain(label, 75), "dispatch_action": true,
+        "element": {"type": "plain_text_input", "action_id": verb, "max_length": 3000},
+    })
+}
+
+/// Its headline, its subject and its facts.
+pub fn notice(notice: &Notice) -> Vec<Value> {
+    let header = json!({"type": "header", "text": plain(&notice.headline, LONGEST_HEADER)});
+    [header, section(&notice.subject)].into_iter().chain(facts(&notice.facts)).collect()
+}
+
+pub fn facts(facts: &[(&str, String)]) -> Option<Value> {
+    let field = |(name, value): &(&str, String)| {
+        plain(&format!("{name}: {value}"), if *name == "Reason" { LONGEST_REASON } else { LONGEST_FACT })
+    };
+    (!facts.is_empty()).then(|| json!({"type": "section", "fields": Vec::from_iter(facts.iter().map(field))}))
+}
+
+/// Never behind a "see more".
+pub fn section(text: &str) -> Value {
+    json!({"type": "section", "text": plain(text, LONGEST_SECTION), "expand": true})
+}
+
+/// Whether sections can hold all of these, within the room of one.
+pub fn fit<'a>(texts: impl IntoIterator<Item = &'a str>) -> bool {
+    texts.into_iter().flat_map(str::chars).map(room).sum::<usize>() < LONGEST_SECTION
+}
+
+pub fn note(text: &str) -> Value {
+    json!({"type": "context", "elements": [plain(text, LONGEST_FACT)]})
+}
+
+pub fn link(link: &Link) -> Value {
+    markup(format!("<{}|{}>", escape(&link.url, LONGEST_REASON), link.label))
+}
+
+/// Calls on those who have linked themselves, and names the others.
+pub fn mentions(awaited: &Awaited, user_ids: &HashMap<String, String>) -> Value {
+    markup(awaited.described(|handle| user_ids.get(handle).map_or(format!("`{handle}`"), |id| format!("<@{id}>"))))
+}
+
+/// What a notification shows, and a screen reader reads.
+pub fn alert(notice: &Notice) -> String {
+    escape(&format!("{}: {}", notice.headline, notice.subject), LONGEST_ALERT)
+}
+
+/// Only for our own words.
+fn markup(text: String) -> Value {
+    json!({"type": "section", "text": {"type": "mrkdwn", "text": text, "verbatim": true}})
+}
+
+fn plain(text: &str, longest: usize) -> Value {
+    json!({"type": "plain_text", "text": escape(text, longest), "emoji": false})
+}
+
+/// Escapes Slack's three control characters, and cuts between escapes.
+pub fn escape(text: &str, longest: usize) -> String {
+    let (mut escaped, mut length) = (String::new(), 0);
+    for character in text.chars() {
+        length += room(character);
+        if length >= longest {
+            return escaped + "…";
+        }
+        match entity(character) {
+            Some(entity) => escaped += entity,
+            None => escaped.push(character),
+        }
+    }
+    escaped
+}
+
+fn entity(character: char) -> Option<&'static str> {
+    match character {
+        '&' => Some("&amp;"),
+        '<' => Some("&lt;"),
+        '>' => Some("&gt;"),
+        _ => None,
+    }
+}
+
+/// Slack does not say what it counts, so this is the strictest count: UTF-16 units, as escaped in JSON.
+fn room(character: char) -> usize {
+    let in_json = if matches!(character, '"' | '\\' | '\n') { 2 } else { character.len_utf16() };
+    entity(character).map_or(in_json, str::len)
+}

@@ -1,0 +1,68 @@
+//! The message that stands for a request. A person approves only what it shows whole.
+
+use approvals::vote::Awaited;
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::{
+    blocks::{self, Button, Place},
+    contents::Contents,
+};
+use crate::notice::{Notice, inert};
+
+/// As `agents.slack_card` writes it.
+#[derive(Deserialize)]
+pub struct Card {
+    is_pending: bool,
+    takes_votes: bool,
+    /// Who has said yes to the inputs as they were asked.
+    backers: Vec<String>,
+    /// Who has said yes to an edit.
+    editors: Vec<String>,
+    votes_needed: u32,
+    awaited: Vec<Awaited>,
+    shows_inputs: bool,
+    contents: Option<Contents>,
+}
+
+impl Card {
+    pub fn blocks(&self, notice: &Notice, place: Place, mentions: Option<Value>) -> Vec<Value> {
+        let mut blocks = blocks::notice(notice);
+        if !self.is_pending {
+            blocks.extend(notice.link.as_ref().map(blocks::link));
+            return blocks;
+        }
+
+        let contents = self.contents.as_ref().filter(|_| blocks::fit([notice.subject.as_str()]));
+        let shown = contents.and_then(|contents| Some((contents.blocks()?, contents.digest.as_str())));
+        let digest = shown.as_ref().map(|(_, digest)| *digest);
+        blocks.extend(shown.map(|(sections, _)| sections).unwrap_or_else(|| {
+            let why = if self.shows_inputs { "It is too long to show whole" } else { "Its inputs are not shown here" };
+            vec![blocks::note(&format!("{why}, so open it to approve."))]
+        }));
+        blocks.extend(self.takes_votes.then(|| blocks::note(&self.votes())));
+        blocks.extend(mentions);
+
+        let approve = digest.map(|_| Button::new("approve", "Approve").with("style", "primary"));
+        let reject = Button::new("ask_reason", "Reject").with("style", "danger");
+        let open = notice.link.as_ref().map(|link| Button::opening("Open", &link.url));
+        blocks.push(blocks::buttons(
+            place,
+            digest.unwrap_or_default(),
+            approve.into_iter().chain([reject]).chain(open),
+        ));
+        blocks
+    }
+
+    fn votes(&self) -> String {
+        let groups = Vec::from_iter(self.awaited.iter().map(Awaited::described)).join("; ");
+        let sentences = [
+            (!self.editors.is_empty())
+                .then(|| format!("Yes to an edit, which is not shown here: {}.", self.editors.join(", "))),
+            (!self.backers.is_empty()).then(|| format!("Yes as asked: {}.", self.backers.join(", "))),
+            Some(format!("Needs {} more.", self.votes_needed)),
+            (!groups.is_empty()).then(|| format!("Awaits {groups}.")),
+        ];
+        inert(&Vec::from_iter(sentences.into_iter().flatten()).join(" "))
+    }
+}

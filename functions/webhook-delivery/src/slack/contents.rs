@@ -1,0 +1,104 @@
+//! What would run, as lines of `field: value`.
+//!
+//! Each text is quoted and has its line ends named, so none can pass for another field, however Slack lays lines out.
+
+use approvals::json::{Json, Node};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::blocks;
+use crate::notice::inert;
+
+const MOST_LINES: usize = 40;
+
+#[derive(Deserialize)]
+pub struct Contents {
+    pub digest: String,
+    inputs: Json,
+    /// None if it is too large.
+    context: Option<Json>,
+    field_order: Option<String>,
+    target: Option<String>,
+    permission: Option<String>,
+}
+
+impl Contents {
+    /// None unless the target, the permission and the inputs fit whole. The context comes along if there is room.
+    pub fn blocks(&self) -> Option<Vec<Value>> {
+        let named = [("Target", &self.target), ("Permission", &self.permission)].into_iter();
+        let mut texts = Vec::from_iter(named.filter_map(|(name, it)| Some(format!("{name}: {}", quote(it.as_ref()?)))));
+        let inputs = self.lines("inputs", &self.inputs)?;
+        texts.push(if inputs.is_empty() { "It has no inputs.".to_owned() } else { format!("Inputs:\n{inputs}") });
+        let fit_with = |more: &str| blocks::fit(texts.iter().map(String::as_str).chain([more]));
+        if !fit_with("") {
+            return None;
+        }
+
+        let context = self.context.as_ref().and_then(|context| self.lines("context", context));
+        let context = match context.as_deref() {
+            Some("") => None,
+            Some(lines) if fit_with(&format!("Context:\n{lines}")) => {
+                Some(blocks::section(&format!("Context:\n{lines}")))
+            }
+            _ => Some(blocks::note("Its context is too long to show here.")),
+        };
+        Some(texts.iter().map(|text| blocks::section(text)).chain(context).collect())
+    }
+
+    /// In the agent's order. None if there are too many.
+    fn lines(&self, name: &str, document: &Json) -> Option<String> {
+        let order = self.field_order.as_ref().and_then(|order| order.parse::<Node>().ok());
+        let document = document.tree().ok()?.arranged_like(order.as_ref().and_then(|order| order.get(name)));
+        let mut lines = Vec::new();
+        flatten("", &document, &mut lines);
+        (lines.len() <= MOST_LINES).then(|| lines.join("\n"))
+    }
+}
+
+fn flatten(path: &str, node: &Node, lines: &mut Vec<String>) {
+    match node {
+        Node::Object(members) if !members.is_empty() || path.is_empty() => {
+            for (key, member) in members {
+                let is_word = !key.is_empty() && key.chars().all(|it| it.is_ascii_alphanumeric() || "_-".contains(it));
+                let key = if is_word { key.clone() } else { quote(key) };
+                // Not a dot, which would make `docs.rs` a link.
+                flatten(&if path.is_empty() { key } else { format!("{path} › {key}") }, member, lines);
+            }
+        }
+        Node::Array(items) if !items.is_empty() => {
+            items.iter().enumerate().for_each(|(place, item)| flatten(&format!("{path}[{place}]"), item, lines));
+        }
+        Node::String(text) => lines.push(format!("{path}: {}", quote(text))),
+        other => lines.push(format!("{path}: {other}")),
+    }
+}
+
+fn quote(text: &str) -> String {
+    format!("\"{}\"", inert(&text.replace('\\', "\\\\").replace('"', "\\\"")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lines(json: &str) -> Vec<String> {
+        let mut lines = Vec::new();
+        flatten("", &json.parse().unwrap(), &mut lines);
+        lines
+    }
+
+    #[test]
+    fn every_value_has_a_line_with_its_exact_digits() {
+        assert_eq!(
+            lines(r#"{"a": {"b": [1.10, null, {}], "c": []}, "d": "1", "e": 12345678901234567890123}"#),
+            ["a › b[0]: 1.10", "a › b[1]: null", "a › b[2]: {}", "a › c: []", "d: \"1\"", "e: 12345678901234567890123"]
+        );
+    }
+
+    #[test]
+    fn no_text_and_no_key_can_pass_for_another_field() {
+        assert_eq!(lines(r#"{"a": "x\"\nb: \"y"}"#), [r#"a: "x\"\nb: \"y""#]);
+        assert_eq!(lines(r#"{"a": "\\n", "a › b": 1, "": 2}"#), [r#"a: "\\n""#, r#""a › b": 1"#, r#""": 2"#]);
+        assert_eq!(lines(r#"{"to": "WwW.x https://y\u202e"}"#), [r#"to: "WwW[.]x https[:]//y<U+202E>""#]);
+    }
+}

@@ -1,0 +1,64 @@
+//! The answer to a click, which only the clicker sees.
+//!
+//! It asks with a box in a message, and not with a dialog. A dialog must open within three seconds of the click, which
+//! the outbox cannot promise.
+
+use approvals::Secret;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use url::Url;
+
+use super::blocks::{self, Button, Place};
+use crate::notice::{inert, page_url};
+
+/// As `agents.whisper` writes it.
+#[derive(Deserialize)]
+pub struct Whisper {
+    pub response_url: Secret,
+    replaces: bool,
+    workspace: String,
+    say: String,
+    ask: Option<Question>,
+    action: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Question {
+    Code,
+    Reason,
+}
+
+impl Whisper {
+    pub fn message(&self, place: Place, public_url: Option<&Url>) -> Value {
+        let say = inert(&self.say);
+        let mut blocks = vec![blocks::section(&say)];
+        blocks.extend(self.action.as_ref().map(|action| blocks::note(&inert(action))));
+        match self.ask {
+            Some(Question::Reason) => blocks.extend([
+                blocks::input(place, "reject", "Reason"),
+                blocks::buttons(place, "", [Button::new("reject", "Reject it").with("style", "danger")]),
+            ]),
+            Some(Question::Code) => {
+                let account = page_url(public_url, &format!("/lenser/{}/ag/settings/account#slack", self.workspace));
+                let open = account.map(|url| Button::opening("Get a code", &url));
+                let link = Button::new("link", "Link").with("style", "primary");
+                blocks.extend([
+                    blocks::section(&format!(
+                        "If you are a member of {}, get a code in its inbox, under Settings › Your account. \
+                         Type it here, and then click again. Use only a code that you got there yourself.",
+                        self.workspace
+                    )),
+                    blocks::input(place, "link", "Code"),
+                    blocks::buttons(place, "", open.into_iter().chain([link])),
+                ]);
+            }
+            None => {}
+        }
+        // Without `replace_original`, Slack would put this in place of the channel's message, for all to see.
+        json!({
+            "response_type": "ephemeral", "replace_original": self.replaces,
+            "text": blocks::escape(&say, 300), "blocks": blocks,
+        })
+    }
+}

@@ -1,0 +1,107 @@
+-- Slack links: which member a Slack user is.
+--
+-- A member gets a code in the inbox, and types it in Slack. The secret goes that way so that no address can link
+-- anyone: whoever opens one that was forwarded gets a code of their own, which its sender never sees.
+--
+-- A link holds for one signing secret, since whoever knows that can make up a click. So an owner gains no member's
+-- say by adding an app. It ends with the membership, and with the app's last endpoint.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- The answer is the only copy of the code. It replaces the member's last one.
+create or replace function agents_api.create_slack_code(p_token bytea, p_ai_lenser_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_caller agents.tokens := agents.authenticate(p_token, 'human');
+    v_code text := regexp_replace(upper(left(encode(agents.random_bytes(), 'hex'), 16) collate "C"),
+        '(....)(?=.)', '\1-', 'g');
+begin
+    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    if v_caller.kind <> 'session' then
+        perform agents.refuse(403, 'forbidden', 'only the inbox gives a code for Slack');
+    end if;
+    insert into agents.slack_codes
+    values (p_ai_lenser_id, v_caller.lenser_id, agents.slack_code_hash(v_code), v_caller.id,
+            now() + interval '10 minutes')
+    on conflict (lenser_id, ai_lenser_id) do update
+        set hash = excluded.hash, session_id = excluded.session_id, expires_at = excluded.expires_at;
+    return to_jsonb(v_code);
+end
+$$;
+
+-- A member may end their own, and an owner anyone's.
+create or replace function agents_api.delete_slack_link(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_item jsonb;
+begin
+    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.lock_workspace(p_ai_lenser_id, p_exclusive => true);
+    v_item := agents.log_change(p_ai_lenser_id, 'Slack link', p_id, 'deleted');
+    if (v_item ->> 'lenser_id')::uuid <> agents.current_lenser_id() then
+        perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    end if;
+    delete from agents.slack_links where id = p_id;
+    return v_item;
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+create or replace function agents.app_of(p_endpoint agents.endpoints)
+returns bytea language sql stable as $$
+    select sha256(convert_to(p_endpoint.signing_secret, 'UTF8'))
+$$;
+
+-- Case, dashes and whatever else came along with a paste do not matter.
+create or replace function agents.slack_code_hash(p_code text)
+returns bytea language sql stable as $$
+    select sha256(convert_to(regexp_replace(upper(p_code collate "C"), '[^0-9A-Z]', '', 'g'), 'UTF8'))
+$$;
+
+-- The member who has linked this Slack user, or null. `p_user` is a link without its member.
+create or replace function agents.linked_member(p_user agents.slack_links)
+returns uuid language sql stable as $$
+    select lenser_id from agents.slack_links
+    where (ai_lenser_id, app, installation, slack_team_id, slack_user_id)
+        = (p_user.ai_lenser_id, p_user.app, p_user.installation, p_user.slack_team_id, p_user.slack_user_id)
+$$;
+
+-- Uses up a code, in place of any link that the member or the user had. Returns the member's handle, or null for a
+-- code that is no good. The caller holds the workspace's lock alone.
+create or replace function agents.link_slack_user(p_user agents.slack_links, p_code text)
+returns text language plpgsql as $$
+declare
+    v_old uuid;
+begin
+    delete from agents.slack_codes c using agents.tokens t
+    where c.hash = agents.slack_code_hash(p_code) and c.ai_lenser_id = p_user.ai_lenser_id and c.expires_at > now()
+      and t.id = c.session_id and agents.token_is_live(t)
+    returning c.lenser_id into p_user.lenser_id;
+    if not found then
+        return null;
+    end if;
+    perform set_config('app.lenser_id', p_user.lenser_id::text, true);
+    for v_old in
+        select id from agents.slack_links
+        where ai_lenser_id = p_user.ai_lenser_id and app = p_user.app
+          and lenser_id in (p_user.lenser_id, agents.linked_member(p_user))
+    loop
+        perform agents.log_change(p_user.ai_lenser_id, 'Slack link', v_old, 'deleted');
+        delete from agents.slack_links where id = v_old;
+    end loop;
+    p_user.id := gen_random_uuid();
+    p_user.created_at := now();
+    insert into agents.slack_links select p_user.*;
+    return agents.log_change(p_user.ai_lenser_id, 'Slack link', p_user.id, 'created') ->> 'handle';
+end
+$$;
+
+create or replace function agents.end_links_to_lost_apps(p_ai_lenser_id uuid)
+returns void language sql as $$
+    delete from agents.slack_links s
+    where ai_lenser_id = p_ai_lenser_id and not exists (
+        select from agents.endpoints p where p.ai_lenser_id = p_ai_lenser_id and agents.app_of(p) = s.app)
+$$;

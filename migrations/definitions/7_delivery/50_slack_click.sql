@@ -1,0 +1,210 @@
+-- Slack clicks: a decision that comes from a button, and the private answer to it.
+--
+-- The signature is checked here, and the click read here from the signed bytes. So the API's role never sees a signing
+-- secret, and cannot make up a click. Whatever the person must be told goes through the outbox.
+--
+-- A block's id is `ENDPOINT:REQUEST:DIGEST`, with the digest of the inputs if they were shown. An action's id is what
+-- to do.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- `p_endpoint_id` is the API's guess at whose secret has signed it.
+create or replace function agents_api.take_slack_click(
+    p_endpoint_id uuid, p_timestamp text, p_signature text, p_body text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
+set lock_timeout = '700ms' as $$ -- Slack waits for three seconds
+declare
+    v_endpoint agents.endpoints;
+    v_click jsonb;
+    v_reply jsonb;
+begin
+    select * into v_endpoint from agents.endpoints where id = p_endpoint_id;
+    if agents.is_signed_by_slack(v_endpoint.signing_secret, p_timestamp, p_signature, p_body) then
+        v_click := agents.form_field(p_body, 'payload');
+    end if;
+    if (v_click ->> 'type' = 'block_actions' and agents.click_part(v_click, 1) = p_endpoint_id::text) is not true then
+        perform agents.refuse(401, 'unauthorized',
+            'the signature is wrong or over five minutes old, or its endpoint is deleted');
+    elsif v_click #>> '{actions,0,action_id}' = 'open' then
+        return null;
+    end if;
+
+    begin
+        insert into agents.slack_clicks values (sha256(convert_to(p_body, 'UTF8'))) on conflict do nothing;
+        if found then
+            v_reply := agents.act_on_click(v_endpoint, v_click);
+        end if;
+    exception when lock_not_available then
+        v_reply := agents.say('The gate is busy, so nothing was done. Please try again.');
+    end;
+    if v_reply is not null then
+        perform agents.whisper(v_endpoint, v_click, v_reply);
+    end if;
+    return null;
+end
+$$;
+
+
+-- Internal: what a click does ---------------------------------------------------------------------------------
+
+-- Returns what to tell the person, if anything: {say}, and perhaps `ask`, which is 'code' or 'reason'.
+create or replace function agents.act_on_click(p_endpoint agents.endpoints, p_click jsonb)
+returns jsonb language plpgsql as $$
+declare
+    v_verb text := p_click #>> '{actions,0,action_id}';
+    v_user agents.slack_links := agents.clicker(p_endpoint, p_click);
+    v_handle text;
+begin
+    -- The endpoint and the link are read under the lock, since an owner's change may have been waited for.
+    perform agents.lock_workspace(p_endpoint.ai_lenser_id, p_exclusive => v_verb = 'link');
+    select * into strict p_endpoint from agents.endpoints where id = p_endpoint.id;
+    if p_endpoint.disabled_reason is not null then
+        return agents.say('This endpoint is switched off, so nothing was done. Use the inbox.');
+    elsif v_verb = 'link' then
+        v_handle := agents.link_slack_user(v_user, agents.typed_in(p_click));
+        return case when v_handle is null
+            then agents.say('That code is wrong, used or over 10 minutes old.', 'code')
+            else agents.say(format('You are linked as %s. Your clicks count from now on.', v_handle)) end;
+    end if;
+
+    v_user.lenser_id := agents.linked_member(v_user);
+    if v_user.lenser_id is null then
+        return agents.say('Your Slack account is not linked to a member, so nothing was done.', 'code');
+    elsif v_verb = 'whoami' then
+        return agents.say(
+            format('You are linked as %s.', (select handle from agents.lensers where id = v_user.lenser_id)));
+    end if;
+    perform set_config('app.lenser_id', v_user.lenser_id::text, true);
+    return agents.decide_by_click(p_endpoint, p_click, v_verb);
+end
+$$;
+
+create or replace function agents.decide_by_click(p_endpoint agents.endpoints, p_click jsonb, p_verb text)
+returns jsonb language plpgsql as $$
+declare
+    v_origin constant jsonb := '{"decision_via": "slack"}';
+    v_run agents.team_runs;
+begin
+    select * into v_run from agents.team_runs
+    where id = nullif(agents.click_part(p_click, 2), '')::uuid and ai_lenser_id = p_endpoint.ai_lenser_id;
+    if not found then
+        perform agents.refuse_missing('the request');
+    elsif p_verb = 'ask_reason' then
+        if agents.approval_of(v_run) ->> 'approval_status' <> 'pending' then
+            return agents.say('That request is no longer waiting.');
+        end if;
+        return agents.say('Why do you reject it? The agent is told your reason.', 'reason')
+            || jsonb_build_object('team_run_id', v_run.id);
+    elsif p_verb = 'reject' then
+        perform agents.answer(v_run.id, 'rejected', agents.typed_in(p_click), null, v_origin);
+        return agents.say('You rejected it.');
+    elsif p_verb <> 'approve' or not p_endpoint.shows_inputs
+          or agents.click_part(p_click, 3) <> agents.inputs_digest(v_run.inputs, null) then
+        return agents.say('This message does not show what would run, so nothing was done. Open the request.');
+    end if;
+
+    perform agents.answer(v_run.id, 'approved', null, null, v_origin);
+    -- The message's update says so, unless this is a stray copy from a post whose answer was lost.
+    perform from agents.slack_messages
+    where team_run_id = v_run.id and endpoint_id = p_endpoint.id and ts = p_click #>> '{container,message_ts}';
+    return case when not found then agents.say('Your approval is counted.') end;
+exception when sqlstate 'LF000' then -- the whole class of refusals
+    return agents.say(format('Nothing was done: %s.', sqlerrm)) || jsonb_build_object('team_run_id', v_run.id);
+end
+$$;
+
+create or replace function agents.say(p_sentence text, p_ask text default null)
+returns jsonb language sql immutable as $$
+    select jsonb_build_object('say', p_sentence, 'ask', p_ask)
+$$;
+
+-- Queues an answer that only the clicker sees. It replaces the message only if that was such an answer too.
+create or replace function agents.whisper(p_endpoint agents.endpoints, p_click jsonb, p_reply jsonb)
+returns void language plpgsql as $$
+declare
+    v_run agents.team_runs;
+    v_id uuid;
+begin
+    select * into v_run from agents.team_runs where id = (p_reply ->> 'team_run_id')::uuid;
+    insert into agents.deliveries (ai_lenser_id, endpoint_id, team_run_id, event, body)
+    select p_endpoint.ai_lenser_id, p_endpoint.id, v_run.id, 'slack_reply', (p_reply || jsonb_build_object(
+        'workspace', (select handle from agents.ai_lensers where id = p_endpoint.ai_lenser_id),
+        'action', v_run.requested_action,
+        'response_url', p_click -> 'response_url',
+        'replaces', (p_click #> '{container,is_ephemeral}' = 'true') is true))::text
+    where p_click ? 'response_url'
+    returning id into v_id;
+    perform agents.note_due(array_remove(array[v_id], null));
+end
+$$;
+
+
+-- Internal: reading one ---------------------------------------------------------------------------------------
+
+-- The hashes are compared, so that the time taken tells nothing of the right signature.
+create or replace function agents.is_signed_by_slack(p_secret text, p_timestamp text, p_signature text, p_body text)
+returns boolean language sql stable as $$
+    select case when p_timestamp ~ '^[0-9]{1,12}$' and p_secret is not null then
+        abs(date_part('epoch', now()) - p_timestamp::bigint) <= 300
+        and sha256(convert_to(p_signature, 'UTF8')) = sha256(convert_to('v0=' || encode(agents.hmac_sha256(
+            convert_to(p_secret, 'UTF8'), convert_to('v0:' || p_timestamp || ':' || p_body, 'UTF8')), 'hex'), 'UTF8'))
+    end
+$$;
+
+-- RFC 2104, for a key of up to 64 bytes. Postgres has it only in an extension.
+create or replace function agents.hmac_sha256(p_key bytea, p_message bytea)
+returns bytea language plpgsql immutable strict as $$
+declare
+    v_inner bytea := decode(repeat('36', 64), 'hex');
+    v_outer bytea := decode(repeat('5c', 64), 'hex');
+begin
+    for v_at in 0 .. length(p_key) - 1 loop
+        v_inner := set_byte(v_inner, v_at, get_byte(v_inner, v_at) # get_byte(p_key, v_at));
+        v_outer := set_byte(v_outer, v_at, get_byte(v_outer, v_at) # get_byte(p_key, v_at));
+    end loop;
+    return sha256(v_outer || sha256(v_inner || p_message));
+end
+$$;
+
+create or replace function agents.form_field(p_form text, p_name text)
+returns text language sql stable as $$
+    select convert_from(string_agg(case place
+        when 1 then convert_to(piece, 'UTF8')
+        else decode(left(piece, 2), 'hex') || convert_to(substr(piece, 3), 'UTF8') end, '' order by place), 'UTF8')
+    from string_to_table(replace(split_part(split_part('&' || p_form, '&' || p_name || '=', 2), '&', 1), '+', ' '), '%')
+        with ordinality as pieces (piece, place)
+$$;
+
+create or replace function agents.click_part(p_click jsonb, p_place integer)
+returns text language sql immutable as $$
+    select split_part(p_click #>> '{actions,0,block_id}', ':', p_place)
+$$;
+
+-- What was in the message's box. Enter sends it with the action, and a button with the message's state.
+create or replace function agents.typed_in(p_click jsonb)
+returns text language sql immutable as $$
+    select nullif(agents.trim_spaces(coalesce(
+        p_click #>> '{actions,0,value}', jsonb_path_query_first(p_click, '$.state.values.*.*.value') #>> '{}')), '')
+$$;
+
+-- The Slack user, as a link that lacks its member. An app that a whole organisation has installed names no team.
+create or replace function agents.clicker(p_endpoint agents.endpoints, p_click jsonb)
+returns agents.slack_links language plpgsql stable as $$
+declare
+    v_user agents.slack_links;
+begin
+    v_user.ai_lenser_id := p_endpoint.ai_lenser_id;
+    v_user.app := agents.app_of(p_endpoint);
+    v_user.installation := coalesce(p_click #>> '{team,id}', p_click #>> '{enterprise,id}');
+    v_user.slack_team_id := coalesce(p_click #>> '{user,team_id}', v_user.installation);
+    v_user.slack_user_id := p_click #>> '{user,id}';
+    v_user.slack_user_name := left(p_click #>> '{user,username}', 100);
+    if (v_user.installation || '/' || v_user.slack_team_id || '/' || v_user.slack_user_id
+        ~ '^[A-Z0-9]{1,40}/[A-Z0-9]{1,40}/[UW][A-Z0-9]{1,40}$') is not true
+    then
+        perform agents.refuse_value('the click does not name its team and its user');
+    end if;
+    return v_user;
+end
+$$;
