@@ -68,6 +68,26 @@ def test_mail_about_a_denial_names_the_rule_and_not_the_value(stack, ses):
     assert "private" not in json.dumps(ses.posts[1].json)
 
 
+def test_a_reminder_is_mailed_and_a_flood_of_mail_is_folded(stack, ses):
+    worker = mailer(stack, ses, "approvals@gate.example")
+    endpoint = stack.owner.post("~/endpoints", kind="email", address="owner@example.com")
+    stack.drain(worker)
+    stack.owner.post(f"~/endpoints/{endpoint['id']}/confirm", code=re.search(r"Code: (\w+)", parts(ses.posts[0])[1])[1])
+    stack.owner.call("PUT", "~/policy", {"approval_policy": {"remindMinutes": [30]}})
+    stack.agent.ask("Pay")
+    stack.database.sql("update agents.team_runs set created_at = created_at - interval '30 minutes'")
+    assert [stack.sweep()["reminded"], stack.sweep()["reminded"]] == [1, 0]
+    for _ in range(20):
+        stack.agent.ask()
+    stack.drain(worker)
+
+    [_, _, reminder, *_, fold] = mails = [parts(post) for post in ses.posts]
+    assert len(mails) == 10 and reminder[0] == "Still waiting in acme: Pay"
+    assert all("Waiting for owner." in part for part in reminder[1:])
+    assert fold[0].startswith("14 more requests wait in acme")
+    assert re.findall(r'<a href="(.*?)">Open the queue', fold[2]) == ["https://gate.example/lenser/acme/ag/approvals"]
+
+
 @pytest.mark.parametrize(("sender", "cause"), [("a@unverified.example", "SES refused"), ("", "EMAIL_FROM")])
 def test_mail_that_cannot_be_sent_is_a_recorded_attempt(stack, ses, sender, cause):
     stack.owner.post("~/endpoints", kind="email", address="owner@example.com")

@@ -76,7 +76,8 @@ async fn a_reminder_names_who_is_still_awaited() {
     let (world, receiver) = (World::new().await, Receiver::ok().await);
     let (first, second) = (world.join("first", "co_owner").await, world.join("second", "co_owner").await);
     world.group("finance", &[&first, &second]).await;
-    let rule = json!({"name": "all", "if": {"inputs.a": "private"}, "then": "ask", "approvers": "finance", "quorum": 2});
+    let rule =
+        json!({"name": "all", "if": {"inputs.a": "private"}, "then": "ask", "approvers": "finance", "quorum": 2});
     world.set_policy(json!({"remindMinutes": [5], "rules": [rule]})).await;
     let id = world.ask(json!({"inputs": {"a": "private"}})).await;
     first.approve(&id).await.ok();
