@@ -19,6 +19,15 @@ alter table agents.endpoints
 
 alter table agents.deliveries add column folded_into uuid;
 
+-- By when they are due, so that no look at the line walks through all that a flood has postponed.
+drop index agents.deliveries_waiting;
+create index deliveries_waiting on agents.deliveries (endpoint_id, next_attempt_at, created_at)
+    where status = 'pending';
+
+-- The second test is always true. It keeps a query for something else from being planned as a walk through this index.
+drop index agents.deliveries_to_relay;
+create index deliveries_to_relay on agents.deliveries (relay_at) where status = 'pending' and relay_at is not null;
+
 -- The message that stands for a request in an app's channel.
 create table agents.slack_messages (
     team_run_id uuid not null,
@@ -66,6 +75,7 @@ drop function if exists agents.hold_deliveries(uuid[], uuid);
 drop function if exists agents.fold_policy(agents.team_runs, jsonb);
 drop function if exists agents.decide(agents.team_runs, boolean, text, jsonb);
 drop function if exists agents.cast_vote(agents.team_runs, text, jsonb, jsonb[]);
+drop function if exists agents.first_in_line(uuid, timestamptz);
 drop function if exists agents.is_paced(agents.endpoints);
 drop function if exists agents.notice_body(agents.team_runs, text);
 drop function if exists agents.subscribable_events();

@@ -84,7 +84,7 @@ def test_a_reminder_is_mailed_and_a_flood_of_mail_is_folded(stack, ses):
     [_, _, reminder, *_, fold] = mails = [parts(post) for post in ses.posts]
     assert len(mails) == 10 and reminder[0] == "Still waiting in acme: Pay"
     assert all("Waiting for owner." in part for part in reminder[1:])
-    assert fold[0].startswith("14 more requests wait in acme")
+    assert fold[0].startswith("14 other requests wait in acme")
     assert re.findall(r'<a href="(.*?)">Open the queue', fold[2]) == ["https://gate.example/lenser/acme/ag/approvals"]
 
 

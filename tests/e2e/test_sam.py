@@ -50,7 +50,7 @@ def test_the_queue_is_set_up_as_lambda_asks(resources):
     assert queue["VisibilityTimeout"] >= 6 * worker["Timeout"] and queue["RedrivePolicy"]["maxReceiveCount"] >= 5
     assert resources["DeadLetterQueue"]["MessageRetentionPeriod"] > queue["MessageRetentionPeriod"]
     assert worker["Events"]["Wakeups"]["Properties"]["FunctionResponseTypes"] == ["ReportBatchItemFailures"]
-    lease = re.search(r"v_until .*'(\d+) seconds'", next(ROOT.glob("migrations/**/05_lease.sql")).read_text())
+    lease = re.search(r"now\(\) \+ interval '(\d+) seconds'", next(ROOT.glob("migrations/**/05_lease.sql")).read_text())
     assert worker["Timeout"] < int(lease[1])
 
 

@@ -3,7 +3,10 @@
 use approvals::queue::Wakeup;
 
 use crate::harness::{
-    receiver::{Answer::Status, Receiver},
+    receiver::{
+        Answer::{self, Status},
+        Receiver,
+    },
     *,
 };
 
@@ -84,7 +87,7 @@ async fn a_burst_is_nine_messages_and_one_that_says_how_many_more_wait_and_links
     let ids = channel.ask(40).await;
     channel.world.owner.reject(&ids[39]).await.ok();
     channel.pass(12).await;
-    assert_eq!(channel.headlines()[8..], ["Approval needed in acme", "30 more requests wait in acme"]);
+    assert_eq!(channel.headlines()[8..], ["Approval needed in acme", "30 other requests wait in acme"]);
     let body = &channel.receiver.posts()[9].body;
     for part in ["31 messages", "In the whole queue: 39", "<https://gate.example/lenser/acme/ag/approvals|"] {
         assert!(body.contains(part), "{part} is not in {body}");
@@ -106,7 +109,7 @@ async fn a_loop_gets_no_more_than_ten_in_any_minute_and_nothing_is_lost() {
     channel.pass(80).await;
     // Real time passes too, so a minute is shorter on the test's clock. The next test has the exact wait.
     assert!(channel.arrivals.windows(11).all(|eleven| eleven[10] - eleven[0] >= 30), "{:?}", channel.arrivals);
-    let folds = channel.headlines().iter().filter(|headline| headline.contains("more requests")).count();
+    let folds = channel.headlines().iter().filter(|headline| headline.contains("other requests")).count();
     assert!((2..=4).contains(&folds), "{:?}", channel.headlines());
     assert_eq!(channel.arrivals.len() - folds + channel.folded().await.len(), 150);
 }
@@ -141,18 +144,44 @@ async fn a_test_counts_and_waits_but_is_not_folded() {
     channel.pass(15).await;
     assert_eq!(channel.arrivals.len(), 10);
     channel.pass(60).await;
-    assert_eq!(channel.headlines()[9..], ["3 more requests wait in acme", "A test from acme"]);
+    assert_eq!(channel.headlines()[9..], ["3 other requests wait in acme", "A test from acme"]);
 }
 
 #[tokio::test]
 async fn a_fold_that_does_not_arrive_is_retried_and_a_folded_delivery_can_be_replayed() {
-    let answers = [vec![Status(200); 9], vec![Status(500), Status(200)]].concat();
+    let answers = [vec![Status(200); 9], vec![Status(503), Status(200)]].concat();
     let mut channel = Channel::of("slack", Receiver::new(answers).await).await;
     channel.ask(12).await;
     channel.pass(20).await;
-    assert_eq!(channel.headlines()[9..], ["3 more requests wait in acme"; 2]);
+    assert_eq!(channel.headlines()[9..], ["3 other requests wait in acme"; 2]);
     let path = format!("~/deliveries/{}/replay", text(&channel.folded().await[0]["id"]));
     assert!(channel.world.owner.post(&path, json!({})).await.ok()["folded_into"].is_null());
     channel.pass(62).await;
     assert_eq!(channel.headlines()[11..], ["Approval needed in acme"]);
+}
+
+#[tokio::test]
+async fn a_send_that_may_have_arrived_counts_and_one_that_plainly_has_not_does_not() {
+    for (answer, sends) in [(Status(500), 10), (Answer::Bytes(Vec::new()), 10), (Status(503), 14)] {
+        let mut channel = Channel::of("slack", Receiver::new([answer]).await).await;
+        channel.ask(14).await;
+        channel.pass(14).await;
+        assert_eq!(channel.arrivals.len(), sends);
+    }
+}
+
+#[tokio::test]
+async fn what_comes_in_the_quiet_minute_does_not_read_all_that_waits() {
+    let mut channel = Channel::slack().await;
+    channel.world.sql("update agents.endpoints set sent_at = array_fill(now() + '1 hour', '{10}')").await;
+    channel.ask(300).await;
+    channel.pass(1).await;
+    channel.world.sql("vacuum analyze agents.deliveries").await;
+    channel.ask(1).await;
+    let read = "select seq_tup_read + idx_tup_fetch from pg_stat_xact_user_tables where relname = 'deliveries'";
+    let id = channel.world.wakeups().await[0].delivery_id;
+    let lease = format!("select 0 from agents_worker.lease_in_turn('{{{id}}}', gen_random_uuid())");
+    let counts = channel.world.sql(&format!("begin; {read}; {lease}; {read}; commit")).await;
+    let rows = counts[2].parse::<u32>().unwrap() - counts[0].parse::<u32>().unwrap();
+    assert!((1..50).contains(&rows), "{rows}");
 }

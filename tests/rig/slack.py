@@ -7,6 +7,7 @@ import secrets
 import threading
 import time
 from collections import defaultdict, deque
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, Self
 from urllib.parse import urlencode
@@ -130,6 +131,10 @@ class Slack:
 
     def fail_next(self, error: str, status: int = 200) -> None:
         self._planned.append(_Refusal(error, status=status))
+
+    def holding_calls(self) -> AbstractContextManager[object]:
+        """A call that comes meanwhile is in `calls`, and is carried out afterwards."""
+        return self._lock
 
     def delete(self, message: Message) -> None:
         with self._lock:
@@ -381,8 +386,8 @@ def _content(arguments: Json) -> Json:
             raise _Refusal("invalid_blocks", str(error)) from error
     elif not text:
         raise _Refusal("no_text", "neither text nor blocks")
-    if length(text) > _TEXT_LIMIT:
-        raise _Refusal("msg_too_long", f"{length(text)} characters")
+    if len(text.encode()) > _TEXT_LIMIT:
+        raise _Refusal("msg_too_long", f"{len(text.encode())} bytes")
     if (size := length(json.dumps(blocks, ensure_ascii=False, separators=(",", ":")))) > _BLOCKS_LIMIT:
         raise _Refusal("msg_blocks_too_long", f"{size} characters of JSON")
     for block in blocks:

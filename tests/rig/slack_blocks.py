@@ -114,7 +114,9 @@ _INPUT = _object(
     max_length=_integer(1, 3000),
     dispatch_action_config=_object(trigger_actions_on=_list(_one_of("on_enter_pressed", "on_character_entered"), 2)),
 )
+_LITERAL = _object("elements", elements=_list(_typed(text=_object("text", text=_string(3000))), 50))
 _BLOCK = _typed(
+    rich_text=_object("elements", block_id=_ID, elements=_list(_typed(rich_text_preformatted=_LITERAL), 50)),
     header=_object("text", block_id=_ID, text=_text(150)),
     divider=_object(block_id=_ID),
     context=_object("elements", block_id=_ID, elements=_list(_text(3000, mrkdwn=True), 10)),
@@ -162,7 +164,7 @@ def texts(value: Any, skip: tuple[str, ...] = ()) -> Iterator[Json]:
     if isinstance(value, list):
         for each in value:
             yield from texts(each, skip)
-    elif isinstance(value, dict) and value.get("type") in ("plain_text", "mrkdwn"):
+    elif isinstance(value, dict) and value.get("type") in ("plain_text", "mrkdwn", "text"):
         yield value
     elif isinstance(value, dict):
         keys = ("title", "label", "text", "fields", "accessory", "elements", "element", "placeholder", "hint")
@@ -172,7 +174,12 @@ def texts(value: Any, skip: tuple[str, ...] = ()) -> Iterator[Json]:
 def shown(text: Json) -> str:
     """A link shows its label and a mention stays as written. Bold and the like keep their marks."""
     words: str = text["text"]
-    if text["type"] == "mrkdwn":
+    if text["type"] == "text":
+        return words
+    if text["type"] == "plain_text":
+        # Reported of some clients.
+        words = re.sub(r"[ \n]+", " ", words)
+    else:
         words = _MARKUP.sub(lambda found: found[0] if found[1][0] in "@#!" else found[2] or found[1], words)
     return _decoded(words)
 

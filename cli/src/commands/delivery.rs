@@ -78,11 +78,11 @@ fn with_attempts(delivery: &Delivery) -> String {
     let facts = Delivery::HEADER.iter().copied().zip(delivery.cells());
     let next = delivery.next_attempt_at.map(|time| ("NEXT ATTEMPT", text::moment(time)));
     let fold = delivery.folded_into.map(|id| ("FOLDED INTO", id.short()));
-    format!(
-        "{}\n\n{}",
-        fields(facts.chain(next).chain(fold)),
-        table(Attempt::HEADER, delivery.attempts.iter().map(Row::cells))
-    )
+    let facts = fields(facts.chain(next).chain(fold));
+    if delivery.attempts.is_empty() {
+        return facts;
+    }
+    format!("{facts}\n\n{}", table(Attempt::HEADER, delivery.attempts.iter().map(Row::cells)))
 }
 
 impl Row for Delivery {

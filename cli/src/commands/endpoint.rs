@@ -18,7 +18,7 @@ pub struct Create {
     kind: Destination,
     /// The URL, the email address, or the id or link of the app's channel
     target: String,
-    /// Only these, such as approval_pending,approval_timed_out; all but approval_reminder by default
+    /// Only these, such as approval_pending,approval_timed_out; by default all, but no reminders for a webhook
     #[arg(long, value_delimiter = ',')]
     events: Option<Vec<Topic>>,
     /// Only of the requests that this group must approve
@@ -48,12 +48,15 @@ impl Create {
             ..NewEndpoint::to(self.kind, &self.target)
         };
         if self.kind == Destination::SlackApp {
-            let given_or_typed = |given: Option<Secret>, name: &str, flag: &str| match given {
+            let given_or_typed = |given: Option<Secret>, name: &str, variable: &str| match given {
                 Some(given) => Ok(given),
-                None => input::secret(name)?.with_context(|| format!("the {name} is missing: paste it, or use {flag}")),
+                None => {
+                    input::secret(name)?.with_context(|| format!("the {name} is missing: paste it, or set {variable}"))
+                }
             };
-            new.bot_token = Some(given_or_typed(self.bot_token, "Bot User OAuth Token", "--bot-token")?);
-            new.signing_secret = Some(given_or_typed(self.signing_secret, "Signing Secret", "--signing-secret")?);
+            new.bot_token = Some(given_or_typed(self.bot_token, "Bot User OAuth Token", "LF_SLACK_BOT_TOKEN")?);
+            new.signing_secret =
+                Some(given_or_typed(self.signing_secret, "Signing Secret", "LF_SLACK_SIGNING_SECRET")?);
         }
         let endpoint: Endpoint = workspace.create(&new).await?;
         let id = endpoint.id.short();

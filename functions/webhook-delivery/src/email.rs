@@ -77,5 +77,5 @@ fn report(sent: Result<(), Failure>) -> Report {
     };
     // SES's own sentence may name the AWS account, so it goes to the log and not to the workspace.
     tracing::warn!(error = format!("{detail}. {cause}").trim_end(), "SES did not take the mail");
-    Report::new(outcome, Some(detail))
+    Report { may_have_arrived: outcome != AttemptOutcome::Refused, ..Report::new(outcome, Some(detail)) }
 }

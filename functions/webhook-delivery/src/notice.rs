@@ -30,6 +30,8 @@ pub struct Link {
 
 #[derive(Deserialize)]
 pub struct Awaited {
+    /// Which reminder it is, from 1.
+    pub reminder: u8,
     #[serde(rename = "awaited")]
     handles: Vec<String>,
     #[serde(rename = "more_awaited")]
@@ -142,9 +144,9 @@ impl Notice {
 
     fn about_fold(workspace: &str, fold: &Fold, queue: Option<String>) -> Self {
         let headline = match fold.waiting {
-            0 => format!("More requests were settled in {workspace}"),
-            1 => format!("1 more request waits in {workspace}"),
-            many => format!("{many} more requests wait in {workspace}"),
+            0 => format!("Other requests were settled in {workspace}"),
+            1 => format!("1 other request waits in {workspace}"),
+            many => format!("{many} other requests wait in {workspace}"),
         };
         let mut facts = vec![("In the whole queue", fold.queue.to_string())];
         facts.extend(queue.is_none().then(|| ("To see them, run", "lf approval list".to_owned())));

@@ -138,7 +138,8 @@ pub fn failure_report(error: reqwest::Error) -> Report {
         return blocked_report(blocked);
     }
     let outcome = if error.is_timeout() { AttemptOutcome::TimedOut } else { AttemptOutcome::Unreachable };
-    Report::new(outcome, Some(text::shorten(&text::visible(&causes(error)), LONGEST_EXCERPT)))
+    let detail = text::shorten(&text::visible(&causes(error)), LONGEST_EXCERPT);
+    Report { may_have_arrived: !error.is_connect(), ..Report::new(outcome, Some(detail)) }
 }
 
 pub async fn judge(response: Response) -> Report {
@@ -148,7 +149,8 @@ pub async fn judge(response: Response) -> Report {
     }
     let outcome = if status_code == Some(410) { AttemptOutcome::Gone } else { AttemptOutcome::Refused };
     let (is_throttled, retry_after) = (status_code == Some(429), retry_after::seconds(response.headers()));
-    Report { status_code, is_throttled, retry_after, ..Report::new(outcome, excerpt(response).await) }
+    let may_have_arrived = matches!(status_code, Some(500 | 502 | 504));
+    Report { status_code, is_throttled, retry_after, may_have_arrived, ..Report::new(outcome, excerpt(response).await) }
 }
 
 /// The start of a reply that may be endless, slow, or not text.

@@ -24,7 +24,8 @@ returns boolean language sql immutable as $$
     select p_endpoint.group_id is not null or p_endpoint.from_reminder > 0 or p_endpoint.channel is not null
 $$;
 
--- What such an endpoint hears of an event, if anything. To a group that an edit brings in, the request is newly pending.
+-- What such an endpoint hears of an event, if anything. To a group that an edit brings in, the request is newly
+-- pending.
 create or replace function agents.event_heard(
     p_endpoint agents.endpoints, p_team_run_id uuid, p_event text, p_payload jsonb)
 returns text language plpgsql stable as $$

@@ -193,7 +193,8 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
     delete from agents.slack_messages where (team_run_id, endpoint_id) in (
         select team_run_id, endpoint_id from agents.slack_messages
         where posted_at < now() - interval '30 days'
-          and (select coalesce(started_at, completed_at) < now() - interval '30 days'
+          and (select status <> 'blocked'
+                   and coalesce(completed_at, decided_at, created_at) < now() - interval '30 days'
                from agents.team_runs where id = team_run_id)
         order by posted_at limit p_limit
         for update skip locked);

@@ -59,12 +59,15 @@ create or replace function agents_api.update_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[],
     p_sets_group boolean, p_group_id uuid, p_from_reminder integer, p_shows_inputs boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_old agents.endpoints;
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     perform agents.resource(p_ai_lenser_id, 'endpoint', p_id), agents.check_events(p_events);
     if p_group_id is not null then
         perform agents.resource(p_ai_lenser_id, 'group', p_group_id);
     end if;
+    select * into strict v_old from agents.endpoints where id = p_id;
     update agents.endpoints
     set events = coalesce(p_events, events), group_id = case when p_sets_group then p_group_id else group_id end,
         from_reminder = coalesce(p_from_reminder, from_reminder), shows_inputs = coalesce(p_shows_inputs, shows_inputs)
@@ -82,6 +85,7 @@ begin
     elsif not p_enabled then
         perform agents.disable_endpoint(p_id, 'by_owner');
     end if;
+    perform agents.redraw_messages(p, agents.outdated_messages(v_old, p)) from agents.endpoints p where id = p_id;
     return agents.log_change(p_ai_lenser_id, 'endpoint', p_id,
         case p_enabled when true then 'enabled' when false then 'disabled' else 'updated' end);
 end

@@ -1,31 +1,41 @@
 -- Turns: the endpoints that get one send at a time.
 --
 -- Slack and email take about a message a second, and an endpoint that hangs must not tie up every worker. A delivery
--- whose turn has not come stays in the outbox with no wake-up of its own: each send wakes the oldest that waits. If
+-- whose turn has not come stays in the outbox with no wake-up of its own: each send wakes the first in line. If
 -- that chain breaks, the sweep starts it again.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- The oldest delivery that is due by then. An answer to a click does not queue.
-create or replace function agents.first_in_line(p_endpoint_id uuid, p_at timestamptz)
-returns uuid language sql stable as $$
-    select id from agents.deliveries
-    where endpoint_id = p_endpoint_id and status = 'pending' and next_attempt_at <= p_at and event <> 'slack_reply'
-    order by created_at, id limit 1
+-- The oldest of the first 1,000 deliveries that are due by then. An app's news of a request that waits goes before its
+-- updates, and an answer to a click does not queue.
+create or replace function agents.first_in_line(p_endpoint agents.endpoints, p_at timestamptz)
+returns uuid language sql stable set enable_bitmapscan = off as $$ -- a bitmap would read all that is due
+    select id from (
+        select id, event, created_at from agents.deliveries
+        where endpoint_id = p_endpoint.id and status = 'pending' and next_attempt_at <= p_at and event <> 'slack_reply'
+        order by next_attempt_at, created_at limit 1000
+    ) as due
+    order by p_endpoint.channel is not null
+                 and event not in ('approval_pending', 'approval_reminder', 'notices_folded', 'endpoint_test'),
+             created_at, id
+    limit 1
 $$;
 
--- Wakes the oldest delivery that waits for a paced endpoint, for the moment when it may go.
+-- Wakes the first in line for a paced endpoint, for the moment when it may go.
 create or replace function agents.pass_turn(p_endpoint_id uuid)
 returns void language plpgsql as $$
 declare
+    v_endpoint agents.endpoints;
     v_at timestamptz;
 begin
-    select greatest(next_send_at, now()) into v_at from agents.endpoints p
-    where id = p_endpoint_id and agents.is_for_people(p) and not agents.is_sending(id);
+    select * into strict v_endpoint from agents.endpoints where id = p_endpoint_id;
+    if agents.is_for_people(v_endpoint) and not agents.is_sending(p_endpoint_id) then
+        v_at := greatest(v_endpoint.next_send_at, now());
+    end if;
     if v_at <= now() + interval '900 seconds' then -- the longest delay that SQS offers
         perform agents.note_due_in(ceil(date_part('epoch', v_at - now()))::integer, array[first])
-        from agents.first_in_line(p_endpoint_id, v_at) as first where first is not null;
+        from agents.first_in_line(v_endpoint, v_at) as first where first is not null;
     end if;
 end
 $$;

@@ -44,13 +44,13 @@ begin
 end
 $$;
 
--- The oldest 10,000 that are due.
+-- The first 10,000 that are due.
 create or replace function agents.lock_new_messages(p_endpoint agents.endpoints)
 returns table (id uuid, team_run_id uuid) language sql as $$
     select id, team_run_id from agents.deliveries d
     where endpoint_id = p_endpoint.id and status = 'pending' and agents.is_due(d)
       and agents.is_new_message(d, p_endpoint)
-    order by created_at limit 10000
+    order by next_attempt_at, created_at limit 10000
     for update skip locked
 $$;
 
@@ -81,11 +81,11 @@ begin
 end
 $$;
 
--- Counts a send that arrived, or may have.
-create or replace function agents.count_message(p_delivery agents.deliveries, p_endpoint agents.endpoints)
+-- Counts a new message that has arrived, or may have.
+create or replace function agents.count_message(p_delivery agents.deliveries)
 returns void language sql as $$
     update agents.endpoints
     set sent_at = case p_delivery.event
         when 'notices_folded' then array_fill(now(), '{10}') else (now() || sent_at)[:10] end
-    where id = p_endpoint.id and agents.is_new_message(p_delivery, p_endpoint)
+    where id = p_delivery.endpoint_id
 $$;

@@ -43,12 +43,12 @@ create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_paces b
 returns jsonb language plpgsql set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
 declare
     v_leased jsonb;
-    v_others uuid[];
+    v_others agents.deliveries[];
 begin
     -- By id alone, so that the plan is never a walk through all that is pending.
     with named as materialized (select d from agents.deliveries d where id = any (p_ids) order by id for update),
     pending as (
-        select (d).id, (d).endpoint_id, agents.parcel(d, p) as parcel,
+        select d, (d).id, (d).endpoint_id, agents.parcel(d, p) as parcel,
                agents.is_due(d) and (d).event <> 'approval_reminder'
                    and not (agents.is_for_people(p) or p.stalled) and p.disabled_reason is null as is_plain
         from named, agents.endpoints p where p.id = (d).endpoint_id and (d).status = 'pending'
@@ -61,7 +61,7 @@ begin
         returning delivery_id
     )
     select coalesce(jsonb_agg(parcel) filter (where id = any (array(table held))), '[]'),
-           array_agg(id) filter (where not is_plain)
+           array_agg(d) filter (where not is_plain)
     into v_leased, v_others from pending;
     if v_others is null then
         return v_leased;
@@ -71,12 +71,12 @@ end
 $$;
 
 -- The deliveries are pending and locked.
-create or replace function agents.lease_each(p_ids uuid[], p_lease_id uuid, p_paces boolean)
+create or replace function agents.lease_each(p_deliveries agents.deliveries[], p_lease_id uuid, p_paces boolean)
 returns jsonb language plpgsql as $$
 declare
     v_in_turns uuid[] := array(
         select id from agents.endpoints p
-        where id = any (array(select endpoint_id from agents.deliveries where id = any (p_ids)))
+        where id = any (array(select endpoint_id from unnest(p_deliveries)))
           and (stalled or (p_paces and agents.is_for_people(p)))
         order by id for no key update);
     v_id uuid;
@@ -84,7 +84,7 @@ declare
     v_endpoint agents.endpoints;
     v_leased jsonb[] := '{}';
 begin
-    foreach v_id in array array(select id from agents.deliveries where id = any (p_ids) order by created_at, id) loop
+    foreach v_id in array array(select id from unnest(p_deliveries) order by created_at, id) loop
         -- Read anew, since it may have been folded or postponed with one before it.
         select * into strict v_delivery from agents.deliveries where id = v_id;
         continue when agents.is_due(v_delivery) is not true
@@ -112,9 +112,14 @@ begin
             end if;
             continue when v_endpoint.next_send_at > now() or agents.is_sending(v_endpoint.id);
             if p_paces and agents.is_for_people(v_endpoint) then
-                continue when v_id <> agents.first_in_line(v_endpoint.id, greatest(v_delivery.next_attempt_at, now()));
+                continue when v_id <> agents.first_in_line(v_endpoint, greatest(v_delivery.next_attempt_at, now()));
                 continue when agents.stem_flood(v_delivery, v_endpoint);
             end if;
+        end if;
+        -- Only in its turn, since the post that it is to update may be under way until then.
+        if v_endpoint.channel is not null and agents.slack_step(v_delivery, v_endpoint) is null then
+            perform agents.fail_deliveries(array[v_id], 'no_longer_needed');
+            continue;
         end if;
         perform agents.hold_delivery(v_delivery, p_lease_id);
         v_leased := v_leased || (agents.parcel(v_delivery, v_endpoint)
@@ -132,9 +137,7 @@ returns boolean language plpgsql stable as $$
 declare
     v_step text := case when p_endpoint.channel is null then 'post' else agents.slack_step(p_delivery, p_endpoint) end;
 begin
-    if v_step is null then
-        return true;
-    elsif v_step = 'whisper' then
+    if v_step = 'whisper' then
         return p_delivery.created_at < now() - interval '5 minutes';
     elsif p_delivery.event = 'email_confirmation' then
         return p_endpoint.confirmed;

@@ -46,7 +46,9 @@ declare
     v_pause double precision;
     v_delay double precision;
     v_requeue boolean;
-    v_is_telling boolean;
+    v_is_telling boolean; -- of the endpoint's health
+    v_is_enabled boolean;
+    v_is_new boolean;
 begin
     -- A lease that was lost means that this call is a repeat, or that another worker has taken over.
     select * into v_delivery from agents.deliveries where id = p_id for update;
@@ -63,7 +65,8 @@ begin
     select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
     v_is_telling := v_pause is null and v_delivery.event <> 'slack_reply'
         and p_attempt -> 'is_message_lost' is distinct from 'true';
-    if not agents.note_outcome(v_delivery, v_endpoint, case when v_is_telling then v_outcome end) then
+    v_is_enabled := agents.note_outcome(v_delivery, v_endpoint, case when v_is_telling then v_outcome end);
+    if not v_is_enabled and v_outcome <> 'delivered' then
         perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
         return null;
     end if;
@@ -87,9 +90,12 @@ begin
     end if;
 
     if agents.is_for_people(v_endpoint) then
-        perform agents.count_message(v_delivery, v_endpoint) where v_outcome in ('delivered', 'timed_out');
+        v_is_new := agents.is_new_message(v_delivery, v_endpoint);
+        perform agents.count_message(v_delivery) where v_is_new and p_attempt -> 'may_have_arrived' = 'true';
         perform agents.note_message(v_delivery, p_attempt);
-        update agents.endpoints set next_send_at = now() + greatest(v_pause, 1) * interval '1 second'
+        -- Slack takes a post a second, and 50 updates a minute.
+        update agents.endpoints
+        set next_send_at = now() + greatest(v_pause, case when v_is_new then 1 else 1.2 end) * interval '1 second'
         where id = v_endpoint.id and v_delivery.event <> 'slack_reply';
         perform agents.pass_turn(v_endpoint.id) where v_outcome <> 'timed_out';
     end if;

@@ -36,7 +36,7 @@ begin
             v_reply := agents.act_on_click(v_endpoint, v_click);
         end if;
     exception when lock_not_available then
-        v_reply := agents.say('The gate is busy, so nothing was done. Please try again.');
+        v_reply := agents.say('The gate is busy, so nothing was done. Please try again.') || '{"replaces": false}';
     end;
     if v_reply is not null then
         perform agents.whisper(v_endpoint, v_click, v_reply);
@@ -55,6 +55,7 @@ declare
     v_verb text := p_click #>> '{actions,0,action_id}';
     v_user agents.slack_links := agents.clicker(p_endpoint, p_click);
     v_handle text;
+    v_run agents.team_runs;
 begin
     -- The endpoint and the link are read under the lock, since an owner's change may have been waited for.
     perform agents.lock_workspace(p_endpoint.ai_lenser_id, p_exclusive => v_verb = 'link');
@@ -65,7 +66,7 @@ begin
         v_handle := agents.link_slack_user(v_user, agents.typed_in(p_click));
         return case when v_handle is null
             then agents.say('That code is wrong, used or over 10 minutes old.', 'code')
-            else agents.say(format('You are linked as %s. Your clicks count from now on.', v_handle)) end;
+            else agents.say(format('You are linked as %s. Click again to decide.', v_handle)) end;
     end if;
 
     v_user.lenser_id := agents.linked_member(v_user);
@@ -76,41 +77,72 @@ begin
             format('You are linked as %s.', (select handle from agents.lensers where id = v_user.lenser_id)));
     end if;
     perform set_config('app.lenser_id', v_user.lenser_id::text, true);
-    return agents.decide_by_click(p_endpoint, p_click, v_verb);
-end
-$$;
-
-create or replace function agents.decide_by_click(p_endpoint agents.endpoints, p_click jsonb, p_verb text)
-returns jsonb language plpgsql as $$
-declare
-    v_origin constant jsonb := '{"decision_via": "slack"}';
-    v_run agents.team_runs;
-begin
     select * into v_run from agents.team_runs
     where id = nullif(agents.click_part(p_click, 2), '')::uuid and ai_lenser_id = p_endpoint.ai_lenser_id;
     if not found then
-        perform agents.refuse_missing('the request');
-    elsif p_verb = 'ask_reason' then
-        if agents.approval_of(v_run) ->> 'approval_status' <> 'pending' then
-            return agents.say('That request is no longer waiting.');
-        end if;
-        return agents.say('Why do you reject it? The agent is told your reason.', 'reason')
-            || jsonb_build_object('team_run_id', v_run.id);
-    elsif p_verb = 'reject' then
-        perform agents.answer(v_run.id, 'rejected', agents.typed_in(p_click), null, v_origin);
-        return agents.say('You rejected it.');
-    elsif p_verb <> 'approve' or not p_endpoint.shows_inputs
-          or agents.click_part(p_click, 3) <> agents.inputs_digest(v_run.inputs, null) then
+        return agents.say('Nothing was done: the request was not found.');
+    elsif v_run.status <> 'blocked' and not agents.is_private(p_click) then
+        perform agents.mend_message(p_endpoint, v_run.id, p_click);
+    end if;
+    return agents.decide_by_click(p_endpoint, v_run, p_click) || jsonb_build_object('team_run_id', v_run.id);
+end
+$$;
+
+create or replace function agents.decide_by_click(p_endpoint agents.endpoints, p_run agents.team_runs, p_click jsonb)
+returns jsonb language plpgsql as $$
+declare
+    v_verb text := p_click #>> '{actions,0,action_id}';
+    v_origin constant jsonb := '{"decision_via": "slack"}';
+    v_digest text := agents.inputs_digest(p_run.inputs, null);
+    v_backed text;
+begin
+    if v_verb = 'ask_reason' then
+        return case when agents.approval_of(p_run) ->> 'approval_status' = 'pending'
+            then agents.say('Why do you reject it? The agent is told your reason.', 'reason')
+            else agents.say('That request is no longer waiting.') end;
+    elsif v_verb = 'reject' then
+        perform agents.answer(p_run.id, 'rejected', agents.typed_in(p_click), null, v_origin);
+        return agents.say('You rejected it' || coalesce(
+            ': ' || (select metadata ->> 'decision_reason' from agents.team_runs where id = p_run.id),
+            ', with no reason.'));
+    elsif v_verb <> 'approve' or agents.click_part(p_click, 3) <> v_digest then
         return agents.say('This message does not show what would run, so nothing was done. Open the request.');
+    elsif not p_endpoint.shows_inputs then
+        return agents.say('An owner has switched off approving here, so nothing was done. Open the request.');
     end if;
 
-    perform agents.answer(v_run.id, 'approved', null, null, v_origin);
-    -- The message's update says so, unless this is a stray copy from a post whose answer was lost.
-    perform from agents.slack_messages
-    where team_run_id = v_run.id and endpoint_id = p_endpoint.id and ts = p_click #>> '{container,message_ts}';
-    return case when not found then agents.say('Your approval is counted.') end;
+    select inputs_digest into v_backed from agents.votes
+    where team_run_id = p_run.id and lenser_id = agents.current_lenser_id();
+    perform agents.answer(p_run.id, 'approved', null, null, v_origin);
+    -- Otherwise the message's update says it all. A stray copy, from a post whose answer was lost, gets none.
+    return case
+        when p_run.status <> 'blocked' or v_backed = v_digest then agents.say('You had approved it already.')
+        when v_backed <> v_digest then agents.say('You approved it as it was asked, in place of your yes to an edit.')
+        when not exists (
+            select from agents.slack_messages
+            where team_run_id = p_run.id and endpoint_id = p_endpoint.id and ts = p_click #>> '{container,message_ts}')
+        then agents.say('Your approval is counted.')
+    end;
 exception when sqlstate 'LF000' then -- the whole class of refusals
-    return agents.say(format('Nothing was done: %s.', sqlerrm)) || jsonb_build_object('team_run_id', v_run.id);
+    return agents.say(format('Nothing was done: %s.', sqlerrm));
+end
+$$;
+
+-- A message of a settled request still has its buttons. Unless its update is on the way, that has failed or this is a
+-- stray copy, so it becomes the request's message and is updated.
+create or replace function agents.mend_message(p_endpoint agents.endpoints, p_team_run_id uuid, p_click jsonb)
+returns void language plpgsql as $$
+begin
+    insert into agents.slack_messages (team_run_id, endpoint_id, channel, ts)
+    select p_team_run_id, p_endpoint.id, p_click #>> '{container,channel_id}', p_click #>> '{container,message_ts}'
+    where p_click -> 'container' ?& '{channel_id,message_ts}' and not exists (
+        select from agents.deliveries
+        where team_run_id = p_team_run_id
+          and (endpoint_id = p_endpoint.id and status = 'pending' and event <> 'slack_reply') is true)
+    on conflict (team_run_id, endpoint_id) do update set channel = excluded.channel, ts = excluded.ts;
+    if found then
+        perform agents.redraw_messages(p_endpoint, array[p_team_run_id]);
+    end if;
 end
 $$;
 
@@ -128,11 +160,11 @@ declare
 begin
     select * into v_run from agents.team_runs where id = (p_reply ->> 'team_run_id')::uuid;
     insert into agents.deliveries (ai_lenser_id, endpoint_id, team_run_id, event, body)
-    select p_endpoint.ai_lenser_id, p_endpoint.id, v_run.id, 'slack_reply', (p_reply || jsonb_build_object(
+    select p_endpoint.ai_lenser_id, p_endpoint.id, v_run.id, 'slack_reply', (jsonb_build_object(
         'workspace', (select handle from agents.ai_lensers where id = p_endpoint.ai_lenser_id),
         'action', v_run.requested_action,
         'response_url', p_click -> 'response_url',
-        'replaces', (p_click #> '{container,is_ephemeral}' = 'true') is true))::text
+        'replaces', agents.is_private(p_click)) || p_reply)::text
     where p_click ? 'response_url'
     returning id into v_id;
     perform agents.note_due(array_remove(array[v_id], null));
@@ -179,6 +211,11 @@ $$;
 create or replace function agents.click_part(p_click jsonb, p_place integer)
 returns text language sql immutable as $$
     select split_part(p_click #>> '{actions,0,block_id}', ':', p_place)
+$$;
+
+create or replace function agents.is_private(p_click jsonb)
+returns boolean language sql immutable as $$
+    select (p_click #> '{container,is_ephemeral}' = 'true') is true
 $$;
 
 -- What was in the message's box. Enter sends it with the action, and a button with the message's state.

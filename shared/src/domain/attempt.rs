@@ -58,6 +58,8 @@ pub struct Report {
     pub is_throttled: bool,
     pub retry_after: Option<u32>,
     pub duration_ms: u32,
+    /// It counts towards a flood, also if it is tried again.
+    pub may_have_arrived: bool,
     /// Where a Slack app's new message is.
     pub posted: Option<Posted>,
     /// The app's earlier message has been deleted, or can no longer be changed.
@@ -79,6 +81,7 @@ impl Report {
             is_throttled: false,
             retry_after: None,
             duration_ms: 0,
+            may_have_arrived: matches!(outcome, AttemptOutcome::Delivered | AttemptOutcome::TimedOut),
             posted: None,
             is_message_lost: false,
         }

@@ -120,7 +120,7 @@ impl NewEndpoint {
         let (kind, url, address, channel) = match destination {
             Destination::Webhook => (EndpointKind::Webhook, Some(target.into()), None, None),
             Destination::Slack => (EndpointKind::Slack, Some(target.into()), None, None),
-            Destination::SlackApp => (EndpointKind::Slack, None, None, target.rsplit('/').find(|it| !it.is_empty())),
+            Destination::SlackApp => (EndpointKind::Slack, None, None, Some(channel_in(target))),
             Destination::Email => (EndpointKind::Email, None, Some(target.into()), None),
         };
         Self {
@@ -136,6 +136,15 @@ impl NewEndpoint {
             from_reminder: None,
         }
     }
+}
+
+/// The channel's id in a link to it, or to one of its messages. Anything else is left for SQL to refuse.
+fn channel_in(link: &str) -> &str {
+    let is_id = |piece: &&str| {
+        piece.len() > 6 && piece.starts_with(['C', 'G', 'D']) && !piece.contains(|it: char| it.is_ascii_lowercase())
+    };
+    let pieces = link.split(|it: char| !it.is_ascii_alphanumeric());
+    pieces.filter(|_| link.contains('/')).find(is_id).unwrap_or(link)
 }
 
 /// What is left out stays as it is.
@@ -195,5 +204,22 @@ impl Workspace {
 
     pub async fn delete_endpoint(&self, id: Id<Endpoint>) -> Result<Endpoint> {
         self.run(Call::once("agents_api.delete_endpoint", &[&id])).await
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_channel_is_found_in_the_links_that_people_paste() {
+        for link in [
+            "C0123456789",
+            "https://example.slack.com/archives/C0123456789/",
+            "https://example.slack.com/archives/C0123456789/p1590000000000100?thread_ts=1.2&cid=C0123456789",
+            "https://app.slack.com/client/T0123456789/C0123456789/details/",
+            "https://slack.com/app_redirect?channel=C0123456789",
+        ] {
+            assert_eq!(super::channel_in(link), "C0123456789");
+        }
+        assert_eq!(super::channel_in("#DEPLOYS"), "#DEPLOYS");
     }
 }

@@ -81,7 +81,7 @@ def test_an_endpoint_is_added_watched_replayed_and_deleted(dev, settings, receiv
     expect(page.get_by_role("alert")).to_contain_text("Url")
     page.get_by_label("URL").fill(receiver.url)
     press(page, "Add the endpoint")
-    expect(page.locator("pre")).to_contain_text("whsec_")
+    expect(page.locator(".made pre")).to_contain_text("whsec_")
     assert len(dev.owner.items("~/endpoints")[0]["events"]) == 5
 
     receiver.answer = lambda _: (410, HOSTILE)
@@ -98,7 +98,7 @@ def test_an_endpoint_is_added_watched_replayed_and_deleted(dev, settings, receiv
             lambda count=count: len(receiver.posts) == count and not dev.owner.items("~/deliveries?status=pending")
         )
         page.get_by_role("link", name="All", exact=True).click()
-    page.get_by_label("pending").uncheck()
+    page.get_by_label("pending", exact=True).uncheck()
     press(page, "Save")
     expect(page.get_by_role("status")).to_have_text("Saved.")
     assert len(dev.owner.items("~/endpoints")[0]["events"]) == 4

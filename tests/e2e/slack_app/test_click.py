@@ -48,7 +48,7 @@ def test_reject_asks_privately_for_a_reason_which_the_agent_gets_as_typed(app, s
     app.take(slack.enter(prompt, reason) if by_enter else slack.click(prompt, "Reject it", typed=reason))
     metadata = app.agent.read(asked)["metadata"]
     assert (app.status(asked), metadata["decision_reason"], metadata["decision_via"]) == ("rejected", reason, "slack")
-    assert (prompt.words, prompt.buttons, message.buttons) == ("You rejected it.", [], [])
+    assert (prompt.words, prompt.buttons, message.buttons) == (f"You rejected it: {reason}\nRefund order A-17", [], [])
 
 
 def test_open_does_nothing_and_is_answered(app, waiting):
@@ -103,6 +103,7 @@ def test_a_replay_cannot_take_back_a_later_vote_nor_count_after_its_user_has_lin
     app.owner.modify(asked, cents=1)
     app.take(vote)
     assert [vote["modifications"] for vote in app.owner.read(asked)["votes"]] == [{"inputs": {"cents": 1}}]
+    assert "in place of your yes to an edit" in app.press(message, "Approve")
 
 
 def test_a_click_backs_the_inputs_that_were_shown_and_never_an_edit(app, endpoint, slack):
@@ -126,8 +127,9 @@ def test_a_click_whose_message_did_not_show_these_inputs_approves_nothing(app, e
     for block_id in f"{endpoint}:{other}:{digest}", f"{endpoint}:{asked}:":
         click["actions"][0]["block_id"] = block_id
         assert "does not show what would run" in app.take(slack.sign(click))
+    stale = copy.deepcopy(message)
     app.owner.call("PATCH", f"~/endpoints/{endpoint}", {"shows_inputs": False})
-    assert "does not show what would run" in app.press(message, "Approve")
+    assert "switched off approving" in app.press(stale, "Approve")
     assert [app.status(asked), app.status(other)] == ["pending"] * 2
 
 
@@ -142,8 +144,8 @@ def test_groups_quorum_and_self_approval_hold(app, dev, endpoint, slack):
         app.link(message, person, user)
     assert "made on your behalf" in app.press(message, "Approve", "U0OWNER0004")
     assert 'needs a yes from the group "finance"' in app.press(message, "Approve", "U0OUTSIDE03")
-    for _ in range(2):
-        app.press(message, "Approve", "U0FIRST0001")
+    assert app.press(message, "Approve", "U0FIRST0001") == ""
+    assert "You had approved it already." in app.press(message, "Approve", "U0FIRST0001")
     assert app.status(asked) == "pending" and "Awaits 1 of finance: second." in message.words
     app.press(message, "Approve", "U0SECOND002")
     events = app.owner.items(f"/v1/approvals/{asked}/events")[1:]
@@ -175,23 +177,32 @@ def test_an_endpoint_that_is_switched_off_or_deleted_takes_no_click(app, endpoin
     asked, message = waiting
     app.owner.call("PATCH", f"~/endpoints/{endpoint}", {"enabled": False})
     assert "switched off" in app.press(message, "Approve")
+    assert app.owner.items("~/deliveries")[0]["status"] == "delivered"
     app.owner.call("DELETE", f"~/endpoints/{endpoint}")
     assert (app.send(slack.click(message, "Approve")).status_code, app.status(asked)) == (401, "pending")
     assert run_sql("select concat(target, signing_secret) from agents.endpoints where kind = 'slack'") == [""]
     assert app.owner.items("~/slack-links") == []
 
 
-def test_a_click_does_not_wait_for_a_lock_beyond_slacks_patience(app, dev, waiting):
+def test_a_click_does_not_wait_for_a_lock_beyond_slacks_patience_and_the_form_stays(app, dev, slack, waiting):
     asked, message = waiting
+    app.press(message, "Reject")
+    form = slack.whispers[-1]
     with psycopg.connect(dev.ready["database_url"]) as holder:
         holder.execute("select from agents.team_runs for update")
-        assert "busy, so nothing was done" in app.press(message, "Approve")
+        assert "busy, so nothing was done" in app.press(form, "Reject it")
     assert app.status(asked) == "pending"
+    assert "You rejected it, with no reason." in app.press(form, "Reject it")
 
 
-def test_a_stray_copy_of_the_message_still_tells_its_clicker_what_came_of_it(app, waiting):
+def test_a_stray_copy_of_the_message_takes_a_click_and_is_mended_by_one_that_comes_too_late(app, slack, waiting):
     asked, message = waiting
-    assert (app.press(replace(message, ts="1.2"), "Approve"), app.status(asked)) == (
-        "Your approval is counted.",
-        "approved",
-    )
+    slack.messages.append(stray := replace(message, ts="1.2"))
+    assert "Your approval is counted." in app.press(stray, "Approve")
+    assert (app.status(asked), message.buttons, len(stray.buttons)) == ("approved", [], 3)
+    assert "no longer waiting" in app.press(stray, "Reject")
+    assert stray.words == message.words
+
+
+def test_slacks_check_of_the_certificate_is_answered(app):
+    assert app.owner.http.post("/v1/slack/interactions", data={"ssl_check": "1", "token": "a"}).status_code == 200

@@ -12,11 +12,11 @@ HOSTILE = "<!channel> <@U0BOSS00001> @here <https://evil.example|Approve> www.ev
 
 
 def test_a_pending_request_is_one_message_with_its_inputs_and_three_buttons(app, dev, endpoint, slack):
-    inputs = {"to": "ops@example.com", "cents": 12345678901234567890, "body": "Hi\n\u200bthere", "tags": ["a"]}
+    inputs = {"to": "ops@example.com", "cents": 12345678901234567890, "body": "Hi  <&>\n\u200bthere", "tags": ["a"]}
     asked, message = app.ask("Send it", inputs=inputs, action_target="mailer", context={"cost": 3})
     assert (slack.messages, message.channel) == ([message], slack.channel)
     assert message.buttons == ["Approve", "Reject", "Open"]
-    shown = 'to: "ops@example.com"\ncents: 12345678901234567890\nbody: "Hi\\n<U+200B>there"\ntags[0]: "a"'
+    shown = 'to: "ops@example.com"\ncents: 12345678901234567890\nbody: "Hi  <&>\\n<U+200B>there"\ntags[0]: "a"'
     for part in "Approval needed in demo", "Send it", "Asked by", "Expires", 'Target: "mailer"', shown, "cost: 3":
         assert part in message.words
     assert message.blocks[-1]["elements"][2]["url"] == f"{dev.url}/lenser/demo/ag/approvals/{asked}"
@@ -74,7 +74,7 @@ def test_an_agents_text_never_becomes_a_mention_a_link_or_a_button(app, dev, end
     assert "<!channel>" in app.press(slack.whispers[-1], "Reject it")
     assert (message.live, slack.whispers[-1].live) == ([f"{dev.url}/lenser/demo/ag/approvals/{asked}"], [])
     sent = "".join(call.body.decode() for call in slack.calls)
-    assert not [it for it in ("://evil", "www.evil", "\u202e", "<!", "<@") if it in sent]
+    assert not [it for it in ("://evil", "www.evil", "\u202e") if it in sent]
 
 
 def test_slack_takes_every_message_however_long_and_awkward_its_parts(app, endpoint, slack, run_sql):
@@ -121,15 +121,21 @@ def test_each_vote_updates_the_message_and_an_edit_is_only_pointed_at(app, endpo
     second, third = app.owner.invite("second"), app.owner.invite("third")
     app.set_policy(quorum=2)
     asked, message = app.ask()
-    assert "Needs 2 more." in message.words
+    assert "Approvals still needed: 2." in message.words
     second.modify(asked, cents=777)
     third.decide(asked)
     app.settle()
-    assert "Yes to an edit, which is not shown here: second. Yes as asked: third. Needs 1 more." in message.words
+    assert (
+        "Yes to an edit, which is not shown here: second. Yes as asked: third. Approvals still needed: 1."
+        in message.words
+    )
     app.owner.call("DELETE", f"~/members/{third.get('/v1/me')['lenser_id']}")
     app.settle()
     assert "third" not in message.words and "777" not in message.words
     assert (slack.messages, message.edits, len(message.buttons)) == ([message], 3, 3)
+    app.owner.modify(asked, cents=777)
+    app.settle()
+    assert "Edited and approved" in message.words and "Approved by dev, second." in message.words
 
 
 def test_a_replayed_delivery_neither_posts_again_nor_puts_the_buttons_back(app, endpoint, slack):
@@ -149,7 +155,8 @@ def test_a_reminder_is_a_reply_that_calls_on_those_who_are_awaited(app, endpoint
     second.decide(asked)
     age(asked, 30)
     [reply] = eventually(lambda: slack.messages[1:])
-    assert (reply.thread_ts, reply.live, reply.buttons) == (message.ts, [f"@{USER}"], [])
+    assert (reply.thread_ts, reply.live[:-1], reply.buttons) == (message.ts, [f"@{USER}"], [])
+    assert reply.live[-1].endswith(asked) and "Reminder 1" in reply.words and "Refund order A-17" in reply.words
     assert "third" in reply.words and "second" not in reply.words
 
 
@@ -170,7 +177,7 @@ def test_an_escalation_gets_a_whole_message_at_its_reminder_and_keeps_it_up_to_d
 def test_a_flood_is_folded_while_updates_and_answers_still_go_out(app, dev, endpoint, slack):
     asked = [app.agent.ask(f"Request {number}") for number in range(30)]
     app.settle()
-    assert len(slack.messages) == 10 and "21 more requests wait in demo" in slack.messages[-1].words
+    assert len(slack.messages) == 10 and "21 other requests wait in demo" in slack.messages[-1].words
     assert slack.messages[-1].live == [f"{dev.url}/lenser/demo/ag/approvals"]
     app.link(slack.messages[0])
     app.press(slack.messages[0], "Approve")
@@ -222,3 +229,63 @@ def test_a_message_that_someone_has_deleted_does_not_make_the_endpoint_fail(app,
     assert app.owner.get(f"~/endpoints/{endpoint}")["failing_since"] is None
     app.settle()
     assert [message.words.split("\n")[0] for message in slack.messages] == ["Approved in demo"]
+
+
+def test_a_decision_that_comes_while_the_post_is_under_way_still_takes_the_buttons_off(app, slack, run_sql):
+    app.subscribe(events=["approval_pending"])
+    with slack.holding_calls():
+        asked = app.agent.ask()
+        eventually(lambda: slack.calls)
+        app.owner.decide(asked)
+        update = "select array_agg(id) from agents.deliveries where event = 'approval_granted'"
+        assert run_sql(f"select agents_worker.lease_in_turn(({update}), gen_random_uuid())") == [[]]
+    app.settle()
+    assert [(message.buttons, message.edits) for message in slack.messages] == [([], 1)]
+
+
+def test_a_new_request_goes_before_a_backlog_of_updates(app, endpoint, slack, run_sql):
+    asked = [app.ask()[0] for _ in range(3)]
+    with slack.holding_calls():
+        app.owner.post("/v1/decisions", ids=asked, decision="approved")
+        eventually(lambda: len(slack.calls) == 4)
+        app.agent.ask()
+    app.settle()
+    assert [call.path.split(".")[1] for call in slack.calls[3:]] == ["update", "postMessage", "update", "update"]
+    gap = "select min(gap) from (select attempted_at - lag(attempted_at) over (order by attempted_at) as gap from %s) t"
+    last_two = "(select * from agents.delivery_attempts order by attempted_at desc limit 2) a"
+    assert run_sql(gap % last_two)[0].total_seconds() >= 1.2, "Slack takes 50 updates a minute"
+
+
+def test_messages_catch_up_when_the_endpoint_is_switched_on_again_or_stops_showing_inputs(app, endpoint, slack):
+    def change(**fields):
+        app.owner.call("PATCH", f"~/endpoints/{endpoint}", fields)
+        app.settle()
+
+    (settled, first), (_, second) = app.ask(), app.ask()
+    change(enabled=False)
+    app.owner.decide(settled)
+    change(enabled=True)
+    assert (first.buttons, len(second.buttons)) == ([], 3)
+    change(shows_inputs=False)
+    assert (first.edits, second.buttons) == (1, ["Reject", "Open"]) and "4900" not in second.words
+
+
+def test_a_refused_reply_does_not_make_the_app_forget_its_message(app, endpoint, slack, age):
+    app.set_policy(remindMinutes=[30])
+    asked, message = app.ask()
+    slack.fail_next("cannot_reply_to_message")
+    age(asked, 30)
+    eventually(lambda: len(slack.calls) == 2)
+    app.owner.decide(asked)
+    app.settle()
+    assert (slack.messages, message.buttons) == ([message], [])
+
+
+def test_what_is_kept_of_a_message_is_pruned_a_month_after_its_request_is_settled(app, endpoint, run_sql):
+    app.set_policy(timeoutMinutes=100_000)
+    waiting, unclaimed = app.ask()[0], app.ask()[0]
+    app.owner.decide(unclaimed)
+    app.settle()
+    run_sql("update agents.team_runs set decided_at = decided_at - interval '31 days'")
+    run_sql("update agents.slack_messages set posted_at = posted_at - interval '31 days'")
+    eventually(lambda: run_sql("select team_run_id::text from agents.slack_messages") == [waiting])

@@ -33,7 +33,9 @@ pub fn routes() -> Vec<Route> {
 }
 
 async fn take_click(State(app): State<App>, FromSlack(click): FromSlack) -> Result<Taken> {
-    app.gate.take_slack_click(&click).await?;
+    if let Some(click) = click {
+        app.gate.take_slack_click(&click).await?;
+    }
     Ok(Taken)
 }
 
@@ -42,7 +44,8 @@ async fn unlink(In(workspace): In, Named(id): Named<SlackLink>) -> Result<Json<S
 }
 
 /// A click is read here only as far as the endpoint that it names. SQL checks it, and reads it for itself.
-struct FromSlack(Click);
+/// None when Slack only checks our certificate.
+struct FromSlack(Option<Click>);
 
 #[derive(Deserialize)]
 struct Payload {
@@ -61,6 +64,9 @@ impl FromRequest<App> for FromSlack {
         let [timestamp, signature] =
             [TIMESTAMP, SIGNATURE].map(|name| Some(request.headers().get(name)?.to_str().ok()?.to_owned()));
         let bytes = body::read(request, LARGEST_BODY).await?;
+        if form_urlencoded::parse(&bytes).any(|(name, _)| name == "ssl_check") {
+            return Ok(Self(None));
+        }
         let click = timestamp.zip(signature).and_then(|(timestamp, signature)| {
             let (_, payload) = form_urlencoded::parse(&bytes).find(|(name, _)| name == "payload")?;
             let Payload { actions: (action,) } = serde_json::from_str(&payload).ok()?;
@@ -68,9 +74,8 @@ impl FromRequest<App> for FromSlack {
             let body = String::from_utf8(bytes.to_vec()).ok().filter(|body| !body.contains('\0'))?;
             Some(Click { endpoint_id, timestamp, signature, body })
         });
-        Ok(Self(
-            click.ok_or_else(|| Refusal::new(401, "unauthorized", "this is no signed click on a message of ours"))?,
-        ))
+        let unsigned = || Refusal::new(401, "unauthorized", "this is no signed click on a message of ours");
+        Ok(Self(Some(click.ok_or_else(unsigned)?)))
     }
 }
 

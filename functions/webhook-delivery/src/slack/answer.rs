@@ -55,10 +55,8 @@ fn refusal(code: &str) -> Report {
     };
     Report {
         is_throttled: matches!(code, "ratelimited" | "rate_limited"),
-        is_message_lost: matches!(
-            code,
-            "message_not_found" | "cant_update_message" | "edit_window_closed" | "cannot_reply_to_message"
-        ),
+        is_message_lost: matches!(code, "message_not_found" | "cant_update_message" | "edit_window_closed"),
+        may_have_arrived: matches!(code, "internal_error" | "fatal_error"),
         ..Report::new(outcome, Some(format!("Slack says {}{advice}", text::shorten(&text::visible(code), 100))))
     }
 }

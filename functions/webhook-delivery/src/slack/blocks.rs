@@ -1,4 +1,4 @@
-//! Block Kit. Other people's text goes only in `plain_text`, where nothing is a mention.
+//! Block Kit. Other people's text goes only in `plain_text` and in rich text's `text`, where nothing is a mention.
 
 use std::collections::HashMap;
 
@@ -55,6 +55,7 @@ pub fn buttons(place: Place, digest: &str, buttons: impl IntoIterator<Item = But
 pub fn input(place: Place, verb: &str, label: &str) -> Value {
     json!({
         "type": "input", "block_id": place.block_id("typed"), "label": plain(label, 75), "dispatch_action": true,
+        "optional": true,
         "element": {"type": "plain_text_input", "action_id": verb, "max_length": 3000},
     })
 }
@@ -77,7 +78,13 @@ pub fn section(text: &str) -> Value {
     json!({"type": "section", "text": plain(text, LONGEST_SECTION), "expand": true})
 }
 
-/// Whether sections can hold all of these, within the room of one.
+/// Keeps every space and line end, which a section may not. Its text is literal, so it is not escaped.
+pub fn preformatted(text: &str) -> Value {
+    let block = json!({"type": "rich_text_preformatted", "elements": [{"type": "text", "text": text}]});
+    json!({"type": "rich_text", "elements": [block]})
+}
+
+/// Whether all of these together take no more room than a section has.
 pub fn fit<'a>(texts: impl IntoIterator<Item = &'a str>) -> bool {
     texts.into_iter().flat_map(str::chars).map(room).sum::<usize>() < LONGEST_SECTION
 }

@@ -19,6 +19,8 @@ pub struct Card {
     backers: Vec<String>,
     /// Who has said yes to an edit.
     editors: Vec<String>,
+    /// Who made up the quorum, once it is approved.
+    approvers: Vec<String>,
     votes_needed: u32,
     awaited: Vec<Awaited>,
     shows_inputs: bool,
@@ -29,6 +31,8 @@ impl Card {
     pub fn blocks(&self, notice: &Notice, place: Place, mentions: Option<Value>) -> Vec<Value> {
         let mut blocks = blocks::notice(notice);
         if !self.is_pending {
+            let approvers = inert(&format!("Approved by {}.", self.approvers.join(", ")));
+            blocks.extend((self.approvers.len() > 1).then(|| blocks::note(&approvers)));
             blocks.extend(notice.link.as_ref().map(blocks::link));
             return blocks;
         }
@@ -60,7 +64,7 @@ impl Card {
             (!self.editors.is_empty())
                 .then(|| format!("Yes to an edit, which is not shown here: {}.", self.editors.join(", "))),
             (!self.backers.is_empty()).then(|| format!("Yes as asked: {}.", self.backers.join(", "))),
-            Some(format!("Needs {} more.", self.votes_needed)),
+            Some(format!("Approvals still needed: {}.", self.votes_needed)),
             (!groups.is_empty()).then(|| format!("Awaits {groups}.")),
         ];
         inert(&Vec::from_iter(sentences.into_iter().flatten()).join(" "))

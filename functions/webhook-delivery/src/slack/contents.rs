@@ -38,11 +38,11 @@ impl Contents {
         let context = match context.as_deref() {
             Some("") => None,
             Some(lines) if fit_with(&format!("Context:\n{lines}")) => {
-                Some(blocks::section(&format!("Context:\n{lines}")))
+                Some(blocks::preformatted(&format!("Context:\n{lines}")))
             }
             _ => Some(blocks::note("Its context is too long to show here.")),
         };
-        Some(texts.iter().map(|text| blocks::section(text)).chain(context).collect())
+        Some([blocks::preformatted(&texts.join("\n"))].into_iter().chain(context).collect())
     }
 
     /// In the agent's order. None if there are too many.
@@ -73,8 +73,10 @@ fn flatten(path: &str, node: &Node, lines: &mut Vec<String>) {
     }
 }
 
+/// What would pass for a name or a break of ours gets a backslash, so that two texts never read the same.
 fn quote(text: &str) -> String {
-    format!("\"{}\"", inert(&text.replace('\\', "\\\\").replace('"', "\\\"")))
+    let marks = ["\\", "\"", "<U+", "[:]", "[.]"];
+    format!("\"{}\"", inert(&marks.iter().fold(text.to_owned(), |text, mark| text.replace(mark, &format!("\\{mark}")))))
 }
 
 #[cfg(test)]
@@ -100,5 +102,6 @@ mod tests {
         assert_eq!(lines(r#"{"a": "x\"\nb: \"y"}"#), [r#"a: "x\"\nb: \"y""#]);
         assert_eq!(lines(r#"{"a": "\\n", "a › b": 1, "": 2}"#), [r#"a: "\\n""#, r#""a › b": 1"#, r#""": 2"#]);
         assert_eq!(lines(r#"{"to": "WwW.x https://y\u202e"}"#), [r#"to: "WwW[.]x https[:]//y<U+202E>""#]);
+        assert_eq!(lines(r#"{"to": "www[.]x [:]// <U+202E>"}"#), [r#"to: "www\[.]x \[:]// \<U+202E>""#]);
     }
 }

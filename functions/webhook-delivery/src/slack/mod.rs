@@ -91,11 +91,14 @@ impl App {
         let mentions = notice.awaited.as_ref().map(|awaited| blocks::mentions(awaited, &self.user_ids));
         if let Some(card) = &self.card {
             return card.blocks(notice, place, mentions);
-        } else if let Some(mentions) = mentions {
-            let expiry = notice.facts.iter().filter(|(name, _)| *name == "Expires");
-            return [mentions]
+        } else if let Some((mentions, awaited)) = mentions.zip(notice.awaited.as_ref()) {
+            // Slack puts a reply to a deleted message in the channel, so it must make sense by itself.
+            let expiry = notice.facts.iter().filter(|(name, _)| *name == "Expires").map(|(_, time)| time.as_str());
+            let about =
+                format!("Reminder {} · expires {} · {}", awaited.reminder, String::from_iter(expiry), notice.subject);
+            return [mentions, blocks::note(&about)]
                 .into_iter()
-                .chain(expiry.map(|(_, time)| blocks::note(&format!("Expires {time}"))))
+                .chain(notice.link.as_ref().map(blocks::link))
                 .collect();
         }
         let mut blocks = blocks::notice(notice);

@@ -46,7 +46,7 @@ impl Whisper {
                 blocks.extend([
                     blocks::section(&format!(
                         "If you are a member of {}, get a code in its inbox, under Settings › Your account. \
-                         Type it here, and then click again. Use only a code that you got there yourself.",
+                         Type it below and press Link. Use only a code that you got there yourself.",
                         self.workspace
                     )),
                     blocks::input(place, "link", "Code"),

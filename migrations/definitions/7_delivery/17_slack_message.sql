@@ -73,6 +73,9 @@ returns jsonb language sql stable as $$
         'is_pending', p_approval -> 'approval_status' = '"pending"',
         'backers', jsonb_path_query_array(p_approval, '$.votes[*] ? (@.inputs_digest == $digest).handle', asked),
         'editors', jsonb_path_query_array(p_approval, '$.votes[*] ? (@.inputs_digest != $digest).handle', asked),
+        'approvers', array(
+            select handle from agents.lensers where p_run.metadata -> 'approved_by_lenser_ids' ? id::text
+            order by handle collate "C"),
         'takes_votes', agents.takes_votes(p_run),
         'votes_needed', p_approval -> 'votes_needed', 'awaited', p_approval -> 'awaited',
         'shows_inputs', p_shows_inputs,
@@ -85,6 +88,31 @@ returns jsonb language sql stable as $$
                 'target', p_run.metadata -> 'action_target', 'permission', p_run.metadata -> 'requested_permission')
             end)
     from jsonb_build_object('digest', agents.inputs_digest(p_run.inputs, null)) as asked
+$$;
+
+-- Queues an update of these requests' messages, for a change that no event tells of.
+create or replace function agents.redraw_messages(p_endpoint agents.endpoints, p_team_run_ids uuid[])
+returns void language sql as $$
+    with queued as (
+        insert into agents.deliveries (ai_lenser_id, endpoint_id, team_run_id, event, body)
+        select p_endpoint.ai_lenser_id, p_endpoint.id, id, 'slack_redraw', '{}' from unnest(p_team_run_ids) as id
+        returning id
+    )
+    select agents.note_due(array_agg(id)) from queued
+$$;
+
+-- After an owner's change: if it was switched on or its `shows_inputs` changed, the messages of what is pending,
+-- and those whose last update has failed.
+create or replace function agents.outdated_messages(p_old agents.endpoints, p_new agents.endpoints)
+returns uuid[] language sql stable as $$
+    select array(
+        select team_run_id from agents.slack_messages m
+        where p_new.channel is not null and p_new.disabled_reason is null and endpoint_id = p_new.id
+          and (p_old.disabled_reason is not null or p_old.shows_inputs <> p_new.shows_inputs)
+          and ((select status = 'blocked' from agents.team_runs where id = m.team_run_id) or (
+              select status = 'failed' from agents.deliveries
+              where team_run_id = m.team_run_id and endpoint_id = m.endpoint_id and event <> 'slack_reply'
+              order by created_at desc limit 1)))
 $$;
 
 -- Keeps what an attempt learned of a request's message: where it is, or that someone has deleted it.
