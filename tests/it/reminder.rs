@@ -46,11 +46,12 @@ async fn one_sweep_makes_up_for_all_that_it_has_missed_in_several_batches() {
 async fn no_reminder_is_written_for_a_request_that_is_settled_or_past_its_deadline_swept_or_not() {
     let world = World::with_policy(json!({"remindMinutes": [30], "timeoutMinutes": 60})).await;
     let run = json!({"workflow_run_id": uuid()});
-    let [approved, withdrawn] = [world.ask(json!({})).await, world.ask(json!({})).await];
+    let [approved, withdrawn, alone] = [(); 3].map(|()| world.ask(json!({})));
+    let (approved, withdrawn, alone) = (approved.await, withdrawn.await, alone.await);
     let [overdue, sibling] = [world.ask(run.clone()).await, world.ask(run).await];
     world.owner.approve(&approved).await.ok();
     world.agent.withdraw(&withdrawn).await.ok();
-    for (id, minutes) in [(&approved, 31), (&withdrawn, 31), (&sibling, 31), (&overdue, 61)] {
+    for (id, minutes) in [(&approved, 31), (&withdrawn, 31), (&sibling, 31), (&overdue, 61), (&alone, 61)] {
         world.age(id, &format!("{minutes} minutes")).await;
     }
     assert_eq!(world.workers.database.remind_batch(10).await.unwrap(), 0);

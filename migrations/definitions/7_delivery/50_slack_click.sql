@@ -1,7 +1,7 @@
 -- Slack clicks: a decision that comes from a button, and the private answer to it.
 --
--- The signature is checked here, and the click read here from the signed bytes. So the API's role never sees a signing
--- secret, and cannot make up a click. Whatever the person must be told goes through the outbox.
+-- The signature is checked here, and the click read here from the signed bytes. So the API's role reads no stored
+-- signing secret, and cannot make up a click. Whatever the person must be told goes through the outbox.
 --
 -- A block's id is `ENDPOINT:REQUEST:DIGEST`, with the digest of the inputs if they were shown. An action's id is what
 -- to do.

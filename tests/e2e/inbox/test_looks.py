@@ -102,7 +102,7 @@ def pages(dev, receiver, slack):
     eventually(lambda: slack.messages[1:])
     app.link(slack.messages[0])
     app.press(slack.messages[0], "Approve")
-    nearly_full = "update agents.endpoints set sent_at = array_fill(now(), '{9}'), next_send_at = now() + '1 second'"
+    nearly_full = "update agents.endpoints set sent_at = array_fill(now(), '{9}'), next_send_at = now() + '5 s'"
     sql(dev.ready["database_url"], nearly_full)
     flood = [dev.agent.ask("Publish the changelog", gate_kind="publish_output") for _ in range(3)]
     app.settle()
