@@ -102,10 +102,11 @@ def pages(dev, receiver, slack):
     eventually(lambda: slack.messages[1:])
     app.link(slack.messages[0])
     app.press(slack.messages[0], "Approve")
-    nearly_full = "update agents.endpoints set sent_at = array_fill(now(), '{9}'), next_send_at = now() + '5 s'"
+    nearly_full = "update agents.endpoints set sent_at = array_fill(now(), '{9}'), next_send_at = now() + '2 s'"
     sql(dev.ready["database_url"], nearly_full)
     flood = [dev.agent.ask("Publish the changelog", gate_kind="publish_output") for _ in range(3)]
-    app.settle()
+    # Not for all three: one that another worker holds at the fold waits for the next minute.
+    eventually(lambda: slack.messages[2:])
     dev.owner.call("PATCH", f"~/endpoints/{channel}", {"from_reminder": 1})
     dev.owner.post("/v1/decisions", ids=flood, decision="rejected")
     dev.agent.read(samples["edit_file"])
