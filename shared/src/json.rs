@@ -26,6 +26,12 @@ impl Json {
         self.0.get()
     }
 
+    /// A request's `inputs` or `context`, by that name, with its keys in the order that the agent wrote.
+    pub fn as_written(&self, name: &str, field_order: Option<&str>) -> Result<Node, ParseError> {
+        let order = field_order.and_then(|order| order.parse::<Node>().ok());
+        Ok(self.tree()?.arranged_like(order.as_ref().and_then(|order| order.get(name))))
+    }
+
     pub fn tree(&self) -> Result<Node, ParseError> {
         Node::read(&self.0, 0)
     }

@@ -24,7 +24,14 @@ returns boolean language sql immutable as $$
     select p_endpoint.group_id is not null or p_endpoint.from_reminder > 0 or p_endpoint.channel is not null
 $$;
 
--- What such an endpoint hears of an event, if anything. To a group that an edit brings in, the request is newly
+-- The first test, which needs no look at the request. It is the only one for an endpoint that is not choosy.
+create or replace function agents.may_hear(p_endpoint agents.endpoints, p_event text)
+returns boolean language sql immutable as $$
+    select agents.subscribes(p_endpoint, p_event)
+        or (agents.is_choosy(p_endpoint) and p_event ^@ 'approval_' and p_event <> 'approval_not_required')
+$$;
+
+-- What a choosy endpoint hears of an event, if anything. To a group that an edit brings in, the request is newly
 -- pending.
 create or replace function agents.event_heard(
     p_endpoint agents.endpoints, p_team_run_id uuid, p_event text, p_payload jsonb)

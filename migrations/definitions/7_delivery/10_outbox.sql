@@ -15,8 +15,7 @@ declare
 begin
     v_endpoint_ids := array(
         select p.id from new_events e join agents.endpoints p on p.ai_lenser_id = e.ai_lenser_id
-        where p.confirmed and (agents.subscribes(p, e.event_type) or (agents.is_choosy(p)
-            and e.event_type ^@ 'approval_' and e.event_type <> 'approval_not_required'))
+        where p.confirmed and agents.may_hear(p, e.event_type)
         union
         select p.id from new_events e, agents.endpoints p
         where case when e.event_type = 'approval_pending'
@@ -41,10 +40,9 @@ begin
         from new_events e
         join agents.endpoints p on coalesce(p.ai_lenser_id = e.ai_lenser_id, true)
         cross join lateral (
-            select case when not agents.is_choosy(p)
-                        then case when agents.subscribes(p, e.event_type) then e.event_type end
-                        when e.event_type ^@ 'approval_'
-                        then agents.event_heard(p, e.team_run_id, e.event_type, e.payload) end as event
+            select case when agents.is_choosy(p) then agents.event_heard(p, e.team_run_id, e.event_type, e.payload)
+                        else e.event_type end as event
+            where agents.may_hear(p, e.event_type)
             offset 0 -- or it would be worked out for each use
         ) as heard
         where p.id = any (v_endpoint_ids) and heard.event is not null

@@ -74,7 +74,8 @@ returns jsonb language sql stable as $$
         'backers', jsonb_path_query_array(p_approval, '$.votes[*] ? (@.inputs_digest == $digest).handle', asked),
         'editors', jsonb_path_query_array(p_approval, '$.votes[*] ? (@.inputs_digest != $digest).handle', asked),
         'approvers', array(
-            select handle from agents.lensers where p_run.metadata -> 'approved_by_lenser_ids' ? id::text
+            select handle from agents.lensers
+            where id = any (array(select jsonb_array_elements_text(p_run.metadata -> 'approved_by_lenser_ids')::uuid))
             order by handle collate "C"),
         'takes_votes', agents.takes_votes(p_run),
         'votes_needed', p_approval -> 'votes_needed', 'awaited', p_approval -> 'awaited',

@@ -168,10 +168,8 @@ impl Approval {
     }
 
     fn as_written(&self, name: &str, stored: Option<&Json>) -> Result<Node> {
-        let stored = stored.and_then(|json| json.tree().ok());
-        let stored = stored.ok_or_else(|| Error::Internal(format!("the request's {name} cannot be read")))?;
-        let order = self.field_order.as_ref().and_then(|order| order.parse::<Node>().ok());
-        Ok(stored.arranged_like(order.as_ref().and_then(|order| order.get(name))))
+        let written = stored.and_then(|json| json.as_written(name, self.field_order.as_deref()).ok());
+        written.ok_or_else(|| Error::Internal(format!("the request's {name} cannot be read")))
     }
 
     /// Who asked: the name that an owner gave the token.

@@ -66,7 +66,7 @@ pub fn notice(notice: &Notice) -> Vec<Value> {
     [header, section(&notice.subject)].into_iter().chain(facts(&notice.facts)).collect()
 }
 
-pub fn facts(facts: &[(&str, String)]) -> Option<Value> {
+fn facts(facts: &[(&str, String)]) -> Option<Value> {
     let field = |(name, value): &(&str, String)| {
         plain(&format!("{name}: {value}"), if *name == "Reason" { LONGEST_REASON } else { LONGEST_FACT })
     };

@@ -47,8 +47,7 @@ impl Contents {
 
     /// In the agent's order. None if there are too many.
     fn lines(&self, name: &str, document: &Json) -> Option<String> {
-        let order = self.field_order.as_ref().and_then(|order| order.parse::<Node>().ok());
-        let document = document.tree().ok()?.arranged_like(order.as_ref().and_then(|order| order.get(name)));
+        let document = document.as_written(name, self.field_order.as_deref()).ok()?;
         let mut lines = Vec::new();
         flatten("", &document, &mut lines);
         (lines.len() <= MOST_LINES).then(|| lines.join("\n"))
