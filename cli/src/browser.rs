@@ -9,7 +9,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use approvals::{
+use approval_types::{
     Id, Secret,
     sso::{Redemption, SsoToken},
 };

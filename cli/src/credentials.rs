@@ -3,12 +3,12 @@
 use std::{io::ErrorKind, path::PathBuf};
 
 use anyhow::{Context, Result};
-use approvals::{Secret, env, sso::SsoToken};
+use approval_types::{Secret, sso::SsoToken};
 use chrono::Utc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    home,
+    env, home,
     store::{config_dir, read, write_private},
 };
 
@@ -99,5 +99,5 @@ impl Credentials {
 
 /// Without a trailing slash, so that a path can follow.
 pub fn server_url(text: &str) -> Result<String, &'static str> {
-    Ok(env::http_url(text)?.as_str().trim_end_matches('/').to_owned())
+    Ok(approval_types::setting::http_url(text)?.as_str().trim_end_matches('/').to_owned())
 }

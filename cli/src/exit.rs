@@ -2,7 +2,7 @@
 
 use std::{fmt, io, process::ExitCode};
 
-use approvals::{Refusal, text};
+use approval_types::{Refusal, text};
 
 use crate::output::note;
 
@@ -49,6 +49,6 @@ pub fn describe(error: &anyhow::Error) -> String {
         "not_found" => Some("`lf whoami` shows which workspaces the token reaches"),
         _ => None,
     });
-    let message = approvals::causes(&**error);
+    let message = approval_types::causes(&**error);
     advice.map(|advice| format!("{message}. {advice}.")).unwrap_or(message)
 }

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, IsTerminal, Read};
 
-use approvals::{Secret, Time, json::Json};
+use approval_types::{Secret, Time, json::Json, limits};
 use chrono::{NaiveDate, NaiveTime, TimeDelta, Utc};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -102,19 +102,5 @@ pub fn time(argument: &str) -> Result<Time, &'static str> {
 /// An error's text or a withdrawal's reason. It is fitted, since a refusal would leave the request open.
 pub fn remark() -> impl clap::builder::TypedValueParser<Value = String> {
     use clap::builder::TypedValueParser;
-    clap::builder::OsStringValueParser::new().map(|given| fit(&given.to_string_lossy()))
-}
-
-/// Keeps both ends, since a traceback's last line says the most.
-pub fn fit(text: &str) -> String {
-    const LONGEST: usize = 4000;
-    const KEPT_AT_EACH_END: usize = 1980;
-    let characters: Vec<_> =
-        text.chars().map(|character| if character == '\0' { '\u{fffd}' } else { character }).collect();
-    if characters.len() <= LONGEST {
-        return characters.into_iter().collect();
-    }
-    let cut = characters.len() - 2 * KEPT_AT_EACH_END;
-    let [start, end] = [&characters[..KEPT_AT_EACH_END], &characters[KEPT_AT_EACH_END + cut..]].map(String::from_iter);
-    format!("{start} [… {cut} characters cut …] {end}")
+    clap::builder::OsStringValueParser::new().map(|given| limits::fit(&given.to_string_lossy()))
 }

@@ -8,6 +8,7 @@ mod browser;
 mod client;
 mod commands;
 mod credentials;
+mod env;
 mod exit;
 mod home;
 mod input;

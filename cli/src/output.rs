@@ -3,7 +3,7 @@
 use std::{fmt::Display, io::Write};
 
 use anyhow::Result;
-use approvals::{
+use approval_types::{
     json::{Json, Node, escape_hidden},
     page::Page,
     text,

@@ -1,7 +1,7 @@
 //! The global flags, and the workspace that a command works in.
 
 use anyhow::{Result, bail};
-use approvals::{
+use approval_types::{
     Id,
     page::Page,
     resource::Resource,

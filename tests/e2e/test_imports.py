@@ -8,7 +8,7 @@ import pytest
 
 from rig.processes import ROOT
 
-CRATES = ["shared", "cli", *(f"functions/{folder.name}" for folder in ROOT.glob("functions/*"))]
+CRATES = ["shared/approvals", "cli", *(f"functions/{folder.name}" for folder in ROOT.glob("functions/*"))]
 # Its subjects name each other's types, as their tables do.
 EXEMPT = ("domain",)
 INNERMOST_GROUP = re.compile(r"((?:\w+::)+)\{([^{}]*)\}")

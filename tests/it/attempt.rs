@@ -192,12 +192,12 @@ async fn a_batchs_successes_are_recorded_once_each_without_waiting_for_a_slow_re
 #[tokio::test]
 async fn successes_are_recorded_together_only_under_their_own_lease() {
     let world = subscribed(["http://127.0.0.1:1/"; 3]).await;
-    let (gate, lease) = (&world.workers, Id::random());
+    let (backend, lease) = (&world.workers, Id::random());
     let leased =
-        gate.lease(world.wakeups().await.iter().map(|wakeup| wakeup.delivery_id).collect(), lease).await.unwrap();
+        backend.lease(world.wakeups().await.iter().map(|wakeup| wakeup.delivery_id).collect(), lease).await.unwrap();
     let attempts: Vec<_> = leased.iter().map(|sent| (sent, Report::new(AttemptOutcome::Delivered, None))).collect();
     for (lease, recorded) in [(Id::random(), 0), (lease, 3), (lease, 0)] {
-        assert_eq!(gate.record_arrivals(lease, &attempts).await.unwrap().len(), recorded);
+        assert_eq!(backend.record_arrivals(lease, &attempts).await.unwrap().len(), recorded);
     }
     assert_eq!(world.sql("select count(*) from agents.delivery_attempts").await, ["3"]);
 }
@@ -205,10 +205,10 @@ async fn successes_are_recorded_together_only_under_their_own_lease() {
 #[tokio::test]
 async fn a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up() {
     let world = subscribed(["http://127.0.0.1:1/"]).await;
-    let (gate, id, [first, second]) =
+    let (backend, id, [first, second]) =
         (&world.workers, world.wakeups().await[0].delivery_id, [(); 2].map(|()| Id::random()));
-    let leases = async |lease| gate.lease(vec![id], lease).await.unwrap().len();
-    let is_relayed = async || gate.database.run_batch(Job::Relay, &[]).await.unwrap().taken == [id];
+    let leases = async |lease| backend.lease(vec![id], lease).await.unwrap().len();
+    let is_relayed = async || backend.database.run_batch(Job::Relay, &[]).await.unwrap().taken == [id];
     assert_eq!([leases(first).await, leases(second).await, leases(first).await], [1, 0, 1]);
     assert!(!is_relayed().await);
 
@@ -216,7 +216,7 @@ async fn a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up() {
     assert!(is_relayed().await);
     assert_eq!([leases(second).await, leases(first).await], [1, 0]);
     for (lease, outcome) in [(first, AttemptOutcome::Delivered), (second, AttemptOutcome::Refused)] {
-        gate.record_attempt(id, lease, &Report::new(outcome, None), &None, true).await.unwrap();
+        backend.record_attempt(id, lease, &Report::new(outcome, None), &None, true).await.unwrap();
     }
     assert_eq!(world.sql("select outcome from agents.delivery_attempts").await, ["refused"]);
     assert_eq!(world.sql("select count(*) from agents.leases").await, ["0"]);
@@ -226,13 +226,13 @@ async fn a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up() {
 async fn switching_an_endpoint_off_spares_only_what_is_in_flight_and_leaves_no_lease_behind() {
     let world = subscribed(["http://127.0.0.1:1/"]).await;
     world.ask(json!({})).await;
-    let (gate, lease) = (&world.workers, Id::random());
+    let (backend, lease) = (&world.workers, Id::random());
     let ids: Vec<_> = world.wakeups().await.iter().map(|wakeup| wakeup.delivery_id).collect();
-    gate.lease(ids.clone(), lease).await.unwrap();
+    backend.lease(ids.clone(), lease).await.unwrap();
     world.sql(&format!("update agents.leases set held_until = now() where delivery_id = '{}'", ids[1])).await;
     world.sql("select agents.disable_endpoint(id, 'by_owner') from agents.endpoints where kind = 'webhook'").await;
 
-    gate.record_attempt(ids[0], lease, &Report::new(AttemptOutcome::Delivered, None), &None, true).await.unwrap();
+    backend.record_attempt(ids[0], lease, &Report::new(AttemptOutcome::Delivered, None), &None, true).await.unwrap();
     assert_eq!(world.sql("select status from agents.deliveries order by created_at").await, ["delivered", "failed"]);
     assert_eq!(world.sql("select count(*) from agents.leases").await, ["0"]);
 }

@@ -1,6 +1,6 @@
 //! Every route against every kind of caller. The routes come from the OpenAPI document, so a new one is tried too.
 
-use approvals::{Gate, address::AddressGuard};
+use approvals::{Backend, address::AddressGuard};
 
 use crate::harness::*;
 
@@ -123,9 +123,9 @@ async fn every_route_lets_in_exactly_the_callers_that_it_names() {
 #[tokio::test]
 async fn on_no_route_does_an_agents_token_take_one_of_peoples_connections() {
     let (world, document) = (World::new().await, api::openapi_document());
-    let gate = Gate::new(server::pool("api", "missing"), world.api.queue.clone());
-    let gate = gate.with_agents_on(world.api.database.clone());
-    let router = api::App::new(gate, AddressGuard::default()).unwrap().router();
+    let backend = Backend::new(server::pool("api", "missing"), world.api.queue.clone());
+    let backend = backend.with_agents_on(world.api.database.clone());
+    let router = api::App::new(backend, AddressGuard::default()).unwrap().router();
     let [owner, agent] = [&world.owner, &world.agent].map(|user| User { router: router.clone(), ..user.clone() });
     owner.get("/v1/me").await.refused(503, "unavailable");
     for (path, methods) in document["paths"].as_object().unwrap() {

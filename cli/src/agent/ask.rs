@@ -1,5 +1,5 @@
 use anyhow::{Context, Result};
-use approvals::{Id, ask::Ask, json::Json, resource::Resource};
+use approval_types::{Id, ask::Ask, json::Json, resource::Resource};
 use uuid::Uuid;
 
 use crate::{input, session::Session};

@@ -3,7 +3,7 @@
 use std::{io::ErrorKind, os::unix::process::ExitStatusExt};
 
 use anyhow::{Context, Result, anyhow};
-use approvals::{
+use approval_types::{
     approval::{Approval, RunStatus},
     ask::{Ask, Asked},
     json::Json,

@@ -8,7 +8,7 @@ mod stop;
 mod waiting;
 
 use anyhow::{Context, Result};
-use approvals::{
+use approval_types::{
     Id,
     approval::Approval,
     ask::Ask,

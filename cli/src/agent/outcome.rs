@@ -1,15 +1,16 @@
 //! How a run ended, as the gate is told.
 
-use approvals::claim::{Finish, FinishStatus};
-
-use crate::input;
+use approval_types::{
+    claim::{Finish, FinishStatus},
+    limits,
+};
 
 pub fn completed() -> Finish {
     Finish { status: FinishStatus::Completed, error: None }
 }
 
 pub fn failed(error: &str) -> Finish {
-    Finish { status: FinishStatus::Failed, error: Some(input::fit(error)).filter(|error| !error.is_empty()) }
+    Finish { status: FinishStatus::Failed, error: Some(limits::fit(error)).filter(|error| !error.is_empty()) }
 }
 
 /// For a run that was claimed, and then did not go ahead.

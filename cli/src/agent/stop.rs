@@ -1,4 +1,4 @@
-use approvals::Refusal;
+use approval_types::Refusal;
 
 use super::signals::Signalled;
 use crate::{

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use anyhow::{Error, Result};
-use approvals::{
+use approval_types::{
     Id, Refusal,
     approval::{Approval, ApprovalStatus, RunStatus},
     ask::{Ask, Asked},

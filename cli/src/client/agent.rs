@@ -1,7 +1,7 @@
 //! An agent's calls. Each is safe to repeat.
 
 use anyhow::{Error, Result};
-use approvals::{
+use approval_types::{
     Id, Refusal,
     approval::{Approval, inbox_path},
     ask::{Ask, Asked, Withdrawal},

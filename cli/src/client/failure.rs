@@ -2,7 +2,7 @@
 
 use std::{fmt, time::Duration};
 
-use approvals::{Refusal, retry_after, text};
+use approval_types::{Refusal, retry_after, text};
 use reqwest::{
     StatusCode,
     header::{HeaderMap, LOCATION},
@@ -58,7 +58,7 @@ impl Unreachable {
 
     pub fn no_answer(url: &str, error: reqwest::Error) -> Self {
         let is_in_doubt = !error.is_connect();
-        let cause = approvals::causes(&error.without_url());
+        let cause = approval_types::causes(&error.without_url());
         if let Some(objection) = certificate::objection(&cause) {
             let cause = format!("{url} cannot be used: {objection}");
             return Self { cause, kind: Kind::Untrusted, is_in_doubt, retry_after: None };

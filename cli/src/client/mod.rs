@@ -13,7 +13,7 @@ use std::{
 
 pub use agent::has_code;
 use anyhow::{Context, Result, bail};
-use approvals::{Id, Refusal, Secret, approval::Approval, page::Page};
+use approval_types::{Id, Refusal, Secret, approval::Approval, limits::LARGEST_PAGE, page::Page};
 use failure::Kind;
 pub use failure::Unreachable;
 pub use patience::{Patience, pauses};
@@ -78,7 +78,7 @@ impl Client {
     }
 
     pub fn with_body(&self, method: Method, path: &str, body: &impl Serialize) -> RequestBuilder {
-        let body = approvals::json::Json::of(body).text().to_owned();
+        let body = approval_types::json::Json::of(body).text().to_owned();
         self.request(method, path).header(CONTENT_TYPE, "application/json").body(body)
     }
 
@@ -188,7 +188,7 @@ impl Client {
         cursor: Option<String>,
     ) -> Result<P> {
         let request = self.request(Method::GET, path).query(query);
-        self.send(request.query(&[("limit", Some(limit.min(200).to_string())), ("cursor", cursor)])).await
+        self.send(request.query(&[("limit", Some(limit.min(LARGEST_PAGE).to_string())), ("cursor", cursor)])).await
     }
 
     /// Reads the request that a person means, by a route that agents' calls do not share. A server of 0.2.0 has none.

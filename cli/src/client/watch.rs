@@ -3,11 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use approvals::{
-    Id,
-    approval::Approval,
-    wait::{LONGEST_WAIT, Wait},
-};
+use approval_types::{Id, approval::Approval, limits::LONGEST_WAIT, wait::Wait};
 use reqwest::Method;
 use tokio::time::{Instant, sleep_until};
 

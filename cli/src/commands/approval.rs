@@ -1,6 +1,6 @@
 use anyhow::{Result, ensure};
-use approvals::{
-    approval::Approval, ask::Withdrawal, audit::Event, claim::Failure, decision::Verdict, json::Json,
+use approval_types::{
+    approval::Approval, ask::Withdrawal, audit::Event, claim::Failure, decision::DecisionKind, json::Json,
     standing::StandingApproval, text,
 };
 use clap::Subcommand;
@@ -78,10 +78,10 @@ impl Command {
                 out.list(&client.list::<Event>(&path, &(), usize::MAX).await?)
             }
             Self::Approve { decide, modifications } => {
-                let verdict = if modifications.is_some() { Verdict::Modified } else { Verdict::Approved };
+                let verdict = if modifications.is_some() { DecisionKind::Modified } else { DecisionKind::Approved };
                 decide.run(out, verdict, modifications).await
             }
-            Self::Reject(decide) => decide.run(out, Verdict::Rejected, None).await,
+            Self::Reject(decide) => decide.run(out, DecisionKind::Rejected, None).await,
             Self::Withdraw { id, reason } => {
                 let client = Client::anyone()?;
                 let path = format!("/v1/approvals/{}/withdraw", client.approval_id(&id).await?);

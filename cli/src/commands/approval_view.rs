@@ -1,7 +1,7 @@
 //! A request in the terminal.
 
 use anyhow::Result;
-use approvals::{
+use approval_types::{
     approval::{Approval, RunStatus},
     audit::Event,
     json::Json,
@@ -34,7 +34,7 @@ impl Row for Event {
 
     fn cells(&self) -> Vec<String> {
         let (actor, remark) = self.actor_and_remark();
-        let modifications = approvals::approval::Facts::of(&self.payload).decision_modifications;
+        let modifications = approval_types::approval::Facts::of(&self.payload).decision_modifications;
         let time = self.occurred_at.format("%Y-%m-%d %H:%M:%S UTC").to_string();
         vec![
             time,

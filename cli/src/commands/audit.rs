@@ -8,7 +8,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use approvals::{
+use approval_types::{
     Id, Time,
     audit::{ActionLog, EventQuery, WorkspaceEvent, WorkspaceEventPage},
     text,
@@ -102,7 +102,7 @@ struct Bookmark<'a> {
 
 #[derive(Serialize, Deserialize)]
 struct Place {
-    ai_lenser_id: Id<approvals::Workspace>,
+    ai_lenser_id: Id<approval_types::AiLenser>,
     cursor: String,
 }
 
@@ -186,7 +186,7 @@ fn csv_line(cells: [String; 6]) -> Result<Vec<u8>> {
 
 /// A leading apostrophe tells a spreadsheet that a cell is text and not a formula.
 fn as_text(cell: String) -> String {
-    let start = cell.trim_start_matches(|character| character == ' ' || approvals::disguise::is_hidden(character));
+    let start = cell.trim_start_matches(|character| character == ' ' || approval_types::disguise::is_hidden(character));
     let is_formula =
         start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) || cell.starts_with(['\t', '\r', '\n']);
     if is_formula { format!("'{cell}") } else { cell }

@@ -1,7 +1,7 @@
 //! `lf pause` and `lf resume`.
 
 use anyhow::Result;
-use approvals::{
+use approval_types::{
     brake::{self, NewPause},
     text,
 };

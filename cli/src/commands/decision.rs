@@ -1,7 +1,7 @@
 use anyhow::{Result, anyhow, ensure};
-use approvals::{
+use approval_types::{
     approval::Approval,
-    decision::{BulkDecision, Decision, Outcome, Verdict},
+    decision::{BulkDecision, Decision, DecisionKind, Outcome},
     json::{Json, Node},
     page::Page,
     text,
@@ -25,7 +25,7 @@ pub struct Decide {
 }
 
 impl Decide {
-    pub async fn run(self, out: Output, decision: Verdict, modifications: Option<Json>) -> Result<()> {
+    pub async fn run(self, out: Output, decision: DecisionKind, modifications: Option<Json>) -> Result<()> {
         ensure!(modifications.is_none() || self.ids.len() == 1, "--modifications edits one request: give one id");
         let (client, reason) = (Client::person()?, self.reason);
         let mut ids = Vec::new();

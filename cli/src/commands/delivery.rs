@@ -1,5 +1,5 @@
 use anyhow::Result;
-use approvals::{
+use approval_types::{
     Time,
     attempt::Attempt,
     delivery::{Delivery, DeliveryQuery, DeliveryStatus, Replay, Replayed},

@@ -1,14 +1,13 @@
 use anyhow::{Context, Result};
-use approvals::{
+use approval_types::{
     Secret,
     delivery::Delivery,
     endpoint::{Confirmation, Destination, Endpoint, EndpointChange, NewEndpoint, Topic},
-    env,
 };
 use serde_json::json;
 
 use crate::{
-    input,
+    env, input,
     output::Row,
     session::{Read, Workspace},
 };

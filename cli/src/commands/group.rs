@@ -1,5 +1,5 @@
 use anyhow::Result;
-use approvals::group::{Group, GroupChange, NewGroup};
+use approval_types::group::{Group, GroupChange, NewGroup};
 
 use crate::{
     output::Row,

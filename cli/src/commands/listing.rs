@@ -1,5 +1,5 @@
 use anyhow::Result;
-use approvals::{
+use approval_types::{
     Refusal, Time,
     approval::{Approval, RunStatus},
     listing::{ApprovalQuery, Order, StatusFilter},

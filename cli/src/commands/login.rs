@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 
 use anyhow::{Context, Result, anyhow};
-use approvals::{
+use approval_types::{
     Refusal, Secret,
     approval::inbox_path,
     member::{Acceptance, Joined},

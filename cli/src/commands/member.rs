@@ -1,7 +1,7 @@
 //! The people of a workspace, and invitations to it.
 
 use anyhow::Result;
-use approvals::{
+use approval_types::{
     member::{Invitation, Member, NewRole, Role},
     text,
 };

@@ -1,5 +1,5 @@
 use anyhow::{Result, ensure};
-use approvals::{
+use approval_types::{
     json::Json,
     policy::{NewPolicy, Policy},
 };

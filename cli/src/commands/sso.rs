@@ -1,7 +1,7 @@
 //! `lf sso`.
 
 use anyhow::Result;
-use approvals::sso::{Identity, NewSso, Sso};
+use approval_types::sso::{Identity, NewSso, Sso};
 use reqwest::Method;
 
 use crate::{client::Client, output::fields, session::Session};

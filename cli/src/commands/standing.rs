@@ -1,5 +1,5 @@
 use anyhow::Result;
-use approvals::{
+use approval_types::{
     standing::{NewStandingApproval, StandingApproval},
     text,
 };

@@ -1,7 +1,7 @@
 //! Agents' tokens, and a person's own.
 
 use anyhow::{Context, Result};
-use approvals::{
+use approval_types::{
     brake::Revocation,
     text,
     token::{AgentToken, NewAgentToken, PersonalToken},

@@ -1,7 +1,7 @@
 //! `lf policy explain` and `lf policy test`.
 
 use anyhow::{Result, ensure};
-use approvals::{
+use approval_types::{
     Time,
     ask::Ask,
     erasure::{Age, Erasable},

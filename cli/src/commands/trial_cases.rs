@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, ensure};
-use approvals::{
+use approval_types::{
     ask::Ask,
     json::Json,
     page::Page,

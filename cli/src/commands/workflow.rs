@@ -1,7 +1,7 @@
 //! Workflows, assignments and schedules.
 
 use anyhow::Result;
-use approvals::{
+use approval_types::{
     json::Json,
     text,
     workflow::{

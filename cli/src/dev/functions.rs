@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::Result;
-use approvals::{Gate, queue::Wakeup};
+use approvals::{Backend, queue::Wakeup};
 use tokio::{
     net::TcpListener,
     sync::{Semaphore, mpsc::UnboundedReceiver},
@@ -16,18 +16,18 @@ use webhook_delivery::{Settings, Worker};
 const SENDS_AT_ONCE: usize = 64;
 
 pub struct Functions {
-    workers: Gate,
+    workers: Backend,
     api: api::App,
     worker: Worker,
 }
 
 impl Functions {
     /// `gate` serves the API, and `workers` the sweep and the deliveries.
-    pub fn new(gate: &Gate, workers: Gate, url: &str) -> Result<Self> {
+    pub fn new(backend: &Backend, workers: Backend, url: &str) -> Result<Self> {
         let settings = Settings::from_env()?;
         let guard = settings.guard.allowing_loopback();
         let public_url = settings.public_url.or(url.parse().ok());
-        let api = api::App::new(gate.clone(), guard.clone())?;
+        let api = api::App::new(backend.clone(), guard.clone())?;
         let worker = Worker::new(workers.clone(), Settings { guard, public_url, prints_mail: true, ..settings });
         Ok(Self { workers, api, worker })
     }
@@ -57,9 +57,9 @@ async fn deliver(worker: Worker, mut wakeups: UnboundedReceiver<Wakeup>) {
     }
 }
 
-async fn sweep(gate: Gate, every: Duration) {
+async fn sweep(backend: Backend, every: Duration) {
     loop {
-        if let Err(error) = expiry_sweep::sweep(&gate, Instant::now() + Duration::from_secs(30)).await {
+        if let Err(error) = expiry_sweep::sweep(&backend, Instant::now() + Duration::from_secs(30)).await {
             eprintln!("The sweep failed: {error}");
         }
         tokio::time::sleep(every).await;

@@ -8,7 +8,7 @@ mod storage;
 use std::{net::Ipv4Addr, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result};
-use approvals::{Error, Gate, Id, admin::NewWorkspace, approval::inbox_path, db::Database, env, queue::Queue};
+use approvals::{Backend, Error, Id, admin::NewWorkspace, approval::inbox_path, db::Database, env, queue::Queue};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use serde::Serialize;
 use storage::Storage;
@@ -85,14 +85,14 @@ impl Dev {
 
         let (wakeups, inbox) = tokio::sync::mpsc::unbounded_channel();
         let (database, queue) = (Database::new(target.into(), PEOPLES_CONNECTIONS), Queue::Channel(wakeups));
-        let workers = Gate::new(database.separate(WORKERS_CONNECTIONS), queue.clone());
-        let gate = Gate::new(database.clone(), queue).with_agents_on(database.separate(AGENTS_CONNECTIONS));
+        let workers = Backend::new(database.separate(WORKERS_CONNECTIONS), queue.clone());
+        let backend = Backend::new(database.clone(), queue).with_agents_on(database.separate(AGENTS_CONNECTIONS));
         let url = format!("http://{}", listener.local_addr()?);
-        let functions = functions::Functions::new(&gate, workers, &url)?;
-        let workspace = self.workspace(home, &gate).await?;
+        let functions = functions::Functions::new(&backend, workers, &url)?;
+        let workspace = self.workspace(home, &backend).await?;
 
         let (token, agent_token) = (workspace.owner_token.clone(), workspace.agent_token.clone());
-        let code = gate.caller(token.clone()).create_sign_in_code().await?;
+        let code = backend.caller(token.clone()).create_sign_in_code().await?;
         home.announce(&Credentials {
             url: url.clone(),
             token: Some(token),
@@ -108,9 +108,9 @@ impl Dev {
     }
 
     /// The workspace of the last run, if this database still knows its owner; else a new one.
-    async fn workspace(&self, home: &Home, gate: &Gate) -> Result<NewWorkspace> {
+    async fn workspace(&self, home: &Home, backend: &Backend) -> Result<NewWorkspace> {
         if let Some(workspace) = home.workspace()? {
-            match gate.caller(workspace.owner_token.clone()).me().await {
+            match backend.caller(workspace.owner_token.clone()).me().await {
                 Err(Error::Refused(_)) => eprintln!(
                     "The saved token of {} no longer works, so a new workspace is made. `lf login` reaches the old one.",
                     workspace.handle
@@ -118,16 +118,16 @@ impl Dev {
                 known => return Ok(known.map(|_| workspace)?),
             }
         }
-        let workspace = match gate.database.create_workspace("demo", "dev").await {
+        let workspace = match backend.database.create_workspace("demo", "dev").await {
             Err(Error::Refused(_)) => {
                 let suffix = Id::<()>::random().short();
-                gate.database.create_workspace(&format!("demo-{suffix}"), &format!("dev-{suffix}")).await?
+                backend.database.create_workspace(&format!("demo-{suffix}"), &format!("dev-{suffix}")).await?
             }
             created => created?,
         };
         home.remember(&workspace)?;
         if !self.empty {
-            samples::add(gate, &workspace).await?;
+            samples::add(backend, &workspace).await?;
         }
         Ok(workspace)
     }

@@ -2,7 +2,7 @@ use std::collections::HashMap;
 
 use anyhow::{Context, Result};
 use approvals::{
-    Gate,
+    Backend,
     admin::NewWorkspace,
     ask::Ask,
     group::NewGroup,
@@ -32,8 +32,8 @@ struct Sample {
 }
 
 /// Enough to try approving, rejecting and editing, and to see rules at work.
-pub async fn add(gate: &Gate, workspace: &NewWorkspace) -> Result<()> {
-    let owner = gate.caller(workspace.owner_token.clone()).workspace(workspace.ai_lenser_id);
+pub async fn add(backend: &Backend, workspace: &NewWorkspace) -> Result<()> {
+    let owner = backend.caller(workspace.owner_token.clone()).workspace(workspace.ai_lenser_id);
     owner.create_group(&NewGroup { name: "support leads".to_owned(), members: vec![workspace.owner_id] }).await?;
     owner.set_policy(&NewPolicy { approval_policy: POLICY.parse()?, spending_limit_credits: None }).await?;
 
@@ -47,7 +47,7 @@ pub async fn add(gate: &Gate, workspace: &NewWorkspace) -> Result<()> {
         if !agents.contains_key(&agent) {
             let new = NewAgentToken { name: agent.clone(), workflow_assignment_id: None, on_behalf_of: None };
             let token = owner.create_agent_token(&new).await?.token.context("no token was made")?;
-            agents.insert(agent.clone(), gate.caller(token));
+            agents.insert(agent.clone(), backend.caller(token));
         }
         let workflow_assignment_id = workflow.and_then(|title| assignments.get(&title).copied());
         agents[&agent].ask(&Ask { workflow_assignment_id, ..ask }, None, None).await?;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use approvals::{json::escape_hidden, text};
+use approval_types::{json::escape_hidden, text};
 use serde::Serialize;
 use serde_json::json;
 use tokio::{sync::mpsc, time::timeout};

@@ -13,7 +13,7 @@ mod wire;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};
-use approvals::{env, json::Json};
+use approval_types::json::Json;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use call::Gate;
 use ring::digest::{SHA256, digest};
@@ -57,7 +57,7 @@ impl Mcp {
         // These two are read here, since clap would quote a bad value with its secret.
         let address = match &self.url {
             Some(url) => Address::Url(
-                env::http_url(url).map_err(|why| anyhow!("--url is not valid: {why}"))?,
+                approval_types::setting::http_url(url).map_err(|why| anyhow!("--url is not valid: {why}"))?,
                 self.headers.iter().map(|header| Header::read(header)).collect::<Result<_>>()?,
             ),
             None => Address::Command(self.command),

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use approvals::{
     Refusal,
     json::{Json, Node},
+    limits::LARGEST_BODY,
     text,
 };
 use axum::{
@@ -20,7 +21,6 @@ use crate::{
     repeats,
 };
 
-pub const LARGEST_BODY: usize = 256 * 1024;
 /// The digits that Postgres holds before and after the point.
 const MOST_DIGITS: (isize, isize) = (131_072, 16_383);
 const LARGEST_EXPONENT: usize = 16_000;

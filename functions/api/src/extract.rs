@@ -44,7 +44,7 @@ pub async fn refuse_strangers_first(State(app): State<App>, request: Request, ne
     let token = bearer_token(request.headers());
     let response = next.run(request).await;
     if let (400 | 413 | 422, Some(token)) = (response.status().as_u16(), token)
-        && let Err(Error::Refused(refusal)) = app.gate.caller(token).me().await
+        && let Err(Error::Refused(refusal)) = app.backend.caller(token).me().await
     {
         return Problem(refusal).into_response();
     }
@@ -56,7 +56,7 @@ impl FromRequestParts<App> for Bearer {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let missing = || Refusal::new(401, "unauthorized", "send a token, as `Authorization: Bearer TOKEN`");
-        Ok(Self(app.gate.caller(bearer_token(&parts.headers).ok_or_else(missing)?)))
+        Ok(Self(app.backend.caller(bearer_token(&parts.headers).ok_or_else(missing)?)))
     }
 }
 

@@ -16,7 +16,7 @@ mod size;
 
 use std::{sync::Arc, time::Instant};
 
-use approvals::{Gate, Refusal, address::AddressGuard, env};
+use approvals::{Backend, Refusal, address::AddressGuard, env};
 use axum::{
     Router,
     extract::{MatchedPath, Request, State},
@@ -25,7 +25,6 @@ use axum::{
     response::Response,
     serve::ListenerExt,
 };
-pub use body::LARGEST_BODY;
 use futures_util::future::BoxFuture;
 use problem::Problem;
 use provider::Provider;
@@ -35,7 +34,7 @@ use url::Url;
 
 #[derive(Clone)]
 pub struct App {
-    pub gate: Gate,
+    pub backend: Backend,
     pub guard: Arc<AddressGuard>,
     pub public_url: Option<Arc<Url>>,
     /// False in the function that takes asks and decisions, which a waiter must not tie up.
@@ -46,13 +45,13 @@ pub struct App {
 
 impl App {
     pub fn from_env() -> Result<Self, env::BadSetting> {
-        Self::new(Gate::from_env()?, AddressGuard::from_env()?)
+        Self::new(Backend::from_env()?, AddressGuard::from_env()?)
     }
 
-    pub fn new(gate: Gate, guard: AddressGuard) -> Result<Self, env::BadSetting> {
+    pub fn new(backend: Backend, guard: AddressGuard) -> Result<Self, env::BadSetting> {
         let holds_waits = env::optional("HOLD_WAITS", str::parse)?.unwrap_or(true);
         let (public_url, provider) = (env::public_url()?.map(Arc::new), Provider::from_env()?.map(Arc::new));
-        Ok(Self { gate, guard: Arc::new(guard), public_url, holds_waits, provider })
+        Ok(Self { backend, guard: Arc::new(guard), public_url, holds_waits, provider })
     }
 
     pub fn router(self) -> Router {

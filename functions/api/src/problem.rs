@@ -1,6 +1,6 @@
 //! The one place where an error becomes HTTP.
 
-use approvals::{Error, Refusal, json::Json};
+use approvals::{Error, Refusal, approval::Unreadable, json::Json};
 use axum::{
     http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
@@ -25,6 +25,12 @@ pub struct ProblemBody {
 impl From<Refusal> for Problem {
     fn from(refusal: Refusal) -> Self {
         Self(refusal)
+    }
+}
+
+impl From<Unreadable> for Problem {
+    fn from(unreadable: Unreadable) -> Self {
+        Error::from(unreadable).into()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use approvals::{
-    Gate, Id, Result,
+    Backend, Id, Result,
     queue::Wakeup,
     sweep::{Batch, Job, Row},
 };
@@ -31,7 +31,7 @@ pub struct Progress {
 }
 
 /// Gives every job one batch. Then, until `deadline`, each next batch goes to the job that has used the least time.
-pub async fn run_all(gate: &Gate, deadline: Instant) -> Vec<Progress> {
+pub async fn run_all(backend: &Backend, deadline: Instant) -> Vec<Progress> {
     let mut jobs = Vec::from_iter(Job::ALL.iter().copied().map(Progress::new));
     loop {
         let is_in_time = Instant::now() < deadline;
@@ -40,7 +40,7 @@ pub async fn run_all(gate: &Gate, deadline: Instant) -> Vec<Progress> {
         let Some(next) = next else { break };
 
         let done_before = next.done;
-        next.run_batch(gate).await;
+        next.run_batch(backend).await;
         let (job, has_worked) = (next.job, next.done > done_before);
         // A timeout can end a workflow run, and so order a bulk withdrawal.
         if has_worked && job == Job::Expire {
@@ -66,9 +66,9 @@ impl Progress {
         Self { job, state: State::NotStarted, done: 0, passed_over: Vec::new(), time_used: Duration::ZERO }
     }
 
-    async fn run_batch(&mut self, gate: &Gate) {
+    async fn run_batch(&mut self, backend: &Backend) {
         let started = Instant::now();
-        self.state = match batch(gate, self.job, &self.passed_over).await {
+        self.state = match batch(backend, self.job, &self.passed_over).await {
             Ok(batch) => {
                 self.done += batch.done;
                 self.passed_over.extend(batch.failed);
@@ -91,14 +91,14 @@ impl Progress {
 }
 
 /// The relay's batch also sends its wake-ups, and counts only those that the queue took.
-async fn batch(gate: &Gate, job: Job, skip: &[Id<Row>]) -> Result<Batch> {
-    let mut batch = gate.database.run_batch(job, skip).await?;
+async fn batch(backend: &Backend, job: Job, skip: &[Id<Row>]) -> Result<Batch> {
+    let mut batch = backend.database.run_batch(job, skip).await?;
     let wakeups = Vec::from_iter(batch.taken.iter().copied().map(Wakeup::from));
-    let unsent = gate.queue.send(&wakeups, RELAY_PATIENCE).await;
+    let unsent = backend.queue.send(&wakeups, RELAY_PATIENCE).await;
     if !unsent.is_empty() {
         batch.done -= unsent.len() as u32;
         batch.more = false;
-        gate.database.forget_wakeups(unsent).await?;
+        backend.database.forget_wakeups(unsent).await?;
     }
     Ok(batch)
 }

@@ -6,7 +6,7 @@ mod jobs;
 use std::time::{Duration, Instant, SystemTime};
 
 use approvals::{
-    Gate, Id, Result,
+    Backend, Id, Result,
     sweep::{Job, Metrics, Row},
 };
 use jobs::State;
@@ -39,11 +39,11 @@ pub struct Summary {
 }
 
 /// A schedule's event can be any JSON and can come twice, so it is not read.
-pub async fn serve(gate: Gate) -> Result<(), lambda_runtime::Error> {
+pub async fn serve(backend: Backend) -> Result<(), lambda_runtime::Error> {
     lambda_runtime::run(service_fn(async |event: LambdaEvent<IgnoredAny>| {
         let time_left = event.context.deadline().duration_since(SystemTime::now()).unwrap_or_default();
         // The last third is for the batch that is under way.
-        let summary = sweep(&gate, Instant::now() + time_left * 2 / 3).await?;
+        let summary = sweep(&backend, Instant::now() + time_left * 2 / 3).await?;
         println!("{}", metric_line(&summary, &event.context.env_config.function_name));
         // The other jobs have run by now. Failing the invocation is what raises the stack's alarm.
         let failed_jobs = summary.failed_jobs.iter().map(|job| job.as_str());
@@ -56,8 +56,8 @@ pub async fn serve(gate: Gate) -> Result<(), lambda_runtime::Error> {
 }
 
 /// Runs every job, and starts no further batch after `deadline`. It fails only if the sweep cannot be noted as done.
-pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
-    let jobs = jobs::run_all(gate, deadline).await;
+pub async fn sweep(backend: &Backend, deadline: Instant) -> Result<Summary> {
+    let jobs = jobs::run_all(backend, deadline).await;
     let done = |job| jobs.iter().filter(|progress| progress.job == job).map(|progress| progress.done).sum();
     let summary = Summary {
         expired: done(Job::Expire),
@@ -69,9 +69,9 @@ pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
         failed: jobs.iter().flat_map(|progress| &progress.passed_over).copied().collect(),
         failed_jobs: jobs.iter().filter(|progress| progress.state == State::Failed).map(|failed| failed.job).collect(),
         more: jobs.iter().any(|progress| progress.state == State::HasWork),
-        oldest_due_seconds: gate.database.finish_sweep().await?,
+        oldest_due_seconds: backend.database.finish_sweep().await?,
         // Last, so that no failure after it can lose the denials that it takes.
-        metrics: take_metrics(gate, deadline).await,
+        metrics: take_metrics(backend, deadline).await,
     };
     tracing::info!(
         summary.expired,
@@ -86,12 +86,12 @@ pub async fn sweep(gate: &Gate, deadline: Instant) -> Result<Summary> {
     Ok(summary)
 }
 
-async fn take_metrics(gate: &Gate, deadline: Instant) -> Option<Metrics> {
+async fn take_metrics(backend: &Backend, deadline: Instant) -> Option<Metrics> {
     if Instant::now() > deadline + LATEST_METRICS {
         tracing::error!(job = METRICS_JOB, "the other jobs left no time to measure the work");
         return None;
     }
-    let metrics = gate.database.take_metrics().await;
+    let metrics = backend.database.take_metrics().await;
     metrics.inspect_err(|error| tracing::error!(job = METRICS_JOB, %error, "the work could not be measured")).ok()
 }
 

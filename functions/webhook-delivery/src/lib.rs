@@ -11,7 +11,7 @@ mod webhook;
 use std::time::{Duration, Instant};
 
 use approvals::{
-    Gate, Id, Result,
+    Backend, Id, Result,
     attempt::{AttemptOutcome, Lease, Leased, Report},
     delivery::{Channel, Delivery},
     queue::Wakeup,
@@ -32,7 +32,7 @@ const REQUEUE_PATIENCE: Duration = Duration::from_secs(2);
 const LINGER: Duration = Duration::from_millis(20);
 
 pub struct Worker {
-    gate: Gate,
+    backend: Backend,
     poster: Poster,
     mailer: Mailer,
     settings: Settings,
@@ -46,8 +46,8 @@ pub async fn serve(worker: Worker) -> Result<(), lambda_runtime::Error> {
 }
 
 impl Worker {
-    pub fn new(gate: Gate, settings: Settings) -> Self {
-        Self { gate, poster: Poster::new(&settings), mailer: Mailer::new(&settings), settings }
+    pub fn new(backend: Backend, settings: Settings) -> Self {
+        Self { backend, poster: Poster::new(&settings), mailer: Mailer::new(&settings), settings }
     }
 
     /// A record that is no wake-up is dropped: it would be none the next time either.
@@ -81,7 +81,7 @@ impl Worker {
             return ids;
         }
         let lease = Id::random();
-        let leased = match self.gate.lease(ids.clone(), lease).await {
+        let leased = match self.backend.lease(ids.clone(), lease).await {
             Ok(leased) => leased,
             Err(error) => {
                 tracing::error!(%error, "the deliveries could not be leased");
@@ -112,7 +112,7 @@ impl Worker {
         lease: Id<Lease>,
         wakeups: &[Wakeup],
     ) -> Vec<Id<Delivery>> {
-        let recorded = self.gate.record_arrivals(lease, attempts).await;
+        let recorded = self.backend.record_arrivals(lease, attempts).await;
         let recorded = recorded.inspect_err(|error| tracing::warn!(%error, "recording one by one")).unwrap_or_default();
         let others = attempts.iter().filter(|(delivery, _)| !recorded.contains(&delivery.id));
         let records = others.map(async |(delivery, report)| {
@@ -141,11 +141,11 @@ impl Worker {
 
     async fn record(&self, delivery: &Leased, report: &Report, lease: Id<Lease>, hop: u8) -> Result<()> {
         let schedule = &self.settings.retry_seconds;
-        let retry_in = self.gate.record_attempt(delivery.id, lease, report, schedule, hop < LONGEST_CHAIN).await?;
+        let retry_in = self.backend.record_attempt(delivery.id, lease, report, schedule, hop < LONGEST_CHAIN).await?;
         if let Some(delay_seconds) = retry_in {
             // If this wake-up is lost, the sweep sends another.
             let wakeup = Wakeup { delivery_id: delivery.id, hop: hop + 1, delay_seconds };
-            self.gate.queue.send(&[wakeup], REQUEUE_PATIENCE).await;
+            self.backend.queue.send(&[wakeup], REQUEUE_PATIENCE).await;
         }
         Ok(())
     }

@@ -4,8 +4,8 @@ use webhook_delivery::{Settings, Worker};
 
 fn main() -> ExitCode {
     approvals::logging::run_function(Box::pin(async {
-        let (gate, settings) = (approvals::Gate::from_env()?, Settings::from_env()?);
-        gate.warm_up().await;
-        webhook_delivery::serve(Worker::new(gate, settings)).await
+        let (backend, settings) = (approvals::Backend::from_env()?, Settings::from_env()?);
+        backend.warm_up().await;
+        webhook_delivery::serve(Worker::new(backend, settings)).await
     }))
 }

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 pub use approvals::sweep::Job;
 use approvals::{
-    Gate, Secret,
+    Backend, Secret,
     address::AddressGuard,
     admin::NewWorkspace,
     db::Database,
@@ -33,9 +33,9 @@ pub struct World {
     /// The operator's calls, as the schema's owner.
     pub admin: Database,
     /// The API's side, for what only a page calls.
-    pub api: Gate,
+    pub api: Backend,
     /// The sweep's and the worker's side.
-    pub workers: Gate,
+    pub workers: Backend,
     pub database: String,
     router: Router,
     sql: Client,
@@ -54,12 +54,12 @@ impl World {
 
     async fn on(database: String, workspace: &str) -> Self {
         let (sender, wakeups) = mpsc::unbounded_channel();
-        let gate = |user| Gate::new(server::pool(user, &database), Queue::Channel(sender.clone()));
-        let api = gate("api");
+        let backend = |user| Backend::new(server::pool(user, &database), Queue::Channel(sender.clone()));
+        let api = backend("api");
         let router = api::App::new(api.clone(), AddressGuard::default().allowing_loopback()).unwrap().router();
         let admin = server::pool("postgres", &database);
         let (owner, agent) = users(&router, admin.create_workspace(workspace, "owner").await.unwrap());
-        let (workers, sql) = (gate("worker"), server::connect("postgres", &database).await);
+        let (workers, sql) = (backend("worker"), server::connect("postgres", &database).await);
         Self { owner, agent, admin, api, workers, database, router, sql, wakeups: Mutex::new(wakeups) }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use approvals::{approval::Approval, text};
+use approval_types::{approval::Approval, text};
 
 use crate::mcp::wire::raw::{self, Members};
 

@@ -8,13 +8,13 @@ use std::{
 };
 
 use anyhow::{Result, bail, ensure};
-use approvals::{
+use approval_types::{
     Id,
     approval::{Approval, RunStatus},
     ask::{Ask, Resume},
     claim::Finish,
     json::Json,
-    text,
+    limits, text,
     token::{CallerKind, Me},
 };
 use serde::Serialize;
@@ -31,7 +31,6 @@ use super::{
 use crate::{
     client::{Client, Patience, Unreachable, has_code},
     exit::describe,
-    input,
     mcp::{server::catalog::Catalog, wire::spelling::bare},
     output::note,
 };
@@ -110,7 +109,7 @@ impl Gate {
             context: Some(Json::of(&context)),
             needs_person: context.ambiguous_keys.is_some().then_some(true),
             action_target: Some(target.to_owned()),
-            tool_description: catalog.tool(tool).and_then(|tool| tool.description().as_deref().map(input::fit)),
+            tool_description: catalog.tool(tool).and_then(|tool| tool.description().as_deref().map(limits::fit)),
             detached: Some(false),
             resume: Some(Resume { key: self.resume_key.clone(), except: twins.reserved.borrow().clone() }),
             ..Ask::default()

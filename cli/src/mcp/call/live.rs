@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use approvals::json::Json;
+use approval_types::json::Json;
 use tokio::{
     sync::{mpsc, oneshot, watch},
     time::{Instant, timeout},

@@ -10,7 +10,10 @@ mod words;
 
 use std::rc::Rc;
 
-use approvals::json::{Json, Node};
+use approval_types::{
+    json::{Json, Node},
+    limits::LARGEST_BODY,
+};
 use errand::Errand;
 pub use gate::Gate;
 pub use live::{Calls, Live};
@@ -62,8 +65,8 @@ impl ToolCall {
         let refuse = |why: String| form.failure(&id, &NotRun::Unfit(why).words());
 
         let arguments = params.given("arguments").unwrap_or("{}");
-        if arguments.len() > api::LARGEST_BODY {
-            return Err(refuse(format!("the arguments are over the limit of {} KiB", api::LARGEST_BODY / 1024)));
+        if arguments.len() > LARGEST_BODY {
+            return Err(refuse(format!("the arguments are over the limit of {} KiB", LARGEST_BODY / 1024)));
         }
         let unreadable = |error: &dyn std::fmt::Display| refuse(format!("params.arguments {error}"));
         let arguments: Json = arguments.parse().map_err(|error| unreadable(&error))?;

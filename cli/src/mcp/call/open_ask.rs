@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use approvals::ask::{Ask, Asked};
+use approval_types::ask::{Ask, Asked};
 use tokio::time::{Instant, sleep};
 use uuid::Uuid;
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use approvals::{
+use approval_types::{
     Refusal,
     approval::{Approval, ApprovalStatus, Facts},
     text,

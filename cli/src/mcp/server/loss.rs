@@ -2,7 +2,7 @@
 
 use std::{fmt, time::Duration};
 
-use approvals::text;
+use approval_types::text;
 
 use crate::mcp::wire::raw;
 

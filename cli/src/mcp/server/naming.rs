@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use approvals::text;
+use approval_types::text;
 
 use super::Address;
 use crate::{

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use approvals::text;
+use approval_types::text;
 use tokio::sync::{mpsc, oneshot};
 
 use super::{Answer, Heard, Loss, Server, awaited::Reply};

@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use approvals::json::Node;
+use approval_types::json::Node;
 use serde_json::Value;
 
 use crate::mcp::wire::{
@@ -96,7 +96,7 @@ impl Tool {
 
 #[cfg(test)]
 mod tests {
-    use approvals::json::Json;
+    use approval_types::json::Json;
 
     use super::*;
 

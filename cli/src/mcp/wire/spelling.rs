@@ -1,6 +1,6 @@
 //! Names that a lax parser takes for one.
 
-use approvals::{json::quote, text};
+use approval_types::{json::quote, text};
 
 pub fn could_be_read_as(key: &str, other: &str) -> String {
     format!("its key {} could be read as {}", shown(key), shown(other))

@@ -62,7 +62,7 @@ pub async fn submit(State(app): State<App>, Extension(site): Extension<Site>, Fo
         handle: known_as.is_none().then(|| fields.filled("handle").unwrap_or_default()),
         token: known_as.as_ref().and(site.session.clone()),
     };
-    let joined = match app.gate.accept_invitation(&acceptance).await {
+    let joined = match app.backend.accept_invitation(&acceptance).await {
         Err(Error::Refused(refusal)) if refusal.code == sso::REQUIRED && site.has_sso() => {
             if known_as.is_some() {
                 return Ok(site.redirect(&sign_in_path(Some(&path(code)), true)));
@@ -77,7 +77,7 @@ pub async fn submit(State(app): State<App>, Extension(site): Extension<Site>, Fo
     let queue = inbox_path(&joined.ai_lenser_handle);
     let Some(token) = &joined.token else { return Ok(site.redirect(&queue)) };
     // This page is the only copy of the token, so it is shown even if no session can be made now.
-    let session = app.gate.caller(token.clone()).sign_in(&site.device).await.ok();
+    let session = app.backend.caller(token.clone()).sign_in(&site.device).await.ok();
     let page = render(&JoinedPage { site: &site, joined: &joined, token: token.expose(), queue })?;
     Ok(site.with_session(session.as_ref(), page))
 }

@@ -1,6 +1,6 @@
 //! What an open page polls. It costs one call to the database.
 
-use approvals::Workspace;
+use approvals::AiLenser;
 use axum::{Extension, Json, extract::State};
 use serde::Serialize;
 
@@ -17,8 +17,8 @@ pub struct Beat {
 pub async fn take(
     State(app): State<App>,
     Extension(site): Extension<Site>,
-    Named(id): Named<Workspace>,
+    Named(id): Named<AiLenser>,
 ) -> Result<Json<Beat>> {
-    let pulse = app.gate.caller(site.session()?).workspace(id).pulse().await?;
+    let pulse = app.backend.caller(site.session()?).workspace(id).pulse().await?;
     Ok(Json(Beat { count: pulse.count(), paused: pulse.pause.paused, digest: pulse.digest }))
 }

@@ -66,7 +66,7 @@ pub fn sign_on_or_link(site: &Site, next: &str, me: &Me, refusal: Option<&Refusa
 }
 
 pub async fn signed_in(app: &App, site: &Site) -> Option<Me> {
-    app.gate.caller(site.session.clone()?).me().await.ok()
+    app.backend.caller(site.session.clone()?).me().await.ok()
 }
 
 pub async fn submit(
@@ -75,20 +75,21 @@ pub async fn submit(
     OpenForm(fields): OpenForm,
 ) -> Result<Response> {
     let next = next_page(fields.get("next"));
-    let refusal = match app.gate.caller(fields.filled("token").unwrap_or_default().into()).sign_in(&site.device).await {
-        Ok(session) => return Ok(site.with_session(Some(&session), site.redirect(next))),
-        Err(Error::Refused(refusal)) if refusal.status == 401 => {
-            Refusal { detail: "that token or link is unknown, used, expired or revoked".to_owned(), ..refusal }
-        }
-        Err(Error::Refused(refusal)) => refusal,
-        Err(error) => return Err(error.into()),
-    };
+    let refusal =
+        match app.backend.caller(fields.filled("token").unwrap_or_default().into()).sign_in(&site.device).await {
+            Ok(session) => return Ok(site.with_session(Some(&session), site.redirect(next))),
+            Err(Error::Refused(refusal)) if refusal.status == 401 => {
+                Refusal { detail: "that token or link is unknown, used, expired or revoked".to_owned(), ..refusal }
+            }
+            Err(Error::Refused(refusal)) => refusal,
+            Err(error) => return Err(error.into()),
+        };
     again(&site, next, &refusal)
 }
 
 pub async fn sign_out(State(app): State<App>, Extension(site): Extension<Site>, _: Form) -> Result<Response> {
     if let Some(session) = &site.session {
-        let person = app.gate.caller(session.clone());
+        let person = app.backend.caller(session.clone());
         person.revoke_own_token(person.me().await?.token_id).await?;
     }
     Ok(site.with_session(None, site.redirect("/sign-in")))

@@ -85,7 +85,7 @@ async fn start(State(app): State<App>, Extension(site): Extension<Site>, query: 
 }
 
 async fn link(State(app): State<App>, Extension(site): Extension<Site>, Form(form): Form) -> Result<Response> {
-    app.gate.caller(site.session()?).me().await?;
+    app.backend.caller(site.session()?).me().await?;
     set_out(&app, &site, Errand::Link { form_key: site.form_key().into() }, form.get("next")).await
 }
 
@@ -137,7 +137,7 @@ async fn arrive(app: &App, site: &Site, trip: &Trip, next: &str, query: &Fields)
     }
     let identity = &provider(app)?.identify(&callback_url(site), query.typed("code"), &trip.proofs).await?;
     let (session, next) = match &trip.errand {
-        Errand::SignIn => match app.gate.sign_in_by_provider(identity, &site.device).await? {
+        Errand::SignIn => match app.backend.sign_in_by_provider(identity, &site.device).await? {
             Some(session) => (session, next.to_owned()),
             None if sign_in::signed_in(app, site).await.is_some_and(|me| site.account_of(&me).is_none()) => {
                 return Ok(site.redirect(&sign_in_path(Some(next), true)));
@@ -149,7 +149,7 @@ async fn arrive(app: &App, site: &Site, trip: &Trip, next: &str, query: &Fields)
             }
         },
         Errand::Link { form_key } if form_key.digest() == Secret::from(site.form_key()).digest() => {
-            (app.gate.caller(site.session()?).link_identity(identity, &site.device).await?, next.to_owned())
+            (app.backend.caller(site.session()?).link_identity(identity, &site.device).await?, next.to_owned())
         }
         Errand::Link { .. } => {
             return Err(
@@ -157,7 +157,7 @@ async fn arrive(app: &App, site: &Site, trip: &Trip, next: &str, query: &Fields)
             );
         }
         Errand::Join { code, handle } => {
-            let arrival = app.gate.join_by_provider(code, handle, identity, &site.device).await?;
+            let arrival = app.backend.join_by_provider(code, handle, identity, &site.device).await?;
             (arrival.session, inbox_path(&arrival.ai_lenser_handle))
         }
     };

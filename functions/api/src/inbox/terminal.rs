@@ -22,7 +22,7 @@ struct TerminalPage<'a> {
 }
 
 pub async fn show(State(app): State<App>, Extension(site): Extension<Site>, uri: Uri) -> Result<Response> {
-    let me = app.gate.caller(site.session()?).me().await?;
+    let me = app.backend.caller(site.session()?).me().await?;
     if site.account_of(&me).is_none() {
         return Ok(site.redirect(&sign_in_path(uri.path_and_query().map(|here| here.as_str()), true)));
     }
@@ -36,7 +36,7 @@ pub async fn submit(
     _: Form,
 ) -> Result<Response> {
     let port = query.optional::<NonZeroU16>("port")?;
-    let code = app.gate.caller(site.session()?).create_sign_in_code().await?.code;
+    let code = app.backend.caller(site.session()?).create_sign_in_code().await?.code;
     let Some(port) = port else { return render(&TerminalPage { site: &site, name: "", code: Some(code.expose()) }) };
     let answer = serde_urlencoded::to_string([("code", code.expose()), ("state", query.typed("state"))]);
     onward(&site, &format!("http://127.0.0.1:{port}/lf-login?{}", answer.unwrap_or_default()), "your terminal")

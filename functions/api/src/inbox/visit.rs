@@ -66,7 +66,7 @@ impl FromRequestParts<App> for Visit {
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let signed_out = || Refusal::new(401, "unauthorized", "sign in first");
         let site = parts.extensions.get::<Site>().cloned().ok_or_else(signed_out)?;
-        let caller = app.gate.caller(site.session()?);
+        let caller = app.backend.caller(site.session()?);
         let me = Some(caller.me().await?).filter(|me| me.kind == CallerKind::Human).ok_or_else(signed_out)?;
 
         let handle = path_part(parts, "handle").await;

@@ -16,7 +16,7 @@ pub fn routes() -> Vec<Route> {
 }
 
 async fn health(State(app): State<App>) -> Result<Json<Health>> {
-    ok(app.gate.database.health().await)
+    ok(app.backend.database.health().await)
 }
 
 /// The one receiver that every stack has. It reads nothing and does nothing, so it needs no signature.

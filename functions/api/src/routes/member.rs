@@ -40,7 +40,7 @@ async fn accept(
     Body(acceptance): Body<Acceptance>,
 ) -> Result<Created<Joined>> {
     let token = acceptance.token.or_else(|| bearer_token(&headers));
-    created(app.gate.accept_invitation(&Acceptance { token, ..acceptance }).await)
+    created(app.backend.accept_invitation(&Acceptance { token, ..acceptance }).await)
 }
 
 async fn update_member(In(workspace): In, Named(id): Named<Member>, Body(new): Body<NewRole>) -> Result<Json<Member>> {

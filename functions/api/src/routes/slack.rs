@@ -1,5 +1,6 @@
 use approvals::{
     Refusal,
+    limits::LARGEST_BODY,
     slack::{Click, SlackLink},
 };
 use axum::{
@@ -12,8 +13,7 @@ use serde_json::json;
 
 use super::resource::{list, read};
 use crate::{
-    App,
-    body::{self, LARGEST_BODY},
+    App, body,
     extract::{In, Named},
     operation::{Described, Operation},
     problem::{Problem, Result},
@@ -34,7 +34,7 @@ pub fn routes() -> Vec<Route> {
 
 async fn take_click(State(app): State<App>, FromSlack(click): FromSlack) -> Result<Taken> {
     if let Some(click) = click {
-        app.gate.take_slack_click(&click).await?;
+        app.backend.take_slack_click(&click).await?;
     }
     Ok(Taken)
 }

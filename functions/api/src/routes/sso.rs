@@ -37,5 +37,5 @@ async fn unlink(Bearer(person): Bearer) -> Result<Json<Identity>> {
 }
 
 async fn redeem(State(app): State<App>, Body(redemption): Body<Redemption>) -> Result<Created<SsoToken>> {
-    created(app.gate.redeem_sign_in_code(&redemption).await)
+    created(app.backend.redeem_sign_in_code(&redemption).await)
 }

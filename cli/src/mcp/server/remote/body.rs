@@ -47,7 +47,8 @@ impl Body {
     /// `None` at its end. A failure is told as what the server did.
     pub async fn next(&mut self) -> Result<Option<Bytes>, String> {
         while self.unread.is_empty() {
-            let broke_off = |error: reqwest::Error| format!("broke off: {}", approvals::causes(&error.without_url()));
+            let broke_off =
+                |error: reqwest::Error| format!("broke off: {}", approval_types::causes(&error.without_url()));
             let Some(chunk) = self.response.chunk().await.map_err(broke_off)? else { return Ok(None) };
             self.unread = chunk;
         }

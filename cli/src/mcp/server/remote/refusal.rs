@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, time::Duration};
 
-use approvals::retry_after;
+use approval_types::retry_after;
 use reqwest::{
     Response, StatusCode,
     header::{AUTHORIZATION, HeaderMap, WWW_AUTHENTICATE},
@@ -11,13 +11,15 @@ use tokio::time::timeout;
 use url::Url;
 
 use super::{Header, body::Body};
-use crate::client::certificate;
-use crate::mcp::{
-    server::{Loss, Retry},
-    wire::{
-        frame::without_bom,
-        message::{self, INTERNAL_ERROR, RequestId},
-        raw::{self, Members},
+use crate::{
+    client::certificate,
+    mcp::{
+        server::{Loss, Retry},
+        wire::{
+            frame::without_bom,
+            message::{self, INTERNAL_ERROR, RequestId},
+            raw::{self, Members},
+        },
     },
 };
 
@@ -74,7 +76,7 @@ impl Peer {
     }
 
     pub fn failure(&self, error: reqwest::Error) -> Loss {
-        let (was_sent, cause) = (!error.is_connect(), approvals::causes(&error.without_url()));
+        let (was_sent, cause) = (!error.is_connect(), approval_types::causes(&error.without_url()));
         if was_sent {
             return Loss::unknown(self.that(&format!("broke off: {cause}")));
         }

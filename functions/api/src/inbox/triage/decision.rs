@@ -5,7 +5,7 @@ use approvals::{
     approval::Approval,
     ask::Withdrawal,
     claim::Failure,
-    decision::{Decision, Verdict},
+    decision::{Decision, DecisionKind},
     json::Json,
 };
 use axum::response::{IntoResponse, Redirect, Response};
@@ -21,7 +21,7 @@ use crate::{
     problem::Result,
 };
 
-pub fn verdict(form: &Fields) -> Result<Verdict> {
+pub fn verdict(form: &Fields) -> Result<DecisionKind> {
     let verdict = form.typed("decision").parse();
     Ok(verdict.map_err(|problem| Refusal::invalid(format!("decision: {problem}")))?)
 }

@@ -1,0 +1,41 @@
+//! An agent asks, or takes its request back.
+
+pub use approval_types::ask::*;
+
+use crate::{
+    Caller, Id, Result,
+    approval::{Approval, logged},
+    db::Call,
+    json::{Json, Members, Node},
+};
+
+/// Past this many bytes of keys, a request's fields stand in the order that Postgres gives them.
+const LONGEST_FIELD_ORDER: usize = 65_536;
+
+/// See [`Approval::field_order`].
+fn field_order(ask: &Ask) -> Option<String> {
+    let documents = [("inputs", &ask.inputs), ("context", &ask.context)].into_iter();
+    let outlines: Members =
+        documents.filter_map(|(name, json)| Some((name.to_owned(), json.as_ref()?.tree().ok()?.outline()))).collect();
+    let has_order = outlines.values().any(|outline| outline.size() > 2);
+    has_order.then(|| Node::Object(outlines).to_string()).filter(|order| order.len() <= LONGEST_FIELD_ORDER)
+}
+
+impl Caller {
+    /// The id is chosen here, which is what makes the call safe to repeat without a key.
+    pub async fn ask(&self, ask: &Ask, key: Option<String>, claim_key: Option<String>) -> Result<Asked> {
+        let id = Id::<Approval>::random();
+        let call = Call::repeatable("agents_api.ask", &[&id, &key, &claim_key, &Json::of(ask), &field_order(ask)]);
+        let Asked { created, approval } = self.run(call).await?;
+        Ok(Asked { created, approval: logged(approval, "asked") })
+    }
+
+    pub async fn acknowledge(&self, id: Id<Approval>) -> Result<Approval> {
+        self.run(Call::repeatable("agents_api.acknowledge_approval", &[&id])).await
+    }
+
+    pub async fn withdraw(&self, id: Id<Approval>, withdrawal: &Withdrawal) -> Result<Approval> {
+        let call = Call::repeatable("agents_api.withdraw_approval", &[&id, &withdrawal.reason]);
+        Ok(logged(self.run(call).await?, "withdrawn"))
+    }
+}

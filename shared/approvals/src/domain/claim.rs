@@ -1,0 +1,58 @@
+//! An agent takes an approved run, once, and reports how it ended.
+
+pub use approval_types::claim::*;
+use serde::Deserialize;
+use uuid::Uuid;
+
+use crate::{
+    Caller, Id, Refusal, Result,
+    approval::{Approval, logged},
+    db::{Call, arguments_as_displayed},
+};
+
+/// This refusal is an answer and not an exception, so that the withdrawal which causes it is committed.
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Claimed {
+    Approval(Box<Approval>),
+    Refusal(Refusal),
+}
+
+arguments_as_displayed!(FinishStatus);
+
+impl Caller {
+    pub async fn claim(&self, id: Id<Approval>, key: Option<String>) -> Result<Approval> {
+        match self.run(Call::repeatable("agents_api.try_claim", &[&id, &claim_key(key)])).await? {
+            Claimed::Approval(approval) => Ok(logged(*approval, "claimed")),
+            Claimed::Refusal(refusal) => Err(refusal.into()),
+        }
+    }
+
+    pub async fn claim_next(&self, key: Option<String>) -> Result<Option<Approval>> {
+        let next: Option<Approval> = self.run(Call::repeatable("agents_api.claim_next", &[&claim_key(key)])).await?;
+        Ok(next.map(|approval| logged(approval, "claimed")))
+    }
+
+    pub async fn finish(&self, id: Id<Approval>, finish: &Finish) -> Result<Approval> {
+        let call = Call::repeatable("agents_api.finish_approval", &[&id, &finish.status, &finish.error]);
+        Ok(logged(self.run(call).await?, "finished"))
+    }
+
+    /// The same without the answer, which takes a tenth of the call to build.
+    pub async fn finish_quietly(&self, id: Id<Approval>, finish: &Finish) -> Result<()> {
+        self.run::<()>(Call::repeatable("agents_api.finish_quietly", &[&id, &finish.status, &finish.error])).await?;
+        tracing::info!(approval_id = %id, status = %finish.status, "finished");
+        Ok(())
+    }
+
+    /// An owner ends a run whose agent will never report.
+    pub async fn mark_failed(&self, id: Id<Approval>, failure: &Failure) -> Result<Approval> {
+        let call = Call::repeatable("agents_api.mark_failed", &[&id, &failure.reason]);
+        Ok(logged(self.run(call).await?, "marked as failed"))
+    }
+}
+
+/// A claim without a key gets one that nobody else knows, so that our own retry is not taken for a second claimer.
+fn claim_key(given: Option<String>) -> String {
+    given.unwrap_or_else(|| Uuid::new_v4().to_string())
+}

@@ -1,0 +1,23 @@
+//! Finding requests: the queue, the history and search.
+
+pub use approval_types::listing::*;
+
+use crate::{Caller, Id, Result, approval::Approval, db::Call, json::Json, page::Page};
+
+impl Caller {
+    pub async fn approvals(&self, query: &ApprovalQuery) -> Result<Page<Approval>> {
+        // A search, or a rare kind, may have to read a workspace's whole history.
+        let call = if query.q.is_some() || query.gate_kind.is_some() { Call::once } else { Call::repeatable };
+        self.run(call("agents_api.list_approvals", &[&Json::of(query)])).await
+    }
+
+    /// The latest requests before this one with the same action and inputs, the last that was rejected among them.
+    pub async fn repeats(&self, id: Id<Approval>) -> Result<Page<Approval>> {
+        self.run(Call::repeatable("agents_api.list_repeats", &[&id])).await
+    }
+
+    /// Up to two ids that start with `prefix`.
+    pub async fn approval_ids(&self, prefix: &str) -> Result<Page<Id<Approval>>> {
+        self.run(Call::repeatable("agents_api.match_approval_id", &[&prefix])).await
+    }
+}

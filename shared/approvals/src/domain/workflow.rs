@@ -1,0 +1,42 @@
+//! Workflows, their assignments and their schedules: the places where a policy can be set.
+
+pub use approval_types::workflow::*;
+
+use crate::{Id, Result, Workspace, db::Call, resource::Resource};
+
+impl Workspace {
+    pub async fn create_workflow(&self, new: &NewWorkflow) -> Result<Workflow> {
+        self.run(Call::once("agents_api.create_workflow", &[&new.title])).await
+    }
+
+    pub async fn update_workflow(&self, id: Id<Workflow>, new: &NewWorkflow) -> Result<Workflow> {
+        self.run(Call::once("agents_api.update_workflow", &[&id, &new.title])).await
+    }
+
+    pub async fn create_assignment(&self, new: &NewAssignment) -> Result<Assignment> {
+        let NewAssignment { workflow_id, approval_policy, assignee_kind } = new;
+        self.run(Call::once("agents_api.create_assignment", &[workflow_id, approval_policy, assignee_kind])).await
+    }
+
+    pub async fn update_assignment(&self, id: Id<Assignment>, change: &AssignmentChange) -> Result<Assignment> {
+        self.run(Call::once("agents_api.update_assignment", &[&id, &change.approval_policy, &change.assignee_kind]))
+            .await
+    }
+
+    pub async fn create_schedule(&self, new: &NewSchedule) -> Result<Schedule> {
+        let NewSchedule { workflow_assignment_id: assignment, is_active, approval_policy, inputs_template } = new;
+        self.run(Call::once("agents_api.create_schedule", &[assignment, is_active, approval_policy, inputs_template]))
+            .await
+    }
+
+    pub async fn update_schedule(&self, id: Id<Schedule>, change: &ScheduleChange) -> Result<Schedule> {
+        let ScheduleChange { workflow_assignment_id: assignment, is_active, approval_policy: policy, inputs_template } =
+            change;
+        self.run(Call::once("agents_api.update_schedule", &[&id, assignment, is_active, policy, inputs_template])).await
+    }
+
+    /// Deletes a workflow, an assignment or a schedule that nothing refers to.
+    pub async fn delete_unused<R: Resource>(&self, id: Id<R>) -> Result<R> {
+        self.run(Call::once("agents_api.delete_unused", &[&R::NAME, &id])).await
+    }
+}

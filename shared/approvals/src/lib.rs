@@ -1,0 +1,24 @@
+//! What the three functions share: one typed call for each SQL function, the database connection and the relay to SQS.
+//! It re-exports the types of `approval_types`.
+//!
+//! No rule of state is here: those are in `migrations/`. A call starts at a [`Backend`], takes a token to become
+//! a [`Caller`], and may narrow to a [`Workspace`]. Each domain module adds its calls to one of the three.
+
+mod domain;
+mod error;
+mod plumbing;
+
+pub use approval_types::{
+    AiLenser, Id, Refusal, Secret, Time, causes, disguise, json, limits, named_enum, page, retry_after, rule, text,
+};
+pub use domain::{
+    admin, approval, ask, attempt, audit, brake,
+    caller::{Backend, Caller, Workspace},
+    claim, decision, delivery, doctor, endpoint, erasure, group, listing, member, policy, pulse, queue, resource, role,
+    slack, sso, standing, stats, sweep, token, trial, vote, wait, workflow,
+};
+pub use error::{Error, Result};
+pub use plumbing::{address, aws, db, env, logging, secrets, sigv4, sqs};
+
+/// The number of the last file in `migrations/tables`.
+pub const SCHEMA_VERSION: i32 = 16;

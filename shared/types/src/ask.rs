@@ -1,0 +1,80 @@
+//! An agent asks, or takes its request back.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+use uuid::Uuid;
+
+use crate::{
+    Id,
+    approval::Approval,
+    json::Json,
+    member::Member,
+    workflow::{Assignment, Schedule, Workflow},
+};
+
+#[skip_serializing_none]
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({
+    "requested_action": "Publish the weekly post", "gate_kind": "publish_output",
+    "inputs": {"topic": "launch"}, "context": {"visibility": "public"}
+}))]
+pub struct Ask {
+    /// What the agent wants to do, in words for the person who decides.
+    #[schemars(length(min = 1, max = 4000))]
+    pub requested_action: String,
+    pub gate_kind: Option<String>,
+    /// The arguments of the action. A person may edit them.
+    pub inputs: Option<Json>,
+    /// Facts for the gates: `visibility`, `projected_cost_credits`, `has_provider_key`, `support_level`.
+    pub context: Option<Json>,
+    pub requester_agent_id: Option<String>,
+    pub requested_permission: Option<String>,
+    pub action_target: Option<String>,
+    /// What the tool's own server says that it does. It is shown as the server's words, and no rule reads it.
+    pub tool_description: Option<String>,
+    /// A member for whom the agent acts, beside the one that its token names. See `preventSelfApproval`.
+    pub on_behalf_of: Option<Id<Member>>,
+    pub team_id: Option<Uuid>,
+    pub workflow_id: Option<Id<Workflow>>,
+    /// Chosen by the engine. A no to one request of a workflow run ends the others.
+    pub workflow_run_id: Option<Uuid>,
+    pub workflow_assignment_id: Option<Id<Assignment>>,
+    pub schedule_id: Option<Id<Schedule>>,
+    /// Whether any engine may take the run from `/v1/claims`. By default only scheduled runs are.
+    pub detached: Option<bool>,
+    /// With false, an ask that needs a person is refused, and nothing is stored.
+    pub may_wait: Option<bool>,
+    /// With true, only a person's yes to this request lets it pass: no rule or standing approval does. A `deny` holds.
+    pub needs_person: Option<bool>,
+    pub resume: Option<Resume>,
+}
+
+/// Finds the request that the same ask by the same token made before, until that is claimed or acknowledged. A yes to
+/// such a request lapses after an hour.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Resume {
+    /// Only asks with the same key find each other's requests.
+    #[schemars(length(min = 1, max = 255))]
+    pub key: String,
+    /// Requests to pass over, since other calls are waiting for them.
+    #[serde(default)]
+    #[schemars(length(max = 1000))]
+    pub except: Vec<Id<Approval>>,
+}
+
+#[derive(Deserialize)]
+pub struct Asked {
+    /// False when the idempotency key or `resume` found an earlier request.
+    pub created: bool,
+    pub approval: Approval,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"reason": "No longer needed"}))]
+pub struct Withdrawal {
+    pub reason: Option<String>,
+}

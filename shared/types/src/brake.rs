@@ -1,0 +1,33 @@
+//! Stopping a whole workspace, or one agent.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{AiLenser, Id, Time, member::Member};
+
+/// While a workspace is paused, nothing can be claimed. Asking and deciding go on.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Pause {
+    pub ai_lenser_id: Id<AiLenser>,
+    pub paused: bool,
+    pub paused_at: Option<Time>,
+    pub paused_by: Option<Id<Member>>,
+    pub paused_by_handle: Option<String>,
+    pub reason: Option<String>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"reason": "The mailer is looping"}))]
+pub struct NewPause {
+    /// For the other members. Agents do not see it.
+    #[schemars(length(max = 1000))]
+    pub reason: Option<String>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Revocation {
+    /// Also withdraw all that the token asked for and nobody has claimed.
+    pub withdraw: Option<bool>,
+}

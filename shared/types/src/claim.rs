@@ -1,0 +1,27 @@
+//! An agent takes an approved run, once, and reports how it ended.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::named_enum;
+
+named_enum! {
+    FinishStatus { Completed = "completed", Failed = "failed" }
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"status": "completed"}))]
+pub struct Finish {
+    pub status: FinishStatus,
+    pub error: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"reason": "Its agent crashed, and the payment never arrived"}))]
+pub struct Failure {
+    /// It is kept as the run's `error`.
+    #[schemars(length(min = 1, max = 4000))]
+    pub reason: String,
+}

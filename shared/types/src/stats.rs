@@ -1,0 +1,90 @@
+//! How a workspace's queue is doing.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::Time;
+
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Window {
+    /// 30 days before `until` by default.
+    #[serde(default, deserialize_with = "crate::time::optional")]
+    pub since: Option<Time>,
+    /// Now by default.
+    #[serde(default, deserialize_with = "crate::time::optional")]
+    pub until: Option<Time>,
+}
+
+/// Figures for the requests made in a window.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Stats {
+    pub since: Time,
+    pub until: Time,
+    pub total: Figures,
+    /// The 200 busiest.
+    pub by_gate: Vec<Figures>,
+    /// The 200 busiest.
+    pub by_workflow: Vec<Figures>,
+    /// By the name of each rule that held a request back: the 200 busiest.
+    #[serde(default)]
+    pub by_rule: Vec<Figures>,
+    /// Days in UTC that had a request.
+    pub by_day: Vec<Figures>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Figures {
+    /// The gate kind, workflow id, rule name or day. Null for the total, and for requests that have none.
+    pub key: Option<String>,
+    /// A workflow's title.
+    pub title: Option<String>,
+    pub requests: u64,
+    pub pending: u64,
+    pub oldest_pending_seconds: Option<f64>,
+    /// Approved unchanged by a person who saw the request.
+    pub approved: u64,
+    pub modified: u64,
+    pub approved_ahead: u64,
+    pub rejected: u64,
+    /// How many of the rejected a rule denied, so that no person saw them.
+    #[serde(default)]
+    pub denied: u64,
+    pub timed_out: u64,
+    pub withdrawn: u64,
+    pub not_required: u64,
+    /// The yeses and noes by which people settled these requests.
+    #[serde(default)]
+    pub clicks: u64,
+    /// `modified / (approved + modified)`.
+    pub edit_rate: Option<f64>,
+    pub median_decision_seconds: Option<f64>,
+    pub p95_decision_seconds: Option<f64>,
+}
+
+impl Figures {
+    pub fn label(&self) -> &str {
+        self.title.as_deref().or(self.key.as_deref()).unwrap_or("(none)")
+    }
+
+    pub fn all_approved(&self) -> u64 {
+        self.approved + self.modified + self.approved_ahead
+    }
+
+    pub fn rejected_by_people(&self) -> u64 {
+        self.rejected.saturating_sub(self.denied)
+    }
+
+    /// Whether people have decided at least five, and approved each as it was asked.
+    pub fn is_always_approved(&self) -> bool {
+        self.approved >= 5 && self.modified + self.rejected_by_people() == 0
+    }
+
+    /// The oldest pending age, the edit rate, and the median and 95th percentile time to decision, for people.
+    pub fn shown(&self) -> [String; 4] {
+        let time = |seconds: Option<f64>| seconds.map(|seconds| crate::text::duration(seconds.round() as i64));
+        let rate = self.edit_rate.map(|rate| format!("{:.0}%", rate * 100.0));
+        [time(self.oldest_pending_seconds), rate, time(self.median_decision_seconds), time(self.p95_decision_seconds)]
+            .map(|figure| figure.unwrap_or_else(|| "–".to_owned()))
+    }
+}

@@ -1,0 +1,96 @@
+//! Workflows, their assignments and their schedules: the places where a policy can be set.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{AiLenser, Id, Time, json::Json, policy::ApprovalPolicy, resource::resource};
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Workflow {
+    pub id: Id<Workflow>,
+    pub ai_lenser_id: Id<AiLenser>,
+    pub title: String,
+    pub created_at: Time,
+}
+resource!(Workflow, "workflow", "workflows");
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"title": "Weekly newsletter"}))]
+pub struct NewWorkflow {
+    pub title: String,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Assignment {
+    pub id: Id<Assignment>,
+    pub ai_lenser_id: Id<AiLenser>,
+    pub workflow_id: Id<Workflow>,
+    pub assignee_kind: String,
+    #[schemars(with = "ApprovalPolicy")]
+    pub approval_policy: Json,
+    pub created_at: Time,
+}
+resource!(Assignment, "assignment", "assignments");
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({
+    "workflow_id": "5b0c6f0e-8f5d-4d0b-9c55-0d6f6f1f3a10", "approval_policy": {"timeoutMinutes": 60}
+}))]
+pub struct NewAssignment {
+    pub workflow_id: Id<Workflow>,
+    #[schemars(with = "Option<ApprovalPolicy>")]
+    pub approval_policy: Option<Json>,
+    pub assignee_kind: Option<String>,
+}
+
+/// What is left out stays as it is.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"approval_policy": {"gates": ["refund"]}}))]
+pub struct AssignmentChange {
+    #[schemars(with = "Option<ApprovalPolicy>")]
+    pub approval_policy: Option<Json>,
+    pub assignee_kind: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Schedule {
+    pub id: Id<Schedule>,
+    pub ai_lenser_id: Id<AiLenser>,
+    pub workflow_assignment_id: Id<Assignment>,
+    pub is_active: bool,
+    #[schemars(with = "ApprovalPolicy")]
+    pub approval_policy: Json,
+    pub inputs_template: Json,
+    pub created_at: Time,
+}
+resource!(Schedule, "schedule", "schedules");
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({
+    "workflow_assignment_id": "5b0c6f0e-8f5d-4d0b-9c55-0d6f6f1f3a10", "inputs_template": {"topic": "news"}
+}))]
+pub struct NewSchedule {
+    pub workflow_assignment_id: Id<Assignment>,
+    /// True by default.
+    pub is_active: Option<bool>,
+    #[schemars(with = "Option<ApprovalPolicy>")]
+    pub approval_policy: Option<Json>,
+    /// Inputs that each run starts from. The request's own go over them.
+    pub inputs_template: Option<Json>,
+}
+
+/// What is left out stays as it is.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"is_active": false}))]
+pub struct ScheduleChange {
+    pub workflow_assignment_id: Option<Id<Assignment>>,
+    pub is_active: Option<bool>,
+    #[schemars(with = "Option<ApprovalPolicy>")]
+    pub approval_policy: Option<Json>,
+    pub inputs_template: Option<Json>,
+}
