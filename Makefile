@@ -1,28 +1,51 @@
 PYTHON := .tools/test/bin/python
-PYTEST := $(PYTHON) -m pytest --numprocesses=2 --dist=loadfile
+WORKERS := 2
+PYTEST := $(PYTHON) -m pytest --numprocesses=$(WORKERS) --dist=loadfile
 
 # With the system's OpenSSL headers, there is no need to compile the vendored copy.
 FLAGS := --locked $(shell pkg-config --atleast-version=3 openssl 2>/dev/null && echo --no-default-features)
 
-.PHONY: dev test test-deploy lint shipped bench chaos tools
+# The end-to-end tests run on Debian's Postgres if it is 15 or later, and otherwise on the one in .tools/postgres.
+DEBIAN_POSTGRES = $(wildcard /usr/lib/postgresql/1[5-9]/bin/initdb /usr/lib/postgresql/[2-9][0-9]/bin/initdb)
+# Naming the files spares pytest the import of every agent framework that the other files test.
+SMOKE_FILES = $(shell grep -rl --include='test_*.py' pytest.mark.smoke tests/e2e | sort)
+
+.PHONY: dev check test test-all test-rust test-rest test-deploy build lint shipped bench chaos tools
 
 # The whole product on this machine. Without an installed Postgres, it fetches one into .tools.
 dev:
 	cargo build $(FLAGS) --bin lf
 	@exec tools/with-postgres target/debug/lf dev $(ARGS)
 
-test: tools
-	cargo build $(FLAGS) --workspace
+# Before a commit.
+check: lint test-rust
+
+# The Rust tests, and the main job end to end through each front door. SAM's package holds the Lambda emulator.
+test: test-rust
+	@tools/install test sam $(if $(DEBIAN_POSTGRES),,postgres)
+	$(PYTEST) -m smoke $(SMOKE_FILES) $(ARGS)
+
+test-all: test test-rest
+
+test-rust: build
 	tools/with-postgres cargo test $(FLAGS) --workspace
-	$(PYTEST) -m "not slow" $(ARGS)
+
+# The end-to-end tests that neither `make test` nor `make test-deploy` runs.
+test-rest: build
+	@tools/install test sam postgres mcp mcp-1 oidc strands
+	$(PYTEST) -m "not smoke and not slow" $(ARGS)
 
 # What builds the workspace again: sam build, sam local and cargo install. Then sam deploy, into an emulator.
-test-deploy: tools
-	cargo build $(FLAGS) --workspace
+test-deploy: build
+	@tools/install test sam postgres ministack
 	$(PYTEST) -m slow $(ARGS)
 	tools/offline $(PYTEST) --timeout=3600 tests/deploy $(ARGS)
 
-lint: tools
+build:
+	cargo build $(FLAGS) --workspace
+
+lint:
+	@tools/install test
 	cargo fmt --check
 	cargo clippy $(FLAGS) --workspace --all-targets -- -D warnings
 	$(PYTHON) -m ruff format --check
@@ -45,5 +68,6 @@ bench: | target/0.1.0
 bench chaos: shipped
 	LF_BUILD=shipped PYTHONPATH=tests:clients/python/src $(PYTHON) -m $@ $(ARGS)
 
+# Every Python environment.
 tools:
 	@tools/install test sam ministack postgres mcp mcp-1 oidc strands

@@ -34,6 +34,7 @@ def all_shown(terminal):
     return shown
 
 
+@pytest.mark.smoke
 def test_approve_queues_the_run_with_its_original_inputs(dev):
     asked = dev.lf.json("approval", "request", "--action=Post", '--inputs={"topic": "news"}', "--detached=true")["id"]
     assert asked[:8] in dev.lf.run("approval", "list", "--status", "pending")
@@ -45,6 +46,7 @@ def test_approve_queues_the_run_with_its_original_inputs(dev):
     assert "failed" in dev.lf.run("approval", "finish", asked[:8], "--error", "it broke")
 
 
+@pytest.mark.smoke
 def test_reject_fails_the_run_and_its_workflow_run(dev):
     asked = dev.agent.ask(workflow_run_id=dev.ready["owner_id"])
     dev.lf.run("approval", "reject", asked, "--reason", "Not today — holiday")
@@ -55,6 +57,7 @@ def test_reject_fails_the_run_and_its_workflow_run(dev):
     assert "Not today — holiday" in dev.lf.run("approval", "audit", asked)
 
 
+@pytest.mark.smoke
 def test_modify_overrides_a_schedules_template(dev):
     workflow = dev.lf.json("workflow", "create", "Daily")["id"]
     assignment = dev.lf.json("assignment", "create", "--workflow", workflow[:8])["id"]

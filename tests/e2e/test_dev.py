@@ -78,6 +78,7 @@ def test_other_commands_find_each_one_that_runs_however_others_come_and_go(keep,
     assert reaches(first)
 
 
+@pytest.mark.smoke
 def test_its_samples_show_each_outcome_of_a_rule(lf, tmp_path):
     with Dev(tmp_path, lf=lf) as dev:
         judged = [one for one in dev.owner.items("/v1/approvals?status=all") if one["rules"]]

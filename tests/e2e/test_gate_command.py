@@ -30,6 +30,7 @@ def ended(process):
     return process.returncode, errors
 
 
+@pytest.mark.smoke
 def test_an_approved_command_runs_with_no_shell_and_its_status_is_reported(dev, gate, pending, tmp_path):
     command = ["sh", "-c", 'cat; printf "%s|" "$@"; exit 7', "sh", "$HOME", "a b", "*", ""]
     process = gate(command=command)
@@ -43,6 +44,7 @@ def test_an_approved_command_runs_with_no_shell_and_its_status_is_reported(dev, 
     assert (run["status"], run["metadata"]["error"]) == ("failed", "exit status 7")
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize(
     ("answer", "status", "reason"),
     [

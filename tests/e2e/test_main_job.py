@@ -4,6 +4,7 @@ from standardwebhooks import Webhook
 from rig.emulator import FunctionError, sample_event
 
 
+@pytest.mark.smoke
 def test_ask_notify_modify_claim_once_and_time_out_on_the_real_binaries(stack, database, receiver):
     receiver.answer = lambda _: 500 if len(receiver.posts) == 1 else 200
     database.lf.run("admin", "set", "webhook-url", receiver.url)

@@ -68,6 +68,7 @@ def test_a_gated_function_still_looks_like_itself(make_pay):
     assert inspect.iscoroutinefunction(pay) == (pay.__name__ == "pay_async")
 
 
+@pytest.mark.smoke
 def test_it_runs_once_with_the_approved_arguments_in_their_own_types(dev, make_pay, start, pending):
     pay, address = make_pay(facts=lambda count, **_: {"projected_cost_credits": count}), Address(city="Oslo")
     result = start(pay, address, Decimal("9.10"), due=date(2030, 1, 2))
@@ -90,6 +91,7 @@ def test_an_edit_that_does_not_fit_the_annotations_runs_nothing(dev, make_pay, s
     assert next(iter(edit)) in dev.owner.read(asked["id"])["metadata"]["withdrawal_reason"]
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize(
     ("answer", "error", "reason"),
     [

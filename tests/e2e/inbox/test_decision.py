@@ -6,6 +6,7 @@ from rig.postgres import let_expire
 from .acts import HOSTILE, expect_only_text, press
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("javascript", [True, False])
 def test_edit_and_approve_changes_only_what_was_touched(dev, visit, javascript):
     inputs = (
@@ -50,6 +51,7 @@ def test_an_edit_that_cannot_be_made_is_refused_and_keeps_what_was_typed(dev, vi
     expect(page.get_by_role("textbox", name="limit")).to_have_value(typed)
 
 
+@pytest.mark.smoke
 def test_a_rejection_shows_in_the_timeline_and_warns_when_the_agent_asks_again(dev, visit, receiver):
     dev.owner.post("~/endpoints", kind="webhook", url=receiver.url)
     page = visit(dev.agent.ask(inputs={"a": 1}))

@@ -19,6 +19,7 @@ def test_a_link_survives_previews_signs_in_once_and_leads_to_its_request(dev, vi
     expect(second.get_by_role("alert")).to_contain_text("used")
 
 
+@pytest.mark.smoke
 def test_the_link_that_lf_dev_prints_opens_the_queue(dev, visit):
     page = visit(dev.ready["inbox_url"].removeprefix(dev.url), None)
     page.get_by_role("button", name="Sign in").click()

@@ -9,6 +9,7 @@ from rig.mcp import STATELESS
 from rig.processes import Port, eventually
 
 
+@pytest.mark.smoke
 def test_a_call_is_asked_as_it_is_and_runs_once_after_a_yes(dev, server, connect, pending, runs):
     session = connect()
     arguments = '{"to": "\\u0061nn", "cents": 1.10, "big": 12345678901234567890123, "a": [1e2 ]}'
@@ -27,6 +28,7 @@ def test_a_call_is_asked_as_it_is_and_runs_once_after_a_yes(dev, server, connect
     assert not session.unread
 
 
+@pytest.mark.smoke
 def test_the_server_gets_an_edit_and_the_model_hears_of_it(dev, server, connect, pending):
     session = connect()
     call = session.start("send", to="all", subject="News", copy="press")
@@ -36,6 +38,7 @@ def test_the_server_gets_an_edit_and_the_model_hears_of_it(dev, server, connect,
     assert list(server.got()[0]["arguments"].items()) == [("to", "team"), ("subject", "News")]
 
 
+@pytest.mark.smoke
 def test_a_no_is_an_error_with_its_reason_and_its_advice(dev, server, connect, pending, age):
     rule = {"name": "no spam", "if": {"inputs.to": "all"}, "then": "deny", "reason": "Use the newsletter."}
     dev.lf.run("policy", "set", json.dumps({"rules": [rule]}))

@@ -28,6 +28,7 @@ def payload(click):
     return json.loads(parse_qs(click.body.decode())["payload"][0])
 
 
+@pytest.mark.smoke
 def test_approve_decides_as_the_member_and_the_record_says_slack(app, dev, waiting):
     asked, message = waiting
     assert app.press(message, "Approve") == ""
@@ -39,6 +40,7 @@ def test_approve_decides_as_the_member_and_the_record_says_slack(app, dev, waiti
     assert message.buttons == [] and "By: dev" in message.words
 
 
+@pytest.mark.smoke
 @pytest.mark.parametrize("by_enter", [False, True])
 def test_reject_asks_privately_for_a_reason_which_the_agent_gets_as_typed(app, slack, waiting, by_enter):
     asked, message = waiting
