@@ -242,18 +242,3 @@ def test_the_gucs_set_the_timeout_and_the_url_where_postgres_allows_them(stack, 
     assert len(receiver.posts) == 1
     errors = eventually(lambda: [record for record in stack.api.records() if record["level"] == "ERROR"])
     assert "app.approval_timeout_hours is unreadable" in errors[0]["warning"]
-
-
-@pytest.mark.parametrize("is_pooled", [False, True])
-def test_a_frequent_call_gets_a_named_statement_only_on_a_direct_connection(request, stack, database, is_pooled):
-    url = request.getfixturevalue("through_pgbouncer")(database.api_url) if is_pooled else database.api_url
-    _, agent = stack.callers(stack.function("api", DATABASE_URL=url))
-    asked = agent.ask()
-    assert {agent.read(asked)["id"] for _ in range(25)} == {asked}
-    # A migration replaces the function under the statement.
-    database.sql(
-        """create or replace function agents_api.get_approval(p_token bytea, p_id uuid) returns jsonb language sql
-        security definer as $$ select agents.approval(p_id) || jsonb_build_object('quorum', count(*))
-                               from pg_prepared_statements $$"""
-    )
-    assert agent.read(asked)["quorum"] == (0 if is_pooled else 1)

@@ -3,7 +3,7 @@ use std::time::Duration;
 use bytes::BytesMut;
 use serde::de::DeserializeOwned;
 use tokio_postgres::{
-    Client, Row, Statement,
+    Client, Row,
     types::{Format, IsNull, ToSql, Type, to_sql_checked},
 };
 use uuid::Uuid;
@@ -51,22 +51,17 @@ impl Call {
         self
     }
 
-    /// One round trip and one transaction. The statement is unnamed, so that any pooler can carry it, unless the
-    /// connection has one with a name.
-    pub(super) async fn send(
-        &self,
-        client: &Client,
-        named: Option<Statement>,
-    ) -> Result<Answer, tokio_postgres::Error> {
-        let values = self.arguments.iter().map(|value| value as &(dyn ToSql + Sync));
-        let row = match named {
-            Some(statement) => client.query_one(&statement, &Vec::from_iter(values)).await?,
-            None => client.query_typed_one(&self.sql(), &Vec::from_iter(values.map(|it| (it, Type::UNKNOWN)))).await?,
-        };
+    /// Sends the call as one unnamed statement, which takes one round trip and one transaction. It is never prepared
+    /// under a name, because a transaction pooler may give the next call to a backend that does not know that name.
+    /// Guarded by `test_a_usual_call_is_one_round_trip_with_its_authentication` and
+    /// `test_several_functions_share_a_transaction_pooler`.
+    pub(super) async fn send(&self, client: &Client) -> Result<Answer, tokio_postgres::Error> {
+        let values = Vec::from_iter(self.arguments.iter().map(|value| (value as &(dyn ToSql + Sync), Type::UNKNOWN)));
+        let row = client.query_typed_one(&self.sql(), &values).await?;
         Ok(Answer { function: self.function, row })
     }
 
-    pub(super) fn sql(&self) -> String {
+    fn sql(&self) -> String {
         let placeholders: Vec<_> = (1..=self.arguments.len()).map(|place| format!("${place}")).collect();
         format!(
             "select coalesce(answer::text, 'null'), current_setting('app.due_deliveries', true) from {}({}) answer",

@@ -1,5 +1,5 @@
 use std::{
-    collections::{HashMap, HashSet},
+    collections::HashSet,
     future::poll_fn,
     sync::{Arc, OnceLock},
     time::{Duration, SystemTime},
@@ -12,10 +12,10 @@ use tokio::{
     task::JoinHandle,
     time::timeout,
 };
-use tokio_postgres::{AsyncMessage, Client, NoTls, Statement, error::Severity};
+use tokio_postgres::{AsyncMessage, Client, NoTls, error::Severity};
 use uuid::Uuid;
 
-use super::{Call, Channels, Source, Target, cancel::Canceller, pooler};
+use super::{Channels, Source, Target, cancel::Canceller, pooler};
 use crate::causes;
 
 /// Covers TLS and signing in too, which the driver's own `connect_timeout` does not.
@@ -25,8 +25,6 @@ const PROBE_DEADLINE: Duration = Duration::from_secs(1);
 const TRUSTED_IDLE: Duration = Duration::from_secs(10);
 /// `ALTER DATABASE ... SET` reaches only new connections.
 const LONGEST_LIFE: Duration = Duration::from_secs(60);
-/// A named statement saves Postgres about 7% of a call, and costs a round trip to prepare.
-const CALLS_BEFORE_NAMING: u32 = 20;
 
 /// Where a connection's notifications go, once someone wants them.
 type Audience = Arc<OnceLock<Arc<Channels>>>;
@@ -39,8 +37,6 @@ pub struct Connection {
     opened_at: SystemTime,
     used_at: SystemTime,
     is_direct: Option<bool>,
-    /// For each function, how often it was called here, and then its statement.
-    statements: HashMap<&'static str, (u32, Option<Statement>)>,
     audience: Audience,
     heard: HashSet<Uuid>,
 }
@@ -63,21 +59,6 @@ impl Connection {
             Some(known) => Ok(known),
             None => Ok(*self.is_direct.insert(pooler::is_direct(&self.client).await?)),
         }
-    }
-
-    /// A named statement for a call that is made often, if the connection is direct.
-    pub(super) async fn statement_for(&mut self, call: &Call) -> Result<Option<Statement>, String> {
-        let (calls, named) = self.statements.entry(call.function).or_default();
-        *calls += 1;
-        if *calls != CALLS_BEFORE_NAMING {
-            return Ok(named.clone());
-        }
-        let named = promptly(async {
-            if self.is_direct().await? { self.client.prepare(&call.sql()).await.map(Some) } else { Ok(None) }
-        });
-        let named = named.await?;
-        self.statements.insert(call.function, (CALLS_BEFORE_NAMING, named.clone()));
-        Ok(named)
     }
 
     /// Behind a pooler it sends no `LISTEN`, which would stay on a backend that others use.
@@ -144,7 +125,6 @@ async fn open(target: &Target) -> Result<Connection, String> {
                 opened_at: SystemTime::now(),
                 used_at: SystemTime::now(),
                 is_direct: None,
-                statements: HashMap::new(),
                 audience,
                 heard: HashSet::new(),
             });

@@ -99,9 +99,9 @@ impl Database {
     async fn try_once(&self, call: &Call, probe_first: bool) -> Result<Answer, Failure> {
         let connection = timeout(CHECKOUT_DEADLINE, self.checkout(probe_first)).await;
         let connection = connection.unwrap_or_else(|_| Err("no connection came free in time".to_owned()));
-        let mut connection = connection.map_err(|cause| Failure::Final(Error::Unavailable(cause)))?;
+        let connection = connection.map_err(|cause| Failure::Final(Error::Unavailable(cause)))?;
 
-        let outcome = send(call, &mut connection).await;
+        let outcome = send(call, &connection).await;
         if matches!(outcome, Err(Failure::Broken(_))) {
             drop(Object::take(connection));
         }
@@ -125,9 +125,8 @@ impl Database {
 
 /// Cancels a statement that is past its deadline. Hanging up would not end it: a backend that waits for a lock does not
 /// look at its socket.
-async fn send(call: &Call, connection: &mut Connection) -> Result<Answer, Failure> {
-    let named = if call.is_repeatable { connection.statement_for(call).await.map_err(Failure::Broken)? } else { None };
-    let mut sending = pin!(call.send(connection.client(), named));
+async fn send(call: &Call, connection: &Connection) -> Result<Answer, Failure> {
+    let mut sending = pin!(call.send(connection.client()));
     if let Ok(outcome) = timeout(call.deadline, &mut sending).await {
         return outcome.map_err(|error| classify(call, &error));
     }
@@ -153,8 +152,7 @@ fn classify(call: &Call, error: &tokio_postgres::Error) -> Failure {
             innermost_function(error.where_().unwrap_or_default()).or(error.routine()).unwrap_or("Postgres")
         )),
         // A lost connection, a rollback, a lack of resources, a shutdown, or a primary that became a replica.
-        // Or a named statement is gone, which means a pooler that was not noticed.
-        ("08" | "26" | "40" | "53" | "57" | "58", _) | ("25", "006") => {
+        ("08" | "40" | "53" | "57" | "58", _) | ("25", "006") => {
             return Failure::Broken(format!("{message} ({state})"));
         }
         ("42", "501") => Error::Unavailable(format!(
