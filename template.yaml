@@ -536,7 +536,7 @@ Resources:
               Dimensions: [{Name: FunctionName, Value: !If [HoldsWaits, !Ref WaitFunction, none]}]
             Period: 60
             Stat: Sum
-      # The newest minute's figures may not be in yet.
+      # The newest minute's metrics may not be in yet.
       EvaluationPeriods: 3
       DatapointsToAlarm: 2
       ComparisonOperator: GreaterThanThreshold

@@ -1,1 +1,1 @@
-"""The figures of docs/performance.md. Each module prints one table."""
+"""The measurements of docs/performance.md. Each module prints one table."""

@@ -15,7 +15,7 @@ from dbos import DBOS
 
 from bench.client import Client
 from bench.cycle import bare_commits
-from bench.figures import compare, header, milliseconds, ratio, row, spread
+from bench.measure import compare, header, milliseconds, ratio, row, spread
 from bench.rules import REFUND, serve, workspace
 from lf_gate import gated
 from rig.lf import Dev
@@ -82,8 +82,8 @@ def measure_waking(waiters: dict[str, Waiter]) -> None:
             times[name].append((WENT_ON.get(timeout=30) - started) * 1000)
             time.sleep(0.02)
     header("From a yes to the agent going on", "ms", "Times DBOS's")
-    for name, figures in times.items():
-        row(name, spread(figures[1:], 1), ratio(figures[1:], times["DBOS"][1:]))
+    for name, samples in times.items():
+        row(name, spread(samples[1:], 1), ratio(samples[1:], times["DBOS"][1:]))
 
 
 def measure_free_call(url: str, client: Client, bare: Callable[[], None]) -> None:
@@ -93,10 +93,10 @@ def measure_free_call(url: str, client: Client, bare: Callable[[], None]) -> Non
         "The same two requests on a bare socket": lambda: client.finish(client.ask(REFUND, claim_key="k"), QUIETLY),
         "Three bare commits": bare,
     }
-    figures = compare(works, repeats=50, rounds=41)
+    samples = compare(works, repeats=50, rounds=41)
     header("A call that needs nobody", "ms", "Times three bare commits")
-    for name, times in figures.items():
-        row(name, spread(times), ratio(times, figures["Three bare commits"]))
+    for name, times in samples.items():
+        row(name, spread(times), ratio(times, samples["Three bare commits"]))
 
 
 def measure_notifying(database: Database, client: Client) -> None:
@@ -106,17 +106,17 @@ def measure_notifying(database: Database, client: Client) -> None:
         "Nobody has waited": ("enable", False),
         "An agent has waited": ("enable", True),
     }
-    figures: dict[str, list[float]] = {name: [] for name in ways}
+    samples: dict[str, list[float]] = {name: [] for name in ways}
     for _ in range(41):
         for name, (switch, is_watched) in ways.items():
             asked = [client.ask() for _ in range(30)]
             mark = "update agents.team_runs set is_watched = %s where id = any (%s::uuid[])"
             database.sql(mark, is_watched or None, asked)
             database.sql(f"alter table agents.team_runs {switch} trigger tell_watchers")
-            figures[name].append(median(milliseconds(partial(client.decide, one)) for one in asked))
+            samples[name].append(median(milliseconds(partial(client.decide, one)) for one in asked))
     header("A decision", "ms", "Ratio")
-    for name, times in figures.items():
-        row(name, spread(times), ratio(times, next(iter(figures.values()))))
+    for name, times in samples.items():
+        row(name, spread(times), ratio(times, next(iter(samples.values()))))
 
 
 def measure(postgres: Postgres, folder: Path) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bench.bulk import as_superuser, copy_run
 from bench.client import Client
-from bench.figures import compare, header, milliseconds, ratio, row, spread
+from bench.measure import compare, header, milliseconds, ratio, row, spread
 from rig.api import Caller, over_http
 from rig.lf import Dev
 from rig.postgres import Database, Postgres, sql
@@ -86,9 +86,9 @@ def long_workflow_run(postgres: Postgres, folder: Path) -> None:
             client.claim(asked)
 
         as_superuser(database, copy_run(ask(long), SIBLINGS, newest="1 minute", oldest="1 hour"))
-        figures = compare({"new": partial(cycle, None), "long": partial(cycle, long)}, repeats=50)
+        samples = compare({"new": partial(cycle, None), "long": partial(cycle, long)}, repeats=50)
     header("A cycle in a new workflow run, ms", f"In one that holds {SIBLINGS:,}", "Ratio")
-    row(spread(figures["new"]), spread(figures["long"]), ratio(figures["long"], figures["new"]))
+    row(spread(samples["new"]), spread(samples["long"]), ratio(samples["long"], samples["new"]))
 
 
 def measure(postgres: Postgres, folder: Path) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import httpx
 
 from bench.cpu_share import MEGABYTES_A_CORE, PERIOD_MICROSECONDS, Cgroup, Instance
-from bench.figures import header, milliseconds, ratio, row, spread
+from bench.measure import header, milliseconds, ratio, row, spread
 from rig.api import Caller
 from rig.certificates import Certificates
 from rig.emulator import Function, sample_event
@@ -86,7 +86,7 @@ def ask_under_shares(cgroup: Cgroup, log: Path, ask: Any, deployed: dict[str, st
                 [mean(timed(instance, event) for _ in range(count)) for _ in range(6)][1:]
                 for event, count in [(ask, 30), (large, 3)]
             ]
-        row(share(megabytes), *(spread(figures, 1) for figures in rounds))
+        row(share(megabytes), *(spread(samples, 1) for samples in rounds))
 
 
 def measure(postgres: Postgres, folder: Path) -> None:
@@ -140,8 +140,8 @@ def measure(postgres: Postgres, folder: Path) -> None:
 
         assert chatty.sql("select distinct approval_status from agents.team_runs") == ["approved"]
         header("Function", "ms", "Times faster than Python", "Peak resident MB")
-        for label, figures in times.items():
-            row(label, spread(figures[1:], 1), ratio(times[PYTHON][1:], figures[1:]), f"{max(memory[label]):.1f}")
+        for label, samples in times.items():
+            row(label, spread(samples[1:], 1), ratio(times[PYTHON][1:], samples[1:]), f"{max(memory[label]):.1f}")
 
         try:
             cgroup = stack.enter_context(Cgroup())

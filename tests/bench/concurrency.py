@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from bench.client import Client
-from bench.figures import header, row, spread
+from bench.measure import header, row, spread
 from rig.lf import Dev, Lf
 from rig.postgres import Postgres, sql
 
@@ -23,7 +23,7 @@ def cycles(url: str, workspace: dict[str, str], start: float) -> int:
 
 
 def measure(postgres: Postgres, folder: Path) -> None:
-    url, figures = postgres.empty_database(), defaultdict(list)
+    url, samples = postgres.empty_database(), defaultdict(list)
     with multiprocessing.Pool(max(CLIENTS)) as pool, Dev(folder, "--empty", "--database-url", url) as dev:
         create = ["admin", "create-workspace", "--owner=owner", "--handle"]
         many = [Lf(DATABASE_URL=url).json(*create, f"w{number}") for number in range(max(CLIENTS))]
@@ -32,8 +32,8 @@ def measure(postgres: Postgres, folder: Path) -> None:
                 for layout, workspaces in ("one", many[:1] * clients), ("many", many[:clients]):
                     start = time.time() + 0.2
                     counts = pool.starmap(cycles, [(dev.url, workspace, start) for workspace in workspaces], 1)
-                    figures[clients, layout].append(sum(counts) / SECONDS)
+                    samples[clients, layout].append(sum(counts) / SECONDS)
     header("Clients", "Cycles a second, one workspace", "A workspace each")
     for clients in CLIENTS:
-        row(clients, spread(figures[clients, "one"], 0), spread(figures[clients, "many"], 0))
+        row(clients, spread(samples[clients, "one"], 0), spread(samples[clients, "many"], 0))
     print("\nDeadlocks:", *sql(url, "select sum(deadlocks) from pg_stat_database"))

@@ -14,7 +14,7 @@ from langgraph.graph import START, StateGraph
 from langgraph.types import Command, interrupt
 
 from bench.client import Client
-from bench.figures import compare, header, ratio, row, spread
+from bench.measure import compare, header, ratio, row, spread
 from rig.lf import Dev, Lf
 from rig.postgres import Postgres
 from rig.processes import released
@@ -81,8 +81,8 @@ def measure(postgres: Postgres, folder: Path) -> None:
     ):
         works = {"This gate, over HTTP": Client(dev.url, dev.ready).cycle, "0.1.0": Client(old.url, old.ready).cycle}
         works |= {"LangGraph": langgraph(saver), "DBOS": dbos(new()), "Three bare commits": bare_commits(new())}
-        figures = compare(works, repeats=50, rounds=31)
+        samples = compare(works, repeats=50, rounds=31)
         DBOS.destroy(destroy_registry=True)
     header("Cycle", "ms", "A second", "Times three bare commits")
-    for name, times in figures.items():
-        row(name, spread(times), f"{1000 / median(times):.0f}", ratio(times, figures["Three bare commits"]))
+    for name, times in samples.items():
+        row(name, spread(times), f"{1000 / median(times):.0f}", ratio(times, samples["Three bare commits"]))

@@ -10,7 +10,7 @@ from typing import cast
 
 from bench.bulk import as_superuser
 from bench.client import Connection
-from bench.figures import header, milliseconds, ratio, row, spread
+from bench.measure import header, milliseconds, ratio, row, spread
 from rig.api import Caller
 from rig.emulator import Function
 from rig.gateway import sqs_event, through_gateway
@@ -93,6 +93,6 @@ def measure(postgres: Postgres, folder: Path) -> None:
     for sender in today, old:
         assert sender.database.sql("select distinct status from agents.deliveries") == ["delivered"]
     header("Sender", "A second", "Times 0.1.0's")
-    for name, figures in rates.items():
-        row(name, spread(figures, 0), ratio(figures, rates["One worker of 0.1.0"]))
+    for name, samples in rates.items():
+        row(name, spread(samples, 0), ratio(samples, rates["One worker of 0.1.0"]))
     print(f"\nPeak resident MB: {peaks[4]:.1f} after {5 * PER_ROUND:,}, {peaks[-1]:.1f} after {ROUNDS * PER_ROUND:,}")

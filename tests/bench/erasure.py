@@ -7,7 +7,7 @@ from statistics import median
 
 from bench.bulk import as_superuser, copy_run, sweep
 from bench.client import Client
-from bench.figures import header, milliseconds, row
+from bench.measure import header, milliseconds, row
 from rig.emulator import Function
 from rig.lf import Dev
 from rig.postgres import Database, Postgres

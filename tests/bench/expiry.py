@@ -7,7 +7,7 @@ from statistics import median
 
 from bench.bulk import as_superuser, copy_run, sweep
 from bench.client import Client
-from bench.figures import header, milliseconds, ratio, row, spread
+from bench.measure import header, milliseconds, ratio, row, spread
 from rig.emulator import Function
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
@@ -25,7 +25,7 @@ BARE = """
     select ai_lenser_id, id, 'approval_timed_out', facts from expired"""
 
 
-def one_round(postgres: Postgres, folder: Path, way: str, figures: dict[str, list[float]]) -> None:
+def one_round(postgres: Postgres, folder: Path, way: str, samples: dict[str, list[float]]) -> None:
     database = Database(postgres)
     settings = {"DATABASE_URL": database.worker_url, "QUEUE_URL": "http://127.0.0.1:1"}
     with (
@@ -35,24 +35,24 @@ def one_round(postgres: Postgres, folder: Path, way: str, figures: dict[str, lis
     ):
         client = Client(dev.url, database.workspace)
         sweep(sweeper)
-        figures["idle MB"].append(sweeper.peak_megabytes())
+        samples["idle MB"].append(sweeper.peak_megabytes())
         as_superuser(database, copy_run(client.ask(), COUNT, newest="25 hours", oldest="48 hours"))
         expiring = pool.submit(milliseconds, (lambda: database.sql(BARE)) if way == "bare" else lambda: sweep(sweeper))
         while way == "busy" and not expiring.done():
-            figures["cycle"].append(milliseconds(client.cycle))
-        figures[way].append(expiring.result() / 1000)
-        figures["peak MB"].append(sweeper.peak_megabytes())
+            samples["cycle"].append(milliseconds(client.cycle))
+        samples[way].append(expiring.result() / 1000)
+        samples["peak MB"].append(sweeper.peak_megabytes())
     assert database.sql("select count(*) from agents.agent_run_events where event_type = 'approval_timed_out'") == [
         COUNT
     ]
 
 
 def measure(postgres: Postgres, folder: Path) -> None:
-    figures: dict[str, list[float]] = defaultdict(list)
+    samples: dict[str, list[float]] = defaultdict(list)
     for way in ["bare", "sweep", "busy"] * ROUNDS:
-        one_round(postgres, folder, way, figures)
+        one_round(postgres, folder, way, samples)
     header("Way", "Seconds", "Ratio")
     for way, label in ("bare", "One statement"), ("sweep", "The sweep"), ("busy", "The sweep, beside a busy client"):
-        row(label, spread(figures[way]), ratio(figures[way], figures["bare"]))
-    print(f"\nPeak resident MB: {max(figures['idle MB']):.1f} idle, {max(figures['peak MB']):.1f} after {COUNT:,}")
-    print(f"That client's cycle: median {median(figures['cycle']):.1f} ms, slowest {max(figures['cycle']):.0f} ms")
+        row(label, spread(samples[way]), ratio(samples[way], samples["bare"]))
+    print(f"\nPeak resident MB: {max(samples['idle MB']):.1f} idle, {max(samples['peak MB']):.1f} after {COUNT:,}")
+    print(f"That client's cycle: median {median(samples['cycle']):.1f} ms, slowest {max(samples['cycle']):.0f} ms")

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from bench.client import PUBLISH, Client
-from bench.figures import header, milliseconds, row, spread
+from bench.measure import header, milliseconds, row, spread
 from rig.lf import Dev
 from rig.postgres import Postgres
 from rig.receiver import Receiver

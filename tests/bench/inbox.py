@@ -11,7 +11,7 @@ from typing import Any
 from playwright.sync_api import Page, sync_playwright
 
 from bench.bulk import as_superuser, copy_run
-from bench.figures import compare, header, row, spread
+from bench.measure import compare, header, row, spread
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
 
@@ -83,17 +83,17 @@ def measure(postgres: Postgres, folder: Path) -> None:
         header("Inputs", "KiB", "Shown as", "ms to serve", "ms to the first frame")
         for name, inputs in cases().items():
             path = f"{QUEUE}/{(asked := ask(inputs))}"
-            figures = compare({"serve": partial(fetch, path), "draw": partial(draw, page, dev.url + path)}, 1, rounds=5)
+            samples = compare({"serve": partial(fetch, path), "draw": partial(draw, page, dev.url + path)}, 1, rounds=5)
             size = len(json.dumps(inputs, ensure_ascii=False).encode()) // 1024
             view = "JSON" if page.locator(".json").count() else "readable"
-            row(name, size, view, spread(figures["serve"], 0), spread(figures["draw"], 0))
+            row(name, size, view, spread(samples["serve"], 0), spread(samples["draw"], 0))
             http.post(f"/v1/approvals/{asked}/withdraw", headers={"authorization": f"Bearer {token}"})
 
         print()
         header("Pending requests", "ms for a poll", "ms for the queue", "ms by deadline")
-        pulse, pending, model = f"/pulse/{database.workspace['ai_lenser_id']}", 1, ask(cases()["A short email"])
+        status, pending, model = f"/pulse/{database.workspace['ai_lenser_id']}", 1, ask(cases()["A short email"])
         for count in 20, 1000, 100_000:
             as_superuser(database, copy_run(model, count - pending, newest="1 minute", oldest="20 hours"))
-            pending, paths = count, (pulse, QUEUE, f"{QUEUE}?order=deadline")
-            figures = compare({path: partial(fetch, path) for path in paths}, repeats=10)
-            row(f"{count:,}", *(spread(figures[path], 1) for path in paths))
+            pending, paths = count, (status, QUEUE, f"{QUEUE}?order=deadline")
+            samples = compare({path: partial(fetch, path) for path in paths}, repeats=10)
+            row(f"{count:,}", *(spread(samples[path], 1) for path in paths))

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 from bench.client import Client
-from bench.figures import compare, header, milliseconds, row, spread
+from bench.measure import compare, header, milliseconds, row, spread
 from bench.rules import INPUTS, serve, workspace
 from rig.mcp import Session
 from rig.postgres import Database, Postgres, sql

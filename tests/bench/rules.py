@@ -11,7 +11,7 @@ from typing import Any
 
 from bench.bulk import as_superuser, copy_run
 from bench.client import Client
-from bench.figures import compare, header, row, spread
+from bench.measure import compare, header, row, spread
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
 
@@ -92,13 +92,13 @@ def workspace(url: str, database: Database, rules: list[Any] | None) -> Client:
 
 
 def report(title: str, clients: dict[str, Client]) -> None:
-    """Short turns and a ratio for each round, since the machine's speed drifts by more than the differences."""
-    figures = compare({name: partial(client.ask, REFUND) for name, client in clients.items()}, repeats=25, rounds=101)
+    """Short rounds and a ratio for each round, since the machine's speed drifts by more than the differences."""
+    samples = compare({name: partial(client.ask, REFUND) for name, client in clients.items()}, repeats=25, rounds=101)
     header(title, "ms", "Ratio")
     for name, client in clients.items():
         assert json.loads(client.get(f"/v1/approvals/{client.ask(REFUND)}"))["approval_status"] == "not_required"
-        ratios = [own / first for own, first in zip(figures[name], next(iter(figures.values())), strict=True)]
-        row(name, spread(figures[name]), f"{median(ratios):.2f}")
+        ratios = [own / first for own, first in zip(samples[name], next(iter(samples.values())), strict=True)]
+        row(name, spread(samples[name]), f"{median(ratios):.2f}")
     print()
 
 

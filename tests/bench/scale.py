@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bench.bulk import as_superuser, copy_run, sweep
 from bench.client import Client
-from bench.figures import compare, header, ratio, row, spread
+from bench.measure import compare, header, ratio, row, spread
 from rig.emulator import Function
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
@@ -80,7 +80,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
         small, large = [works(stack, database, folder, size) for database, size in zip(databases, SIZES, strict=True)]
         header("Call", *(f"ms at {size:,} runs" for size in SIZES), "Ratio")
         for name in small:
-            figures = compare({"small": small[name], "large": large[name]}, repeats=5 if name.startswith(SLOW) else 100)
-            row(name, spread(figures["small"]), spread(figures["large"]), ratio(figures["large"], figures["small"]))
+            samples = compare({"small": small[name], "large": large[name]}, repeats=5 if name.startswith(SLOW) else 100)
+            row(name, spread(samples["small"]), spread(samples["large"]), ratio(samples["large"], samples["small"]))
         [stored] = databases[1].sql("select pg_database_size(current_database())")
         print(f"\nBytes a run, with its events and indexes: {stored / SIZES[1]:,.0f}")

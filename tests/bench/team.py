@@ -15,7 +15,7 @@ import psycopg
 
 from bench.bulk import as_superuser
 from bench.client import Client
-from bench.figures import compare, header, ratio, row, spread
+from bench.measure import compare, header, ratio, row, spread
 from rig.api import Caller, over_http
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
@@ -109,5 +109,5 @@ def measure(postgres: Postgres, folder: Path) -> None:
         large = Team(stack, postgres, folder / "large", people=1000, groups=200, seats=100).works()
         header("Call", "ms in a team of 5", "ms in a team of 1,000", "Ratio")
         for name in small:
-            figures = compare({"small": small[name], "large": large[name]}, repeats=10)
-            row(name, spread(figures["small"]), spread(figures["large"]), ratio(figures["large"], figures["small"]))
+            samples = compare({"small": small[name], "large": large[name]}, repeats=10)
+            row(name, spread(samples["small"]), spread(samples["large"]), ratio(samples["large"], samples["small"]))

@@ -8,7 +8,7 @@ import psycopg
 
 from bench import released_functions
 from bench.bulk import as_superuser, copy_run
-from bench.figures import header, milliseconds, row
+from bench.measure import header, milliseconds, row
 from rig.api import Caller
 from rig.emulator import Function
 from rig.gateway import through_gateway
@@ -44,7 +44,7 @@ def cycle(owner: Caller, agent: Caller) -> str:
     return asked
 
 
-def is_turned_away(owner: Caller, agent: Caller) -> bool:
+def is_refused(owner: Caller, agent: Caller) -> bool:
     """A call that began before the migration may find that a function which it meant to call is gone."""
     try:
         cycle(owner, agent)
@@ -70,7 +70,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
         refused: list[bool] = []
         migrating, cycles = pool.submit(migrate, database.url), []
         while not migrating.done():
-            cycles.append(milliseconds(lambda: refused.append(is_turned_away(owner, agent))) / 1000)
+            cycles.append(milliseconds(lambda: refused.append(is_refused(owner, agent))) / 1000)
         row(f"{RUNS:,} runs", *(f"{seconds:.2f}" for seconds in (*migrating.result(), max(cycles))), sum(refused))
 
     print("\nOn the migrated schema, 0.1.0's functions:")

@@ -84,7 +84,7 @@ class Stage(ExitStack):
         eventually(is_settled, patience=600)
 
     def _invoke_api(self, event: Any) -> Any:
-        return self.chance.choice([api for api in self.apis if not api.turn.locked()] or self.apis).invoke(event)
+        return self.chance.choice([api for api in self.apis if not api.invoking.locked()] or self.apis).invoke(event)
 
     def _receive(self, post: Post) -> int:
         if self.chance.random() < 0.05:
@@ -95,7 +95,7 @@ class Stage(ExitStack):
 
     def _kill(self, functions: list[Function]) -> None:
         deadline = time.monotonic() + 30
-        while not (busy := [function for function in functions if function.turn.locked()]):
+        while not (busy := [function for function in functions if function.invoking.locked()]):
             if time.monotonic() > deadline:
                 raise TimeoutError("no call came to interrupt")
             time.sleep(0.001)

@@ -115,7 +115,7 @@ def test_a_server_without_tls_is_refused_when_tls_is_wanted(database, certificat
     assert "TLS" in Lf(DATABASE_URL=database.url, DATABASE_CA_FILE=str(certificates.bundle)).run("migrate", status=1)
 
 
-def test_migrations_take_turns_at_an_index_through_a_pooler_and_leave_no_lock_there(database, through_pgbouncer):
+def test_racing_migrations_build_an_index_once_through_a_pooler_and_leave_no_lock_there(database, through_pgbouncer):
     lf = Lf(DATABASE_URL=through_pgbouncer(database.url))
     sql(database.url, "drop index agents.team_runs_erasable, agents.deliveries_waiting")
     with ThreadPoolExecutor() as pool:

@@ -36,8 +36,8 @@ class Gate:
     def set_out_to_link(self, browser, name):
         browser.post("/sign-in", data={"token": self.token})
         key = re.search(r'name="form_key" value="(\w+)"', browser.get(QUEUE).text)[1]
-        onward = browser.post("/sso/link", data={"form_key": key})
-        return self.provider.sign_in(html.unescape(re.search(r'<a href="(.+?)"', onward.text)[1]), name)
+        interstitial = browser.post("/sso/link", data={"form_key": key})
+        return self.provider.sign_in(html.unescape(re.search(r'<a href="(.+?)"', interstitial.text)[1]), name)
 
     def sign_in(self):
         """Empty if that gives a session, and else what the page says."""

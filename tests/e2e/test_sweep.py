@@ -21,7 +21,7 @@ def test_each_job_that_fails_has_its_own_log_line_and_fails_the_invocation_after
     assert database.sql("select approval_status from agents.team_runs where id = %s", asked) == ["timed_out"]
 
 
-def figures(function):
+def metric_values(function):
     """What CloudWatch takes from the last line of metrics."""
     line = [record for record in function.records() if "_aws" in record][-1]
     return {metric["Name"]: line[metric["Name"]] for metric in line["_aws"]["CloudWatchMetrics"][0]["Metrics"]}
@@ -30,7 +30,7 @@ def figures(function):
 def test_the_sweep_reports_the_work_and_keeps_its_heartbeat_when_it_cannot(stack):
     database, asked = stack.database, stack.agent.ask()
     stack.sweep()
-    reported = figures(stack.sweeper)
+    reported = metric_values(stack.sweeper)
     assert reported.pop("OldestPendingSeconds") > 0
     assert reported == {"OldestDueDeliverySeconds": 0, "PendingRequests": 1, "DeniedRequests": 0, "LongRunningRuns": 0}
 
@@ -39,7 +39,7 @@ def test_the_sweep_reports_the_work_and_keeps_its_heartbeat_when_it_cannot(stack
     database.sql(f"revoke execute on function agents_worker.take_metrics from {database.name}_worker")
     with pytest.raises(FunctionError, match="why: metrics"):
         stack.sweep()
-    assert figures(stack.sweeper) == {"OldestDueDeliverySeconds": 0}
+    assert metric_values(stack.sweeper) == {"OldestDueDeliverySeconds": 0}
     assert database.sql("select approval_status from agents.team_runs, agents.heartbeats") == ["timed_out"]
 
 

@@ -56,7 +56,7 @@ async fn each_step_leads_to_its_state_and_leaves_one_event() {
 }
 
 #[tokio::test]
-async fn a_step_out_of_turn_is_refused_by_name_and_changes_nothing() {
+async fn a_step_out_of_order_is_refused_by_name_and_changes_nothing() {
     let world = World::with_policy(json!({"requiresApproval": false})).await;
     for (steps, refusals) in [
         ("", "claim:pending complete:pending"),

@@ -60,8 +60,8 @@ async fn answers(world: &World) -> Vec<Value> {
         let since = world.sql(&since).await.remove(0);
         let mut stats = world.owner.get(&format!("~/stats?since={since}")).await.ok();
         stats["until"].take();
-        let with_age = |figures: &mut Value| {
-            figures["oldest_pending_seconds"] = figures["oldest_pending_seconds"].is_null().into();
+        let with_age = |aggregate: &mut Value| {
+            aggregate["oldest_pending_seconds"] = aggregate["oldest_pending_seconds"].is_null().into();
         };
         with_age(&mut stats["total"]);
         for by in ["by_gate", "by_workflow", "by_rule", "by_day"] {
@@ -137,7 +137,7 @@ async fn a_block_is_not_used_past_a_deadline_in_it() {
 }
 
 #[tokio::test]
-async fn the_figures_are_those_that_postgres_itself_counts() {
+async fn the_aggregates_are_those_that_postgres_itself_counts() {
     let world = with_history().await;
     rebuild(&world).await;
     let stats = world.owner.get("~/stats").await.ok();
@@ -145,13 +145,13 @@ async fn the_figures_are_those_that_postgres_itself_counts() {
                      percentile_cont(0.5) within group (order by seconds),
                      percentile_cont(0.95) within group (order by seconds))
                  from agents.team_runs, date_part('epoch', decided_at - created_at) as seconds";
-    let own = |figures: &Value| {
-        json!(["requests", "rejected", "median_decision_seconds", "p95_decision_seconds"].map(|name| &figures[name]))
+    let own = |aggregate: &Value| {
+        json!(["requests", "rejected", "median_decision_seconds", "p95_decision_seconds"].map(|name| &aggregate[name]))
     };
     let by_day = format!("{plain} group by (created_at at time zone 'UTC')::date order by min(created_at)");
-    for (sql, figures) in [(plain, json!([stats["total"]])), (&by_day, stats["by_day"].clone())] {
+    for (sql, aggregate) in [(plain, json!([stats["total"]])), (&by_day, stats["by_day"].clone())] {
         let expected: Vec<Value> = world.sql(sql).await.iter().map(|row| row.parse().unwrap()).collect();
-        assert_eq!(figures.as_array().unwrap().iter().map(own).collect::<Vec<_>>(), expected);
+        assert_eq!(aggregate.as_array().unwrap().iter().map(own).collect::<Vec<_>>(), expected);
     }
 }
 

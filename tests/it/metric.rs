@@ -19,8 +19,8 @@ async fn only_the_requests_that_read_as_pending_are_counted() {
     let none = metrics(&world).await;
     assert_eq!((none.pending_requests, none.oldest_pending_seconds), (0, 0.0));
 
-    let brief = json!({"workflow_assignment_id": world.assignment(json!({"timeoutMinutes": 600})).await});
-    for (fields, age) in [(json!({}), "1 hour"), (json!({}), "2 days"), (brief.clone(), "2 hours"), (brief, "11 hours")]
+    let short = json!({"workflow_assignment_id": world.assignment(json!({"timeoutMinutes": 600})).await});
+    for (fields, age) in [(json!({}), "1 hour"), (json!({}), "2 days"), (short.clone(), "2 hours"), (short, "11 hours")]
     {
         world.age(&world.ask(fields).await, age).await;
     }

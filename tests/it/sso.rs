@@ -99,7 +99,7 @@ async fn what_a_sign_on_passes_on_is_no_younger_and_ends_with_it() {
         let code = holder.create_sign_in_code().await.unwrap().code;
         holder = world.api.caller(world.api.caller(code).sign_in("phone").await.unwrap());
     }
-    holder.workspace(owner.workspace.parse().unwrap()).pulse().await.unwrap();
+    holder.workspace(owner.workspace.parse().unwrap()).queue_status().await.unwrap();
     let kinds = "select count(*) from agents.tokens where vouched_at is not null group by vouched_at, expires_at";
     assert_eq!(world.sql(kinds).await, ["4"]);
 
@@ -125,7 +125,7 @@ async fn a_code_gives_a_token_once_and_only_straight_after_a_single_sign_on() {
     }
     let session = world.api.caller(text(&plain["code"]).into()).sign_in("browser").await.unwrap();
     assert_eq!(
-        code(world.api.caller(session).workspace(owner.workspace.parse().unwrap()).pulse().await),
+        code(world.api.caller(session).workspace(owner.workspace.parse().unwrap()).queue_status().await),
         "sso_required"
     );
 

@@ -1,7 +1,7 @@
 use crate::harness::*;
 
 #[tokio::test]
-async fn the_figures_add_up_in_all_by_gate_and_by_workflow() {
+async fn the_aggregates_add_up_in_all_by_gate_and_by_workflow() {
     let world = World::new().await;
     let workflow = world.workflow().await;
     for (minutes, step) in [(10, "yes"), (20, "yes"), (30, "yes"), (40, "edit"), (50, "no"), (120, ""), (3000, "")] {
@@ -20,12 +20,12 @@ async fn the_figures_add_up_in_all_by_gate_and_by_workflow() {
 
     let stats = world.owner.get("~/stats").await.ok();
     assert_eq!((&stats["total"]["requests"], &stats["total"]["withdrawn"]), (&json!(8), &json!(1)));
-    for (figures, key) in [(&stats["by_gate"][0], "refund"), (&stats["by_workflow"][0], &workflow)] {
-        assert_eq!((&figures["key"], &figures["edit_rate"]), (&json!(key), &json!(0.25)));
-        let counts = ["pending", "approved", "modified", "rejected", "timed_out"].map(|field| &figures[field]);
+    for (aggregate, key) in [(&stats["by_gate"][0], "refund"), (&stats["by_workflow"][0], &workflow)] {
+        assert_eq!((&aggregate["key"], &aggregate["edit_rate"]), (&json!(key), &json!(0.25)));
+        let counts = ["pending", "approved", "modified", "rejected", "timed_out"].map(|field| &aggregate[field]);
         assert_eq!(counts, [1, 3, 1, 1, 1]);
         let times = ["oldest_pending_seconds", "median_decision_seconds", "p95_decision_seconds"];
-        assert_eq!(times.map(|field| figures[field].as_f64().unwrap() as u64 / 60), [120, 30, 48]);
+        assert_eq!(times.map(|field| aggregate[field].as_f64().unwrap() as u64 / 60), [120, 30, 48]);
     }
 }
 

@@ -28,7 +28,7 @@ class Function:
         self.log = folder / f"{name}-{uuid.uuid4().hex[:8]}.log"
         self.env = environment(AWS_LAMBDA_FUNCTION_TIMEOUT="40", **variables)
         # Like Lambda, the emulator takes one event at a time.
-        self.turn = threading.Lock()
+        self.invoking = threading.Lock()
         self._start()
 
     def _start(self) -> None:
@@ -41,7 +41,7 @@ class Function:
         self.service.wait_for_port(self.port).wait_for_port(self.runtime_port)
 
     def invoke(self, event: Any) -> Any:
-        with self.turn, closing(http.client.HTTPConnection(f"127.0.0.1:{self.port}", timeout=60)) as connection:
+        with self.invoking, closing(http.client.HTTPConnection(f"127.0.0.1:{self.port}", timeout=60)) as connection:
             try:
                 connection.request("POST", "/2015-03-31/functions/function/invocations", json.dumps(event).encode())
                 answer = json.loads(connection.getresponse().read())
@@ -64,7 +64,7 @@ class Function:
 
     def kill_and_replace(self) -> None:
         self._kill()
-        with self.turn:
+        with self.invoking:
             self._start()
 
     def _kill(self) -> None:

@@ -77,8 +77,8 @@ impl Command {
 fn with_attempts(delivery: &Delivery) -> String {
     let facts = Delivery::HEADER.iter().copied().zip(delivery.cells());
     let next = delivery.next_attempt_at.map(|time| ("NEXT ATTEMPT", text::moment(time)));
-    let fold = delivery.folded_into.map(|id| ("FOLDED INTO", id.short()));
-    let facts = fields(facts.chain(next).chain(fold));
+    let replacement = delivery.folded_into.map(|id| ("FOLDED INTO", id.short()));
+    let facts = fields(facts.chain(next).chain(replacement));
     if delivery.attempts.is_empty() {
         return facts;
     }

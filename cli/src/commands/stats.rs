@@ -1,7 +1,7 @@
 use anyhow::Result;
 use approval_types::{
     Time,
-    stats::{Figures, Stats, Window},
+    stats::{Aggregate, Stats, Window},
     text,
 };
 
@@ -21,7 +21,7 @@ impl ShowStats {
     pub async fn run(self, workspace: &Workspace) -> Result<()> {
         let window = Window { since: self.since, until: self.until };
         let stats: Stats = workspace.client.get(&workspace.path("stats"), &window).await?;
-        let rows = |groups: &[Figures]| groups.iter().map(|figures| row(figures.label(), figures)).collect();
+        let rows = |groups: &[Aggregate]| groups.iter().map(|aggregate| row(aggregate.label(), aggregate)).collect();
         workspace.out.either(&stats, || {
             [
                 format!("Requests from {} to {}", text::moment(stats.since), text::moment(stats.until)),
@@ -40,9 +40,9 @@ fn section(title: &str, rows: Vec<Vec<String>>) -> String {
     table(&[&[title][..], &counts, &["OLDEST", "EDITED", "MEDIAN", "P95"]].concat(), rows)
 }
 
-fn row(label: &str, figures: &Figures) -> Vec<String> {
-    let Figures { requests, pending, rejected, timed_out, withdrawn, clicks, .. } = *figures;
-    let counts = [requests, pending, figures.all_approved(), rejected, timed_out, withdrawn, clicks]
+fn row(label: &str, aggregate: &Aggregate) -> Vec<String> {
+    let Aggregate { requests, pending, rejected, timed_out, withdrawn, clicks, .. } = *aggregate;
+    let counts = [requests, pending, aggregate.all_approved(), rejected, timed_out, withdrawn, clicks]
         .map(|count| count.to_string());
-    [&[text::shorten(label, 30)][..], &counts, &figures.shown()].concat()
+    [&[text::shorten(label, 30)][..], &counts, &aggregate.shown()].concat()
 }

@@ -49,9 +49,9 @@ async fn deliver(worker: Worker, mut wakeups: UnboundedReceiver<Wakeup>) {
     while let Some(wakeup) = wakeups.recv().await {
         let shared = shared.clone();
         tokio::spawn(async move {
-            let (worker, turns) = &*shared;
+            let (worker, permits) = &*shared;
             tokio::time::sleep(Duration::from_secs(wakeup.delay_seconds.into())).await;
-            let _turn = turns.acquire().await;
+            let _permit = permits.acquire().await;
             worker.deliver(&[wakeup]).await;
         });
     }

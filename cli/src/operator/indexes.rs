@@ -10,7 +10,7 @@ use crate::output::note;
 
 /// Gives a row if nobody else is building. The server goes on with the statement of an `lf` that was killed, so a free
 /// lock is not enough.
-const TAKE_TURN: &str = r"
+const TRY_LOCK: &str = r"
     set local idle_in_transaction_session_timeout = 0;
     select 1 where pg_try_advisory_xact_lock(hashtextextended('lf indexes', 0)) and not exists (
         select from pg_stat_activity
@@ -43,7 +43,7 @@ pub async fn missing(client: &Client) -> Result<Vec<(&'static str, &'static str)
 /// Returns whether it built any. Builders take turns, since each would take the other's index for one that was cut off.
 ///
 /// A build can be in no transaction, and a session's lock would stay behind in a pooler. So a transaction on a second
-/// connection holds the turn. A build also waits for every older snapshot, so that one must keep none: it reads
+/// connection holds the lock. A build also waits for every older snapshot, so that one must keep none: it reads
 /// committed, sends a simple query, and asks again rather than wait for the lock.
 pub async fn build_missing(client: &Client, target: &Target) -> Result<bool> {
     if missing(client).await?.is_empty() {
@@ -52,12 +52,12 @@ pub async fn build_missing(client: &Client, target: &Target) -> Result<bool> {
     let mut second = connect(target).await.map_err(Error::msg)?;
     let mut notice = Some("Waiting for an index that is being built already.");
     loop {
-        let turn = second.client_mut().build_transaction().isolation_level(IsolationLevel::ReadCommitted);
-        let turn = turn.start().await?;
-        if turn.simple_query(TAKE_TURN).await?.iter().any(|part| matches!(part, SimpleQueryMessage::Row(_))) {
+        let lock = second.client_mut().build_transaction().isolation_level(IsolationLevel::ReadCommitted);
+        let lock = lock.start().await?;
+        if lock.simple_query(TRY_LOCK).await?.iter().any(|part| matches!(part, SimpleQueryMessage::Row(_))) {
             return build(client).await;
         }
-        turn.rollback().await?;
+        lock.rollback().await?;
         if let Some(notice) = notice.take() {
             note(notice);
         }

@@ -11,14 +11,14 @@ async function poll() {
   if (isPolling || Date.now() - polledAt < (document.hidden ? HIDDEN_EVERY : VISIBLE_EVERY) - 500) return;
   [isPolling, polledAt] = [true, Date.now()];
   try {
-    const pulse = await (await get(header.dataset.pulse)).json();
-    byId("count").textContent = pulse.count;
-    byId("paused").hidden = !pulse.paused;
-    document.title = (pulse.count === "0" ? "" : `(${pulse.count}) `) + document.title.replace(/^\(.*?\) /, "");
-    if (updates && !document.hidden && (pulse.digest !== digest || Date.now() - fetchedAt > AGES_EVERY)) {
+    const status = await (await get(header.dataset.statusUrl)).json();
+    byId("count").textContent = status.count;
+    byId("paused").hidden = !status.paused;
+    document.title = (status.count === "0" ? "" : `(${status.count}) `) + document.title.replace(/^\(.*?\) /, "");
+    if (updates && !document.hidden && (status.digest !== digest || Date.now() - fetchedAt > AGES_EVERY)) {
       latest = new DOMParser().parseFromString(await (await get(updates)).text(), "text/html");
       localise(latest);
-      [digest, fetchedAt] = [pulse.digest, Date.now()];
+      [digest, fetchedAt] = [status.digest, Date.now()];
     }
     byId("stale").hidden = true;
   } catch {

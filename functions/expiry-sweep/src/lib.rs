@@ -95,12 +95,12 @@ async fn take_metrics(backend: &Backend, deadline: Instant) -> Option<Metrics> {
     metrics.inspect_err(|error| tracing::error!(job = METRICS_JOB, %error, "the work could not be measured")).ok()
 }
 
-/// A log line in CloudWatch's embedded metric format. The stack's alarms read these figures. One that could not be
+/// A log line in CloudWatch's embedded metric format. The stack's alarms read these metrics. One that could not be
 /// measured is left out, since a zero would say that all is well.
 fn metric_line(summary: &Summary, function_name: &str) -> serde_json::Value {
-    let mut figures = vec![("OldestDueDeliverySeconds", "Seconds", json!(summary.oldest_due_seconds))];
+    let mut values = vec![("OldestDueDeliverySeconds", "Seconds", json!(summary.oldest_due_seconds))];
     if let Some(metrics) = &summary.metrics {
-        figures.extend([
+        values.extend([
             ("PendingRequests", "Count", json!(metrics.pending_requests)),
             ("OldestPendingSeconds", "Seconds", json!(metrics.oldest_pending_seconds)),
             ("DeniedRequests", "Count", json!(metrics.denied_requests)),
@@ -113,12 +113,12 @@ fn metric_line(summary: &Summary, function_name: &str) -> serde_json::Value {
             "CloudWatchMetrics": [{
                 "Namespace": "ApprovalGate",
                 "Dimensions": [["FunctionName"]],
-                "Metrics": Vec::from_iter(figures.iter().map(|(name, unit, _)| json!({"Name": name, "Unit": unit}))),
+                "Metrics": Vec::from_iter(values.iter().map(|(name, unit, _)| json!({"Name": name, "Unit": unit}))),
             }],
         },
         "FunctionName": function_name,
     });
-    for (name, _, value) in figures {
+    for (name, _, value) in values {
         line[name] = value;
     }
     line

@@ -14,8 +14,8 @@ pub use approval_types::{
 pub use domain::{
     admin, approval, ask, attempt, audit, brake,
     caller::{Backend, Caller, Workspace},
-    claim, decision, delivery, doctor, endpoint, erasure, group, listing, member, policy, pulse, queue, resource, role,
-    slack, sso, standing, stats, sweep, token, trial, vote, wait, workflow,
+    claim, decision, delivery, doctor, endpoint, erasure, group, listing, member, policy, queue, queue_status,
+    resource, role, slack, sso, standing, stats, sweep, token, trial, vote, wait, workflow,
 };
 pub use error::{Error, Result};
 pub use plumbing::{address, aws, db, env, logging, secrets, sigv4, sqs};

@@ -16,25 +16,26 @@ pub struct Window {
     pub until: Option<Time>,
 }
 
-/// Figures for the requests made in a window.
+/// Counts and times for the requests made in a window.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Stats {
     pub since: Time,
     pub until: Time,
-    pub total: Figures,
+    pub total: Aggregate,
     /// The 200 busiest.
-    pub by_gate: Vec<Figures>,
+    pub by_gate: Vec<Aggregate>,
     /// The 200 busiest.
-    pub by_workflow: Vec<Figures>,
+    pub by_workflow: Vec<Aggregate>,
     /// By the name of each rule that held a request back: the 200 busiest.
     #[serde(default)]
-    pub by_rule: Vec<Figures>,
+    pub by_rule: Vec<Aggregate>,
     /// Days in UTC that had a request.
-    pub by_day: Vec<Figures>,
+    pub by_day: Vec<Aggregate>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Figures {
+#[schemars(rename = "Figures")]
+pub struct Aggregate {
     /// The gate kind, workflow id, rule name or day. Null for the total, and for requests that have none.
     pub key: Option<String>,
     /// A workflow's title.
@@ -62,7 +63,7 @@ pub struct Figures {
     pub p95_decision_seconds: Option<f64>,
 }
 
-impl Figures {
+impl Aggregate {
     pub fn label(&self) -> &str {
         self.title.as_deref().or(self.key.as_deref()).unwrap_or("(none)")
     }
@@ -85,6 +86,6 @@ impl Figures {
         let time = |seconds: Option<f64>| seconds.map(|seconds| crate::text::duration(seconds.round() as i64));
         let rate = self.edit_rate.map(|rate| format!("{:.0}%", rate * 100.0));
         [time(self.oldest_pending_seconds), rate, time(self.median_decision_seconds), time(self.p95_decision_seconds)]
-            .map(|figure| figure.unwrap_or_else(|| "–".to_owned()))
+            .map(|value| value.unwrap_or_else(|| "–".to_owned()))
     }
 }

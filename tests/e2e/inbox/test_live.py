@@ -122,7 +122,7 @@ def test_a_page_that_cannot_keep_up_says_so_until_it_can(dev, visit):
     expect(page.locator("#stale")).to_be_hidden()
 
 
-def test_only_a_member_can_take_the_pulse(dev, visit):
+def test_only_a_member_can_read_the_queue_status(dev, visit):
     other = dev.lf.given(DATABASE_URL=dev.ready["database_url"]).json(
         "admin", "create-workspace", "--handle=other", "--owner=x"
     )

@@ -53,5 +53,5 @@ def test_an_edit_is_judged_again_and_nothing_typed_is_lost(dev, visit, second):
     expect(page.get_by_role("status")).to_contain_text("Your vote is in")
     page = visit(asked, second)
     expect(page.locator(".needs")).to_contain_text(f"1 of {GROUP}: second")
-    page.locator(".camp button").click()
+    page.locator(".proposal button").click()
     expect(page.get_by_role("status")).to_contain_text("Edited and approved by second")

@@ -2,10 +2,10 @@
 
 mod assets;
 mod form;
+mod interstitial;
 mod join;
-mod onward;
 mod page;
-mod pulse;
+mod queue_status;
 mod settings;
 mod sign_in;
 mod site;
@@ -29,7 +29,7 @@ pub fn router(app: &App) -> Router<App> {
         .route("/sign-in", get(sign_in::show).post(sign_in::submit))
         .route("/sign-out", post(sign_in::sign_out))
         .route("/join", get(join::show).post(join::submit))
-        .route("/pulse/{id}", get(pulse::take))
+        .route("/pulse/{id}", get(queue_status::read))
         .route("/lenser/{handle}/ag/analytics", get(stats::show))
         .merge(sso::router())
         .merge(triage::router())

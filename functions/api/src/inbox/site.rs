@@ -153,8 +153,8 @@ fn device(user_agent: &str) -> String {
 }
 
 #[derive(Template)]
-#[template(path = "trouble.html")]
-struct Trouble<'a> {
+#[template(path = "error.html")]
+struct ErrorPage<'a> {
     site: &'a Site,
     refusal: &'a Refusal,
 }
@@ -182,9 +182,9 @@ pub async fn protect(State(app): State<App>, mut request: Request, next: Next) -
             let detail = "this workspace requires single sign-on, and the server has no provider: the operator can set \
                 one, or run \"lf admin lift-sso\"";
             let refusal = &Refusal { detail: detail.to_owned(), ..refusal.clone() };
-            render_with(Some(refusal), &Trouble { site: &site, refusal }).into_response()
+            render_with(Some(refusal), &ErrorPage { site: &site, refusal }).into_response()
         }
-        Some(refusal) => render_with(Some(refusal), &Trouble { site: &site, refusal }).into_response(),
+        Some(refusal) => render_with(Some(refusal), &ErrorPage { site: &site, refusal }).into_response(),
         None => response,
     };
     response

@@ -1,4 +1,4 @@
-//! The trip to the provider and back, to sign in, to link an account, or to join.
+//! The OpenID Connect flow, in which a browser goes to the provider and back to sign in, to link an account, or to join.
 //!
 //! Only signing in starts from a link. The other two start from our own form, so that no other site can set them off.
 
@@ -17,8 +17,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     form::{Fields, Form},
+    interstitial::interstitial,
     join,
-    onward::onward,
     page::render,
     sign_in::{self, next_page},
     site::{Site, cookie, sign_in_path},
@@ -32,7 +32,7 @@ use crate::{
 };
 
 const COOKIE: &str = "lf_trip";
-const LONGEST_TRIP: Duration = Duration::minutes(30);
+const LONGEST_FLOW: Duration = Duration::minutes(30);
 
 pub fn router() -> Router<App> {
     Router::new()
@@ -43,16 +43,18 @@ pub fn router() -> Router<App> {
         .route("/sso/terminal", get(terminal::show).post(terminal::submit))
 }
 
-/// The browser keeps this while it is away, so a sign-in that nobody finishes stores nothing.
+/// A flow that is under way. The browser keeps it in a cookie, so a sign-in that nobody finishes stores nothing here.
 #[derive(Serialize, Deserialize)]
-struct Trip {
+struct Flow {
     proofs: Proofs,
-    errand: Errand,
+    /// The cookie keeps its released field, so that a sign-in which began before an upgrade can end after it.
+    #[serde(rename = "errand")]
+    purpose: Purpose,
     next: String,
 }
 
 #[derive(Serialize, Deserialize)]
-enum Errand {
+enum Purpose {
     SignIn,
     /// The key shows which session set out. A cookie that someone planted cannot have it.
     Link {
@@ -74,40 +76,40 @@ struct StrangerPage<'a> {
     workspace: Option<&'a str>,
 }
 
-/// The trip's cookie must be set on the host to which the browser comes back. It is sent there only once, since behind
+/// The flow's cookie must be set on the host to which the browser comes back. It is sent there only once, since behind
 /// a proxy the host may never look right.
 async fn start(State(app): State<App>, Extension(site): Extension<Site>, query: Fields) -> Result<Response> {
     if site.has_sso() && site.is_on_another_host && query.get("moved").is_none() {
         let query = serde_urlencoded::to_string([("next", next_page(query.get("next"))), ("moved", "1")]);
         return Ok(Redirect::to(&format!("{}/sso/start?{}", site.url, query.unwrap_or_default())).into_response());
     }
-    set_out(&app, &site, Errand::SignIn, query.get("next")).await
+    send_to_provider(&app, &site, Purpose::SignIn, query.get("next")).await
 }
 
 async fn link(State(app): State<App>, Extension(site): Extension<Site>, Form(form): Form) -> Result<Response> {
     app.backend.caller(site.session()?).me().await?;
-    set_out(&app, &site, Errand::Link { form_key: site.form_key().into() }, form.get("next")).await
+    send_to_provider(&app, &site, Purpose::Link { form_key: site.form_key().into() }, form.get("next")).await
 }
 
 async fn join(State(app): State<App>, Extension(site): Extension<Site>, Form(form): Form) -> Result<Response> {
     // Either is refused long before this length, and must still fit in the cookie.
     let [code, handle] = ["code", "handle"].map(|name| text::shorten(form.typed(name).trim(), 100));
     let next = join::path(&code);
-    set_out(&app, &site, Errand::Join { code: code.into(), handle }, Some(&next)).await
+    send_to_provider(&app, &site, Purpose::Join { code: code.into(), handle }, Some(&next)).await
 }
 
-async fn set_out(app: &App, site: &Site, errand: Errand, next: Option<&str>) -> Result<Response> {
+async fn send_to_provider(app: &App, site: &Site, purpose: Purpose, next: Option<&str>) -> Result<Response> {
     let next = next_page(next).to_owned();
     let (url, proofs) = match provider(app)?.start(&callback_url(site)).await {
         Ok(started) => started,
-        Err(refusal) => return turn_back(app, site, &errand, &next, &refusal).await,
+        Err(refusal) => return retry_page(app, site, &purpose, &next, &refusal).await,
     };
-    let response = match errand {
-        Errand::SignIn => Redirect::to(url.as_str()).into_response(),
-        _ => onward(site, url.as_str(), "your provider")?,
+    let response = match purpose {
+        Purpose::SignIn => Redirect::to(url.as_str()).into_response(),
+        _ => interstitial(site, url.as_str(), "your provider")?,
     };
-    let trip = BASE64_URL_SAFE_NO_PAD.encode(Json::of(&Trip { proofs, errand, next }).text());
-    Ok(site.with_cookie(COOKIE, Some(&trip.into()), LONGEST_TRIP, response))
+    let flow = BASE64_URL_SAFE_NO_PAD.encode(Json::of(&Flow { proofs, purpose, next }).text());
+    Ok(site.with_cookie(COOKIE, Some(&flow.into()), LONGEST_FLOW, response))
 }
 
 async fn callback(
@@ -116,28 +118,28 @@ async fn callback(
     headers: HeaderMap,
     query: Fields,
 ) -> Result<Response> {
-    let trip = cookie(&headers, COOKIE).and_then(|trip| BASE64_URL_SAFE_NO_PAD.decode(trip.expose()).ok());
-    let trip = trip.and_then(|trip| serde_json::from_slice::<Trip>(&trip).ok());
-    let Some(trip) = trip.filter(|trip| trip.proofs.has_state(query.typed("state"))) else {
+    let flow = cookie(&headers, COOKIE).and_then(|flow| BASE64_URL_SAFE_NO_PAD.decode(flow.expose()).ok());
+    let flow = flow.and_then(|flow| serde_json::from_slice::<Flow>(&flow).ok());
+    let Some(flow) = flow.filter(|flow| flow.proofs.has_state(query.typed("state"))) else {
         let why =
             "that sign-in was not started in this browser, took too long, or gave way to a later one: start again";
         return sign_in::again(&site, "/", &Refusal::new(403, "forbidden", why));
     };
-    let next = next_page(Some(&trip.next));
-    let response = match arrive(&app, &site, &trip, next, &query).await {
-        Err(Error::Refused(refusal)) => turn_back(&app, &site, &trip.errand, next, &refusal).await?,
-        arrived => arrived?,
+    let next = next_page(Some(&flow.next));
+    let response = match complete(&app, &site, &flow, next, &query).await {
+        Err(Error::Refused(refusal)) => retry_page(&app, &site, &flow.purpose, next, &refusal).await?,
+        completed => completed?,
     };
-    Ok(site.with_cookie(COOKIE, None, LONGEST_TRIP, response))
+    Ok(site.with_cookie(COOKIE, None, LONGEST_FLOW, response))
 }
 
-async fn arrive(app: &App, site: &Site, trip: &Trip, next: &str, query: &Fields) -> approvals::Result<Response> {
+async fn complete(app: &App, site: &Site, flow: &Flow, next: &str, query: &Fields) -> approvals::Result<Response> {
     if let Some(error) = query.get("error") {
         return Err(provider::refused("the provider said no", query.get("error_description").unwrap_or(error)).into());
     }
-    let identity = &provider(app)?.identify(&callback_url(site), query.typed("code"), &trip.proofs).await?;
-    let (session, next) = match &trip.errand {
-        Errand::SignIn => match app.backend.sign_in_by_provider(identity, &site.device).await? {
+    let identity = &provider(app)?.identify(&callback_url(site), query.typed("code"), &flow.proofs).await?;
+    let (session, next) = match &flow.purpose {
+        Purpose::SignIn => match app.backend.sign_in_by_provider(identity, &site.device).await? {
             Some(session) => (session, next.to_owned()),
             None if sign_in::signed_in(app, site).await.is_some_and(|me| site.account_of(&me).is_none()) => {
                 return Ok(site.redirect(&sign_in_path(Some(next), true)));
@@ -148,15 +150,15 @@ async fn arrive(app: &App, site: &Site, trip: &Trip, next: &str, query: &Fields)
                 return Ok((StatusCode::FORBIDDEN, page.map_err(|problem| problem.0)?).into_response());
             }
         },
-        Errand::Link { form_key } if form_key.digest() == Secret::from(site.form_key()).digest() => {
+        Purpose::Link { form_key } if form_key.digest() == Secret::from(site.form_key()).digest() => {
             (app.backend.caller(site.session()?).link_identity(identity, &site.device).await?, next.to_owned())
         }
-        Errand::Link { .. } => {
+        Purpose::Link { .. } => {
             return Err(
                 Refusal::new(403, "forbidden", "your sign-in here changed meanwhile, so nothing was linked").into()
             );
         }
-        Errand::Join { code, handle } => {
+        Purpose::Join { code, handle } => {
             let arrival = app.backend.join_by_provider(code, handle, identity, &site.device).await?;
             (arrival.session, inbox_path(&arrival.ai_lenser_handle))
         }
@@ -165,12 +167,12 @@ async fn arrive(app: &App, site: &Site, trip: &Trip, next: &str, query: &Fields)
 }
 
 /// The page from which to try again.
-async fn turn_back(app: &App, site: &Site, errand: &Errand, next: &str, refusal: &Refusal) -> Result<Response> {
-    match errand {
-        Errand::Link { .. } if let Some(me) = sign_in::signed_in(app, site).await => {
+async fn retry_page(app: &App, site: &Site, purpose: &Purpose, next: &str, refusal: &Refusal) -> Result<Response> {
+    match purpose {
+        Purpose::Link { .. } if let Some(me) = sign_in::signed_in(app, site).await => {
             sign_in::sign_on_or_link(site, next, &me, Some(refusal))
         }
-        Errand::Join { code, handle } => join::again(site, code.expose(), handle, None, refusal),
+        Purpose::Join { code, handle } => join::again(site, code.expose(), handle, None, refusal),
         _ => sign_in::again(site, next, refusal),
     }
 }

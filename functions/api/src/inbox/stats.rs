@@ -1,6 +1,6 @@
 use std::cmp::Reverse;
 
-use approvals::stats::{Figures, Stats, Window};
+use approvals::stats::{Aggregate, Stats, Window};
 use askama::Template;
 use axum::response::Response;
 use chrono::{Days, NaiveTime, Utc};
@@ -25,13 +25,13 @@ struct AnalyticsPage<'a> {
     days: u64,
     stats: &'a Stats,
     /// Every day of the window, also those without requests.
-    calendar: Vec<(String, Option<&'a Figures>)>,
+    calendar: Vec<(String, Option<&'a Aggregate>)>,
 }
 
 /// Those that took the most clicks, the costliest first.
-fn costliest(groups: &[Figures]) -> Vec<&Figures> {
-    let mut clicked = Vec::from_iter(groups.iter().filter(|figures| figures.clicks > 0));
-    clicked.sort_by_key(|figures| Reverse(figures.clicks));
+fn costliest(groups: &[Aggregate]) -> Vec<&Aggregate> {
+    let mut clicked = Vec::from_iter(groups.iter().filter(|aggregate| aggregate.clicks > 0));
+    clicked.sort_by_key(|aggregate| Reverse(aggregate.clicks));
     clicked.into_iter().take(10).collect()
 }
 
@@ -43,17 +43,17 @@ struct Segment {
     length: f64,
 }
 
-fn busiest(groups: &[Figures]) -> u64 {
-    groups.iter().map(|figures| figures.requests).max().unwrap_or_default()
+fn busiest(groups: &[Aggregate]) -> u64 {
+    groups.iter().map(|aggregate| aggregate.requests).max().unwrap_or_default()
 }
 
-fn bar(figures: &Figures, among: &[Figures]) -> Vec<Segment> {
+fn bar(aggregate: &Aggregate, among: &[Aggregate]) -> Vec<Segment> {
     let counts = [
-        figures.all_approved(),
-        figures.rejected,
-        figures.timed_out + figures.withdrawn,
-        figures.pending,
-        figures.not_required,
+        aggregate.all_approved(),
+        aggregate.rejected,
+        aggregate.timed_out + aggregate.withdrawn,
+        aggregate.pending,
+        aggregate.not_required,
     ];
     let mut end = 0.0;
     let segment = |((class, label), count): ((&'static str, &str), u64)| {
@@ -71,10 +71,10 @@ pub async fn show(visit: Visit, query: Fields) -> Result<Response> {
     let window = Window { since: Some(first_day.and_time(NaiveTime::MIN).and_utc()), until: None };
     let stats = visit.workspace().stats(&window).await?;
 
-    let with_figures = |day: String| {
-        let figures = stats.by_day.iter().find(|figures| figures.label() == day);
-        (day, figures)
+    let with_aggregate = |day: String| {
+        let aggregate = stats.by_day.iter().find(|aggregate| aggregate.label() == day);
+        (day, aggregate)
     };
-    let calendar = first_day.iter_days().take(days as usize).map(|day| with_figures(day.to_string())).collect();
+    let calendar = first_day.iter_days().take(days as usize).map(|day| with_aggregate(day.to_string())).collect();
     render(&AnalyticsPage { visit: &visit, days, stats: &stats, calendar })
 }

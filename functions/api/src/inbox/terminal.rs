@@ -7,7 +7,7 @@ use axum::{Extension, extract::State, http::Uri, response::Response};
 
 use super::{
     form::{Fields, Form},
-    onward::onward,
+    interstitial::interstitial,
     page::render,
     site::{Site, sign_in_path},
 };
@@ -39,5 +39,5 @@ pub async fn submit(
     let code = app.backend.caller(site.session()?).create_sign_in_code().await?.code;
     let Some(port) = port else { return render(&TerminalPage { site: &site, name: "", code: Some(code.expose()) }) };
     let answer = serde_urlencoded::to_string([("code", code.expose()), ("state", query.typed("state"))]);
-    onward(&site, &format!("http://127.0.0.1:{port}/lf-login?{}", answer.unwrap_or_default()), "your terminal")
+    interstitial(&site, &format!("http://127.0.0.1:{port}/lf-login?{}", answer.unwrap_or_default()), "your terminal")
 }

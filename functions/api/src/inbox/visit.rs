@@ -2,7 +2,7 @@ use approvals::{
     Caller, Id, Refusal, Workspace,
     approval::{Approval, inbox_path},
     member::Role,
-    pulse::Pulse,
+    queue_status::QueueStatus,
     token::{CallerKind, Me, Membership},
 };
 use axum::{extract::FromRequestParts, http::request::Parts};
@@ -21,7 +21,7 @@ pub struct Visit {
     pub me: Me,
     pub here: Membership,
     /// As it stood before the page was read, so that no change falls between the two.
-    pub pulse: Pulse,
+    pub queue_status: QueueStatus,
     path: String,
 }
 
@@ -75,7 +75,7 @@ impl FromRequestParts<App> for Visit {
         let missing = || Refusal::new(404, "not_found", "there is no such workspace, or you are not a member of it");
         let here = here.cloned().ok_or_else(missing)?;
         Ok(Self {
-            pulse: caller.workspace(here.ai_lenser_id).pulse().await?,
+            queue_status: caller.workspace(here.ai_lenser_id).queue_status().await?,
             path: parts.uri.path().to_owned(),
             here,
             site,

@@ -8,7 +8,7 @@ use crate::{
 };
 
 pub fn routes() -> Vec<Route> {
-    vec![route("GET ~/stats", Who::Person, "Read the queue's figures for a window", stats)]
+    vec![route("GET ~/stats", Who::Person, "Read the queue's statistics for a window", stats)]
 }
 
 async fn stats(In(workspace): In, Query(window): Query<Window>) -> Result<Json<Stats>> {

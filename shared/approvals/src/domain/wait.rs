@@ -83,7 +83,7 @@ impl Drop for Waiters {
 /// Wakes the waiters that no notification has reached, with one call for them all.
 async fn check(database: Database, channels: Arc<Channels>, arrival: Arc<Notify>) {
     loop {
-        sleep(if channels.are_heard() { LONG_INTERVAL } else { SHORT_INTERVAL }).await;
+        sleep(if channels.is_listening() { LONG_INTERVAL } else { SHORT_INTERVAL }).await;
         let wanted = Vec::from_iter(channels.wanted());
         if wanted.is_empty() {
             arrival.notified().await;

@@ -12,10 +12,10 @@ use askama::Template;
 use axum::response::Response;
 
 use super::{
-    brief::Brief,
+    overview::Overview,
     patch::Diff,
     queue::{Done, Place, Queue},
-    votes::{Camp, camps},
+    votes::{Proposal, proposals},
 };
 use crate::{
     extract::Named,
@@ -37,14 +37,14 @@ struct ApprovalPage<'a> {
     done: Option<Done<'a>>,
     rule_was_saved: bool,
     approval: &'a Approval,
-    brief: Brief<'a>,
+    overview: Overview<'a>,
     /// Only the parts that can change are wanted, by the script of a page that is open already.
     is_update: bool,
     is_json: bool,
     inputs: Option<Value>,
     context: Option<Value>,
     approved_edit: Option<Diff>,
-    camps: Vec<Camp<'a>>,
+    proposals: Vec<Proposal<'a>>,
     why_not_eligible: Option<String>,
     repeats: &'a [Approval],
     events: Page<Event>,
@@ -153,8 +153,8 @@ pub async fn page(
         inputs: shown(&inputs),
         context: shown(&approval.context_as_written()?),
         approved_edit: approved_edit.map(|edit| Diff::of(&inputs, &edit, room)).transpose()?,
-        camps: camps(visit, &approval, &inputs, room)?,
-        brief: Brief::new(visit, &approval, &inputs, &repeats, room),
+        proposals: proposals(visit, &approval, &inputs, room)?,
+        overview: Overview::new(visit, &approval, &inputs, &repeats, room),
         why_not_eligible,
         repeats: &repeats,
         events,

@@ -9,7 +9,7 @@ use approvals::{
 use askama::Template;
 use axum::response::Response;
 
-use super::{brief::Brief, decision::verdict};
+use super::{decision::verdict, overview::Overview};
 use crate::{
     inbox::{
         form::{Fields, Form},
@@ -42,7 +42,7 @@ struct ReviewPage<'a> {
 struct Card<'a> {
     visit: &'a Visit,
     approval: &'a Approval,
-    brief: Brief<'a>,
+    overview: Overview<'a>,
     /// There when it can be decided here.
     inputs: Option<Value>,
 }
@@ -72,9 +72,9 @@ async fn review_page(visit: &Visit, fields: &Fields, reason: &str, refusal: Opti
         let is_decidable = fits && approval.is_pending();
         // The whole card is given room below, so its remarks get theirs from a copy.
         let remarks = room.clone();
-        let brief = Brief::new(visit, &approval, &inputs, &repeats, &remarks);
+        let overview = Overview::new(visit, &approval, &inputs, &repeats, &remarks);
         let card =
-            Card { visit, approval: &approval, brief, inputs: is_decidable.then(|| Value::of(&inputs)) }.to_string();
+            Card { visit, approval: &approval, overview, inputs: is_decidable.then(|| Value::of(&inputs)) }.to_string();
         if room.take(&card) {
             page.cards.push(card);
             page.decidable += usize::from(is_decidable);

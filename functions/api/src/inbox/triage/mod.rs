@@ -1,11 +1,11 @@
 //! The queue, a request beside it, and the ways to decide.
 
 mod approval;
-mod brief;
 mod bulk;
 mod decision;
 mod edit;
 mod listing;
+mod overview;
 mod patch;
 mod queue;
 mod votes;

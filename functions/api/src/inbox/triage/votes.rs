@@ -9,28 +9,30 @@ use approvals::{
 use super::patch::Diff;
 use crate::{inbox::visit::Visit, problem::Result, size::Room};
 
-/// The people who back the same inputs.
-pub struct Camp<'a> {
+/// One version of the inputs, as asked or edited, with the votes for it.
+pub struct Proposal<'a> {
     pub votes: Vec<&'a Vote>,
     /// Their `modifications` as a form carries them, and what those do.
     pub edit: Option<(String, Diff)>,
     pub has_me: bool,
 }
 
-pub fn camps<'a>(visit: &Visit, approval: &'a Approval, inputs: &Node, room: &Room) -> Result<Vec<Camp<'a>>> {
-    let mut camps: Vec<Camp> = Vec::new();
+pub fn proposals<'a>(visit: &Visit, approval: &'a Approval, inputs: &Node, room: &Room) -> Result<Vec<Proposal<'a>>> {
+    let mut proposals: Vec<Proposal> = Vec::new();
     for vote in approval.votes.iter().filter(|_| approval.is_pending()) {
         let has_me = Some(vote.lenser_id) == visit.me.lenser_id;
-        if let Some(camp) = camps.iter_mut().find(|camp| camp.votes[0].inputs_digest == vote.inputs_digest) {
-            camp.votes.push(vote);
-            camp.has_me |= has_me;
+        if let Some(proposal) =
+            proposals.iter_mut().find(|proposal| proposal.votes[0].inputs_digest == vote.inputs_digest)
+        {
+            proposal.votes.push(vote);
+            proposal.has_me |= has_me;
         } else {
             let edit = vote
                 .modifications
                 .as_ref()
                 .map(|edit| Diff::of(inputs, edit, room).map(|diff| (escape_hidden(edit.text()), diff)));
-            camps.push(Camp { votes: vec![vote], edit: edit.transpose()?, has_me });
+            proposals.push(Proposal { votes: vec![vote], edit: edit.transpose()?, has_me });
         }
     }
-    Ok(camps)
+    Ok(proposals)
 }

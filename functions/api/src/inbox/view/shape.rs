@@ -46,8 +46,8 @@ pub fn may_be_patch(name: &str) -> bool {
     !CODE_NAMES.iter().chain(&COMMAND_NAMES).chain(&WHOLE_TEXT_NAMES).any(|known| name.contains(known))
 }
 
-/// Whether a text is set in a block: it has lines, or white space that counts, or it is more code than a postcode.
-pub fn is_block(name: &str, text: &str) -> bool {
+/// Whether a text is shown preformatted: it has lines, or white space that counts, or it is more code than a postcode.
+pub fn is_preformatted(name: &str, text: &str) -> bool {
     text.contains(['\n', '\t']) || (is_named_as_code(name) && text.contains(' ') && text.len() > 8)
 }
 

@@ -34,7 +34,7 @@ impl Shown {
         Self::styled(text.as_ref(), |_| Look::Plain)
     }
 
-    /// A line of a block, without its end. `changed` is in order.
+    /// A line of preformatted text, without its end. `changed` is in order.
     pub fn line(line: &str, changed: &[Range<usize>]) -> Self {
         let end = line.trim_end_matches([' ', '\t']).len();
         Self::styled(line, |at| match changed.get(changed.partition_point(|range| range.end <= at)) {

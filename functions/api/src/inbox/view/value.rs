@@ -73,7 +73,7 @@ impl Value {
         match node {
             Node::Object(members) if !members.is_empty() => Self::Fields(fields(members)),
             Node::Array(items) if !items.is_empty() => Self::list(name, items),
-            Node::String(text) if shape::is_block(name, text) => {
+            Node::String(text) if shape::is_preformatted(name, text) => {
                 let patch = shape::may_be_patch(name).then(|| Lines::unified(text)).flatten();
                 Self::Lines(patch.unwrap_or_else(|| Lines::of(text, shape::is_code(name, text))))
             }

@@ -17,12 +17,12 @@ use uuid::Uuid;
 pub struct Channels {
     subject: &'static str,
     waiting: Mutex<HashMap<Uuid, watch::Sender<()>>>,
-    are_heard: AtomicBool,
+    is_listening: AtomicBool,
 }
 
 impl Channels {
     pub fn new(subject: &'static str) -> Self {
-        Self { subject, waiting: Mutex::default(), are_heard: AtomicBool::new(false) }
+        Self { subject, waiting: Mutex::default(), is_listening: AtomicBool::new(false) }
     }
 
     /// It is listened on from the pool's next call, until the receiver is dropped.
@@ -43,30 +43,36 @@ impl Channels {
     }
 
     /// False behind a pooler, where no notification arrives.
-    pub fn are_heard(&self) -> bool {
-        self.are_heard.load(Relaxed)
+    pub fn is_listening(&self) -> bool {
+        self.is_listening.load(Relaxed)
     }
 
-    pub(super) fn set_heard(&self, are_heard: bool) {
-        self.are_heard.store(are_heard, Relaxed);
+    pub(super) fn set_listening(&self, is_listening: bool) {
+        self.is_listening.store(is_listening, Relaxed);
     }
 
-    pub(super) fn hear(&self, channel: &str) {
+    pub(super) fn on_notification(&self, channel: &str) {
         if let Some(id) = channel.rsplit(' ').next().and_then(|id| id.parse().ok()) {
             self.wake(id);
         }
     }
 
     /// Makes a connection listen on those that are wanted, and on no others.
-    pub(super) async fn follow(&self, client: &Client, heard: &mut HashSet<Uuid>) -> Result<(), tokio_postgres::Error> {
+    pub(super) async fn sync_listens(
+        &self,
+        client: &Client,
+        listened_on: &mut HashSet<Uuid>,
+    ) -> Result<(), tokio_postgres::Error> {
         let wanted = self.wanted();
         let verb = |id| if wanted.contains(id) { "listen" } else { "unlisten" };
-        let changes: String =
-            wanted.symmetric_difference(heard).map(|id| format!("{} \"{} {id}\";", verb(id), self.subject)).collect();
+        let changes: String = wanted
+            .symmetric_difference(listened_on)
+            .map(|id| format!("{} \"{} {id}\";", verb(id), self.subject))
+            .collect();
         if !changes.is_empty() {
             client.batch_execute(&changes).await?;
         }
-        *heard = wanted;
+        *listened_on = wanted;
         Ok(())
     }
 

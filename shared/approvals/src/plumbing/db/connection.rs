@@ -27,7 +27,7 @@ const TRUSTED_IDLE: Duration = Duration::from_secs(10);
 const LONGEST_LIFE: Duration = Duration::from_secs(60);
 
 /// Where a connection's notifications go, once someone wants them.
-type Audience = Arc<OnceLock<Arc<Channels>>>;
+type NotificationSink = Arc<OnceLock<Arc<Channels>>>;
 
 /// Its times are by the wall clock, which moves on while a function is frozen.
 pub struct Connection {
@@ -37,8 +37,8 @@ pub struct Connection {
     opened_at: SystemTime,
     used_at: SystemTime,
     is_direct: Option<bool>,
-    audience: Audience,
-    heard: HashSet<Uuid>,
+    sink: NotificationSink,
+    listened_on: HashSet<Uuid>,
 }
 
 impl Connection {
@@ -64,14 +64,14 @@ impl Connection {
     /// Behind a pooler it sends no `LISTEN`, which would stay on a backend that others use.
     async fn listen(&mut self, channels: &Arc<Channels>) -> Result<(), tokio_postgres::Error> {
         // Finding out about a pooler costs a round trip, which a function without waiters is spared.
-        if self.heard.is_empty() && channels.wanted().is_empty() {
+        if self.listened_on.is_empty() && channels.wanted().is_empty() {
             return Ok(());
         }
         let is_direct = self.is_direct().await?;
-        channels.set_heard(is_direct);
+        channels.set_listening(is_direct);
         if is_direct {
-            self.audience.get_or_init(|| channels.clone());
-            channels.follow(&self.client, &mut self.heard).await?;
+            self.sink.get_or_init(|| channels.clone());
+            channels.sync_listens(&self.client, &mut self.listened_on).await?;
         }
         Ok(())
     }
@@ -107,11 +107,11 @@ pub fn connect(target: &Target) -> BoxFuture<'_, Result<Connection, String>> {
 
 async fn open(target: &Target) -> Result<Connection, String> {
     let tls = target.tls_connector()?;
-    let audience = Audience::default();
+    let sink = NotificationSink::default();
     let opening = async {
         match tls.clone() {
-            Some(tls) => target.config.connect(tls).await.map(|opened| drive(opened, audience.clone())),
-            None => target.config.connect(NoTls).await.map(|opened| drive(opened, audience.clone())),
+            Some(tls) => target.config.connect(tls).await.map(|opened| drive(opened, sink.clone())),
+            None => target.config.connect(NoTls).await.map(|opened| drive(opened, sink.clone())),
         }
     };
     let opened = timeout(CONNECT_DEADLINE, opening).await;
@@ -125,8 +125,8 @@ async fn open(target: &Target) -> Result<Connection, String> {
                 opened_at: SystemTime::now(),
                 used_at: SystemTime::now(),
                 is_direct: None,
-                audience,
-                heard: HashSet::new(),
+                sink,
+                listened_on: HashSet::new(),
             });
         }
         Ok(Err(error)) => causes(&error),
@@ -140,7 +140,7 @@ async fn open(target: &Target) -> Result<Connection, String> {
 
 fn drive<S, T>(
     (client, mut socket): (Client, tokio_postgres::Connection<S, T>),
-    audience: Audience,
+    sink: NotificationSink,
 ) -> (Client, JoinHandle<()>)
 where
     S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
@@ -148,12 +148,14 @@ where
 {
     let driver = tokio::spawn(async move {
         while let Some(Ok(message)) = poll_fn(|context| socket.poll_message(context)).await {
-            match (message, audience.get()) {
+            match (message, sink.get()) {
                 // This is how SQL reports an unreadable setting, or a row that it had to pass over.
                 (AsyncMessage::Notice(notice), _) if notice.parsed_severity() == Some(Severity::Warning) => {
                     tracing::error!(warning = notice.message(), "the database warns");
                 }
-                (AsyncMessage::Notification(notification), Some(channels)) => channels.hear(notification.channel()),
+                (AsyncMessage::Notification(notification), Some(channels)) => {
+                    channels.on_notification(notification.channel())
+                }
                 _ => {}
             }
         }

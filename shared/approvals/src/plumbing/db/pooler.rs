@@ -19,22 +19,22 @@ use tokio_postgres::{
 
 pub(super) async fn is_direct(client: &Client) -> Result<bool, tokio_postgres::Error> {
     let mut request = Vec::new();
-    client.cancel_token().cancel_query_raw(Tape(&mut request), Unencrypted).await.ok();
+    client.cancel_token().cancel_query_raw(Recorder(&mut request), Unencrypted).await.ok();
     let backend: i32 = client.query_typed_one("select pg_backend_pid()", &[]).await?.try_get(0)?;
     // The request ends in the id and a key, of four bytes each.
     Ok(request.last_chunk::<8>().is_some_and(|end| end.starts_with(&backend.to_be_bytes())))
 }
 
 /// Keeps what is written to it, and agrees to TLS.
-struct Tape<'a>(&'a mut Vec<u8>);
+struct Recorder<'a>(&'a mut Vec<u8>);
 
-impl AsyncRead for Tape<'_> {
+impl AsyncRead for Recorder<'_> {
     fn poll_read(self: Pin<&mut Self>, context: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut &b"S"[..]).poll_read(context, buffer)
     }
 }
 
-impl AsyncWrite for Tape<'_> {
+impl AsyncWrite for Recorder<'_> {
     fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.0).poll_write(context, bytes)
     }
@@ -48,7 +48,7 @@ impl AsyncWrite for Tape<'_> {
     }
 }
 
-impl TlsStream for Tape<'_> {
+impl TlsStream for Recorder<'_> {
     fn channel_binding(&self) -> ChannelBinding {
         ChannelBinding::none()
     }
@@ -56,12 +56,12 @@ impl TlsStream for Tape<'_> {
 
 struct Unencrypted;
 
-impl<'a> TlsConnect<Tape<'a>> for Unencrypted {
-    type Stream = Tape<'a>;
+impl<'a> TlsConnect<Recorder<'a>> for Unencrypted {
+    type Stream = Recorder<'a>;
     type Error = Infallible;
-    type Future = Ready<Result<Tape<'a>, Infallible>>;
+    type Future = Ready<Result<Recorder<'a>, Infallible>>;
 
-    fn connect(self, tape: Tape<'a>) -> Self::Future {
-        ready(Ok(tape))
+    fn connect(self, recorder: Recorder<'a>) -> Self::Future {
+        ready(Ok(recorder))
     }
 }

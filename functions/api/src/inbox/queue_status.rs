@@ -8,17 +8,17 @@ use super::site::Site;
 use crate::{App, extract::Named, problem::Result};
 
 #[derive(Serialize)]
-pub struct Beat {
+pub struct Answer {
     count: String,
     digest: String,
     paused: bool,
 }
 
-pub async fn take(
+pub async fn read(
     State(app): State<App>,
     Extension(site): Extension<Site>,
     Named(id): Named<AiLenser>,
-) -> Result<Json<Beat>> {
-    let pulse = app.backend.caller(site.session()?).workspace(id).pulse().await?;
-    Ok(Json(Beat { count: pulse.count(), paused: pulse.pause.paused, digest: pulse.digest }))
+) -> Result<Json<Answer>> {
+    let status = app.backend.caller(site.session()?).workspace(id).queue_status().await?;
+    Ok(Json(Answer { count: status.count(), paused: status.pause.paused, digest: status.digest }))
 }

@@ -10,20 +10,20 @@ def milliseconds(work: Callable[[], object]) -> float:
 
 
 def compare(works: Mapping[str, Callable[[], object]], repeats: int, rounds: int = 7) -> dict[str, list[float]]:
-    """Each round's median in milliseconds. The rivals take turns, and the first round only warms them up."""
-    figures: dict[str, list[float]] = {name: [] for name in works}
+    """Each round's median in milliseconds. The rivals alternate, and the first round only warms them up."""
+    samples: dict[str, list[float]] = {name: [] for name in works}
     for _ in range(rounds + 1):
         for name, work in works.items():
-            figures[name].append(median(milliseconds(work) for _ in range(repeats)))
-    return {name: medians[1:] for name, medians in figures.items()}
+            samples[name].append(median(milliseconds(work) for _ in range(repeats)))
+    return {name: medians[1:] for name, medians in samples.items()}
 
 
-def spread(figures: Sequence[float], digits: int = 2) -> str:
-    return f"{median(figures):,.{digits}f} ({min(figures):,.{digits}f}–{max(figures):,.{digits}f})"
+def spread(samples: Sequence[float], digits: int = 2) -> str:
+    return f"{median(samples):,.{digits}f} ({min(samples):,.{digits}f}–{max(samples):,.{digits}f})"
 
 
-def ratio(figures: Sequence[float], base: Sequence[float]) -> str:
-    return f"{median(figures) / median(base):.2f}"
+def ratio(samples: Sequence[float], base: Sequence[float]) -> str:
+    return f"{median(samples) / median(base):.2f}"
 
 
 def header(*names: str) -> None:

@@ -17,8 +17,8 @@ use crate::{
 };
 
 #[derive(Template)]
-#[template(path = "triage/brief.html")]
-pub struct Brief<'a> {
+#[template(path = "triage/overview.html")]
+pub struct Overview<'a> {
     visit: &'a Visit,
     approval: &'a Approval,
     /// The last time that the same was asked and refused.
@@ -27,9 +27,9 @@ pub struct Brief<'a> {
     room: &'a Room,
 }
 
-impl HtmlSafe for Brief<'_> {}
+impl HtmlSafe for Overview<'_> {}
 
-impl<'a> Brief<'a> {
+impl<'a> Overview<'a> {
     pub fn new(
         visit: &'a Visit,
         approval: &'a Approval,

@@ -1,4 +1,6 @@
-//! What an open inbox asks every few seconds.
+//! The status of a workspace's queue, which an open inbox polls every few seconds.
+//!
+//! Its SQL function `get_pulse` and its route `/pulse/{id}` keep the names under which they were released.
 
 use serde::Deserialize;
 
@@ -8,7 +10,7 @@ use crate::{Result, Workspace, brake::Pause, db::Call};
 const MOST_COUNTED: u32 = 1000;
 
 #[derive(Deserialize)]
-pub struct Pulse {
+pub struct QueueStatus {
     pub pending: u32,
     /// It changes when a request comes or goes, when someone votes, when an agent starts or stops waiting, and with
     /// the pause.
@@ -16,7 +18,7 @@ pub struct Pulse {
     pub pause: Pause,
 }
 
-impl Pulse {
+impl QueueStatus {
     /// How many wait, for people.
     pub fn count(&self) -> String {
         if self.pending < MOST_COUNTED { self.pending.to_string() } else { format!("{}+", MOST_COUNTED - 1) }
@@ -24,7 +26,7 @@ impl Pulse {
 }
 
 impl Workspace {
-    pub async fn pulse(&self) -> Result<Pulse> {
+    pub async fn queue_status(&self) -> Result<QueueStatus> {
         self.run(Call::repeatable("agents_api.get_pulse", &[])).await
     }
 }
