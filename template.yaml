@@ -204,7 +204,8 @@ Resources:
     Properties:
       Role: !GetAtt ApiRole.Arn
       Timeout: 29
-      # Memory buys CPU. With less a call takes twice as long, and with more it is no faster: see docs/performance.md.
+      # Memory buys CPU. With less a call takes twice as long, and with more it is no faster: see
+      # docs/reference/performance.md.
       MemorySize: 512
       ReservedConcurrentExecutions: !If [Reserves, !Ref ApiConcurrency, !Ref AWS::NoValue]
       LoggingConfig: {LogGroup: !Ref ApiLog}
@@ -502,7 +503,7 @@ Resources:
   DeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: The delivery function failed on a message five times. See docs/operating.md.
+      AlarmDescription: The delivery function failed on a message five times. See docs/guides/operating.md.
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions: [{Name: QueueName, Value: !GetAtt DeadLetterQueue.QueueName}]
@@ -517,7 +518,7 @@ Resources:
   ApiErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: The API answers 5xx, or its function fails. See docs/operating.md.
+      AlarmDescription: The API answers 5xx, or its function fails. See docs/guides/operating.md.
       Metrics:
         # A waiter past the cap gets a 5xx too, and polls.
         - {Id: faults, Expression: "errors - FILL(throttles, 0)"}
@@ -547,7 +548,7 @@ Resources:
   ExpirySweepErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: The sweep fails. See docs/operating.md.
+      AlarmDescription: The sweep fails. See docs/guides/operating.md.
       Namespace: AWS/Lambda
       MetricName: Errors
       Dimensions: [{Name: FunctionName, Value: !Ref ExpirySweepFunction}]
@@ -562,7 +563,7 @@ Resources:
   WebhookDeliveryErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: The delivery function crashes or times out. See docs/operating.md.
+      AlarmDescription: The delivery function crashes or times out. See docs/guides/operating.md.
       Namespace: AWS/Lambda
       MetricName: Errors
       Dimensions: [{Name: FunctionName, Value: !Ref WebhookDeliveryFunction}]
@@ -577,7 +578,7 @@ Resources:
   SweepStoppedAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: No sweep has finished for ten minutes. See docs/operating.md.
+      AlarmDescription: No sweep has finished for ten minutes. See docs/guides/operating.md.
       Namespace: ApprovalGate
       MetricName: OldestDueDeliverySeconds
       Dimensions: [{Name: FunctionName, Value: !Ref ExpirySweepFunction}]
@@ -592,7 +593,7 @@ Resources:
   DeliveriesLateAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A delivery has been due for over five minutes. See docs/operating.md.
+      AlarmDescription: A delivery has been due for over five minutes. See docs/guides/operating.md.
       Namespace: ApprovalGate
       MetricName: OldestDueDeliverySeconds
       Dimensions: [{Name: FunctionName, Value: !Ref ExpirySweepFunction}]
@@ -608,7 +609,7 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Condition: WatchesPending
     Properties:
-      AlarmDescription: A request has waited too long for a person. See docs/operating.md.
+      AlarmDescription: A request has waited too long for a person. See docs/guides/operating.md.
       Namespace: ApprovalGate
       MetricName: OldestPendingSeconds
       Dimensions: [{Name: FunctionName, Value: !Ref ExpirySweepFunction}]

@@ -1,1 +1,1 @@
-"""The measurements of docs/performance.md. Each module prints one table."""
+"""The measurements of docs/reference/performance.md. Each part prints the tables of one section."""

@@ -13,7 +13,7 @@ from rig.lf import Dev, Lf
 from rig.postgres import Postgres, sql
 from rig.processes import BINARIES, ROOT, environment
 
-MANUAL = (ROOT / "docs/operating.md").read_text().split("## Backup and restore")[1]
+MANUAL = (ROOT / "docs/guides/backup.md").read_text()
 DUMP, RESTORE, MAKE_SAFE = re.findall(r"^ *((?:pg_dump|pg_restore|lf admin) .*)$", MANUAL, re.MULTILINE)[:3]
 
 

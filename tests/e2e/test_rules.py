@@ -12,7 +12,7 @@ import pytest
 from lf_gate import ApiError, Rejected, TimedOut, gated
 from rig.processes import ROOT, eventually
 
-MANUAL = (ROOT / "docs/rules.md").read_text()
+MANUAL = (ROOT / "docs/guides/rules.md").read_text()
 RECIPES = dict(
     zip(["refunds", "sql", "shell", "email"], re.findall(r"```json\n(.*?)```", MANUAL, re.DOTALL), strict=True)
 )

@@ -70,7 +70,8 @@ def test_waits_are_held_only_by_a_function_with_a_cap_of_its_own(resources):
 
 def test_each_alarm_is_explained_in_the_manual(resources):
     alarms = [name for name in resources if name.endswith("Alarm")]
-    assert alarms and [name for name in alarms if name not in (ROOT / "docs/operating.md").read_text()] == []
+    manual = (ROOT / "docs/guides/operating.md").read_text()
+    assert alarms and [name for name in alarms if name not in manual] == []
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from rig.sam import Checkout
 
 
 def manual(heading: str) -> list[str]:
-    """The lines of the first shell block under a heading of the deployment guide."""
-    section = (ROOT / "docs/deploying.md").read_text().split(f"# {heading}\n")[1]
+    """The lines of the first shell block under a heading of the guides to deploying and upgrading."""
+    guides = "".join((ROOT / "docs/guides" / page).read_text() for page in ("deploying.md", "upgrading.md"))
+    section = guides.split(f"# {heading}\n")[1]
     return [line for line in section.split("```sh\n")[1].split("```")[0].splitlines() if line]
 
 

@@ -96,7 +96,7 @@ impl Restored {
         ];
         format!(
             "{}\n\nEvery workspace stays paused until an owner runs `lf resume`. Tokens, members, policies and erased \
-             text are as\nthey were at the backup: see \"Backup and restore\" in docs/operating.md.",
+             text are as\nthey were at the backup: see the checklist in docs/guides/backup.md.",
             fields(counts.map(|(name, count)| (name, count.to_string())))
         )
     }
