@@ -56,7 +56,7 @@ def git_url(tmp_path_factory):
 
 @pytest.fixture
 def database(postgres):
-    return Database(postgres)
+    return Database(postgres, from_template=True)
 
 
 @pytest.fixture
@@ -80,7 +80,7 @@ def slack():
 
 @pytest.fixture
 def dev(keep, postgres, tmp_path):
-    return keep(Dev(tmp_path, "--empty", "--sweep-seconds=1", "--database-url", postgres.empty_database()))
+    return keep(Dev(tmp_path, "--empty", "--sweep-seconds=1", "--database-url", postgres.migrated_database()))
 
 
 @pytest.fixture

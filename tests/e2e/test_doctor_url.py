@@ -54,7 +54,7 @@ def left(owner):
 @pytest.fixture
 def site(keep, postgres, tmp_path):
     """`lf dev` on a database that the test can reach, and that no sweep comes to."""
-    url = postgres.empty_database()
+    url = postgres.migrated_database()
     dev = keep(Dev(tmp_path, "--empty", "--sweep-seconds=3600", "--database-url", url))
     dev.sql = lambda statement: sql(url, statement)
     return dev

@@ -39,7 +39,7 @@ PATCH = """--- a/config/limits.toml
 @pytest.fixture
 def dev(keep, postgres, tmp_path, slack):
     """With the samples."""
-    arguments = "--sweep-seconds=1", "--database-url", postgres.empty_database()
+    arguments = "--sweep-seconds=1", "--database-url", postgres.migrated_database()
     return keep(Dev(tmp_path, *arguments, lf=Lf(SLACK_API_URL=slack.api_url)))
 
 

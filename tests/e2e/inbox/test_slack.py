@@ -11,7 +11,7 @@ from .acts import SETTINGS, press
 
 @pytest.fixture
 def dev(keep, postgres, tmp_path, slack):
-    arguments = "--empty", "--sweep-seconds=1", "--database-url", postgres.empty_database()
+    arguments = "--empty", "--sweep-seconds=1", "--database-url", postgres.migrated_database()
     return keep(Dev(tmp_path, *arguments, lf=Lf(SLACK_API_URL=slack.api_url)))
 
 

@@ -26,7 +26,7 @@ def provider(keep, tmp_path):
 
 @pytest.fixture
 def dev(keep, postgres, tmp_path, provider):
-    dev = keep(Dev(tmp_path, "--empty", "--database-url", postgres.empty_database(), lf=Lf(**provider.settings)))
+    dev = keep(Dev(tmp_path, "--empty", "--database-url", postgres.migrated_database(), lf=Lf(**provider.settings)))
     provider.allow(f"{dev.url}/sso/callback")
     return dev
 
@@ -76,7 +76,7 @@ def test_a_provider_that_takes_only_localhost_works_from_the_link_that_lf_dev_pr
     public = f"http://localhost:{port}"
     provider.allow(f"{public}/sso/callback")
     lf = Lf(**provider.settings, PUBLIC_URL=public)
-    dev = keep(Dev(tmp_path, "--empty", "--database-url", postgres.empty_database(), lf=lf, port=port))
+    dev = keep(Dev(tmp_path, "--empty", "--database-url", postgres.migrated_database(), lf=lf, port=port))
     page = keep(browser.new_context()).new_page()
     page.goto(dev.ready["inbox_url"])
     page.get_by_role("button", name="Sign in").click()
