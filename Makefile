@@ -10,7 +10,7 @@ DEBIAN_POSTGRES = $(wildcard /usr/lib/postgresql/1[5-9]/bin/initdb /usr/lib/post
 # Naming the files spares pytest the import of every agent framework that the other files test.
 SMOKE_FILES = $(shell grep -rl --include='test_*.py' pytest.mark.smoke tests/e2e | sort)
 
-.PHONY: dev check test test-all test-rust test-rest test-deploy build lint shipped bench chaos tools
+.PHONY: dev check test test-all test-rust test-rest test-deploy build lint dist shipped bench chaos tools
 
 # The whole product on this machine. Without an installed Postgres, it fetches one into .tools.
 dev:
@@ -51,6 +51,15 @@ lint:
 	$(PYTHON) -m ruff format --check
 	$(PYTHON) -m ruff check
 	$(PYTHON) -m mypy
+
+# The wheels of `lf` and of the Python client. maturin fails if `lf` needs more of the system than its tag allows.
+DIST_PROFILE ?= release
+dist:
+	@tools/install dist
+	rm -f dist/*.whl
+	cd cli && PATH="$(CURDIR)/tools:$$PATH" CC=zig-cc ../.tools/dist/bin/maturin build --profile $(DIST_PROFILE) \
+		--compatibility manylinux_2_17 --auditwheel check --out ../dist -- -C linker=zig-cc
+	cd clients/python && ../../.tools/dist/bin/hatchling build --target wheel --directory ../../dist
 
 # The optimised executables, as `sam build` makes them.
 shipped: tools
