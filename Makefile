@@ -35,7 +35,7 @@ test-rest: build
 	@tools/install test sam postgres mcp mcp-1 oidc strands
 	$(PYTEST) -m "not smoke and not slow" $(ARGS)
 
-# What builds the workspace again: sam build, sam local and cargo install. Then sam deploy, into an emulator.
+# What builds the workspace again: sam build, sam local and each way to install. Then sam deploy, into an emulator.
 test-deploy: build
 	@tools/install test sam postgres ministack
 	$(PYTEST) -m slow $(ARGS)
@@ -79,4 +79,4 @@ bench chaos: shipped
 
 # Every Python environment.
 tools:
-	@tools/install test sam ministack postgres mcp mcp-1 oidc strands
+	@tools/install test sam ministack postgres mcp mcp-1 oidc strands dist

@@ -1,4 +1,3 @@
-import subprocess
 from contextlib import ExitStack
 
 import pytest
@@ -10,7 +9,7 @@ from rig.gateway import through_gateway
 from rig.lf import Dev
 from rig.pooler import PGBOUNCER, pgbouncer
 from rig.postgres import Database, Postgres
-from rig.processes import ROOT, environment, eventually
+from rig.processes import eventually
 from rig.proxy import Proxy
 from rig.receiver import Receiver
 from rig.slack import Slack
@@ -33,25 +32,6 @@ def postgres():
 def moto(tmp_path_factory):
     with Moto(tmp_path_factory.mktemp("moto")) as moto:
         yield moto
-
-
-@pytest.fixture(scope="session")
-def git_url(tmp_path_factory):
-    """A repository that holds the working tree as it stands."""
-    folder = tmp_path_factory.mktemp("repository")
-    git = [
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.com",
-        f"--git-dir={folder}",
-        f"--work-tree={ROOT}",
-    ]
-    subprocess.run(["git", "init", "--quiet", "--bare", folder], check=True)
-    for step in ["add", "."], ["commit", "--quiet", "--message=test"]:
-        subprocess.run([*git, *step], cwd=ROOT, env=environment(), check=True)
-    return folder.as_uri()
 
 
 @pytest.fixture

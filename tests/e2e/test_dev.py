@@ -1,9 +1,7 @@
-import os
 import re
 import shlex
 import shutil
 import signal
-import subprocess
 from contextlib import closing
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
@@ -12,7 +10,7 @@ import pytest
 
 from rig.lf import Dev, Lf
 from rig.postgres import answers, installed_bin, open_folder, sql, unprivileged, wheel_bin
-from rig.processes import BINARIES, ROOT, eventually, is_listening
+from rig.processes import ROOT, eventually, is_listening
 
 
 @pytest.fixture
@@ -144,16 +142,3 @@ def test_it_runs_on_the_postgres_that_make_dev_fetches(tmp_path):
 def test_without_a_postgres_it_says_what_to_install(tmp_path):
     refusal = Lf(LF_POSTGRES_BIN=str(tmp_path)).run("dev", "--port=0", cwd=tmp_path, status=1)
     assert "apt install postgresql" in refusal
-
-
-@pytest.mark.slow
-@pytest.mark.timeout(3600)
-@pytest.mark.parametrize("way", ["path", "git"])
-def test_cargo_install_gives_an_lf_that_needs_no_checkout(lf, tmp_path, git_url, way):
-    source = ["--path", ROOT / "cli"] if way == "path" else ["--git", git_url, "lf"]
-    options = ["--locked", "--debug", "--root", tmp_path, "--target-dir", tmp_path / "target"]
-    reuse_dependencies = os.environ | {"CARGO_BUILD_BUILD_DIR": str(BINARIES.parent)}
-    subprocess.run(["cargo", "install", "--quiet", *options, *source], env=reuse_dependencies, check=True)
-    lf.program = tmp_path / "bin/lf"
-    with Dev(tmp_path, lf=lf, cwd="/") as dev:
-        assert "Sign in" in dev.owner.http.get("/sign-in").text

@@ -1,7 +1,6 @@
 import asyncio
 import inspect
 import json
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
@@ -15,7 +14,7 @@ import lf_gate
 from lf_gate import AsyncGate, Gate, gated
 from lf_gate._call import pauses
 from rig.postgres import let_expire, sql
-from rig.processes import ROOT, TOOLS, eventually
+from rig.processes import eventually
 from rig.wire import Wire
 
 
@@ -238,16 +237,3 @@ def test_an_id_that_is_none_is_named(dev):
 def test_pauses_grow_to_a_few_seconds_and_differ():
     waits = list(islice(pauses(), 30))
     assert waits[0] < 0.3 and 2 < waits[-1] < 4 and len(set(waits)) == 30
-
-
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_it_installs_with_its_types(tmp_path, git_url, source):
-    if source == "wheel":
-        build = [sys.executable, "-mhatchling", "build", "-twheel", "-d", tmp_path]
-        subprocess.run(build, cwd=ROOT / "clients/python", check=True)
-    package = next(tmp_path.glob("*.whl"), f"git+{git_url}#subdirectory=clients/python")
-    install = [TOOLS / "uv/bin/uv", "pip", "install", "--python", sys.executable, "--target", tmp_path / "site"]
-    subprocess.run([*install, "--no-deps", "--no-build-isolation", package], check=True)
-    program = "import lf_gate; print(lf_gate.Gate().ask('Post').approval_status)"
-    assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path / "site") == b"pending\n"
-    assert (tmp_path / "site/lf_gate/py.typed").exists()
