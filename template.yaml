@@ -222,6 +222,7 @@ Resources:
         ClaimNext: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /v1/claims}}
         Finish: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/approvals/{id}/finish"}}
         Acknowledge: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/approvals/{id}/acknowledge"}}
+        Abandon: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /v1/approvals/abandon}}
         Withdraw: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/approvals/{id}/withdraw"}}
         Health: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: /healthz}}
         # Each open inbox polls this.

@@ -182,6 +182,7 @@ def test_each_sample_event_of_the_api_does_its_job(stack):
     assert [len(send(event)[1]["items"]) for event in ("api-list", "api-rest-list")] == [2, 2]
     states = [send(f"api-{event}", asked)[1]["status"] for event in ("read", "decide", "claim", "finish")]
     assert states == ["blocked", "queued", "running", "completed"]
+    assert send("api-abandon", send("api-ask")[1]["id"])[1]["outcome"] == "withdrawn"
     assert [send(event, spare)[0] for event in ("api-withdraw", "api-claim-next", "api-health")] == [200, 204, 200]
 
 

@@ -4,6 +4,7 @@
 mod harness;
 
 // By subject.
+mod abandonment;
 mod approval;
 mod attempt;
 mod audit;

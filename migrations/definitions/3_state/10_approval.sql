@@ -74,9 +74,10 @@ returns jsonb language sql stable as $$
         r.workflow_run_id, r.created_at, agents.ends_at(r, null), p_timeout_hours) end
 $$;
 
-create or replace function agents.lapse_reason()
-returns text language sql immutable as $$
-    select 'the yes was not claimed in time'
+-- What a yes that was not claimed in time adds to `metadata`, beside the time.
+create or replace function agents.lapse_facts()
+returns jsonb language sql immutable as $$
+    select '{"withdrawal_cause": "lapsed", "withdrawal_reason": "the yes was not claimed in time"}'::jsonb
 $$;
 
 -- What a timeout adds to `metadata`, and the payload of its event.
@@ -157,8 +158,8 @@ begin
     if v_withdrawal is not null or v_claim_by <= statement_timestamp() then
         r.status := 'cancelled';
         r.approval_status := 'withdrawn';
-        r.metadata := r.metadata || coalesce(v_withdrawal, jsonb_build_object(
-            'withdrawn_at', agents.rfc3339(v_claim_by), 'withdrawal_reason', agents.lapse_reason()));
+        r.metadata := r.metadata || coalesce(
+            v_withdrawal, agents.lapse_facts() || jsonb_build_object('withdrawn_at', agents.rfc3339(v_claim_by)));
         v_claim_by := null;
     elsif r.status = 'blocked' and v_expires_at <= statement_timestamp() then
         r.status := 'cancelled';

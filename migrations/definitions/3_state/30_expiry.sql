@@ -53,7 +53,7 @@ begin
     v_lapsed := array(
         select id from unnest(p_ids) as given (id) join agents.team_runs r using (id) where r.status = 'queued');
     if cardinality(v_lapsed) > 0 then
-        perform agents.withdraw(v_lapsed, agents.withdrawal_facts(agents.lapse_reason(), '{}'));
+        perform agents.withdraw(v_lapsed, agents.withdrawal_facts(null, '{}') || agents.lapse_facts());
     end if;
     v_in_workflow_runs := array(
         select distinct on (r.ai_lenser_id, r.workflow_run_id) r

@@ -51,7 +51,7 @@ begin
               when 'blocked' then true
               when 'queued' then coalesce(agents.claim_by(r), created_at + interval '1 hour') > statement_timestamp()
               else completed_at > statement_timestamp() - interval '1 day'
-                   and metadata ->> 'withdrawal_reason' is distinct from agents.lapse_reason()
+                   and metadata ->> 'withdrawal_cause' is distinct from 'lapsed'
                    and metadata ->> 'withdrawn_by_agent_token_id' is distinct from agent_token_id::text end
         order by status <> 'queued', status = 'blocked', created_at
         limit 1);

@@ -17,6 +17,8 @@ declare
     v_is_clear boolean;
     v_denial text;
 begin
+    perform agents.lock_claim_key(v_key, p_exclusive => false);
+    perform agents.check_not_abandoned(v_agent, null, v_key);
     perform agents.lock_as_agent(v_agent);
     v_is_clear := agents.is_clear_to_claim(v_run);
     v_run := agents.lock_request(v_run);
@@ -62,7 +64,9 @@ declare
     v_candidate record;
     v_run agents.team_runs;
 begin
-    perform pg_advisory_xact_lock(hashtextextended(v_key, 0));
+    -- Two polls with one key would each take a run, so this takes the key's lock alone.
+    perform agents.lock_claim_key(v_key, p_exclusive => true);
+    perform agents.check_not_abandoned(v_agent, null, v_key);
     select * into v_run from agents.team_runs where claim_key = v_key and detached;
     if found then
         return agents.approval_of(v_run);

@@ -22,9 +22,13 @@ declare
 begin
     if p_claim_key is not null then
         v_claim_key := agents.claim_key(v_agent, 'Claim-Key', p_claim_key);
+        perform agents.lock_claim_key(v_claim_key, p_exclusive => false);
     end if;
     perform agents.check_key('Idempotency-Key', p_key),
-        pg_advisory_xact_lock(hashtextextended(v_agent.ai_lenser_id || coalesce(p_key, p_id::text), 0));
+        agents.lock_idempotency_key(v_agent, coalesce(p_key, p_id::text));
+    if p_key is not null or v_claim_key is not null then
+        perform agents.check_not_abandoned(v_agent, p_key, v_claim_key);
+    end if;
 
     if p_key is null then
         -- With `=`, a table that has no statistics yet is searched through the workspace's whole history.

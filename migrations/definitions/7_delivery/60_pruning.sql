@@ -4,7 +4,7 @@
 -- The worker role may call ------------------------------------------------------------------------------------
 
 -- Deletes up to `p_limit` each of: the deliveries that finished over 30 days ago, which are what `done` counts; expired
--- sessions; and the clicks and messages that Slack can no longer refer to.
+-- sessions; keys that were retired over a day ago; and the clicks and messages that Slack can no longer refer to.
 create or replace function agents_worker.prune(p_limit integer, p_skip uuid[])
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -18,6 +18,9 @@ begin
         ('agents.delete_tokens'::regproc, array(
             select id from agents.tokens where expires_at < now() and id <> all (p_skip)
             limit p_limit for update skip locked)),
+        ('agents.delete_retired_keys', array(
+            select digest from agents.retired_keys where retired_at < now() - interval '1 day' and digest <> all (p_skip)
+            order by retired_at limit p_limit for update skip locked)),
         ('agents.delete_clicks', array(
             select agents.click_id(c) from agents.slack_clicks c
             where clicked_at < now() - interval '1 hour' and agents.click_id(c) <> all (p_skip)
@@ -55,6 +58,12 @@ returns integer language sql as $$
     with ended as (select id from agents.tokens where id = any (p_ids) or parent_id = any (p_ids))
     delete from agents.tokens where id in (table ended) or parent_id in (table ended);
     select cardinality(p_ids)
+$$;
+
+create or replace function agents.delete_retired_keys(p_digests uuid[])
+returns integer language sql as $$
+    delete from agents.retired_keys where digest = any (p_digests);
+    select cardinality(p_digests)
 $$;
 
 -- A batch names its rows by uuid, so a click goes by the first half of its digest.

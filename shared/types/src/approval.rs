@@ -2,7 +2,7 @@
 
 use chrono::{TimeDelta, Utc};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use uuid::Uuid;
 
 use crate::{
@@ -29,6 +29,11 @@ named_enum! {
         Blocked = "blocked", Queued = "queued", Running = "running",
         Completed = "completed", Failed = "failed", Cancelled = "cancelled",
     }
+}
+
+named_enum! {
+    /// Why a request was withdrawn, where a program must know: its agent gave up on it, or its yes was not claimed in time.
+    WithdrawalCause { Abandoned = "abandoned", Lapsed = "lapsed" }
 }
 
 /// An agent that is still waiting shows up more often than this.
@@ -93,7 +98,8 @@ pub struct Approval {
     #[serde(default)]
     pub awaited: Vec<Awaited>,
     /// Written only by the server: `decision_at`, `decision_by_lenser_id`, `decision_reason`,
-    /// `decision_modifications`, `decision_via`, `timed_out_at`, `timeout_hours` and others.
+    /// `decision_modifications`, `decision_via`, `denied_by_rule`, `withdrawal_cause`, `timed_out_at`, `timeout_hours`
+    /// and others.
     pub metadata: Json,
     pub created_at: Time,
     pub expires_at: Time,
@@ -119,6 +125,8 @@ pub struct Facts {
     pub standing_approval_id: Option<Id<StandingApproval>>,
     pub withdrawn_by_handle: Option<String>,
     pub withdrawal_reason: Option<String>,
+    #[serde(default, deserialize_with = "known_cause")]
+    pub withdrawal_cause: Option<WithdrawalCause>,
     /// It was open in a backup that has been restored, so what became of it is not known.
     #[serde(default)]
     pub may_have_run: bool,
@@ -136,6 +144,11 @@ pub struct Facts {
     pub keep_inputs_days: Option<u32>,
 }
 
+/// A cause that only a later release knows reads as none, so that the other facts are not lost with it.
+fn known_cause<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<WithdrawalCause>, D::Error> {
+    Ok(Option::<String>::deserialize(deserializer)?.and_then(|name| name.parse().ok()))
+}
+
 impl Facts {
     pub fn of(json: &Json) -> Self {
         serde_json::from_str(json.text()).unwrap_or_default()
@@ -149,6 +162,11 @@ impl Approval {
 
     pub fn is_pending(&self) -> bool {
         self.approval_status == ApprovalStatus::Pending
+    }
+
+    /// Whether a rule rejected it as it was asked. A run that a rule stops at its claim is withdrawn instead.
+    pub fn is_denied(&self) -> bool {
+        self.approval_status == ApprovalStatus::Rejected && self.facts().denied_by_rule.is_some()
     }
 
     /// When its agent was last heard from, if that waited for a decision and has stopped.
@@ -214,7 +232,7 @@ impl Approval {
                     with(": ", facts.withdrawal_reason)
                 );
             }
-            ApprovalStatus::Rejected if facts.denied_by_rule.is_some() => "Denied",
+            ApprovalStatus::Rejected if self.is_denied() => "Denied",
             ApprovalStatus::Rejected => "Rejected",
             ApprovalStatus::Approved if self.standing_approval_id.is_some() => "Approved ahead",
             ApprovalStatus::Approved if self.was_edited || facts.decision_modifications.is_some() => {

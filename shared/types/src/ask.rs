@@ -10,6 +10,7 @@ use crate::{
     approval::Approval,
     json::Json,
     member::Member,
+    named_enum,
     workflow::{Assignment, Schedule, Workflow},
 };
 
@@ -77,4 +78,48 @@ pub struct Asked {
 #[schemars(example = serde_json::json!({"reason": "No longer needed"}))]
 pub struct Withdrawal {
     pub reason: Option<String>,
+}
+
+/// Gives up on an ask or a claim whose action has not started, whether or not that call has arrived. At least one of
+/// `id`, `idempotency_key` and `claim_key` is needed.
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({
+    "idempotency_key": "weekly-post-42", "claim_key": "5f0c6f0e", "withdraw": true,
+    "reason": "the agent was interrupted", "error": "it never started: SIGINT"
+}))]
+pub struct Abandonment {
+    /// The request, if the agent knows it.
+    pub id: Option<Id<Approval>>,
+    /// The ask's `Idempotency-Key`, if the agent does not know the request.
+    #[schemars(length(min = 1, max = 255))]
+    pub idempotency_key: Option<String>,
+    /// The ask's `Claim-Key`, or the claim's `Idempotency-Key`. A run that is running under it ends as failed, and for a
+    /// day this token's asks and claims with it are refused as `abandoned`.
+    #[schemars(length(min = 1, max = 255))]
+    pub claim_key: Option<String>,
+    /// With true, an unclaimed request is withdrawn, and an ask with `idempotency_key` that has not arrived yet is
+    /// refused as `abandoned`. With false, the request is kept for a later start of the agent.
+    #[serde(default)]
+    pub withdraw: bool,
+    /// The reason of the withdrawal, if there is one.
+    #[schemars(length(max = 4000))]
+    pub reason: Option<String>,
+    /// The `error` of the run, if there is one to end.
+    #[schemars(length(max = 4000))]
+    pub error: Option<String>,
+}
+
+named_enum! {
+    /// Whether the abandonment ended a run as failed, withdrew a request, or found neither to do.
+    AbandonOutcome { Failed = "failed", Withdrawn = "withdrawn", Unchanged = "unchanged" }
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Abandoned {
+    /// Repeating the call gives the same outcome.
+    pub outcome: AbandonOutcome,
+    /// The request as it now stands. Null if the keys led to none.
+    pub approval: Option<Approval>,
 }

@@ -112,6 +112,10 @@ impl User {
         self.send("POST", &format!("/v1/approvals/{id}/withdraw"), "").await
     }
 
+    pub async fn abandon(&self, body: Value) -> Reply {
+        self.post("/v1/approvals/abandon", body).await
+    }
+
     pub async fn erase(&self, id: &str) -> Reply {
         self.send("POST", &format!("/v1/approvals/{id}/erase"), "").await
     }

@@ -1,6 +1,6 @@
 use approvals::{
     approval::Approval,
-    ask::{Ask, Asked, Withdrawal},
+    ask::{Abandoned, Abandonment, Ask, Asked, Withdrawal},
 };
 use axum::{
     Json,
@@ -24,7 +24,9 @@ pub fn routes() -> Vec<Route> {
             "run_ended",
             "schedule_inactive",
             "would_wait",
+            "abandoned",
         ]),
+        route("POST /v1/approvals/abandon", Who::Agent, "Give up on an ask or a claim, arrived or not", abandon),
         route("POST /v1/approvals/{id}/acknowledge", Who::Agent, "Stop resuming a request that has ended", acknowledge)
             .conflicts(&["pending", "not_claimed"]),
         route("POST /v1/approvals/{id}/withdraw", Who::AnyToken, "Take back a request that is not claimed", withdraw)
@@ -56,6 +58,10 @@ async fn ask(
     Body(ask): Body<Ask>,
 ) -> Result<NewOrEarlier> {
     Ok(NewOrEarlier(agent.ask(&ask, key, claim_key).await?))
+}
+
+async fn abandon(Bearer(agent): Bearer, Body(abandonment): Body<Abandonment>) -> Result<Json<Abandoned>> {
+    ok(agent.abandon(&abandonment).await)
 }
 
 async fn acknowledge(Bearer(agent): Bearer, Named(id): Named<Approval>, _: NoBody) -> Result<Json<Approval>> {

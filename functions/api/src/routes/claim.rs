@@ -25,8 +25,9 @@ pub fn routes() -> Vec<Route> {
             "withdrawn",
             "already_claimed",
             "paused",
+            "abandoned",
         ]),
-        route("POST /v1/claims", Who::Agent, "Take the oldest detached run", claim_next),
+        route("POST /v1/claims", Who::Agent, "Take the oldest detached run", claim_next).conflicts(&["abandoned"]),
         route("POST /v1/approvals/{id}/finish", Who::Agent, "Report how the run ended", finish).conflicts(&[
             "not_claimed",
             "run_ended",

@@ -30,6 +30,13 @@ impl Caller {
         Ok(Asked { created, approval: logged(approval, "asked") })
     }
 
+    pub async fn abandon(&self, abandonment: &Abandonment) -> Result<Abandoned> {
+        let Abandonment { id, idempotency_key, claim_key, withdraw, reason, error } = abandonment;
+        let call = Call::repeatable("agents_api.abandon", &[id, idempotency_key, claim_key, withdraw, reason, error]);
+        let Abandoned { outcome, approval } = self.run(call).await?;
+        Ok(Abandoned { outcome, approval: approval.map(|approval| logged(approval, "abandoned")) })
+    }
+
     pub async fn acknowledge(&self, id: Id<Approval>) -> Result<Approval> {
         self.run(Call::repeatable("agents_api.acknowledge_approval", &[&id])).await
     }
