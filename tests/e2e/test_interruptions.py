@@ -1,5 +1,6 @@
 """Wherever an agent is stopped, nothing runs afterwards, and nothing is left open with nobody behind it."""
 
+import json
 import os
 import pty
 import signal
@@ -48,6 +49,9 @@ else:
         pool.submit(gated(act)).result()
 """
 
+INTERRUPTIONS = json.loads((ROOT / "clients/retry_cases.json").read_text())["interruptions"]
+NO_SUCH_METHOD = json.dumps({"status": 405, "code": "method_not_allowed", "detail": "it does not take that method"})
+
 STOPS = [
     ("lf", signal.SIGHUP),
     ("lf", signal.SIGINT),
@@ -82,15 +86,45 @@ def states(dev):
     return [f"{run['approval_status']}/{run['status']}" for run in dev.owner.items("/v1/approvals?status=all")]
 
 
+@pytest.mark.parametrize("form", ["lf", "sync"])
+@pytest.mark.parametrize("case", INTERRUPTIONS, ids=lambda case: case["name"])
+def test_both_clients_end_an_interrupted_call_as_the_shared_cases_say(dev, proxy, start, pending, tmp_path, form, case):
+    if not case["needs_person"]:
+        dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    if case.get("older_server"):
+        proxy.add("abandon", (405, NO_SUCH_METHOD), times=-1)
+    answer = (503, "", {"retry-after": "99"}) if case["stop"] == "gives_up" else None
+    fault = proxy.add(case["step"], answer, has_effect=case["arrives"] == "before")
+    key = "nightly" if case["key"] else ""
+    agent = start(form, key)
+    if case["step"] == "claim":
+        dev.owner.decide(pending()[0]["id"])
+    fault.hit.wait()
+    if case["stop"] == "signal":
+        agent.send_signal(signal.SIGTERM)
+    assert agent.wait() and (proxy.count(case["step"]), proxy.count("abandon")) == (1, 1)
+    if case["arrives"] == "after":
+        call = proxy.posts[proxy.steps().index(case["step"])]
+        late = proxy.api.request(call.method, call.path, content=call.body, headers=call.headers)
+        assert (late.status_code, late.json()["code"]) == (409, "abandoned")
+    assert (states(dev), (tmp_path / "ran").exists()) == ([case["state"]] if case["state"] else [], False)
+
+    if "next_start" in case:
+        runs, agent = case["next_start"] == "runs", start(form, key)
+        if runs and case["needs_person"] and case["step"] == "ask":
+            dev.owner.decide(pending()[0]["id"])
+        assert (agent.wait() == 0, (tmp_path / "ran").exists(), len(states(dev))) == (runs, runs, 1)
+
+
 @pytest.mark.parametrize(("form", "how"), STOPS)
 def test_a_stop_at_any_point_leaves_nothing_open(dev, proxy, start, pending, tmp_path, form, how):
-    for step, has_effect, state in [
-        ("ask", False, "withdrawn/cancelled"),
-        ("ask", True, "withdrawn/cancelled"),
-        ("wait", False, "withdrawn/cancelled"),
-        ("claim", False, "approved/failed"),
-        ("claim", True, "approved/failed"),
-        ("finish", False, "approved/completed"),
+    for step, has_effect, left in [
+        ("ask", False, []),
+        ("ask", True, ["withdrawn/cancelled"]),
+        ("wait", False, ["withdrawn/cancelled"]),
+        ("claim", False, ["withdrawn/cancelled"]),
+        ("claim", True, ["approved/failed"]),
+        ("finish", False, ["approved/completed"]),
     ]:
         held, before, agent = proxy.add(step, has_effect=has_effect), states(dev), start(form)
         if step in ("claim", "finish"):
@@ -101,7 +135,7 @@ def test_a_stop_at_any_point_leaves_nothing_open(dev, proxy, start, pending, tmp
         # The call that was on its way arrives after all.
         held.release.set()
         held.passed.wait()
-        assert (states(dev), (tmp_path / "ran").exists()) == ([state, *before], step == "finish"), (step, has_effect)
+        assert (states(dev), (tmp_path / "ran").exists()) == (left + before, step == "finish"), (step, has_effect)
         assert form == "anyio" or status in ((0,) if (form, step) == ("lf", "finish") else (-how, 128 + how))
 
 
@@ -109,7 +143,7 @@ def test_a_stop_at_any_point_leaves_nothing_open(dev, proxy, start, pending, tmp
 @pytest.mark.parametrize("key", ["", "nightly"])
 def test_a_stop_during_an_ask_that_claims_leaves_nothing_running(dev, proxy, start, tmp_path, form, how, key):
     dev.lf.run("policy", "set", '{"requiresApproval": false}')
-    for has_effect in False, True:
+    for has_effect, left in (False, []), (True, ["not_required/failed"]):
         held, before = proxy.add("ask", has_effect=has_effect), states(dev)
         agent = start(form, key and f"{key}-{has_effect}")
         held.hit.wait()
@@ -117,15 +151,15 @@ def test_a_stop_during_an_ask_that_claims_leaves_nothing_running(dev, proxy, sta
         agent.wait()
         held.release.set()
         held.passed.wait()
-        assert (states(dev), (tmp_path / "ran").exists()) == (["not_required/failed", *before], False), has_effect
+        assert (states(dev), (tmp_path / "ran").exists()) == (left + before, False), has_effect
 
 
 @pytest.mark.parametrize("form", ["lf", "sync"])
-@pytest.mark.parametrize(("has_effect", "state"), [(True, "not_required/failed"), (False, "not_required/queued")])
-def test_an_ask_that_is_given_up_on_uses_up_its_key_only_if_it_claimed(dev, proxy, start, form, has_effect, state):
+@pytest.mark.parametrize(("has_effect", "left"), [(True, ["not_required/failed"]), (False, [])])
+def test_an_ask_that_is_given_up_on_uses_up_its_key_only_if_it_claimed(dev, proxy, start, form, has_effect, left):
     dev.lf.run("policy", "set", '{"requiresApproval": false}')
     proxy.add("ask", (503, "", {"retry-after": "99"}), has_effect=has_effect)
-    assert start(form, "nightly").wait() and states(dev) == [state]
+    assert start(form, "nightly").wait() and states(dev) == left
     assert bool(start(form, "nightly").wait()) == has_effect
 
 

@@ -218,7 +218,7 @@ def decided(keep, dev, monkeypatch):
     """Calls a function through the gate. `edit` takes the inputs that a person sees, and returns their patch."""
     monkeypatch.setenv("LF_URL", dev.url)
     monkeypatch.setenv("LF_AGENT_TOKEN", dev.agent.token)
-    monkeypatch.setattr("lf_gate._protocol.pauses", lambda: iter(lambda: 0.01, None))
+    monkeypatch.setattr("lf_gate._protocol.backoff", lambda: iter(lambda: 0.01, None))
     pool = keep(ThreadPoolExecutor())
 
     def decided(function, *args, edit=lambda _: None, **kwargs):

@@ -12,7 +12,7 @@ from pydantic import BaseModel, SecretStr
 
 import lf_gate
 from lf_gate import AsyncGate, Gate, gated
-from lf_gate._call import pauses
+from lf_gate._call import backoff
 from rig.postgres import let_expire, sql
 from rig.processes import eventually
 from rig.wire import Wire
@@ -235,5 +235,5 @@ def test_an_id_that_is_none_is_named(dev):
 
 
 def test_pauses_grow_to_a_few_seconds_and_differ():
-    waits = list(islice(pauses(), 30))
+    waits = list(islice(backoff(), 30))
     assert waits[0] < 0.3 and 2 < waits[-1] < 4 and len(set(waits)) == 30

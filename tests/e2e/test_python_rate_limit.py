@@ -9,7 +9,7 @@ import pytest
 
 import lf_gate
 from lf_gate import AsyncGate, Gate, gated
-from lf_gate._errand import unfinished
+from lf_gate._invocation import unfinished
 
 PROBLEM = json.dumps({"status": 429, "code": "rate_limited", "detail": "maxPerMinute is 5"})
 
@@ -33,7 +33,7 @@ def clock(dev, proxy, monkeypatch):
         clock.sleep(seconds)
 
     clock.sleep = sleep
-    for module in "_call", "_decorator", "_driving", "_errand", "_protocol":
+    for module in "_call", "_decorator", "_driving", "_invocation", "_protocol":
         monkeypatch.setattr(f"lf_gate.{module}.time", clock)
     monkeypatch.setattr("lf_gate._driving.asyncio", SimpleNamespace(sleep=sleep_async))
     return clock
@@ -95,8 +95,8 @@ def test_a_plain_ask_waits_for_ten_times_its_patience(dev, proxy, clock, ask):
 def test_a_call_that_is_stopped_while_it_waits_for_room_asks_no_more(proxy, clock, act):
     def stop(seconds):
         clock.slept += seconds
-        for errand in list(unfinished):
-            list(errand.abandon(KeyboardInterrupt()))
+        for invocation in list(unfinished):
+            list(invocation.abandon(KeyboardInterrupt()))
 
     clock.sleep = stop
     limit(proxy, 60, times=1)

@@ -9,10 +9,16 @@ import pytest
 
 import lf_gate
 from lf_gate import Gate
+from lf_gate._http import Response
+from lf_gate._invocation import Invocation
+from lf_gate._protocol import Protocol
+from rig.processes import ROOT
 from rig.proxy import Proxy
 
-PASSING = [408, 421, 425, 429, 460, 499, 500, 502, 503, 504, 522, 204, (200, "<h1>Back soon</h1>")]
-FINAL = [301, 400, 401, 403, 404, 407, 413, 501, 505, 511, 561]
+ANSWERS = json.loads((ROOT / "clients/retry_cases.json").read_text())["answers"]
+GATEWAYS = [case for case in ANSWERS if "code" not in case]
+PASSING = [case["status"] for case in GATEWAYS if case["retry"]] + [204, (200, "<h1>Back soon</h1>")]
+FINAL = [case["status"] for case in GATEWAYS if not case["retry"]]
 THROTTLED = json.dumps({"message": "Rate Exceeded."})
 
 
@@ -38,6 +44,38 @@ def claim(request, dev, proxy, lf):
             return str(error)
 
     return claim
+
+
+@pytest.mark.parametrize("case", ANSWERS, ids=lambda case: case["name"])
+def test_the_python_client_sorts_an_answer_as_the_shared_cases_say(case):
+    # The steps of a call are generators, so no request is sent and no server is needed.
+    invocation = Invocation(Protocol("http://127.0.0.1:1", "token", patience=60))
+    steps = invocation.ask("Post", None, None, None, {})
+    next(steps)
+    body = json.dumps({"status": case["status"], "code": case["code"], "detail": "No"}) if "code" in case else ""
+    try:
+        retries = steps.send(Response(status=case["status"], headers={}, body=body.encode())) > 0
+    except lf_gate.GateError:
+        retries = False
+    abandons = next(invocation.abandon(KeyboardInterrupt()), None) is not None
+    invocation.detach()
+    assert (retries, abandons) == (case["retry"], case["may_have_acted"])
+
+
+def test_the_python_client_takes_an_abandoned_key_for_a_withdrawal(dev, proxy):
+    dev.agent.post("/v1/approvals/abandon", idempotency_key="nightly", withdraw=True)
+    with pytest.raises(lf_gate.Withdrawn, match="abandoned"):
+        Gate(proxy.url, dev.agent.token).ask("Post", key="nightly")
+    assert proxy.steps() == ["ask"]
+
+
+@pytest.mark.parametrize("status", [404, 405])
+def test_the_python_client_says_what_an_older_server_may_leave_open(dev, proxy, caplog, status):
+    proxy.add("ask", (503, "", {"retry-after": "99"}), has_effect=True)
+    proxy.add("abandon", status)
+    with pytest.raises(lf_gate.Unreachable, match="503"):
+        Gate(proxy.url, dev.agent.token).ask("Post")
+    assert proxy.steps() == ["ask", "abandon"] and "may be left open: the server is older" in caplog.text
 
 
 def test_a_passing_answer_is_tried_again_and_a_final_one_is_named(proxy, claim):

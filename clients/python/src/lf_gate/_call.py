@@ -1,4 +1,5 @@
-"""One call to the server, tried until it has an answer or the patience ends. Every call is safe to repeat.
+"""One call to the server, tried until it has an answer or the patience ends. Every call is safe to repeat, since an
+ask and a claim carry a key by which the server recognises them.
 
 Like all that talks to the server, it is written once for both clients, as a generator. That yields a request to send
 or a number of seconds to sleep, and is sent the response, or thrown what went wrong.
@@ -21,7 +22,7 @@ T = TypeVar("T")
 Steps = Generator[Request | float, Any, T]
 
 # A timeout, a stale connection, early data, a throttle, and two ways in which a proxy reports a hang-up.
-_PASSING_CLIENT_ERRORS = {408, 421, 425, 429, 460, 499}
+_TRANSIENT_CLIENT_ERRORS = {408, 421, 425, 429, 460, 499}
 # Not implemented, an HTTP version, and two demands to sign in to the network or the load balancer.
 _FINAL_SERVER_ERRORS = {501, 505, 511, 561}
 # The last two come from JSON that is nested too deeply, and from a number that no `Decimal` can hold.
@@ -32,21 +33,26 @@ class Patience(NamedTuple):
     """In seconds."""
 
     at_first: float
-    """Until something has answered. Before that, the server is more likely misnamed than restarting."""
+    """How long to retry while nothing has answered. It can be short, since the URL is then more likely wrong than the
+    server is restarting."""
     later: float
+    """How long to retry once a gateway or the server has answered that it is busy."""
     for_an_answer: float = 35
+    """How long one try may take."""
 
 
 class Call(Generic[T]):
     def __init__(self, url: str, request: Request, read: Callable[[Response], T]) -> None:
         self._url, self._request, self._read = url, request, read
         self.may_have_acted = False
-        """Known also after the call has failed or been cut short."""
-        self.has_created = False
+        """Whether any try may have reached the API and taken effect. It is set before each try is sent, because a
+        signal can end the call at any moment, and the caller must then abandon it. The `answers` of retry_cases.json
+        guard this."""
+        self.last_status: int | None = None
 
     def make(self, patience: Patience) -> Steps[T]:
         request = self._request._replace(seconds=patience.for_an_answer)
-        failing_since, limit, waits = None, patience.at_first, pauses()
+        failing_since, limit, waits = None, patience.at_first, backoff()
         tries = 0
         while True:
             tries += 1
@@ -58,16 +64,17 @@ class Call(Generic[T]):
                 self.may_have_acted = was_in_doubt or error.was_sent
                 if error.is_final:
                     raise Unreachable(cause) from None
-                # The server may have closed a kept connection just now, which is no reason to wait or to give up.
+                # A server may close an idle connection just as it is reused. That is no outage, so the first retry
+                # comes at once, even with no patience. See `test_calls_share_one_connection_and_survive_its_end`.
                 if tries == 1 and error.is_hang_up:
                     continue
             else:
+                self.last_status = response.status
                 if 200 <= response.status < 300:
-                    self.has_created = response.status == 201
                     with suppress(*_NOT_UNDERSTOOD):
                         return self._read(response)
                     cause = f"{self._url} gave an answer that is not understood"
-                elif _may_pass(response):
+                elif _is_transient(response):
                     limit, least = patience.later, _retry_after(response)
                     cause = self._answered(response) + (f", and asks to wait {math.ceil(least)} s" if least else "")
                     self.may_have_acted = was_in_doubt or response.status != 429
@@ -96,7 +103,7 @@ class Call(Generic[T]):
         return f"{self._url} answers {status}" + (f" ({str(words)[:200]!r})" if words else "")
 
 
-def pauses() -> Iterator[float]:
+def backoff() -> Iterator[float]:
     """Longer each time, with jitter so that agents which started together drift apart."""
     pause = 0.2
     while True:
@@ -104,14 +111,15 @@ def pauses() -> Iterator[float]:
         pause = min(pause * 1.3, 3.0)
 
 
-def _may_pass(response: Response) -> bool:
+def _is_transient(response: Response) -> bool:
     if response.status >= 500:
         return response.status not in _FINAL_SERVER_ERRORS
     with suppress(*_NOT_UNDERSTOOD):
-        # The API's own 429s are a policy's limits, and no outage, so the patience is not theirs to use up.
+        # The API's own 429s are a policy's limits and no outage, so they go to the caller, which waits out a rate limit
+        # by its own timeout and not by the patience. See test_python_rate_limit.py.
         if response.json()["code"] in ("too_many_pending", "rate_limited"):
             return False
-    return response.status in _PASSING_CLIENT_ERRORS
+    return response.status in _TRANSIENT_CLIENT_ERRORS
 
 
 def _retry_after(response: Response) -> float:

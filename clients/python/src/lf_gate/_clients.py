@@ -7,8 +7,8 @@ from typing import Any, Unpack
 from ._approval import Approval, Details
 from ._call import Steps, T
 from ._driving import drive, drive_async
-from ._errand import Errand
-from ._exits import attending, attending_async
+from ._exits import abandon_on_error, abandon_on_error_async
+from ._invocation import Invocation
 from ._protocol import Protocol
 
 PATIENCE = 60
@@ -36,7 +36,7 @@ class Gate:
 
         The policy's rate limit is waited out for ten times the patience.
         """
-        return self._take(lambda errand: errand.ask(action, kind, inputs, key, details))
+        return self._take(lambda invocation: invocation.ask(action, kind, inputs, key, details))
 
     def get(self, approval_id: str) -> Approval:
         return self._drive(self._protocol.get(approval_id))
@@ -47,33 +47,33 @@ class Gate:
 
     def claim(self, approval_id: str) -> Approval:
         """Takes the run, once, and waits first if the workspace is paused. Act on its `effective_inputs`."""
-        return self._take(lambda errand: errand.claim(approval_id))
+        return self._take(lambda invocation: invocation.claim(approval_id))
 
     def claim_next(self) -> Approval | None:
         """Takes the oldest detached run, if there is one."""
-        return self._take(Errand.claim_next)
+        return self._take(Invocation.claim_next)
 
     def finish(self, approval_id: str, error: str | None = None) -> Approval:
         """An `error` or a `reason` of over 4,000 characters loses its middle."""
         return self._drive(self._protocol.finish(approval_id, error).make(self._protocol.patience))
 
     def withdraw(self, approval_id: str, reason: str | None = None) -> Approval:
-        return self._drive(self._protocol.withdraw(approval_id, reason).make(self._protocol.opening_patience))
+        return self._drive(self._protocol.withdraw(approval_id, reason).make(self._protocol.first_call_patience))
 
     @contextmanager
     def run(self, approval_id: str) -> Iterator[dict[str, Any]]:
         """Claims, gives the block the inputs that may run, and reports how it ended."""
-        errand = Errand(self._protocol)
-        with attending(errand):
-            yield self._drive(errand.claim(approval_id)).effective_inputs or {}
-            self._drive(errand.report())
+        invocation = Invocation(self._protocol)
+        with abandon_on_error(invocation):
+            yield self._drive(invocation.claim(approval_id)).effective_inputs or {}
+            self._drive(invocation.report())
 
-    def _take(self, steps: Callable[[Errand], Steps[T]]) -> T:
+    def _take(self, steps: Callable[[Invocation], Steps[T]]) -> T:
         """For a call whose answer is the only way to the request or the run."""
-        errand = Errand(self._protocol)
-        with attending(errand):
-            answer = self._drive(steps(errand))
-            errand.hand_over()
+        invocation = Invocation(self._protocol)
+        with abandon_on_error(invocation):
+            answer = self._drive(steps(invocation))
+            invocation.detach()
             return answer
 
     def _drive(self, steps: Steps[T]) -> T:
@@ -95,7 +95,7 @@ class AsyncGate:
         key: str | None = None,
         **details: Unpack[Details],
     ) -> Approval:
-        return await self._take(lambda errand: errand.ask(action, kind, inputs, key, details))
+        return await self._take(lambda invocation: invocation.ask(action, kind, inputs, key, details))
 
     async def get(self, approval_id: str) -> Approval:
         return await self._drive(self._protocol.get(approval_id))
@@ -104,29 +104,29 @@ class AsyncGate:
         return await self._drive(self._protocol.wait(approval_id, timeout))
 
     async def claim(self, approval_id: str) -> Approval:
-        return await self._take(lambda errand: errand.claim(approval_id))
+        return await self._take(lambda invocation: invocation.claim(approval_id))
 
     async def claim_next(self) -> Approval | None:
-        return await self._take(Errand.claim_next)
+        return await self._take(Invocation.claim_next)
 
     async def finish(self, approval_id: str, error: str | None = None) -> Approval:
         return await self._drive(self._protocol.finish(approval_id, error).make(self._protocol.patience))
 
     async def withdraw(self, approval_id: str, reason: str | None = None) -> Approval:
-        return await self._drive(self._protocol.withdraw(approval_id, reason).make(self._protocol.opening_patience))
+        return await self._drive(self._protocol.withdraw(approval_id, reason).make(self._protocol.first_call_patience))
 
     @asynccontextmanager
     async def run(self, approval_id: str) -> AsyncIterator[dict[str, Any]]:
-        errand = Errand(self._protocol)
-        async with attending_async(errand):
-            yield (await self._drive(errand.claim(approval_id))).effective_inputs or {}
-            await self._drive(errand.report())
+        invocation = Invocation(self._protocol)
+        async with abandon_on_error_async(invocation):
+            yield (await self._drive(invocation.claim(approval_id))).effective_inputs or {}
+            await self._drive(invocation.report())
 
-    async def _take(self, steps: Callable[[Errand], Steps[T]]) -> T:
-        errand = Errand(self._protocol)
-        async with attending_async(errand):
-            answer = await self._drive(steps(errand))
-            errand.hand_over()
+    async def _take(self, steps: Callable[[Invocation], Steps[T]]) -> T:
+        invocation = Invocation(self._protocol)
+        async with abandon_on_error_async(invocation):
+            answer = await self._drive(steps(invocation))
+            invocation.detach()
             return answer
 
     async def _drive(self, steps: Steps[T]) -> T:

@@ -15,7 +15,7 @@ from ._call import T
 from ._http import Async, Blocking
 
 _MOST_IDLE = 16
-_MOST_RESTING_LOOPS = 4
+_MOST_IDLE_LOOPS = 4
 
 _idle: defaultdict[str, list[Blocking]] = defaultdict(list)
 _loops: dict[asyncio.AbstractEventLoop, "_Loop"] = {}
@@ -68,7 +68,7 @@ class _Loop:
         if (own := _loops.get(running)) is None:
             # Some programs make a loop for each call, and never close it.
             for place, loop in enumerate(reversed(list(_loops))):
-                if loop.is_closed() or (place >= _MOST_RESTING_LOOPS and not loop.is_running()):
+                if loop.is_closed() or (place >= _MOST_IDLE_LOOPS and not loop.is_running()):
                     _loops.pop(loop, None)
             own = _loops[running] = _Loop()
             await anext(own._life)

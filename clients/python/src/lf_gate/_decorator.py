@@ -12,19 +12,19 @@ from ._approval import Details
 from ._arguments import Arguments, Parameters
 from ._call import Steps, T
 from ._clients import PATIENCE
+from ._deferred import report_result, report_result_async
 from ._driving import drive, drive_async
-from ._errand import Errand, log
 from ._errors import ApiError, InvalidEdit, Refused, TimedOut
-from ._exits import attending, attending_async
+from ._exits import abandon_on_error, abandon_on_error_async
+from ._invocation import Invocation, log
 from ._langchain import as_result, calling_tool
-from ._later import conclude, conclude_async
 from ._protocol import Protocol
 
 F = TypeVar("F", bound=Callable[..., Any])
 P = ParamSpec("P")
 
 
-class _MayReturnWords(typing.Protocol):
+class _MayReturnText(typing.Protocol):
     @overload
     def __call__(self, function: Callable[P, Coroutine[Any, Any, T]]) -> Callable[P, Coroutine[Any, Any, T | str]]: ...
     @overload
@@ -58,7 +58,7 @@ def gated(
     url: str | None = None,
     token: str | None = None,
     **details: Unpack[Details],
-) -> _MayReturnWords: ...
+) -> _MayReturnText: ...
 def gated(
     action: str | None = None,
     *,
@@ -90,7 +90,7 @@ def gated(
         # Read at the first call, when the names in its annotations exist.
         parameters = functools.cache(lambda: Parameters(function, {*ignore}))
 
-        def get_leave(errand: Errand, call: Arguments) -> Steps[dict[str, Any]]:
+        def obtain_approval(invocation: Invocation, call: Arguments) -> Steps[dict[str, Any]]:
             """Asks, waits and claims. Returns the inputs that may run."""
             name = getattr(function, "__name__", type(function).__name__)
             described, keyed = action.format_map(call.by_name) if action else name, key and key.format_map(call.by_name)
@@ -100,58 +100,58 @@ def gated(
             started = time.monotonic()
             deadline = started + (math.inf if timeout is None else timeout)
             try:
-                asked = yield from errand.ask(
+                asked = yield from invocation.ask(
                     described, kind, call.show(), keyed, fields, claims=True, deadline=deadline
                 )
             except ApiError as error:
                 if error.code != "rate_limited":
                     raise
                 raise TimedOut(f"the rate limit left no room within {timeout} seconds ({error})") from error
-            if errand.run_id:
+            if invocation.run_id:
                 return asked.effective_inputs or {}
-            settled = (yield from errand.wait(asked.id, timeout, started)) if asked.is_pending else asked
+            settled = (yield from invocation.wait(asked.id, timeout, started)) if asked.is_pending else asked
             settled.require_yes()
             # An edit that does not fit is found before the claim, while the request can still be withdrawn.
             call.approved(settled.effective_inputs or {})
-            return (yield from errand.claim(asked.id, deadline)).effective_inputs or {}
+            return (yield from invocation.claim(asked.id, deadline)).effective_inputs or {}
 
         @functools.wraps(function)
         def blocking(*args: Any, **kwargs: Any) -> Any:
             if _is_in_event_loop() and _is_async(inspect.unwrap(function, stop=_is_async)):
                 log.warning("This wait holds up the event loop: put @gated directly above the `async def`")
             tool, has_started = calling_tool(blocking, args), False
-            errand, call = Errand(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs, tool)
+            invocation, call = Invocation(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs, tool)
             try:
-                with attending(errand):
-                    positional, named = call.approved(drive(errand.protocol, get_leave(errand, call)))
+                with abandon_on_error(invocation):
+                    positional, named = call.approved(drive(invocation.protocol, obtain_approval(invocation, call)))
                     has_started = True
-                    return conclude(errand, function(*positional, **named))
+                    return report_result(invocation, function(*positional, **named))
             except (Refused, InvalidEdit) as no:
                 # Once the function has started, a refusal is that of a gate inside it, and some of it has run.
                 if on_refusal == "raise" or has_started:
                     raise
-                return as_result(tool, _refusal.result(function, _refusal.words(no, has_key=bool(key))))
+                return as_result(tool, _refusal.result(function, _refusal.message(no, has_key=bool(key))))
 
         @functools.wraps(function)
         async def awaiting(*args: Any, **kwargs: Any) -> Any:
             tool, has_started = calling_tool(awaiting, args), False
-            errand, call = Errand(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs, tool)
+            invocation, call = Invocation(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs, tool)
             try:
-                async with attending_async(errand):
-                    inputs = await drive_async(errand.protocol, get_leave(errand, call))
+                async with abandon_on_error_async(invocation):
+                    inputs = await drive_async(invocation.protocol, obtain_approval(invocation, call))
                     # A cancellation that came with the claim's answer lands here, and not inside the action.
                     await asyncio.sleep(0)
                     positional, named = call.approved(inputs)
                     has_started = True
-                    return await conclude_async(errand, await function(*positional, **named))
+                    return await report_result_async(invocation, await function(*positional, **named))
             except (Refused, InvalidEdit) as no:
                 if on_refusal == "raise" or has_started:
                     raise
-                return as_result(tool, _refusal.result(function, _refusal.words(no, has_key=bool(key))))
+                return as_result(tool, _refusal.result(function, _refusal.message(no, has_key=bool(key))))
 
         wrapper = awaiting if _is_async(function) else blocking
         if on_refusal == "return":
-            _refusal.declare_words(wrapper)
+            _refusal.allow_text_result(wrapper)
         return cast(F, wrapper)
 
     return decorate

@@ -50,7 +50,7 @@ async def _send_async(protocol: Protocol, request: Request) -> Response:
         return await http.send(request)
 
 
-def drive_aside(protocol: Protocol, steps: Steps[None]) -> Future[None]:
+def drive_in_thread(protocol: Protocol, steps: Steps[None]) -> Future[None]:
     """In a thread of its own, which nothing can cancel and for which the process waits."""
     pool = ThreadPoolExecutor(1, "lf_gate")
     try:

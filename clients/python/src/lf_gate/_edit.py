@@ -28,18 +28,18 @@ def apply(old: Any, before: Any, after: Any, adapter: Adapter) -> Any:
     if identity(result) != identity(after):
         # Another spelling of a date or a URL is harmless, and is known by being final.
         is_final = identity(show(_apply(old, before, result, adapter), adapter)) == identity(result)
-        if not is_final or _strays(after, result):
+        if not is_final or _differs(after, result):
             raise ValueError("it would not run as it was approved, since its validation changes it")
     return edited
 
 
-def _strays(approved: Any, result: Any) -> bool:
+def _differs(approved: Any, result: Any) -> bool:
     """Whether a field or an item is lost, or a number or a truth has changed."""
     if isinstance(approved, dict) and isinstance(result, dict):
-        return any(name not in result or _strays(part, result[name]) for name, part in approved.items())
+        return any(name not in result or _differs(part, result[name]) for name, part in approved.items())
     if isinstance(approved, list) and isinstance(result, list):
         as_sets = [sorted(each, key=to_json) for each in (approved, result)]
-        return len(approved) != len(result) or (any(map(_strays, approved, result)) and any(map(_strays, *as_sets)))
+        return len(approved) != len(result) or (any(map(_differs, approved, result)) and any(map(_differs, *as_sets)))
     if isinstance(approved, bool | None) or isinstance(result, bool | None):
         return approved is not result
     with suppress(ArithmeticError):
@@ -50,17 +50,17 @@ def _strays(approved: Any, result: Any) -> bool:
 def _apply(old: Any, before: Any, after: Any, adapter: Adapter) -> Any:
     after = _in_order(before, after)
     if _reads(adapter, before):
-        return _graft(old, before, after, read(adapter, after))
+        return _merge(old, before, after, read(adapter, after))
     # The annotation could not read even what was asked, such as a subclass. So the parts go by their own types.
-    edited = _graft(old, before, after, after)
-    known = _faults(adapter, old)
-    for place, message in _faults(adapter, edited).items():
+    edited = _merge(old, before, after, after)
+    known = _validation_errors(adapter, old)
+    for place, message in _validation_errors(adapter, edited).items():
         if place not in known:
             raise ValueError(message)
     return edited
 
 
-def _faults(adapter: Adapter, value: Any) -> dict[Hashable, str]:
+def _validation_errors(adapter: Adapter, value: Any) -> dict[Hashable, str]:
     """By where each is, and in which object. One that the caller brought is not held against an edit elsewhere."""
     faults: dict[Hashable, str] = {}
     for strict in True, False:
@@ -85,18 +85,18 @@ def _in_order(before: Any, after: Any) -> Any:
     return {name: _in_order(before.get(name), after[name]) for name in before | after if name in after}
 
 
-def _graft(old: Any, before: Any, after: Any, new: Any) -> Any:
+def _merge(old: Any, before: Any, after: Any, new: Any) -> Any:
     if identity(before) == identity(after):
         return old
     if is_record(old) and type(new) is not type(old):
         new = _in_own_class(old, before, after, new)
     if isinstance(old, RootModel) and type(new) is type(old):
-        return new.model_copy(update={"root": _graft(old.root, before, after, new.root)})
+        return new.model_copy(update={"root": _merge(old.root, before, after, new.root)})
     if isinstance(before, dict) and isinstance(after, dict):
-        return _graft_members(old, before, after, new)
+        return _merge_members(old, before, after, new)
     if isinstance(before, list) and isinstance(after, list):
-        return _graft_items(old, before, after, new)
-    return _graft_leaf(old, before, after, new)
+        return _merge_items(old, before, after, new)
+    return _merge_leaf(old, before, after, new)
 
 
 def _in_own_class(old: Any, before: Any, after: Any, new: Any) -> Any:
@@ -112,7 +112,7 @@ def _in_own_class(old: Any, before: Any, after: Any, new: Any) -> Any:
     parts = dict(after)
     for name, member in (members(old) or {}).items():
         if name in after:
-            parts[member.key] = _graft(member.value, before[name], after[name], parts.pop(name))
+            parts[member.key] = _merge(member.value, before[name], after[name], parts.pop(name))
     return type(old).model_validate(parts, strict=True, by_name=True, by_alias=False)
 
 
@@ -122,7 +122,7 @@ def _read_as(kind: type, shown: Any) -> Any:
     return read(adapter, shown)
 
 
-def _graft_leaf(old: Any, before: Any, after: Any, new: Any) -> Any:
+def _merge_leaf(old: Any, before: Any, after: Any, new: Any) -> Any:
     if isinstance(old, bytes | bytearray) and isinstance(after, str) and before == show_bytes(old):
         return type(old)(read_bytes(after))
     if isinstance(after, Decimal) and isinstance(new, str) and not isinstance(old, str):
@@ -136,12 +136,12 @@ def _graft_leaf(old: Any, before: Any, after: Any, new: Any) -> Any:
     return new
 
 
-def _graft_members(old: Any, before: dict[str, Any], after: dict[str, Any], new: Any) -> Any:
+def _merge_members(old: Any, before: dict[str, Any], after: dict[str, Any], new: Any) -> Any:
     olds, news = members(old), members(new)
     if olds is None or news is None or olds.keys() != before.keys() or after.keys() - news.keys():
         return new
     kept = {
-        member.key: _graft(member.value, before[name], after[name], news[name].value)
+        member.key: _merge(member.value, before[name], after[name], news[name].value)
         for name, member in olds.items()
         if name in after
     }
@@ -187,7 +187,7 @@ def _same_mapping(old: Any, parts: dict[Any, Any]) -> Any:
     return edited
 
 
-def _graft_items(old: Any, before: list[Any], after: list[Any], new: Any) -> Any:
+def _merge_items(old: Any, before: list[Any], after: list[Any], new: Any) -> Any:
     olds, news = items(old), items(new)
     if olds is None or news is None or len(olds) != len(before):
         return new
@@ -198,7 +198,7 @@ def _graft_items(old: Any, before: list[Any], after: list[Any], new: Any) -> Any
     elif len(news) == len(after):
         origins = _origins(before, after, by_place=isinstance(old, tuple) and len(before) == len(after))
         parts = [
-            part if origin is None else _graft(olds[origin], before[origin], _in_order(before[origin], shown), part)
+            part if origin is None else _merge(olds[origin], before[origin], _in_order(before[origin], shown), part)
             for origin, shown, part in zip(origins, after, news, strict=True)
         ]
     else:
@@ -221,7 +221,7 @@ def _origins(before: list[Any], after: list[Any], *, by_place: bool) -> list[int
             origins[place] = origin = moved[item].pop()
             del free[origin]
 
-    def likeness(origin: int, place: int) -> tuple[int, int]:
+    def similarity(origin: int, place: int) -> tuple[int, int]:
         one, other = was[origin], now[place]
         shared = len(one & other) if isinstance(one, frozenset) and isinstance(other, frozenset) else 0
         return shared, -abs(origin - place)
@@ -229,7 +229,7 @@ def _origins(before: list[Any], after: list[Any], *, by_place: bool) -> list[int
     for place in range(len(after)):
         if origins[place] is None and free:
             is_in_place = place in free and len(before) == len(after)
-            origins[place] = origin = place if is_in_place else max(free, key=lambda origin: likeness(origin, place))
+            origins[place] = origin = place if is_in_place else max(free, key=lambda origin: similarity(origin, place))
             del free[origin]
     return origins
 

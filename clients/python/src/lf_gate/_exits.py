@@ -10,8 +10,8 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from types import FrameType
 
-from ._driving import drive, drive_aside
-from ._errand import Errand, Stopped, unfinished
+from ._driving import drive, drive_in_thread
+from ._invocation import Invocation, Stopped, unfinished
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _LONGEST_EXIT = 20
@@ -19,24 +19,24 @@ _watchers = 0
 
 
 @contextmanager
-def attending(errand: Errand) -> Iterator[None]:
-    """Abandons the errand if the block does not reach its end."""
+def abandon_on_error(invocation: Invocation) -> Iterator[None]:
+    """Abandons the invocation if the block does not reach its end."""
     with _watching_signals():
         try:
             yield
         except BaseException as cause:
-            drive(errand.protocol, errand.abandon(cause))
+            drive(invocation.protocol, invocation.abandon(cause))
             raise
 
 
 @asynccontextmanager
-async def attending_async(errand: Errand) -> AsyncIterator[None]:
+async def abandon_on_error_async(invocation: Invocation) -> AsyncIterator[None]:
     with _watching_signals():
         try:
             yield
         except BaseException as cause:
             # Under anyio, a cancelled task is cancelled again at each `await`. One that is closed may not await at all.
-            leaving = drive_aside(errand.protocol, errand.abandon(cause))
+            leaving = drive_in_thread(invocation.protocol, invocation.abandon(cause))
             if not isinstance(cause, GeneratorExit):
                 await asyncio.shield(asyncio.wrap_future(leaving))
             raise
@@ -88,13 +88,15 @@ def _is_main_thread() -> bool:
 
 def _interrupt(*_: object) -> None:
     # The process may live on, so an action that has started is left to report for itself.
-    for errand, steps in [(each, each.abandon(KeyboardInterrupt())) for each in list(unfinished) if not each.run_id]:
-        drive(errand.protocol, steps)
+    for invocation, steps in [
+        (each, each.abandon(KeyboardInterrupt())) for each in list(unfinished) if not each.run_id
+    ]:
+        drive(invocation.protocol, steps)
     raise KeyboardInterrupt
 
 
 def _end(number: int, _: FrameType | None) -> None:
-    # A closing terminal sends more than one.
+    # A closing terminal sends more than one signal, and the second must not cut the cleanup short.
     for other in _SIGNALS:
         if signal.getsignal(other) is _end:
             signal.signal(other, signal.SIG_IGN)
@@ -113,9 +115,9 @@ def _abandon_all(cause: str = "the process ended") -> None:
     deadline = time.monotonic() + _LONGEST_EXIT
     while unfinished and time.monotonic() < deadline:
         # All are marked first, so that no other thread starts its action in the meantime.
-        for errand, steps in [(errand, errand.abandon(Stopped(cause))) for errand in list(unfinished)]:
+        for invocation, steps in [(invocation, invocation.abandon(Stopped(cause))) for invocation in list(unfinished)]:
             if time.monotonic() < deadline:
-                drive(errand.protocol, steps)
+                drive(invocation.protocol, steps)
 
 
 def _forget_parent() -> None:

@@ -93,7 +93,7 @@ class Injection:
             return True
         if caller.is_direct:
             return False
-        raise _doubt(name, "it is marked for one framework, and another may be calling. Remove the marker")
+        raise _ambiguous(name, "it is marked for one framework, and another may be calling. Remove the marker")
 
     def made_from(self, name: str) -> str | None:
         """A parameter whose value the framework has worked out from this one, and so would not follow an edit."""
@@ -105,14 +105,14 @@ class Injection:
         if field is None:
             is_unread = tool.is_own and LANGCHAIN in marked_for and tool.has_only_its_schema_read()
             if is_unread and value is not self._defaults[name]:
-                raise _doubt(name, "mark it in the tool's `args_schema` too")
+                raise _ambiguous(name, "mark it in the tool's `args_schema` too")
             return marked_for
         if field.is_marked and field.has_alias:
-            raise _doubt(name, "remove the alias of its field in the tool's schema")
+            raise _ambiguous(name, "remove the alias of its field in the tool's schema")
         if tool.is_own:
             return {LANGCHAIN} if field.is_marked else set()
         if field.is_marked != (LANGCHAIN in marked_for):
-            raise _doubt(name, "mark it alike in this function and in the schema of the tool that calls it")
+            raise _ambiguous(name, "mark it alike in this function and in the schema of the tool that calls it")
         return marked_for
 
     def _require_sources_shown(self, name: str) -> None:
@@ -132,7 +132,7 @@ class Injection:
         hint, kinds = self._hints.get(name, Any), [*_CONTEXTS, *_BY_NAME.get(name, ())]
         members = list(map(unmarked, alternatives(hint)))
         if _OPENAI_CONTEXT.is_class_of(value) and _may_be_made_up(hint, members):
-            raise _doubt(name, "annotate it as a plain `RunContextWrapper` or `ToolContext`")
+            raise _ambiguous(name, "annotate it as a plain `RunContextWrapper` or `ToolContext`")
         if any(kind.is_class_of(value) for kind in kinds):
             return True
         # An optional context that is absent, or a test's double for one.
@@ -142,7 +142,7 @@ class Injection:
         return any(fitting) and (value is None or all(fitting))
 
 
-def _doubt(name: str, advice: str) -> TypeError:
+def _ambiguous(name: str, advice: str) -> TypeError:
     return TypeError(f"{name} may come from the model: {advice}, or list it in `ignore` if the model cannot set it")
 
 
@@ -151,7 +151,7 @@ def _require_receiver(value: Any, hint: Any) -> None:
     kind: type = type(value)
     is_typed = hint not in (Any, Self) and not isinstance(hint, TypeVar)
     if is_typed and OPENAI in _frameworks.running() and (is_record(value) or of_class(kind)):
-        raise _doubt("self", "rename it if it is an input, and remove its annotation if the method is bound")
+        raise _ambiguous("self", "rename it if it is an input, and remove its annotation if the method is bound")
 
 
 def _may_be_made_up(hint: Any, members: list[Any]) -> bool:

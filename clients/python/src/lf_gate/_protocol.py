@@ -12,16 +12,17 @@ from pydantic_core import to_json
 
 from ._annotations import parse
 from ._approval import Approval, Details
-from ._call import Call, Patience, Steps, T, pauses
+from ._call import Call, Patience, Steps, T, backoff
 from ._errors import GateError, TimedOut, Unreachable
 from ._http import Request, Response, is_base_url
 
 LONGEST_HOLD = 25.0
 _HOLDING_TIME = 180.0
-"""A held call costs several times what polling does, and one who has waited this long is in no hurry."""
-_REST_FROM_HOLDING = 30.0
+"""After this many seconds a wait polls instead. A long poll costs the server several times as much, and a caller that
+has waited this long will not miss a second."""
+_POLL_AFTER_FAILED_HOLD = 30.0
 _SHORT_PATIENCE = 5.0
-_LONGEST_REMARK = 4000
+_LONGEST_TEXT = 4000
 _KEPT_AT_EACH_END = 1980
 
 
@@ -35,9 +36,9 @@ class Protocol:
             raise GateError("set LF_AGENT_TOKEN to a token from `lf agent-token create NAME`")
         short = min(patience, _SHORT_PATIENCE)
         self.patience = Patience(patience, patience)
-        self.opening_patience = Patience(short, patience)
-        self.parting_patience = Patience(min(patience, 2), short, for_an_answer=_SHORT_PATIENCE)
-        """For a caller that is on its way out."""
+        self.first_call_patience = Patience(short, patience)
+        self.cleanup_patience = Patience(min(patience, 2), short, for_an_answer=_SHORT_PATIENCE)
+        """For a caller that is stopping, and must not keep a terminal or a supervisor waiting."""
         self.rate_limit_patience = 10 * patience
         """For an ask that has no timeout to go by. A single `Retry-After` can be as long as the usual patience."""
 
@@ -62,7 +63,7 @@ class Protocol:
         self,
         approval_id: str,
         timeout: float | None,
-        after_each_look: Callable[[], None] = lambda: None,
+        after_each_poll: Callable[[], None] = lambda: None,
         longest_hold: float = LONGEST_HOLD,
         since: float | None = None,
     ) -> Steps[Approval]:
@@ -71,7 +72,7 @@ class Protocol:
         The timeout counts from `since` on the monotonic clock, or else from now.
         """
         started = holds_from = time.monotonic()
-        deadline, waits = (since or started) + (math.inf if timeout is None else timeout), pauses()
+        deadline, waits = (since or started) + (math.inf if timeout is None else timeout), backoff()
         too_late = TimedOut(f"nobody decided within {timeout} seconds", approval_id)
         while True:
             now = time.monotonic()
@@ -79,7 +80,7 @@ class Protocol:
                 try:
                     approval = yield from self._hold(approval_id, min(longest_hold, deadline - now))
                 except GateError:
-                    holds_from = time.monotonic() + _REST_FROM_HOLDING
+                    holds_from = time.monotonic() + _POLL_AFTER_FAILED_HOLD
                     continue
             else:
                 patience = min(self.patience.later, deadline - now)
@@ -89,7 +90,7 @@ class Protocol:
                     if time.monotonic() < deadline:
                         raise
                     raise too_late from trouble
-            after_each_look()
+            after_each_poll()
             if not approval.is_pending:
                 approval.require_yes()
                 return approval
@@ -120,14 +121,27 @@ class Protocol:
 
     def finish_quietly(self, approval_id: str, error: str | None) -> Call[None]:
         def read(response: Response) -> None:
-            # A server that answers all the same must at least be the gate.
+            # An older server ignores `Prefer` and sends the run. Reading it tells that from a proxy's page.
             if response.status != 204:
                 self._read(response)
 
         return self._call("POST", f"{_path(approval_id)}/finish", read, _ending(error), {"prefer": "return=minimal"})
 
     def withdraw(self, approval_id: str, reason: str | None) -> Call[Approval]:
-        return self._call("POST", f"{_path(approval_id)}/withdraw", self._read, {"reason": _fit(reason)})
+        return self._call("POST", f"{_path(approval_id)}/withdraw", self._read, {"reason": _truncate(reason)})
+
+    def abandon(
+        self, approval_id: str | None, idempotency_key: str | None, claim_key: str, reason: str | None, error: str
+    ) -> Call[None]:
+        """With a `reason`, an unclaimed request is withdrawn. `error` is for a run that `claim_key` has claimed."""
+
+        def read(response: Response) -> None:
+            if response.json()["outcome"] not in ("failed", "withdrawn", "unchanged"):
+                raise Unreachable("the answer to the abandonment is not understood")
+
+        request = {"id": approval_id} if approval_id else {"idempotency_key": idempotency_key}
+        ending = {"withdraw": reason is not None, "reason": _truncate(reason), "error": _truncate(error)}
+        return self._call("POST", "/v1/approvals/abandon", read, {**request, "claim_key": claim_key, **ending})
 
     def _call(
         self,
@@ -167,15 +181,16 @@ def new_key() -> str:
 
 
 def _ending(error: str | None) -> dict[str, str | None]:
-    return {"status": "completed" if error is None else "failed", "error": _fit(error)}
+    return {"status": "completed" if error is None else "failed", "error": _truncate(error)}
 
 
-def _fit(remark: object) -> str | None:
-    """A refusal would leave the request open. Both ends are kept, since a traceback's last line says the most."""
-    if remark is None:
+def _truncate(value: object) -> str | None:
+    """The server refuses a reason or an error that is too long, and the request would then stay open. Both ends are
+    kept, since a traceback's last line says the most."""
+    if value is None:
         return None
-    text = re.sub("[\0\ud800-\udfff]", "\ufffd", str(remark))
-    if len(text) <= _LONGEST_REMARK:
+    text = re.sub("[\0\ud800-\udfff]", "\ufffd", str(value))
+    if len(text) <= _LONGEST_TEXT:
         return text
     cut = len(text) - 2 * _KEPT_AT_EACH_END
     return f"{text[:_KEPT_AT_EACH_END]} [… {cut} characters cut …] {text[-_KEPT_AT_EACH_END:]}"

@@ -12,7 +12,7 @@ _MCP_RESULTS = [Class(package, "CallToolResult") for package in ("mcp", "mcp_typ
 _DO_NOT = "Do not repeat the same call, and do not go around the approval gate."
 
 
-def words(no: Refused | InvalidEdit, *, has_key: bool) -> str:
+def message(no: Refused | InvalidEdit, *, has_key: bool) -> str:
     """Only for a call whose function never started."""
     if isinstance(no, Withdrawn) and no.may_have_run:
         return f"The outcome of this call is unknown. The request ended as follows: {no}\n{_DO_NOT} Tell the user."
@@ -43,7 +43,7 @@ def result(function: Callable[..., Any], text: str) -> Any:
     return text
 
 
-def declare_words(wrapper: Callable[..., Any]) -> None:
+def allow_text_result(wrapper: Callable[..., Any]) -> None:
     """Adds `str` to the return annotation. An MCP server makes a schema of that, and fails a result that differs."""
     signature = inspect.signature(wrapper)
     declared = signature.return_annotation

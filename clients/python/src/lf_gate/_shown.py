@@ -117,13 +117,13 @@ def _is_alike(one: Any, other: Any) -> bool:
     if (these := members(one)) is not None and (those := members(other)) is not None:
         return these.keys() == those.keys() and all(_is_alike(these[name], those[name]) for name in these)
     if isinstance(one, AbstractSet):
-        return one == other and all(_is_alike(twin, item) for twin, item in _twins(one, other))
+        return one == other and all(_is_alike(match, item) for match, item in _matching_items(one, other))
     if (firsts := items(one)) is not None and (seconds := items(other)) is not None:
         return len(firsts) == len(seconds) and all(map(_is_alike, firsts, seconds))
     return bool(one == other)
 
 
-def _twins(one: AbstractSet[Any], other: AbstractSet[Any]) -> list[tuple[Any, Any]]:
+def _matching_items(one: AbstractSet[Any], other: AbstractSet[Any]) -> list[tuple[Any, Any]]:
     by_value = {item: item for item in one}
     return [(by_value[item], item) for item in other]
 
