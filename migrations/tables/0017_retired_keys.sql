@@ -1,4 +1,4 @@
--- The keys of asks and claims that an agent has abandoned: see `agents_api.abandon`. The sweep deletes a row after a day.
+-- The keys of asks and claims that an agent has abandoned: see `agents_api.abandon`. Each is kept for a day.
 create table agents.retired_keys (
     digest        uuid primary key, -- of the token and the key: see `agents.key_digest`
     retired_at    timestamptz not null default now(),

@@ -8,16 +8,16 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- `p_use` is 'ask' for an idempotency key and 'claim' for a claim key, so that one text can serve as both. The digest is
--- cut to a uuid, because the sweep's batches name their rows by uuid. A null key gives null.
+-- `p_use` is 'ask' for an idempotency key and 'claim' for a claim key, so that one text can serve as both. The digest
+-- is cut to a uuid, because the sweep's batches name their rows by uuid. A null key gives null.
 create or replace function agents.key_digest(p_agent agents.tokens, p_use text, p_key text)
 returns uuid language sql stable as $$
-    select encode(substr(sha256(uuid_send(p_agent.id) || convert_to(p_use || ':' || p_key, 'UTF8')), 1, 16), 'hex')::uuid
+    select left(encode(sha256(uuid_send(p_agent.id) || convert_to(p_use || ':' || p_key, 'UTF8')), 'hex'), 32)::uuid
 $$;
 
--- Takes the lock of a claim key, as `agents.claim_key` gives it. Asks and claims by id share it, and an abandonment takes
--- it alone. Otherwise a claim could find its key in use, and commit just after the abandonment had found no run to end.
--- The test `a_claim_that_races_its_abandonment_leaves_no_run_running` guards this.
+-- Takes the lock of a claim key, as `agents.claim_key` gives it. Asks and claims by id share it, and an abandonment
+-- takes it alone. Otherwise a claim could pass the check of its key, and commit just after the abandonment had found no
+-- run to end. The test `a_claim_that_races_its_abandonment_leaves_no_run_running` guards this.
 create or replace function agents.lock_claim_key(p_claim_key text, p_exclusive boolean)
 returns void language sql as $$
     select case when p_exclusive
@@ -26,7 +26,7 @@ returns void language sql as $$
     end
 $$;
 
--- Asks with one idempotency key, and their abandonment, run one after the other, so that each sees what the last stored.
+-- Asks with one idempotency key, and their abandonment, run one at a time, so that each sees what the last one stored.
 create or replace function agents.lock_idempotency_key(p_agent agents.tokens, p_key text)
 returns void language sql as $$
     select pg_advisory_xact_lock(hashtextextended(p_agent.ai_lenser_id || p_key, 0))

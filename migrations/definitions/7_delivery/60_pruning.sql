@@ -19,7 +19,8 @@ begin
             select id from agents.tokens where expires_at < now() and id <> all (p_skip)
             limit p_limit for update skip locked)),
         ('agents.delete_retired_keys', array(
-            select digest from agents.retired_keys where retired_at < now() - interval '1 day' and digest <> all (p_skip)
+            select digest from agents.retired_keys
+            where retired_at < now() - interval '1 day' and digest <> all (p_skip)
             order by retired_at limit p_limit for update skip locked)),
         ('agents.delete_clicks', array(
             select agents.click_id(c) from agents.slack_clicks c

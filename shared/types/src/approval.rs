@@ -32,7 +32,7 @@ named_enum! {
 }
 
 named_enum! {
-    /// Why a request was withdrawn, where a program must know: its agent gave up on it, or its yes was not claimed in time.
+    /// Why a request was withdrawn, where a program must know: its agent gave up on it, or its yes lapsed unclaimed.
     WithdrawalCause { Abandoned = "abandoned", Lapsed = "lapsed" }
 }
 

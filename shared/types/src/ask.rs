@@ -95,8 +95,8 @@ pub struct Abandonment {
     /// The ask's `Idempotency-Key`, if the agent does not know the request.
     #[schemars(length(min = 1, max = 255))]
     pub idempotency_key: Option<String>,
-    /// The ask's `Claim-Key`, or the claim's `Idempotency-Key`. A run that is running under it ends as failed, and for a
-    /// day this token's asks and claims with it are refused as `abandoned`.
+    /// The ask's `Claim-Key`, or the claim's `Idempotency-Key`. A run that is running under it ends as failed, and for
+    /// a day this token's asks and claims with it are refused as `abandoned`.
     #[schemars(length(min = 1, max = 255))]
     pub claim_key: Option<String>,
     /// With true, an unclaimed request is withdrawn, and an ask with `idempotency_key` that has not arrived yet is
