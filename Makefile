@@ -10,7 +10,7 @@ DEBIAN_POSTGRES = $(wildcard /usr/lib/postgresql/1[5-9]/bin/initdb /usr/lib/post
 # Naming the files spares pytest the import of every agent framework that the other files test.
 SMOKE_FILES = $(shell grep -rl --include='test_*.py' pytest.mark.smoke tests/e2e | sort)
 
-.PHONY: dev check test test-all test-rust test-rest test-deploy build lint dist shipped bench chaos tools
+.PHONY: dev check test test-all test-rust test-rest test-deploy build lint docs dist shipped bench chaos tools
 
 # The whole product on this machine. Without an installed Postgres, it fetches one into .tools.
 dev:
@@ -60,6 +60,10 @@ dist:
 	cd cli && PATH="$(CURDIR)/tools:$$PATH" CC=zig-cc ../.tools/dist/bin/maturin build --profile $(DIST_PROFILE) \
 		--compatibility manylinux_2_17 --auditwheel check --out ../dist -- -C linker=zig-cc
 	cd clients/python && ../../.tools/dist/bin/hatchling build --target wheel --directory ../../dist
+
+# Writes the generated sections of docs/reference anew, and checks the rest of those pages against the code.
+docs:
+	WRITE_DOCS=1 tools/with-postgres cargo test $(FLAGS) --workspace --test it manual::
 
 # The optimised executables, as `sam build` makes them.
 shipped: tools

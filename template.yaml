@@ -9,7 +9,7 @@ Parameters:
     AllowedPattern: arn:[a-z-]+:secretsmanager:.+
   WorkerDatabaseSecretArn:
     Type: String
-    Description: The same for the worker user, which the sweep and the delivery function share.
+    Description: The full ARN of the worker user's secret, in the same form. The sweep and the delivery function share it.
     AllowedPattern: arn:[a-z-]+:secretsmanager:.+
   SecretsKmsKeyArn:
     Type: String
@@ -52,11 +52,11 @@ Parameters:
   OidcClientId:
     Type: String
     Default: ""
-    Description: The id that the provider gave this application.
+    Description: The id that the provider of single sign-on gave this application.
   OidcClientSecretArn:
     Type: String
     Default: ""
-    Description: The full ARN of the secret that holds its client secret, as plain text.
+    Description: The full ARN of the secret that holds the client secret for single sign-on, as plain text.
     AllowedPattern: (arn:[a-z-]+:secretsmanager:.+)?
   OidcScopes:
     Type: String
@@ -85,42 +85,43 @@ Parameters:
     Type: Number
     Default: 20
     MinValue: 1
-    Description: The most calls of agents at once. Each unit holds one database connection, and carries at most ten calls a second.
+    Description: How many calls of agents can run at once. Each unit holds one database connection, and carries at most ten calls a second.
   PeopleConcurrency:
     Type: Number
     Default: 5
     MinValue: 1
-    Description: The same for the calls of people, such as a decision or a pause. Agents' routes cannot use these.
+    Description: How many calls of people, such as a decision or a pause, can run at once. Agents' routes cannot use these units.
   WaitConcurrency:
     Type: Number
     Default: 10
     MinValue: 0
-    Description: The most agents whose wait is held at once. Each unit holds one database connection, and starts at most ten waits a second. The others poll.
+    Description: How many agents can have a wait held open at once. Each unit holds one database connection, and starts at most ten waits a second. The other agents poll, and with 0 all of them do.
   DeliveryConcurrency:
     Type: Number
     Default: 10
     MinValue: 2
     MaxValue: 1000
-    Description: The most delivery batches at once. Each unit holds one database connection, and takes at most ten batches a second.
+    Description: How many batches of deliveries can be sent at once. Each unit holds one database connection, and takes at most ten batches a second.
   ReserveConcurrency:
     Type: String
     Default: "true"
     AllowedValues: ["true", "false"]
-    Description: False if the account's Lambda quota is too low to reserve from. Nothing is then capped or held, and no room is kept for people.
+    Description: Set it to false if the account's Lambda quota is too low to reserve from. No function's concurrency is then capped, no wait is held, and no capacity is kept for people.
   RequestsPerSecond:
     Type: Number
     Default: 200
     MinValue: 1
-    Description: The gateway's rate and burst limit, for agents' routes and again for people's. Ten times the concurrency is a limit too.
+    Description: API Gateway's rate and burst limit. Agents' routes and people's routes each get this much. Lambda also limits a function to ten calls a second for each unit of its concurrency.
   LogRetentionDays:
     Type: Number
     Default: 30
     AllowedValues: [1, 7, 14, 30, 90, 180, 365, 731, 1827, 3653]
+    Description: How many days CloudWatch keeps the stack's logs.
   Architecture:
     Type: String
     Default: x86_64
     AllowedValues: [x86_64, arm64]
-    Description: It must match the build, so run `lf admin setup` again after you change it.
+    Description: The functions' processor architecture. It must match the build, so run `lf admin setup` again after you change it.
 
 Rules:
   SsoIsWhole:
@@ -624,14 +625,16 @@ Resources:
 
 Outputs:
   ApiUrl:
-    Description: Give this to `lf login`, or to an agent as LF_URL.
+    Description: The URL of the API and the inbox. Give it to `lf login`, or to an agent as LF_URL.
     Value: !If [HasPublicUrl, !Ref PublicUrl, !Sub "https://${HttpApi}.execute-api.${AWS::Region}.${AWS::URLSuffix}"]
   QueueUrl:
+    Description: The SQS queue that wakes the delivery function.
     Value: !Ref Queue
   DeadLetterQueueUrl:
+    Description: The SQS queue that receives the messages on which the delivery function kept failing.
     Value: !Ref DeadLetterQueue
   OidcRedirectUri:
-    Description: Register this with the provider of single sign-on.
+    Description: The redirect URI to register with the provider of single sign-on.
     Value: !If
       - HasPublicUrl
       - !Sub "${PublicUrl}/sso/callback"

@@ -39,6 +39,7 @@ mod withdrawal;
 // Across subjects.
 mod flood;
 mod limits;
+mod manual;
 mod migrate;
 mod model;
 mod plans;

@@ -22,37 +22,49 @@ named_enum! {
 #[derive(JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct ApprovalPolicy {
-    /// True by default. When false, only the gates hold a request back.
+    /// Whether a request waits for a person when no rule allows it. The default is `true`. With `false`, a request
+    /// still waits if a gate, a rule, a budget or the spending limit holds it back. The most specific layer that sets
+    /// it wins.
     pub requires_approval: Option<bool>,
-    /// Kinds to gate beside the mandatory ones.
+    /// Kinds of request that must always wait for a person, in addition to the mandatory gates. The lists of all layers
+    /// apply.
     pub gates: Option<Vec<String>>,
-    /// How long people have to decide.
+    /// How long people have to decide before a request times out. The default is the operator's global timeout. The
+    /// most specific layer that sets it wins.
     #[schemars(range(min = 1, max = 525_600))]
     pub timeout_minutes: Option<u32>,
-    /// When to announce again a request that still waits, in rising minutes since it was made.
+    /// When to send reminders of a request that still waits, as increasing minutes since it was made. By default there
+    /// are none. The most specific layer that sets it wins, so `[]` turns off a wider layer's reminders.
     #[schemars(length(max = 10), inner(range(min = 1, max = 525_600)))]
     pub remind_minutes: Option<Vec<u32>>,
-    /// How many people must approve the same inputs.
+    /// How many different people must approve the same inputs. The default is 1, and it cannot exceed the number of
+    /// members. The largest value in any layer applies.
     #[schemars(range(min = 1))]
     pub quorum: Option<u32>,
-    /// What to allow, ask about or deny, by what a request holds. Their order does not matter.
+    /// Rules that allow, ask about or deny a request according to what it contains. The rules of all layers apply, and
+    /// their order does not matter.
     #[schemars(length(max = 200))]
     pub rules: Option<Vec<Rule>>,
-    /// When true, the yes of a person on whose behalf an agent asks never counts.
+    /// With `true`, the approval of a person on whose behalf the agent acts never counts. The default is `false`. It
+    /// applies if any layer sets it to `true`.
     pub prevent_self_approval: Option<bool>,
-    /// A yes that is not claimed within this time is withdrawn.
+    /// How long an approval stays valid. An approved request that is not claimed in this time is withdrawn. By default
+    /// an approval does not expire. The smallest value in any layer applies.
     #[schemars(range(min = 1, max = 525_600))]
     pub valid_minutes: Option<u32>,
-    /// How many requests of one agent token may wait for a person.
+    /// How many requests of one agent token may be waiting for a person at once. By default there is no limit. The
+    /// smallest value in any layer applies.
     #[schemars(range(min = 1, max = 100_000))]
     pub max_pending: Option<u32>,
-    /// How many requests one agent token may make in any minute, whatever becomes of them.
+    /// How many requests one agent token may make in any 60 seconds, whether they are allowed, held or denied. By
+    /// default there is no limit. The smallest value in any layer applies.
     #[schemars(range(min = 1, max = 100_000))]
     pub max_per_minute: Option<u32>,
-    /// Ended requests are erased this long after they were made. Only the workspace's own policy can say it.
+    /// The age, counted from the ask, at which the text of a request that has ended is erased. By default it is kept
+    /// for good. Only the workspace's own policy can set this.
     #[schemars(range(min = 1, max = 36_500))]
     pub keep_inputs_days: Option<u32>,
-    /// Where an editor finds this schema. The server ignores it.
+    /// The URL or path at which an editor finds the JSON Schema of a policy. The server ignores it.
     #[serde(rename = "$schema")]
     pub schema: Option<String>,
 }

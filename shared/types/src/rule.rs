@@ -104,19 +104,25 @@ impl Seen {
     "budget": {"properties": {"then": {"const": "allow"}}},
 }))]
 pub struct Rule {
-    /// Unique in its layer.
+    /// The name under which people and the audit trail see the rule. It must be unique in its layer.
     #[schemars(length(min = 1, max = 100))]
     pub name: String,
+    /// The fields to test, each with its tests. The rule matches when all of the tests hold.
     pub r#if: Conditions,
+    /// What happens to a request that matches: `allow`, `ask` or `deny`. When several rules match, `deny` beats `ask`,
+    /// which beats `allow`.
     pub then: Ruling,
-    /// Shown to the approver. For a `deny`, it is what the agent hears.
+    /// An explanation that the approver sees. For a `deny`, it is the reason that the agent is given.
     #[schemars(length(min = 1, max = 1000))]
     pub reason: Option<String>,
-    /// For an `ask`: the name of the group that must agree.
+    /// Only for an `ask`: the name of the group whose members must approve. By default any member can.
     pub approvers: Option<String>,
-    /// For an `ask`: how many must agree, within `approvers` if there are any.
+    /// Only for an `ask`: how many people must approve, from the group `approvers` if the rule names one. The default
+    /// is 1.
     #[schemars(range(min = 1))]
     pub quorum: Option<u32>,
+    /// Only for an `allow`: how much the rule may let through in a sliding window. A request that would exceed it waits
+    /// for a person.
     pub budget: Option<Budget>,
 }
 
@@ -124,10 +130,13 @@ pub struct Rule {
 #[derive(JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Budget {
-    /// The field that holds the amount, such as `inputs.cents`. Without it, requests are counted.
+    /// The field of `inputs` or `context` that holds the amount, such as `inputs.cents`. If its path has `*`, the items
+    /// are added up. Without `sum`, the budget counts requests.
     #[schemars(pattern(r"^(inputs|context)\."))]
     pub sum: Option<String>,
+    /// The largest total that may pass within the window. It must be a whole number if the budget counts requests.
     pub max: Number,
+    /// The length of the window, which may be a fraction of an hour.
     #[schemars(extend("exclusiveMinimum" = 0, "maximum" = 8784))]
     pub hours: f64,
 }
@@ -153,17 +162,28 @@ impl JsonSchema for Conditions {
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         let tests = generator.subschema_for::<Tests>();
+        let field = |description| described(&tests, description);
+        let path = field(
+            "A value in the request's `inputs` or `context`. The path is keys joined by dots, in which `*` stands for \
+             the items of a list and `0` for its first item. In an `ask` or a `deny`, a final `**` stands for every \
+             string at any depth below.",
+        );
         json_schema!({
-            "description": "Fields and their tests, all of which must hold. `agent` is the name of the token that \
-                asks. In inputs.PATH and context.PATH, `*` is a list's items, and `**` every string below.",
+            "description": "Fields and their tests, all of which must hold.",
             "type": "object",
             "minProperties": 1,
             "maxProperties": 16,
             "properties": {
-                "gate_kind": tests, "action_target": tests, "requested_permission": tests,
-                "requested_action": tests, "workflow_id": tests, "agent": tests,
+                "gate_kind": field("The kind that the agent states, compared in its stored form. Unlike a gate, a \
+                    rule does not catch a misspelt kind."),
+                "action_target": field("What the agent says that the action touches. Behind `lf mcp`, it is the \
+                    server's name."),
+                "requested_permission": field("The permission that the agent says it needs."),
+                "requested_action": field("The agent's description of the action."),
+                "workflow_id": field("The whole id of the request's workflow."),
+                "agent": field("The name of the token that asks. An owner chose it, so the agent cannot."),
             },
-            "patternProperties": {r"^(inputs|context)(\.(\*\*?|([^.*\\]|\\[.*\[\\])+))+$": tests},
+            "patternProperties": {r"^(inputs|context)(\.(\*\*?|([^.*\\]|\\[.*\[\\])+))+$": path},
             "additionalProperties": false,
         })
     }
@@ -187,13 +207,33 @@ impl JsonSchema for Tests {
                 "type": "object",
                 "minProperties": 1,
                 "properties": {
-                    "eq": value, "ne": value, "in": values, "not_in": values,
-                    "lt": number, "le": number, "gt": number, "ge": number,
-                    "starts_with": text, "ends_with": text, "contains": text, "matches": text,
-                    "exists": {"type": "boolean"},
+                    "eq": described(&value, "The field equals this value. A bare value is short for this test."),
+                    "ne": described(&value, "The field does not equal this value."),
+                    "in": described(&values, "The field equals one of these values."),
+                    "not_in": described(&values, "The field equals none of these values."),
+                    "lt": described(&number, "The field is less than this number."),
+                    "le": described(&number, "The field is less than or equal to this number."),
+                    "gt": described(&number, "The field is greater than this number."),
+                    "ge": described(&number, "The field is greater than or equal to this number."),
+                    "starts_with": described(&text, "The field's text starts with this string."),
+                    "ends_with": described(&text, "The field's text ends with this string."),
+                    "contains": described(&text, "The field's text contains this string."),
+                    "matches": described(&text, "The field's whole text matches this regular expression."),
+                    "exists": {
+                        "type": "boolean",
+                        "description": "With `true` the field is present, and with `false` it is absent. A missing \
+                            field leaves this test in no doubt, but a `null` does. `false` cannot be combined with \
+                            another test.",
+                    },
                 },
                 "additionalProperties": false,
             }],
         })
     }
+}
+
+fn described(schema: &Schema, description: &str) -> Schema {
+    let mut schema = schema.clone();
+    schema.insert("description".to_owned(), description.into());
+    schema
 }
