@@ -1,6 +1,9 @@
 PYTHON := .tools/test/bin/python
-WORKERS := 2
-PYTEST := $(PYTHON) -m pytest --numprocesses=$(WORKERS) --dist=loadfile
+# Four workers pay even on two cores, because many tests wait for a real timeout.
+WORKERS := 4
+PYTEST := $(PYTHON) -m pytest --numprocesses=$(WORKERS) --dist=loadfile --no-loadscope-reorder
+# Each worker and many tests import large packages, which is several times slower without cached bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
 # With the system's OpenSSL headers, there is no need to compile the vendored copy.
 FLAGS := --locked $(shell pkg-config --atleast-version=3 openssl 2>/dev/null && echo --no-default-features)

@@ -1,4 +1,5 @@
-from contextlib import ExitStack
+import gc
+from contextlib import ExitStack, nullcontext
 
 import pytest
 
@@ -14,6 +15,18 @@ from rig.proxy import Proxy
 from rig.receiver import Receiver
 from rig.slack import Slack
 
+# These hold a few long tests. Started last, one would run on alone while the other workers sat idle.
+LONGEST_FILES = {"test_chaos.py", "test_looks.py", "test_openapi.py", "test_sizes.py"}
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
+
+
+def pytest_collection_finish():
+    """The agent frameworks are now imported. Each full garbage collection would walk all of their objects."""
+    gc.freeze()
+
 
 @pytest.fixture
 def keep():
@@ -26,6 +39,14 @@ def keep():
 def postgres():
     with Postgres() as postgres:
         yield postgres
+
+
+@pytest.fixture(autouse=True)
+def temporary_databases(request):
+    """A database takes 10 MB, so a test's own go when it ends. Those of wider fixtures are made before this starts."""
+    uses_postgres = "postgres" in request.fixturenames
+    with request.getfixturevalue("postgres").temporary_databases() if uses_postgres else nullcontext():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -8,9 +8,12 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="package")
 def browser(need):
-    chromium = need(shutil.which("chromium") or shutil.which("google-chrome"), "chromium")
+    # The full browser draws a window with its toolbar for every test, which takes longer than most tests do.
+    found = map(shutil.which, ["chromium-headless-shell", "chromium", "google-chrome"])
+    chromium = need(next(filter(None, found), None), "chromium-headless-shell or chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        # With site isolation, Chromium starts more renderer processes for each test.
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-site-isolation-trials"])
 
 
 @pytest.fixture
