@@ -18,7 +18,7 @@ SIZES = 10_000, 1_000_000
 SLOW = "Search", "Analytics"
 
 
-def check_blocks(client: Client, database: Database, sweeper: Function) -> None:
+def check_rollups(client: Client, database: Database, sweeper: Function) -> None:
     """Lets the sweep sum up the history, which must change no answer."""
     [now] = database.sql("select agents.rfc3339(now())")
     stats = f"/v1/workspaces/{database.workspace['ai_lenser_id']}/stats?until={now}"
@@ -50,7 +50,7 @@ def works(stack: ExitStack, database: Database, folder: Path, size: int) -> dict
     assert len(json.loads(client.get(f"/v1/approvals?cursor={deep}"))["items"]) == 50
     settings = {"DATABASE_URL": database.worker_url, "QUEUE_URL": "http://127.0.0.1:1"}
     sweeper = stack.enter_context(Function("expiry-sweep", folder, **settings))
-    check_blocks(client, database, sweeper)
+    check_rollups(client, database, sweeper)
     asked: list[str] = []
     approved: list[str] = []
 
@@ -67,7 +67,7 @@ def works(stack: ExitStack, database: Database, folder: Path, size: int) -> dict
         "Idle sweep, under the emulator": lambda: sweeper.invoke({}),
         "Search that finds nothing, pending": lambda: client.get("/v1/approvals?q=zebra"),
         "Search that finds nothing, all": lambda: client.get("/v1/approvals?q=zebra&status=all"),
-        "Search whose words are in many blocks": lambda: client.get("/v1/approvals?q=7341+publish&status=all"),
+        "Search whose words are in many rollups": lambda: client.get("/v1/approvals?q=7341+publish&status=all"),
         "Analytics, 30 days": lambda: client.get(f"/v1/workspaces/{database.workspace['ai_lenser_id']}/stats"),
     }
 

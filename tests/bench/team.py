@@ -28,7 +28,7 @@ class Team:
     """The owner sits in every group. The outsider sits in none, so that no request awaits them."""
 
     def __init__(
-        self, stack: ExitStack, postgres: Postgres, folder: Path, people: int, groups: int, seats: int
+        self, stack: ExitStack, postgres: Postgres, folder: Path, people: int, groups: int, group_size: int
     ) -> None:
         folder.mkdir()
         self.database = database = Database(postgres)
@@ -39,7 +39,7 @@ class Team:
         self.worker = stack.enter_context(psycopg.connect(database.worker_url, autocommit=True))
         self.kinds = itertools.cycle(range(groups // 2))
         self.others = self.add_members(people - 2)
-        self.add_groups(groups, seats)
+        self.add_groups(groups, group_size)
         self.fill_queue()
 
     def add_members(self, count: int) -> list[str]:
@@ -52,12 +52,12 @@ class Team:
             self.database.workspace["ai_lenser_id"],
         )
 
-    def add_groups(self, count: int, seats: int) -> None:
+    def add_groups(self, count: int, group_size: int) -> None:
         chance, rules = random.Random(1), []
         for place in range(count):
             name, members = (
                 f"group {place}",
-                [self.database.workspace["owner_id"], *chance.sample(self.others, seats - 1)],
+                [self.database.workspace["owner_id"], *chance.sample(self.others, group_size - 1)],
             )
             self.caller.post("~/groups", name=name, members=members)
             test = {"gate_kind": f"kind{place // 2}"}
@@ -82,7 +82,8 @@ class Team:
             self.database,
             f"""select setseed(0.1);
             insert into agents.votes (team_run_id, lenser_id, inputs_digest, voted_at)
-            select r.id, (select lenser_id from agents.seats where group_id = r.group_ids[1] and lenser_id <> '{owner}'
+            select r.id, (select lenser_id from agents.group_members
+                          where group_id = r.group_ids[1] and lenser_id <> '{owner}'
                           order by random() limit 1), 'as asked', now()
             from agents.team_runs r where random() < 1 / 3.0""",
         )
@@ -105,8 +106,8 @@ class Team:
 
 def measure(postgres: Postgres, folder: Path) -> None:
     with ExitStack() as stack:
-        small = Team(stack, postgres, folder / "small", people=5, groups=2, seats=4).works()
-        large = Team(stack, postgres, folder / "large", people=1000, groups=200, seats=100).works()
+        small = Team(stack, postgres, folder / "small", people=5, groups=2, group_size=4).works()
+        large = Team(stack, postgres, folder / "large", people=1000, groups=200, group_size=100).works()
         header("Call", "ms in a team of 5", "ms in a team of 1,000", "Ratio")
         for name in small:
             samples = compare({"small": small[name], "large": large[name]}, repeats=10)

@@ -120,7 +120,7 @@ async fn a_large_team_is_tallied_once_for_a_reminder_and_once_for_a_whole_list()
 }
 
 #[tokio::test]
-async fn an_ask_for_fifty_groups_reads_their_seats_twice_and_stores_none() {
+async fn an_ask_for_fifty_groups_reads_their_members_twice_and_stores_none() {
     let world = large_team(50).await;
     world.sql("analyze").await;
     let ask = json!({"requested_action": "Do it", "gate_kind": "pay"});
@@ -169,7 +169,8 @@ async fn awaiting_me_that_is_out_of_time_gives_what_it_has_and_goes_on_from_ther
         world.set_policy(json!({"quorum": 2})).await;
         mine.insert(0, world.ask(json!({})).await);
     }
-    let slow = "create or replace function agents.would_help(p_camp agents.camp, p_lenser_id uuid) returns boolean
+    let slow = "create or replace function agents.would_help(p_proposal agents.proposal, p_lenser_id uuid)
+        returns boolean
         language sql as $$ select true from pg_sleep(0.7) $$";
     world.sql(slow).await;
     assert!(world.owner.awaiting_me().await.len() < 4);

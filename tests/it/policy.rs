@@ -200,7 +200,7 @@ async fn the_table_of_capitals_is_unicodes() {
 }
 
 #[tokio::test]
-async fn a_character_that_folds_to_several_is_still_one_edit() {
+async fn a_character_that_casefolds_to_several_is_still_one_edit() {
     let world = World::with_policy(json!({"requiresApproval": false, "gates": ["überweisung_groß"]})).await;
     for kind in ["delete_data…", "delete_data™x", "überweisung_gr", "ＤＥＬＥＴＥ_ＤＡＴ"] {
         assert_eq!(reason(&world, json!({"gate_kind": kind})).await, "similar_to_gate", "{kind}");

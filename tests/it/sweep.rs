@@ -94,9 +94,9 @@ async fn a_workspace_whose_history_cannot_be_summed_up_stops_no_other() {
         world.copy(&id, 4096).await;
     }
     let bad = &world.owner.workspace;
-    world.break_rows("insert", "agents.blocks", &format!("new.ai_lenser_id = '{bad}'"), "23514").await;
+    world.break_rows("insert", "agents.rollups", &format!("new.ai_lenser_id = '{bad}'"), "23514").await;
     assert_eq!(world.sweep().await.failed, [bad.parse().unwrap()]);
-    assert_eq!(world.sql("select ai_lenser_id from agents.blocks").await, [neighbour.workspace]);
+    assert_eq!(world.sql("select ai_lenser_id from agents.rollups").await, [neighbour.workspace]);
 }
 
 #[tokio::test]

@@ -56,14 +56,14 @@ $$;
 
 -- The form in which texts are compared. Beyond case, it ignores how a letter is encoded: as one character or as
 -- two, full-width, or in a ligature.
-create or replace function agents.fold(p_text text)
+create or replace function agents.casefold(p_text text)
 returns text language plpgsql immutable strict as $$
 begin
     if agents.is_ascii(p_text) then
         return lower(p_text collate "C");
     elsif length(p_text) > 1000 then
         -- `normalize` takes the square of the length of a run of accents, and cannot be cancelled.
-        return (select string_agg(agents.fold(part[1]), '' order by place)
+        return (select string_agg(agents.casefold(part[1]), '' order by place)
                 from regexp_matches(p_text, '.{1,255}[\u0300-\u036f]{0,8}', 'g')
                     with ordinality as parts (part, place));
     end if;
@@ -77,9 +77,9 @@ returns text language sql immutable as $$
     select replace(replace(replace(replace(p_text, 'ı', 'i'), U&'i\0307', 'i'), 'ς', 'σ'), 'ß', 'ss')
 $$;
 
--- `agents.fold` for a search through many rows. It leaves alone the capitals that could not be part of a match,
+-- `agents.casefold` for a search through many rows. It leaves alone the capitals that could not be part of a match,
 -- which is far quicker. `agents.capitals_of` gives the others.
-create or replace function agents.fold_only(p_text text, p_capitals text, p_smalls text)
+create or replace function agents.casefold_only(p_text text, p_capitals text, p_smalls text)
 returns text language sql immutable as $$
     select case when agents.is_ascii(p_text) then lower(p_text collate "C")
         else agents.merge_twins(translate(lower(
@@ -87,13 +87,13 @@ returns text language sql immutable as $$
             p_capitals, p_smalls)) end
 $$;
 
--- The capitals beyond ASCII that fold to a letter of this folded text, and their small letters.
-create or replace function agents.capitals_of(p_folded text, out capitals text, out smalls text)
+-- The capitals beyond ASCII that casefold to a letter of this casefolded text, and their small letters.
+create or replace function agents.capitals_of(p_casefolded text, out capitals text, out smalls text)
 language plpgsql immutable strict set plan_cache_mode = force_generic_plan as $$
 begin
     select coalesce(string_agg(key, ''), ''), coalesce(string_agg(value, ''), '') into capitals, smalls
     from jsonb_each_text(agents.small_letters())
-    where strpos(p_folded, left(agents.merge_twins(value), 1)) > 0;
+    where strpos(p_casefolded, left(agents.merge_twins(value), 1)) > 0;
 end
 $$;
 

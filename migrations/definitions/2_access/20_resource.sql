@@ -88,14 +88,14 @@ select o.lenser_id as id, o.lenser_id, o.ai_lenser_id, l.handle, o.role, o.creat
 from agents.ownerships o join agents.lensers l on l.id = o.lenser_id;
 
 create or replace view agents.groups_v as
-select g.id, g.ai_lenser_id, g.name, seated.members, seated.member_handles, g.created_at
+select g.id, g.ai_lenser_id, g.name, listed.members, listed.member_handles, g.created_at
 from agents.groups g
 cross join lateral (
     select coalesce(array_agg(l.id order by l.handle collate "C"), '{}') as members,
            coalesce(array_agg(l.handle order by l.handle collate "C"), '{}') as member_handles
-    from agents.seats s join agents.lensers l on l.id = s.lenser_id
+    from agents.group_members s join agents.lensers l on l.id = s.lenser_id
     where s.group_id = g.id
-) as seated;
+) as listed;
 
 create or replace view agents.invitations_v as
 select id, ai_lenser_id, role, invited_by, accepted_by, created_at, expires_at,

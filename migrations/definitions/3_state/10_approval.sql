@@ -199,7 +199,7 @@ begin
     if agents.takes_votes(r) then
         v_answer['votes'] := agents.votes_on(r.id);
         if r.status = 'blocked' then
-            v_answer := v_answer || coalesce(p_needs, agents.still_needed(agents.all_camps(r)));
+            v_answer := v_answer || coalesce(p_needs, agents.still_needed(agents.all_proposals(r)));
             v_answer['quorum'] := greatest(v_answer -> 'quorum', v_answer -> 'votes_needed');
         end if;
     end if;

@@ -20,7 +20,7 @@ $$;
 create or replace function agents.kind_key(p_kind text)
 returns text language sql immutable as $$
     select case when p_kind ~ '^[a-z0-9_]+$' then p_kind
-                else translate(agents.fold(agents.normal_kind(p_kind)), '- ', '__') end
+                else translate(agents.casefold(agents.normal_kind(p_kind)), '- ', '__') end
 $$;
 
 -- Whether a kind is a gate or a misspelling of it. Both forms count, since one character can be several in the key.

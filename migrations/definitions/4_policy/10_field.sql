@@ -134,7 +134,7 @@ begin
             elsif not p_is_exact then
                 -- Folding joins a letter to an accent that follows it, which would hide the end of a word.
                 v.other_text := agents.caseless(v.text);
-                v.text := agents.fold(v.text);
+                v.text := agents.casefold(v.text);
                 v.other_text := nullif(v.other_text, v.text);
             end if;
             v.keys := array['t:' || v.text, 'n:' || v_digits];

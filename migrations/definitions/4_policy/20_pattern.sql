@@ -91,13 +91,13 @@ returns text[] language sql immutable as $$
         'g') as token)
 $$;
 
--- Postgres knows the case of ASCII only. With `p_folds`, the letter also matches what `agents.fold` makes of it.
+-- Postgres knows the case of ASCII only. With `p_folds`, the letter also matches what `agents.casefold` makes of it.
 create or replace function agents.letter_in_any_case(p_letter text, p_folds boolean)
 returns text language sql immutable as $$
     select '(?:' || agents.bracket_in_any_case('[' || p_letter || ']')
         || case when p_folds and folded <> p_letter then '|' || regexp_replace(folded, '[ -/:-@[-`{-~]', '\\\&', 'g')
                 else '' end || ')'
-    from agents.fold(p_letter) as folded
+    from agents.casefold(p_letter) as folded
 $$;
 
 -- Adds the other case of each letter beyond ASCII that a bracket lists, alone or in a range.

@@ -4,7 +4,7 @@
 -- to safety:
 --
 --                   for `allow`                        for `ask` and `deny`
---   text            compares exactly                   ignores case, as `agents.fold` does
+--   text            compares exactly                   ignores case, as `agents.casefold` does
 --                                                      (`ne` and `not_in`: as `agents.caseless` does)
 --   a list's items  every one, and at least one        any one
 
@@ -247,6 +247,6 @@ returns text language sql immutable as $$
         when p_field = 'workflow_id' then lower(p_text collate "C")
         when p_form = 'exact' then p_text
         when p_form = 'caseless' then agents.caseless(p_text)
-        else agents.fold(p_text)
+        else agents.casefold(p_text)
     end
 $$;

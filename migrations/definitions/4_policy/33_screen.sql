@@ -16,7 +16,7 @@ create or replace function agents.words_of(p_facts text)
 returns bytea language plpgsql stable as $$
 begin
     if not agents.is_ascii(p_facts) then
-        p_facts := case when length(p_facts) <= 4000 then p_facts || agents.fold_only(p_facts, 'İẞ', 'iß') end;
+        p_facts := case when length(p_facts) <= 4000 then p_facts || agents.casefold_only(p_facts, 'İẞ', 'iß') end;
     end if;
     return convert_to(lower(p_facts collate "C"), 'UTF8');
 end

@@ -76,7 +76,7 @@ begin
       and (schedule_id = p_run.schedule_id
            or (workflow_id = p_run.workflow_id and agents.normal_kind(gate_kind) = p_run.gate_kind))
       and (granted_by = any (p_run.barred)) is not true
-      and (p_run.demands is null or agents.has_won(agents.camp_as_asked(p_run, array[granted_by])))
+      and (p_run.demands is null or agents.has_enough_votes(agents.proposal_as_asked(p_run, array[granted_by])))
     order by expires_at
     limit 1;
     if not found or agents.widens_power(p_run.gate_kind) then

@@ -20,12 +20,13 @@ begin
     insert into agents.groups (id, ai_lenser_id, name, created_at)
     values (v_id, p_ai_lenser_id, p_name, clock_timestamp())
     returning created_at into v_founded_at;
-    perform agents.seat(p_ai_lenser_id, v_id, 'members', p_members, v_founded_at);
+    perform agents.add_group_members(p_ai_lenser_id, v_id, 'members', p_members, v_founded_at);
     return agents.log_change(p_ai_lenser_id, 'group', v_id, 'created');
 end
 $$;
 
--- `p_members` replaces them all. Whoever stays keeps their seat, and so their say in older requests.
+-- `p_members` replaces all the members. Whoever stays keeps the time at which they joined, and so their say in older
+-- requests.
 create or replace function agents_api.update_group(
     p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_name text, p_members uuid[], p_add uuid[], p_remove uuid[])
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
@@ -44,11 +45,12 @@ begin
     end if;
 
     perform
-        agents.seat(p_ai_lenser_id, p_id, 'members', p_members, clock_timestamp()),
-        agents.seat(p_ai_lenser_id, p_id, 'add_members', p_add, clock_timestamp()),
+        agents.add_group_members(p_ai_lenser_id, p_id, 'members', p_members, clock_timestamp()),
+        agents.add_group_members(p_ai_lenser_id, p_id, 'add_members', p_add, clock_timestamp()),
         agents.check_members(p_ai_lenser_id, 'remove_members', p_remove);
     with gone as (
-        delete from agents.seats where group_id = p_id and (lenser_id <> all (p_members) or lenser_id = any (p_remove))
+        delete from agents.group_members
+        where group_id = p_id and (lenser_id <> all (p_members) or lenser_id = any (p_remove))
         returning lenser_id
     )
     select array_agg(lenser_id) into v_left from gone;
@@ -88,7 +90,8 @@ returns void language plpgsql as $$
 begin
     perform agents.check_name('name', p_name);
     perform agents.refuse(409, 'name_taken', format('a group called "%s" exists already', name))
-    from agents.groups where ai_lenser_id = p_ai_lenser_id and id <> p_id and agents.fold(name) = agents.fold(p_name);
+    from agents.groups
+    where ai_lenser_id = p_ai_lenser_id and id <> p_id and agents.casefold(name) = agents.casefold(p_name);
 end
 $$;
 
@@ -102,11 +105,11 @@ end
 $$;
 
 -- `p_at` is read from the clock under the workspace's lock, so that it is later than every request's `roster_at`.
-create or replace function agents.seat(
+create or replace function agents.add_group_members(
     p_ai_lenser_id uuid, p_group_id uuid, p_field text, p_lenser_ids uuid[], p_at timestamptz)
 returns void language sql as $$
     select agents.check_members(p_ai_lenser_id, p_field, p_lenser_ids);
-    insert into agents.seats (group_id, ai_lenser_id, lenser_id, created_at)
+    insert into agents.group_members (group_id, ai_lenser_id, lenser_id, created_at)
     select p_group_id, p_ai_lenser_id, unnest(p_lenser_ids), p_at
     on conflict do nothing
 $$;
@@ -131,7 +134,7 @@ begin
     ) as asked
     where quorum > case when group_id is null
         then (select count(*) from agents.ownerships where ai_lenser_id = p_ai_lenser_id)
-        else (select count(*) from agents.seats s where s.group_id = asked.group_id) end;
+        else (select count(*) from agents.group_members s where s.group_id = asked.group_id) end;
 end
 $$;
 

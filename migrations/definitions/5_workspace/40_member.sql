@@ -1,7 +1,7 @@
 -- Members: the people of a workspace, and how they join and leave.
 --
 -- A workspace keeps at least one owner, and enough members for each quorum. Whoever leaves takes their open
--- invitations, their standing approvals, their seats and their votes with them.
+-- invitations, their standing approvals, their places in groups and their votes with them.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------

@@ -175,7 +175,7 @@ end
 $$;
 
 -- Fixes a judged request's deadline, and the people whose yes can count.
-create or replace function agents.open_ballot(p_run agents.team_runs)
+create or replace function agents.fix_deadline_and_voters(p_run agents.team_runs)
 returns agents.team_runs language plpgsql stable as $$
 begin
     p_run.policy_deadline := p_run.created_at + p_run.timeout_minutes * interval '1 minute';
@@ -202,7 +202,7 @@ declare
     v_may_start boolean;
     v_is_limited boolean := p_run.approval_status = 'pending' and p_run.max_pending is not null;
 begin
-    p_run := agents.open_ballot(p_run);
+    p_run := agents.fix_deadline_and_voters(p_run);
     if v_is_limited then
         perform pg_advisory_xact_lock(uuid_hash_extended(p_run.agent_token_id, 0));
     end if;

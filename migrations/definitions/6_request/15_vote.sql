@@ -34,7 +34,7 @@ declare
     v_new_groups uuid[] := array(
         select jsonb_object_keys(v_needs.demands)::uuid except select unnest(p_run.group_ids));
     v_vote agents.votes;
-    v_camp agents.camp;
+    v_proposal agents.proposal;
 begin
     if p_run.has_votes is null or v_new_groups <> '{}' then
         update agents.team_runs set has_votes = true, group_ids = group_ids || v_new_groups where id = p_run.id
@@ -66,8 +66,8 @@ begin
                 'rules', agents.kept_findings(p_findings), 'new_group_ids', v_new_groups) end);
     end if;
 
-    v_camp := agents.camp_for(p_run, v_digest);
-    return case when agents.has_won(v_camp) then v_camp.backers end;
+    v_proposal := agents.proposal_for(p_run, v_digest);
+    return case when agents.has_enough_votes(v_proposal) then v_proposal.backers end;
 end
 $$;
 
@@ -88,26 +88,28 @@ create or replace function agents.check_voter(
 returns void language plpgsql as $$
 declare
     v_me uuid := agents.current_lenser_id();
-    v_camp agents.camp := agents.camp_for(p_run, p_digest);
-    v_demands jsonb := agents.strictest_demands(array[v_camp.demands, p_new_demands]);
+    v_proposal agents.proposal := agents.proposal_for(p_run, p_digest);
+    v_demands jsonb := agents.strictest_demands(array[v_proposal.demands, p_new_demands]);
 begin
-    if v_me = any (v_camp.backers) or (greatest(v_camp.quorum, p_new_quorum) = 1 and v_demands is null) then
+    if v_me = any (v_proposal.backers) or (greatest(v_proposal.quorum, p_new_quorum) = 1 and v_demands is null) then
         return;
     elsif not exists (
         select from agents.ownerships
-        where lenser_id = v_me and ai_lenser_id = p_run.ai_lenser_id and created_at <= v_camp.roster_at)
+        where lenser_id = v_me and ai_lenser_id = p_run.ai_lenser_id and created_at <= v_proposal.roster_at)
     then
         perform agents.refuse(403, 'not_eligible',
             'you joined after this request was made, so your approval cannot count');
-    elsif v_camp.demands is null or agents.sits_in(v_camp, v_demands, v_me) or agents.has_room(v_camp) then
+    elsif v_proposal.demands is null or agents.counts_for_a_group(v_proposal, v_demands, v_me)
+        or agents.needs_any_member(v_proposal)
+    then
         return;
-    elsif exists (select from agents.seats where lenser_id = v_me and v_demands ? group_id::text) then
+    elsif exists (select from agents.group_members where lenser_id = v_me and v_demands ? group_id::text) then
         perform agents.refuse(403, 'not_eligible',
             'you joined the group after this request was made, so your approval cannot count');
     end if;
     perform agents.refuse(403, 'not_eligible', format('this needs a yes from %s, so yours cannot count', (
         select string_agg(format('the group "%s"', name), ' and ' order by name collate "C")
-        from agents.groups where ai_lenser_id = p_run.ai_lenser_id and v_camp.demands ? id::text)));
+        from agents.groups where ai_lenser_id = p_run.ai_lenser_id and v_proposal.demands ? id::text)));
 end
 $$;
 

@@ -14,8 +14,8 @@ declare
     v_run agents.team_runs;
     v_preview text;
     v_needs jsonb;
-    -- Requests with equal camps share a tally, which is worked out for the first of them.
-    v_camps agents.camp[];
+    -- Requests with equal proposals share a tally, which is worked out for the first of them.
+    v_proposals agents.proposal[];
     v_tallied text[] := '{}';
     v_tallies jsonb[] := '{}';
     v_bytes_of_names integer := 0;
@@ -33,12 +33,12 @@ begin
         v_run.context := null;
         v_run.metadata := v_run.metadata - 'decision_modifications';
         if v_run.status = 'blocked' and agents.takes_votes(v_run) then
-            v_camps := agents.all_camps(v_run);
-            if v_camps::text <> all (v_tallied) then
-                v_tallied := v_tallied || v_camps::text;
-                v_tallies := v_tallies || agents.still_needed(v_camps);
+            v_proposals := agents.all_proposals(v_run);
+            if v_proposals::text <> all (v_tallied) then
+                v_tallied := v_tallied || v_proposals::text;
+                v_tallies := v_tallies || agents.still_needed(v_proposals);
             end if;
-            v_needs := v_tallies[array_position(v_tallied, v_camps::text)];
+            v_needs := v_tallies[array_position(v_tallied, v_proposals::text)];
         end if;
         v_item := agents.approval_of(v_run, v_needs) - '{inputs,effective_inputs,context}'::text[];
         if v_item -> 'votes' <> '[]' then

@@ -111,7 +111,7 @@ begin
     if v_by_deadline and v_status <> 'pending' then
         perform agents.refuse_value('order "deadline" is only for the status "pending"');
     end if;
-    v_words := agents.fold(v_words);
+    v_words := agents.casefold(v_words);
     select * into v_capitals, v_smalls from agents.capitals_of(nullif(concat(v_words, v_gate_kind), ''));
 
     return array(
@@ -150,12 +150,12 @@ begin
                       else v_run_status is null or r.status = v_run_status end
                   and (v_gate_kind is null or r.gate_kind = v_gate_kind or (
                       not agents.is_ascii(r.gate_kind)
-                      and translate(agents.fold_only(r.gate_kind, v_capitals, v_smalls), '- ', '__') = v_gate_kind))
+                      and translate(agents.casefold_only(r.gate_kind, v_capitals, v_smalls), '- ', '__') = v_gate_kind))
                   and (v_team_id is null or r.team_id = v_team_id)
                   and (v_workflow_id is null or r.workflow_id = v_workflow_id)
                   and (v_since is null or r.created_at >= v_since)
                   and (v_words is null
-                       or strpos(agents.fold_only(agents.searched_text(r), v_capitals, v_smalls), v_words) > 0)
+                       or strpos(agents.casefold_only(agents.searched_text(r), v_capitals, v_smalls), v_words) > 0)
                   and (not v_awaiting_me or (r.approval_status = 'pending' and not (due.is_past or due.is_withdrawn)))
                 order by due_at, created_at desc, r.id desc
                 limit p_limit

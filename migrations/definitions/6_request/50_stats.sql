@@ -1,12 +1,12 @@
 -- Stats: how a workspace's queue is doing.
 --
--- They add up the figures of the fresh blocks inside the window, and count the rest from the requests.
+-- They add up the aggregates of the fresh rollups inside the window, and count the rest from the requests.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- Figures for the requests made in a window: in all, and by gate, workflow, rule and day. Times to decision
--- and the edit rate count only what a person decided on seeing it.
+-- Aggregates for the requests made in a window: in all, and by gate, workflow, rule and day. Times to decision and the
+-- edit rate count only what a person decided on seeing it.
 create or replace function agents_api.get_stats(
     p_token bytea, p_ai_lenser_id uuid, p_since timestamptz, p_until timestamptz)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
@@ -28,10 +28,10 @@ begin
                    is_fresh and starts_at >= v_since and ends_at <= v_until as is_kept
             from agents.spans(p_ai_lenser_id, v_hours) where ends_at > v_since and starts_at < v_until
         ), parts as (
-            select grouped_by, key, outcome, requests, oldest, seconds, clicks from agents.block_figures
+            select grouped_by, key, outcome, requests, oldest, seconds, clicks from agents.rollup_aggregates
             where ai_lenser_id = p_ai_lenser_id and starts_at = any (array(select starts_at from spans where is_kept))
             union all
-            select part.* from spans, agents.figures_between(p_ai_lenser_id, starts_at, ends_at, v_hours) as part
+            select part.* from spans, agents.aggregates_between(p_ai_lenser_id, starts_at, ends_at, v_hours) as part
             where not is_kept
         ), groups as (
             select grouped_by, key, sum(requests) as requests, sum(clicks) as clicks,
@@ -48,7 +48,7 @@ begin
                    array_agg(row(seconds)::agents.sorted) filter (where seconds is not null) as times
             from (select * from parts union all select 'total', null, null, 0, null, null, 0) as parts
             group by grouped_by, key
-        ), figures as (
+        ), aggregates as (
             select grouped_by, key, requests,
                    jsonb_build_object(
                        'key', key, 'requests', requests, 'pending', pending, 'approved', approved,
@@ -64,11 +64,13 @@ begin
         )
         select jsonb_build_object(
             'since', agents.rfc3339(v_since), 'until', agents.rfc3339(v_until),
-            'total', (select item from figures where grouped_by = 'total'),
-            'by_gate', array(select item from figures where grouped_by = 'gate' order by requests desc, key limit 200),
+            'total', (select item from aggregates where grouped_by = 'total'),
+            'by_gate', array(
+                select item from aggregates where grouped_by = 'gate' order by requests desc, key limit 200),
             'by_workflow', array(
-                select item from figures where grouped_by = 'workflow' order by requests desc, key limit 200),
-            'by_rule', array(select item from figures where grouped_by = 'rule' order by requests desc, key limit 200),
-            'by_day', array(select item from figures where grouped_by = 'day' order by key)));
+                select item from aggregates where grouped_by = 'workflow' order by requests desc, key limit 200),
+            'by_rule', array(
+                select item from aggregates where grouped_by = 'rule' order by requests desc, key limit 200),
+            'by_day', array(select item from aggregates where grouped_by = 'day' order by key)));
 end
 $$;

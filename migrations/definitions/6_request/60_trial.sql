@@ -1,7 +1,7 @@
 -- Trials: what asking would do, under today's policy or under a draft of one layer.
 --
 -- They judge by the functions that asking uses, and leave nothing behind. A draft's rules and its budgets' charges are
--- stored under an id of their own, in a block that is always rolled back.
+-- stored under an id of their own, in a subtransaction that is always rolled back.
 
 
 -- The api role may call --------------------------------------------------------------------------------------
@@ -169,7 +169,7 @@ begin
     v_agent.ai_lenser_id := p_ai_lenser_id;
     v_agent.name := p_agent;
     v_run := agents.read_ask(v_agent, p_body);
-    return agents.open_ballot(agents.judge(v_run, agents.fold_policy(v_run, p_draft), p_charges => false));
+    return agents.fix_deadline_and_voters(agents.judge(v_run, agents.fold_policy(v_run, p_draft), p_charges => false));
 end
 $$;
 
@@ -186,7 +186,7 @@ returns jsonb language sql stable as $$
         'rules', coalesce(p_run.rules, '[]'),
         'quorum', p_run.quorum,
         'awaited', case when p_run.demands is null then '[]'
-                        else agents.still_needed(agents.all_camps(p_run)) -> 'awaited' end,
+                        else agents.still_needed(agents.all_proposals(p_run)) -> 'awaited' end,
         'standing_approval_id', p_grant_id,
         'expires_at', case when p_run.approval_status = 'pending' and p_grant_id is null
             then agents.deadline(p_run, agents.timeout_hours()) end)

@@ -13,7 +13,7 @@ declare
     v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
     v_owner_id uuid := agents.current_lenser_id();
 begin
-    perform agents.hold_off_blocks();
+    perform agents.wait_for_rollup_build();
     perform agents.enter_as_owner(p_token, v_run.ai_lenser_id);
     v_run := agents.lock_request(v_run);
     if v_run.completed_at is null then
@@ -77,7 +77,7 @@ begin
     end if;
 
     -- The policy is read again under the lock, so that nothing is erased after an owner has changed their mind.
-    perform agents.hold_off_blocks();
+    perform agents.wait_for_rollup_build();
     perform agents.lock_workspace(v_ai_lenser_id, p_exclusive => false);
     select (outline -> 'keepInputsDays')::integer into v_days from agents.policies where ai_lenser_id = v_ai_lenser_id;
     v_ids := array(
@@ -145,10 +145,10 @@ begin
     update agents.deliveries set body = agents.erased_body(body::jsonb) where id = any (v_delivery_ids);
     update agents.delivery_attempts set detail = null where delivery_id = any (v_delivery_ids) and detail is not null;
 
-    -- Search reads such a block's requests until the sweep has built it again.
-    update agents.blocks b set words = null
+    -- Search reads such a rollup's requests until the sweep has built it again.
+    update agents.rollups set words = null
     where ai_lenser_id = p_ai_lenser_id and words is not null and starts_at = any (array(
-        select (select max(starts_at) from agents.blocks
+        select (select max(starts_at) from agents.rollups
                 where ai_lenser_id = p_ai_lenser_id and starts_at <= r.created_at and r.created_at < ends_at)
         from agents.team_runs r where id = any (p_ids)));
 

@@ -154,8 +154,8 @@ def test_for_me_offers_to_look_further_when_it_ran_out_of_time(dev, visit, devic
     dev.owner.invite("second")
     dev.owner.call("PUT", "~/policy", {"approval_policy": {"quorum": 2}})
     dev.agent.ask("Pay the invoice")
-    slow_no_to_the_newer = """create or replace function agents.would_help(p_camp agents.camp, p_lenser_id uuid)
-        returns boolean language sql as $$ select p_camp.quorum = 1 from pg_sleep((p_camp.quorum - 1) * 2) $$"""
+    slow_no_to_the_newer = """create or replace function agents.would_help(p_proposal agents.proposal, p_lenser_id uuid)
+        returns boolean language sql as $$ select p_proposal.quorum = 1 from pg_sleep((p_proposal.quorum - 1) * 2) $$"""
     sql(dev.ready["database_url"], slow_no_to_the_newer)
     page = visit("/lenser/demo/ag/approvals?awaiting_me=true", **device)
     expect(page.get_by_role("heading", name="Nothing for you so far")).to_be_visible()

@@ -56,7 +56,7 @@ async fn the_strictest_layer_decides_and_a_request_keeps_what_it_got() {
 }
 
 #[tokio::test]
-async fn a_seat_in_the_group_does_not_lift_the_bar() {
+async fn membership_of_the_group_does_not_lift_the_bar() {
     let (world, second) = world().await;
     world.group("finance", &[&world.owner, &second]).await;
     let rule = json!({"name": "r", "if": {"agent": "mine"}, "then": "ask", "approvers": "finance"});

@@ -10,14 +10,15 @@ use crate::{
 };
 
 named_enum! {
-    /// In the order in which a sweep starts them.
+    /// The jobs, in the order in which a sweep starts them. Each text is the name that the logs have for the job, so
+    /// the one that builds rollups keeps its released name.
     Job {
         Expire = "expire", Withdraw = "withdraw", Remind = "remind", Relay = "relay",
-        Prune = "prune", Erase = "erase", BuildBlocks = "build_blocks",
+        Prune = "prune", Erase = "erase", BuildRollups = "build_blocks",
     }
 }
 
-/// What a job works on: a request, a delivery, a token, or for blocks a workspace.
+/// What a job works on: a request, a delivery, a token, or for rollups a workspace.
 pub enum Row {}
 
 #[derive(Debug, Deserialize)]
@@ -57,7 +58,7 @@ impl Database {
             Job::Relay => limited("agents_worker.take_due_deliveries", 200),
             Job::Prune => limited("agents_worker.prune", 1000),
             Job::Erase => limited("agents_worker.erase_batch", 200),
-            Job::BuildBlocks => Call::batch("agents_worker.build_blocks", &[&skip]),
+            Job::BuildRollups => Call::batch("agents_worker.build_blocks", &[&skip]),
         })
         .await
     }

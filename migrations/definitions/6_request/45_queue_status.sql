@@ -1,4 +1,6 @@
--- The pulse: one cheap look that tells an open inbox whether it has anything to fetch.
+-- The queue's status: one cheap call that tells an open inbox whether it has anything to fetch.
+--
+-- The function keeps the name `get_pulse`, under which it was released.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------

@@ -1,4 +1,4 @@
-//! Search and analytics answer the same with blocks as without.
+//! Search and analytics answer the same with rollups as without.
 
 use crate::harness::*;
 
@@ -15,7 +15,7 @@ const SEARCHES: [&str; 10] = [
     "q=zebra&status=all",
 ];
 
-/// 13,000 requests of every outcome over nine days, so three blocks and a rest. The last block has the pending ones.
+/// 13,000 requests of every outcome over nine days, so three rollups and a rest. The last rollup has the pending ones.
 async fn with_history() -> World {
     let world = World::new().await;
     let (first, workflow) = (world.ask(json!({})).await, world.workflow().await);
@@ -48,7 +48,7 @@ async fn answers(world: &World) -> Vec<Value> {
     let mut answers = Vec::new();
     for query in SEARCHES {
         let mut path = format!("/v1/approvals?{query}");
-        // Two pages, from the top and from the edge of a block.
+        // Two pages, from the top and from the edge of a rollup.
         let edge = "select agents.cursor_at(created_at, id) ->> 'cursor' from agents.team_runs
                     order by created_at, id offset 4097 limit 1";
         answers.push(json!(world.owner.get(&path).await.column("id")));
@@ -73,21 +73,21 @@ async fn answers(world: &World) -> Vec<Value> {
 }
 
 /// Compares the answers as they are with those that the requests alone give.
-async fn check(world: &World, fresh_blocks: &str) {
+async fn check(world: &World, fresh_rollups: &str) {
     let fresh = format!(
         "select count(*) from agents.spans('{}', agents.timeout_hours()) where is_fresh",
         world.owner.workspace
     );
-    assert_eq!(world.sql(&fresh).await, [fresh_blocks]);
-    let with_blocks = answers(world).await;
-    let move_to = |workspace: &str| format!("update agents.blocks set ai_lenser_id = '{workspace}'");
+    assert_eq!(world.sql(&fresh).await, [fresh_rollups]);
+    let with_rollups = answers(world).await;
+    let move_to = |workspace: &str| format!("update agents.rollups set ai_lenser_id = '{workspace}'");
     world.sql(&format!("set session_replication_role = replica; {}", move_to(&uuid()))).await;
-    assert_eq!(with_blocks, answers(world).await);
+    assert_eq!(with_rollups, answers(world).await);
     world.sql(&format!("{}; reset session_replication_role", move_to(&world.owner.workspace))).await;
 }
 
 async fn rebuild(world: &World) {
-    world.sql("update agents.blocks set built_at = built_at - interval '1 minute'").await;
+    world.sql("update agents.rollups set built_at = built_at - interval '1 minute'").await;
     while world.sweep().await.more {}
 }
 
@@ -97,7 +97,7 @@ async fn oldest(world: &World, status: &str) -> String {
 }
 
 #[tokio::test]
-async fn a_block_is_used_only_until_a_request_in_it_changes() {
+async fn a_rollup_is_used_only_until_a_request_in_it_changes() {
     let world = with_history().await;
     rebuild(&world).await;
     check(&world, "3").await;
@@ -114,11 +114,11 @@ async fn a_block_is_used_only_until_a_request_in_it_changes() {
     check(&world, "2").await;
     rebuild(&world).await;
     check(&world, "3").await;
-    assert_eq!(world.sql("select count(*) from agents.block_changes").await, ["0"]);
+    assert_eq!(world.sql("select count(*) from agents.rollup_changes").await, ["0"]);
 }
 
 #[tokio::test]
-async fn a_block_is_not_used_past_a_deadline_in_it() {
+async fn a_rollup_is_not_used_past_a_deadline_in_it() {
     let world = with_history().await;
     let lapse = "set session_replication_role = replica;
         update agents.team_runs set valid_minutes = 60, decided_at = now() - interval '3598 s'
@@ -126,8 +126,8 @@ async fn a_block_is_not_used_past_a_deadline_in_it() {
                     order by created_at limit 1);
         reset session_replication_role";
     world.sql(lapse).await;
-    while world.batch(Job::BuildBlocks).await.more {}
-    world.sql("select pg_sleep_until(min(fixed_until)) from agents.blocks").await;
+    while world.batch(Job::BuildRollups).await.more {}
+    world.sql("select pg_sleep_until(min(fixed_until)) from agents.rollups").await;
     check(&world, "2").await;
 
     world.sql("insert into agents.settings (name, value) values ('approval_timeout_hours', '1')").await;
@@ -174,34 +174,34 @@ async fn a_percentile_of_sorted_lists_is_that_of_all_their_items() {
 }
 
 #[tokio::test]
-async fn no_block_closes_over_an_ask_that_may_not_be_committed() {
+async fn no_rollup_closes_over_an_ask_that_may_not_be_committed() {
     let world = with_history().await;
     let young = "update agents.team_runs set created_at = now() - random() * interval '4 minutes'";
     world.sql(&format!("set session_replication_role = replica; {young}")).await;
     rebuild(&world).await;
-    assert_eq!(world.sql("select count(*) from agents.blocks").await, ["0"]);
+    assert_eq!(world.sql("select count(*) from agents.rollups").await, ["0"]);
 
     let operator = server::connect("postgres", &world.database).await;
     let (id, owner) = (world.ask(json!({})).await, &world.owner.id);
     let decide =
         format!("begin; set app.lenser_id = '{owner}'; select now() from fn_decide_approval('{id}', 'approved')");
     let opened = select(&operator, &decide).await.unwrap().remove(0);
-    let horizon = format!("select agents.block_horizon() = '{opened}'::timestamptz - interval '5 minutes'");
+    let horizon = format!("select agents.rollup_horizon() = '{opened}'::timestamptz - interval '5 minutes'");
     assert_eq!(world.sql(&horizon).await, ["t"]);
 
     // To an owner who is no superuser, another role's transaction has no start.
     let rights = "grant usage on schema agents to reader; grant select on agents.database_users to reader;
-                  grant execute on function agents.block_horizon, agents.open_event_writers to reader";
-    assert_eq!(world.sql(&format!("{rights}; set role reader; select agents.block_horizon()")).await, ["-infinity"]);
+                  grant execute on function agents.rollup_horizon, agents.open_event_writers to reader";
+    assert_eq!(world.sql(&format!("{rights}; set role reader; select agents.rollup_horizon()")).await, ["-infinity"]);
 }
 
 #[tokio::test]
-async fn an_erased_request_leaves_its_block_at_once() {
+async fn an_erased_request_leaves_its_rollup_at_once() {
     let world = with_history().await;
     let id = world.sql("select id from agents.team_runs where requested_action = 'Refund Order 4102'").await.remove(0);
     world.sql(&format!("update agents.team_runs set completed_at = now() where id = '{id}'")).await;
     rebuild(&world).await;
-    let holding = "select count(*) from agents.blocks where words ~ '\\m4102\\M'";
+    let holding = "select count(*) from agents.rollups where words ~ '\\m4102\\M'";
     assert_eq!(world.sql(holding).await, ["1"]);
     world.owner.erase(&id).await.ok();
     assert_eq!(world.sql(holding).await, ["0"]);

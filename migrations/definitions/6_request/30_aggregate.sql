@@ -1,4 +1,4 @@
--- Figures: what analytics counts in a stretch of time, in a form that can be added up exactly.
+-- Aggregates: what analytics counts in a stretch of time, in a form that can be added up exactly.
 --
 -- An overdue request counts as timed out and a lapsed yes as withdrawn, swept or not. What a rule denied counts as
 -- rejected.
@@ -6,9 +6,9 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- The figures of the requests made from `p_from` and before `p_until`: in all, and by gate, workflow, day and each rule
--- that held one back.
-create or replace function agents.figures_between(
+-- The aggregates of the requests made from `p_from` and before `p_until`: in all, and by gate, workflow, day and each
+-- rule that held one back.
+create or replace function agents.aggregates_between(
     p_ai_lenser_id uuid, p_from timestamptz, p_until timestamptz, p_hours numeric)
 returns table (
     grouped_by text, key text, outcome text, requests bigint, oldest timestamptz, seconds float8[], clicks bigint)
