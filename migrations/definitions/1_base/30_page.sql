@@ -1,11 +1,15 @@
--- Pages: every list answers {items, next_cursor}, and goes on from a key, never from an offset.
+-- Pages: every list answers {items, next_cursor}. A cursor holds the sort key of the last item and never an offset,
+-- because rows that come or go between two calls would shift an offset, and the reader would miss an item or see it
+-- twice. Guarded by `pages_hold_each_request_once_while_the_queue_changes`.
 --
--- A list selects one item more than its size, puts a `cursor` in each, and hands them to `agents.page`.
+-- A list selects one item more than its size, which tells whether another page follows. It puts a `cursor` in each
+-- item, and hands them to `agents.page`.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- A page ends once it is this large as it is sent, so that even the largest items fit in a Lambda response.
+-- A page ends once it is this large as it is sent, because Lambda refuses a response of more than 6 MB, and a full page
+-- of the largest items would exceed that. Guarded by `test_lists_of_the_heaviest_requests_come_in_pages_that_fit`.
 create or replace function agents.page_bytes()
 returns integer language sql immutable as $$
     select 1000000
@@ -42,7 +46,8 @@ returns jsonb language sql stable as $$
     select jsonb_build_object('cursor', (extract(epoch from p_created_at) * 1000000)::bigint || '_' || p_id)
 $$;
 
--- The place that `agents.cursor_at` wrote. With no cursor it is after every row, as lists go newest first.
+-- Reads the time and the id that `agents.cursor_at` wrote. Lists go newest first, so with no cursor it answers a time
+-- and an id that are greater than those of every row.
 create or replace function agents.read_cursor(p_cursor text, out created_at timestamptz, out id uuid)
 language plpgsql as $$
 begin

@@ -3,10 +3,16 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Hands these ids to `p_step`, a function that takes some of them and returns how many it has done. Where it fails, or
--- waits long for a lock, they go one by one, and the one at fault is passed over. It stops after a second, since a
--- decision may be waiting for one of the caller's locks. It can stop only between steps, so a step gets few ids at
--- first, and more only while the steps are quick.
+-- Hands these ids to `p_step`, a function that takes some of them and returns how many it has done.
+--
+-- One row that raises an error, or that someone keeps locked, must not undo the work on the others at every sweep. So
+-- when a step fails, or waits 300 ms for a lock, its ids are tried again one by one, and the one at fault is skipped.
+-- Guarded by `every_job_passes_over_a_row_that_it_cannot_handle_and_reports_it` and
+-- `a_row_that_waits_for_a_lock_is_passed_over_too`.
+--
+-- The caller holds the locks of all these rows until it commits, and a person's decision may be waiting for one of
+-- them. So a batch stops after a second. It can stop only between steps, which is why a step gets few ids at first, and
+-- more only while the steps are quick. Guarded by `a_job_whose_rows_are_all_slow_keeps_what_it_has_done`.
 --
 -- Answers {done, failed, more}. The sweep gives the `failed` ids back to its next batch, as `p_skip`. `p_has_more`
 -- says that the caller has left rows for that batch.
@@ -34,7 +40,8 @@ begin
                 v_singly_until := v_place + cardinality(v_ids) - 1;
                 continue;
             end if;
-            -- The message of a data error may quote a request's inputs.
+            -- The message of a data error may quote a request's inputs, which must not reach the log, so it is left
+            -- out.
             raise warning '% failed on %: % (%)',
                 p_step, v_ids[1], case when sqlstate ^@ '22' then 'a data error' else sqlerrm end, sqlstate;
             v_failed := v_failed || v_ids;
@@ -47,7 +54,9 @@ begin
 end
 $$;
 
--- A job that takes the workspaces in this order begins each batch with another, so one's backlog holds up no other.
+-- The workspaces in a random order. In a fixed order, the first workspace with a large backlog would fill every batch,
+-- and those after it would wait until it was done. Guarded by
+-- `one_workspaces_backlog_of_timeouts_or_reminders_does_not_stand_before_anothers`.
 create or replace function agents.shuffled_workspaces()
 returns uuid[] language plpgsql as $$
 begin

@@ -120,14 +120,18 @@ $$;
 create or replace function agents.enter_as_owner(p_token bytea, p_ai_lenser_id uuid)
 returns void language plpgsql as $$
 begin
-    -- A stranger is turned away before the lock. All is read again after it, when it cannot change.
+    -- Membership is checked before the lock, so that a stranger cannot hold up the workspace by queueing for it. It is
+    -- checked again after the lock, because the caller may have been removed or demoted while this waited. Guarded by
+    -- `two_owners_cannot_remove_each_other`.
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
     perform agents.lock_workspace(p_ai_lenser_id, p_exclusive => true);
     perform agents.check_owner(p_token, p_ai_lenser_id);
 end
 $$;
 
--- Refuses a caller who is no owner, once a lock keeps that from changing.
+-- Refuses a caller who is not an owner, or whose token no longer works. Call it only while holding the workspace's lock
+-- or the brakes' lock: a change of roles takes both, so the answer then holds until the commit. Guarded by
+-- `an_owner_who_is_being_removed_can_neither_pause_nor_revoke`.
 create or replace function agents.check_owner(p_token bytea, p_ai_lenser_id uuid)
 returns void language plpgsql as $$
 begin
@@ -140,8 +144,13 @@ begin
 end
 $$;
 
--- Asking, deciding and claiming share this lock. An owner's change takes it alone, and so is wholly before or
--- wholly after each of them. It then takes the brakes' lock, to be the same to a pause and a revocation.
+-- The workspace's lock. Asks, decisions and claims hold it in shared mode, and an owner's change holds it exclusively.
+-- So the policy, the members and the groups cannot change between the moment when a call reads them and its commit.
+-- Guarded by `a_vote_that_races_its_voters_removal_never_counts_afterwards`.
+--
+-- A pause and a revocation take only the brakes' lock. An owner's change therefore takes that lock too, or a member
+-- could pause or revoke while their own removal was being committed. Guarded by
+-- `an_owner_who_is_being_removed_can_neither_pause_nor_revoke`.
 create or replace function agents.lock_workspace(p_ai_lenser_id uuid, p_exclusive boolean)
 returns void language plpgsql as $$
 begin
@@ -154,8 +163,11 @@ begin
 end
 $$;
 
--- A pause or a revocation takes this lock alone, and not the workspace's, which an ask can hold for seconds while its
--- rules are tried. Asks and claims share it, as their last lock: see `agents.pass_brakes`.
+-- The brakes' lock, which a pause or the revocation of a token holds exclusively. They cannot use the workspace's lock,
+-- because an ask holds that for as long as its rules are evaluated, which can be seconds, and stopping an agent must
+-- not wait for the agent. Asks and claims take this lock in shared mode, after all their others: see
+-- `agents.pass_brakes`. Guarded by
+-- `a_pause_does_not_wait_for_calls_that_are_being_judged_and_none_of_them_starts_a_run`.
 create or replace function agents.lock_brakes(p_ai_lenser_id uuid, p_exclusive boolean)
 returns void language sql as $$
     select case when p_exclusive
@@ -164,7 +176,7 @@ returns void language sql as $$
     end
 $$;
 
--- Takes the workspace's lock for an agent.
+-- Takes the workspace's lock in shared mode for an agent's call, and refuses the agent if it was revoked meanwhile.
 create or replace function agents.lock_as_agent(p_agent agents.tokens)
 returns void language plpgsql as $$
 begin
@@ -173,7 +185,8 @@ begin
 end
 $$;
 
--- Reads an agent's token again after a lock, since a revocation may have been waited for.
+-- Reads an agent's token again after a lock. The token was checked before the wait for that lock, and whoever held the
+-- lock may have revoked it. Guarded by `an_ask_that_races_its_tokens_revocation_leaves_nothing_waiting`.
 create or replace function agents.check_not_revoked(p_agent agents.tokens)
 returns void language plpgsql as $$
 begin

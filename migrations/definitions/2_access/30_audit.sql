@@ -51,7 +51,10 @@ declare
     v_page jsonb;
     v_cursor text;
 begin
-    -- In this order, and a statement each: then every id up to the newest is visible, or is an open writer's.
+    -- The newest id is read first, then the open writers, and then the events, each in a statement with its own
+    -- snapshot. Every id up to the newest then belongs to a listed writer, or to a transaction that ended before the
+    -- events are read. In another order, a writer could be missing from both the list and the page, and its event would
+    -- be skipped. Guarded by `a_reader_at_the_end_of_a_busy_trail_misses_nothing`.
     if p_team_run_id is null then
         select max(id) into v_newest from agents.agent_run_events where ai_lenser_id = p_ai_lenser_id;
     else

@@ -122,6 +122,8 @@ create or replace function agents_api.revoke_agent_token(p_token bytea, p_ai_len
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    -- This takes the brakes' lock and not the workspace's, so it does not wait while the agent's own asks are judged.
+    -- Guarded by `a_revocation_does_not_wait_for_calls_that_are_being_judged_and_all_of_them_fail`.
     perform agents.lock_brakes(p_ai_lenser_id, p_exclusive => true);
     perform agents.check_owner(p_token, p_ai_lenser_id);
     update agents.tokens set revoked_at = coalesce(revoked_at, now()) where ai_lenser_id = p_ai_lenser_id and id = p_id;

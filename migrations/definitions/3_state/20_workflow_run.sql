@@ -1,12 +1,17 @@
 -- Workflow runs: requests that stand or fall together.
 --
--- When one is rejected or times out, its siblings that nobody has claimed are withdrawn, and no new one is
--- taken. Whoever waits for a request's lock takes that of its workflow run first.
+-- When one request is rejected or times out, its siblings that nobody has claimed are withdrawn, and no new one is
+-- accepted.
+--
+-- Ending a workflow run changes several requests, so two calls that each held one sibling would deadlock. Whoever waits
+-- for a request's lock therefore takes the lock of its workflow run first. Guarded by
+-- `siblings_rejected_at_once_have_one_rejection_and_no_deadlock`.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- A no ends the whole workflow run: its unclaimed requests are withdrawn. The caller holds its lock.
+-- Ends a workflow run after a rejection or a timeout, and withdraws its unclaimed requests. The caller holds the
+-- workflow run's lock, so no ask can add a request meanwhile.
 create or replace function agents.end_workflow_run(p_ai_lenser_id uuid, p_workflow_run_id uuid, p_status text)
 returns void language plpgsql as $$
 begin
@@ -21,7 +26,8 @@ begin
 end
 $$;
 
--- A sibling that is past its deadline has ended the workflow run, swept or not.
+-- Refuses an ask in a workflow run that has ended. A sibling that is past its deadline has ended it, even if the sweep
+-- has not yet stored that.
 create or replace function agents.check_workflow_run_is_open(p_run agents.team_runs)
 returns void language plpgsql as $$
 begin
@@ -67,7 +73,9 @@ begin
 end
 $$;
 
--- For the sweep and the polling claim, which pass over what someone else holds. True when there is no workflow run.
+-- Locks a workflow run only if nobody else holds it, and says whether it did. The sweep and the polling claim use this,
+-- because they go through many requests, and one that is locked must not hold up the rest. It is true when there is no
+-- workflow run.
 create or replace function agents.try_lock_workflow_run(p_ai_lenser_id uuid, p_workflow_run_id uuid)
 returns boolean language plpgsql as $$
 begin

@@ -1,14 +1,17 @@
 -- Expiry: silence means no.
 --
--- A timeout never approves. A deadline holds whether or not the sweep has run, because every call that acts on
--- a request takes it through `agents.lock_request`. So do the time by which a yes must be claimed, and a bulk
--- withdrawal.
+-- A timeout never approves. A deadline holds whether or not the sweep has run, because every call that acts on a
+-- request locks it through `agents.lock_request`, which applies the deadline first. That function also applies the time
+-- by which a yes must be claimed, and any bulk withdrawal that covers the request.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Locks a request and returns it as it stands now. Deadlines are applied first, its siblings' too,
--- so no caller can act on a request merely because the sweep has not come yet.
+-- Locks a request and returns it as it stands now. The sweep runs only once a minute, so a request that is stored as
+-- pending or approved may already be over, by its own deadline or by a sibling's. This stores that end first, so that
+-- no caller decides or claims such a request. Guarded by
+-- `an_overdue_request_reads_and_acts_as_timed_out_before_any_sweep`,
+-- `an_overdue_sibling_stops_a_claim_before_any_sweep` and `a_decision_and_the_sweep_at_the_deadline_have_one_winner`.
 create or replace function agents.lock_request(p_run agents.team_runs)
 returns agents.team_runs language plpgsql as $$
 declare
@@ -18,7 +21,7 @@ declare
 begin
     if p_run.workflow_run_id is not null then
         perform agents.lock_workflow_run(p_run);
-        -- One is enough to end the workflow run, and the sweep times out any others.
+        -- Timing out one overdue sibling ends the workflow run. Any others are left to the sweep.
         v_sibling := agents.overdue_sibling(p_run);
         if v_sibling is not null then
             perform from agents.team_runs where id = v_sibling for no key update;
@@ -78,9 +81,13 @@ begin
 end
 $$;
 
--- Locks up to `p_limit` overdue requests, passing over any that someone else holds. There is a
--- query for each kind of deadline, since each has its range of an index. Sorting is ruled out since it
--- would try to lock the workflow run of every overdue request, not only of those returned.
+-- Locks up to `p_limit` overdue requests. It skips those that someone else holds, so a slow call does not hold up the
+-- sweep, and two sweeps do not take the same request. Guarded by
+-- `neither_a_bad_row_nor_a_locked_one_holds_up_the_others` and `two_sweeps_time_out_each_request_once`.
+--
+-- Each kind of deadline has a query of its own, which reads one range of an index. The planner is told not to sort,
+-- because a sort evaluates the filter for every overdue request before the limit applies, and the filter locks workflow
+-- runs.
 create or replace function agents.lock_overdue(p_limit integer, p_skip uuid[])
 returns uuid[] language plpgsql
 set enable_seqscan = off set enable_sort = off set enable_incremental_sort = off set jit = off as $$

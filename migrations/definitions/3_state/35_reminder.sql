@@ -1,7 +1,8 @@
 -- Reminders: a request that still waits is announced again, at each of its policy's `remindMinutes`.
 --
--- A reminder is an event like any other. It is counted under the request's lock, so it is written once, and never
--- after the request is settled.
+-- A reminder is an event like any other. The sweep writes it and raises `reminders_sent` while it holds the request's
+-- lock. So two sweeps cannot both write the same reminder, and none is written after a decision. Guarded by
+-- `each_reminder_is_written_once_when_its_time_has_come_however_the_sweep_fires`.
 
 
 -- The worker role may call ------------------------------------------------------------------------------------
@@ -25,7 +26,9 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- In UTC, and null when none is left. It is the expression of `team_runs_to_remind`, and must stay so.
+-- When a request's next reminder is due, in UTC, or null when none is left. This must stay the same expression as in
+-- the index `team_runs_to_remind`, or Postgres cannot use that index, and each sweep reads every pending request.
+-- Guarded by `the_sweep_finds_what_is_due_by_its_index`.
 create or replace function agents.next_reminder(p_run agents.team_runs)
 returns timestamp language sql immutable as $$
     select timezone('UTC', p_run.created_at)

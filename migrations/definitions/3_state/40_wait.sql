@@ -1,7 +1,11 @@
 -- Waiting: reading a request, and hearing when it is settled.
 --
--- No transaction waits. The API listens on the channel `approval ID`, reads the request, and reads it again when it is
--- told to. NOTIFY makes commits take turns, so it is sent only for a request that someone has watched.
+-- A caller who waits holds no transaction open. The API listens on the channel `approval ID`, reads the request, and
+-- reads it again when a notification arrives.
+--
+-- Postgres commits the transactions that have sent a NOTIFY one at a time, across the whole server. So a notification
+-- is sent only for a request that a waiter has marked as `is_watched`. Guarded by
+-- `a_decision_that_nobody_waits_for_notifies_nobody`.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -16,7 +20,9 @@ begin
 end
 $$;
 
--- Answers {approval, seconds_left}. That is the time until it must be read again, whether or not a notification comes.
+-- Marks a pending request as watched, and answers {approval, seconds_left}. After `seconds_left` the waiter must read
+-- it again, because no notification comes when a deadline passes. Guarded by
+-- `a_deadline_ends_the_wait_without_a_sweep`.
 create or replace function agents_api.watch_approval(p_token bytea, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -27,7 +33,9 @@ declare
     v_look_again_in float8;
 begin
     if v_run.status = 'blocked' and v_run.is_watched is null then
-        -- Waiters share a connection, so none waits for a lock. One that could not leave its mark looks again soon.
+        -- All the waiters of a process share one connection, so one that waited for this row's lock would hold up the
+        -- rest. If the row is locked, the mark is not set and no notification will come, so the waiter is told to try
+        -- again in 20 ms. Guarded by `a_locked_request_holds_up_no_waiter`.
         v_locked := agents.lock_if_free(p_id);
         update agents.team_runs
         set is_watched = true, last_waited_at = case v_caller.kind when 'agent' then now() else last_waited_at end
@@ -40,8 +48,11 @@ begin
 end
 $$;
 
--- Those of these requests that are no longer pending: one look for all the waiters of a process, where a notification
--- cannot arrive or may have been lost. It takes no token, since it tells no more than the channels tell any connection.
+-- Those of these requests that are no longer pending. The API asks this for all its waiters at once, because no
+-- notification arrives through a pooler, and one is lost when the listening connection dies. Guarded by
+-- `a_yes_is_heard_although_the_listening_connection_died`.
+--
+-- It takes no token, since it reveals no more than any connection can learn by listening on the channels.
 create or replace function agents_api.settled_among(p_ids uuid[])
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -57,13 +68,15 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Null unless the request is pending, and nobody else holds its lock.
+-- Locks a pending request and returns its id. It is null if the request is settled, or someone else holds its lock.
 create or replace function agents.lock_if_free(p_id uuid)
 returns uuid language sql as $$
     select id from agents.team_runs where id = p_id and status = 'blocked' for no key update skip locked
 $$;
 
--- An agent that reads a pending request is waiting for it. That is noted twice a minute at most, and waits for no lock.
+-- Reads a request. An agent that reads a pending one is waiting for it, which the inbox shows from `last_waited_at`. An
+-- agent may poll many times a second, so that column is written at most every 30 seconds, and only if the row is not
+-- locked. Guarded by `an_agents_wait_is_noted_without_a_write_for_each_poll`.
 create or replace function agents.look_at(p_caller agents.tokens, p_id uuid)
 returns jsonb language plpgsql as $$
 declare

@@ -102,8 +102,9 @@ returns boolean language sql immutable as $$
         or exists (select from unnest(agents.power_gates()) as gate where agents.resembles(p_kind, gate))
 $$;
 
--- Revokes standing approvals, and withdraws the runs that they approved and nobody has claimed. The
--- caller holds the workspace's lock, so no new use can slip in.
+-- Revokes standing approvals, and withdraws the runs that they approved and nobody has claimed. The caller holds the
+-- workspace's lock exclusively. Otherwise an ask could use one of them after the withdrawal, and leave an approved run
+-- behind. Guarded by `a_use_that_races_a_revocation_leaves_nothing_to_claim`.
 create or replace function agents.revoke_grants(p_ai_lenser_id uuid, p_ids uuid[])
 returns void language plpgsql as $$
 begin

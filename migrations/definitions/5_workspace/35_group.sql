@@ -104,7 +104,10 @@ begin
 end
 $$;
 
--- `p_at` is read from the clock under the workspace's lock, so that it is later than every request's `roster_at`.
+-- Adds members to a group, as having joined at `p_at`. Only someone who joined by a request's `roster_at` may vote on
+-- it. So the caller must read `p_at` from the clock while it holds the workspace's lock: the start of its transaction
+-- could lie before a request that was made while it waited. Guarded by
+-- `a_late_joiner_has_no_say_and_a_leaver_takes_their_vote_for_good`.
 create or replace function agents.add_group_members(
     p_ai_lenser_id uuid, p_group_id uuid, p_field text, p_lenser_ids uuid[], p_at timestamptz)
 returns void language sql as $$

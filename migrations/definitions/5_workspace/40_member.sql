@@ -85,7 +85,8 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- The open invitation with this code, once its workspace is locked.
+-- The open invitation with this code. It is read after its workspace is locked, so that of two people who use the same
+-- code at once, the second finds it used.
 create or replace function agents.open_invitation(p_code bytea)
 returns agents.invitations language plpgsql as $$
 declare
@@ -163,7 +164,9 @@ begin
 end
 $$;
 
--- Ends what a person set going as an owner. The caller holds the workspace's lock.
+-- Revokes the invitations and the standing approvals of someone who stops being an owner, and refuses if they are the
+-- last. The caller holds the workspace's lock exclusively, or two owners who remove each other at once would each see
+-- the other as the one who remains. Guarded by `two_owners_cannot_remove_each_other`.
 create or replace function agents.end_ownership(p_ai_lenser_id uuid, p_lenser_id uuid)
 returns void language plpgsql as $$
 begin

@@ -138,7 +138,9 @@ returns integer language sql immutable as $$
     select 12
 $$;
 
--- The person with this identity, or null. The lock keeps an unlinking from missing the session that follows.
+-- The person with this identity, or null. The update locks the identity's row until the caller has committed the new
+-- session. Without that lock, an unlinking at the same moment would revoke the person's sessions before it could see
+-- this one.
 create or replace function agents.recognise(p_identity jsonb)
 returns uuid language sql as $$
     select agents.check_text('issuer', p_identity ->> 'issuer', 500, p_required => true),

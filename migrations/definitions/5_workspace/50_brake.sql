@@ -1,7 +1,9 @@
 -- Brakes: stopping a whole workspace, or one agent.
 --
--- Pausing and revoking take the brakes' lock alone, and an ask or a claim shares it from its last check to its commit.
--- So neither waits while rules are tried, and once either has answered, no claim or ask that it forbids can succeed.
+-- A pause or a revocation holds the brakes' lock exclusively. An ask or a claim holds it in shared mode, but only from
+-- its last check to its commit. So a brake does not wait while rules are evaluated, and once it has answered, no ask or
+-- claim that it forbids can still commit. Guarded by `a_pause_and_a_revocation_wait_for_a_run_that_is_starting` and
+-- `no_run_starts_after_the_pause_that_it_raced`.
 
 
 -- The api role may call --------------------------------------------------------------------------------------
@@ -21,6 +23,7 @@ begin
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
     perform agents.check_text('reason', p_reason, 1000);
     perform agents.lock_brakes(p_ai_lenser_id, p_exclusive => true);
+    -- The caller may have been removed from the workspace while this waited for the lock.
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
 
     update agents.ai_lensers
@@ -81,8 +84,10 @@ begin
 end
 $$;
 
--- The last check before a request is stored or a run starts. It refuses a revoked token, and is false in a pause. A
--- brake waits from here to the commit, so nothing slow may follow, and no wait for another lock.
+-- The last check before a request is stored or a run starts. It refuses a revoked token, and is false while the
+-- workspace is paused. It takes the brakes' lock, for which a pause or a revocation waits until the caller commits. So
+-- after this call, the caller must do nothing slow and wait for no other lock. Guarded by
+-- `a_pause_does_not_wait_for_calls_that_are_being_judged_and_none_of_them_starts_a_run`.
 create or replace function agents.pass_brakes(p_agent agents.tokens)
 returns boolean language plpgsql as $$
 begin
@@ -92,7 +97,8 @@ begin
 end
 $$;
 
--- Refuses a request that would be one more than its `maxPending`. The caller holds the token's lock.
+-- Refuses a request that would be one more than its `maxPending`. The caller holds the token's advisory lock, or two
+-- asks at once would both count the same free place. Guarded by `a_token_gets_exactly_its_max_pending`.
 create or replace function agents.check_room_to_wait(p_run agents.team_runs)
 returns void language plpgsql as $$
 declare

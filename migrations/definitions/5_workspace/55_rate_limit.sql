@@ -6,7 +6,9 @@
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Refuses a request that would be one more than `maxPerMinute`.
+-- Refuses a request that would be one more than `maxPerMinute`. An ask cannot see another that has not committed, so it
+-- holds an advisory lock on the token from the count to its own commit. Guarded by
+-- `asks_that_come_at_once_get_exactly_the_limit`.
 create or replace function agents.check_rate(p_run agents.team_runs, p_max_per_minute integer)
 returns void language plpgsql set enable_sort = off set enable_bitmapscan = off set jit = off as $$
 declare

@@ -33,7 +33,9 @@ begin
 end
 $$;
 
--- Decides each id on its own, in lock order, and answers in the order given.
+-- Decides each id in a subtransaction of its own, and answers in the order given. The requests are locked by workspace,
+-- workflow run and id, because two calls that each locked them in the order given could deadlock. Guarded by
+-- `bulk_decisions_in_opposite_orders_decide_each_request_once`.
 create or replace function agents_api.decide_approvals(p_token bytea, p_ids uuid[], p_decision text, p_reason text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -87,7 +89,8 @@ begin
     end if;
     perform agents.check_decision(p_decision, p_reason, p_modifications);
 
-    -- Membership is read again under the lock, since a removal may have been waited for.
+    -- The caller may have been removed while this waited for the workspace's lock, so their membership is checked again
+    -- after it. Guarded by `a_vote_that_races_its_voters_removal_never_counts_afterwards`.
     v_run := agents.visible_request(null, p_team_run_id);
     perform agents.lock_workspace(v_run.ai_lenser_id, p_exclusive => false);
     perform agents.check_member(v_run.ai_lenser_id, 'the approval');

@@ -62,14 +62,20 @@ begin
 end
 $$;
 
--- No rollup holds a request that is this young: see `agents.rollup_horizon`.
+-- A change to a request marks its rollup as stale. No rollup holds a request from the last minute (see
+-- `agents.rollup_horizon`), so the trigger skips those, and a request that is decided quickly costs no extra write.
 create or replace trigger note_rollup_change
 after update of approval_status, created_at, decided_at, policy_deadline, erased_at on agents.team_runs
 for each row when (new.created_at < clock_timestamp() - interval '1 minute')
 execute function agents.note_rollup_change();
 
--- Every ask from before this has been committed, and so has every change that the trigger let pass. A function's call
--- ends within seconds, but a transaction of an operator's may stay open, and its start may be hidden from us.
+-- The time before which requests may go into a rollup. A request gets its `created_at` before it commits, so a rollup
+-- that reached up to the present could miss a request, or a change that the trigger skipped, and still count as fresh.
+--
+-- A call of the API ends within seconds, which a margin of five minutes covers. An operator's transaction may stay open
+-- for longer, so the horizon also stays before the start of any that has written events. Where Postgres hides that
+-- start from this user, the horizon is `-infinity`, and no new rollup is built. Guarded by
+-- `no_rollup_closes_over_an_ask_that_may_not_be_committed`.
 create or replace function agents.rollup_horizon()
 returns timestamptz language sql as $$
     select least(now(), min(coalesce(xact_start, '-infinity'))) - interval '5 minutes'
@@ -78,7 +84,8 @@ returns timestamptz language sql as $$
       and usename not in (select name from agents.database_users)
 $$;
 
--- Waits for a rollup that is being built, which may have read words that the caller is about to erase.
+-- An erasure calls this first, to wait for any rollup that is being built and to keep new builds out until it commits.
+-- A build that had read a request before the erasure would otherwise store the erased words after it.
 create or replace function agents.wait_for_rollup_build()
 returns void language sql as $$
     select pg_advisory_xact_lock_shared(hashtextextended('rollups', 0))
@@ -93,7 +100,9 @@ returns text language sql immutable as $$
           where pg_column_size(p_texts) <= 2000000) as words (word)
 $$;
 
--- A change that is committed after the first statement keeps its note, and one before it is seen by the others.
+-- Builds one rollup. It deletes the rows of `agents.rollup_changes` before it reads the requests, so that no change is
+-- lost. A change that commits before the delete is seen by the statements after it. One that commits later keeps its
+-- row, which marks the new rollup as stale.
 create or replace function agents.build_rollup(p_ai_lenser_id uuid, p_starts_at timestamptz, p_ends_at timestamptz)
 returns void language plpgsql as $$
 begin
@@ -109,7 +118,8 @@ begin
     from agents.team_runs r
     where ai_lenser_id = p_ai_lenser_id and created_at >= p_starts_at and created_at < p_ends_at;
 
-    -- As if nothing were overdue by the global timeout, which may yet be raised.
+    -- The global timeout may yet be raised, so the aggregates are stored as if no request had reached it.
+    -- `agents.is_past_a_deadline` keeps the rollup out of use once one has.
     insert into agents.rollup_aggregates
     select p_ai_lenser_id, p_starts_at, * from agents.aggregates_between(p_ai_lenser_id, p_starts_at, p_ends_at, null);
 end

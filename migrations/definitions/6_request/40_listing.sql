@@ -169,8 +169,10 @@ begin
 end
 $$;
 
--- The same for those that wait for this member. They may be few, so it looks through ever longer parts of the queue.
--- After two seconds it gives what it has found, with the cursor of the last request that it looked at.
+-- Like `agents.find_requests`, for the requests that wait for this member's vote. No index can find those, and they may
+-- be few in a long queue, so it reads ever longer parts of the queue. That could outlast the call's deadline, so after
+-- two seconds it returns what it has found, with the cursor of the last request that it looked at. Guarded by
+-- `awaiting_me_that_is_out_of_time_gives_what_it_has_and_goes_on_from_there`.
 create or replace function agents.find_awaiting(
     p_lenser_id uuid, p_workspaces uuid[], p_query jsonb, p_limit integer, out ids uuid[], out stopped_at text)
 language plpgsql as $$
@@ -200,8 +202,9 @@ begin
 end
 $$;
 
--- The stretches of time before a cursor, newest first. Each ends in one bound, since of two an index scan may start
--- from the wrong one.
+-- The stretches of time before a cursor, newest first. Each has a single upper bound: the earlier of its own end and
+-- the cursor. Given both bounds, Postgres may start its index scan at the later one, and read through all that lies
+-- between.
 create or replace function agents.spans_to_search(p_ai_lenser_id uuid, p_words text, p_before timestamptz, p_id uuid)
 returns table (starts_at timestamptz, ends_at timestamptz, ends_id uuid, words text)
 language plpgsql stable set plan_cache_mode = auto rows 10 as $$

@@ -76,7 +76,8 @@ begin
         return agents.run_batch('agents.erase_by_age', '{}', p_has_more => false);
     end if;
 
-    -- The policy is read again under the lock, so that nothing is erased after an owner has changed their mind.
+    -- An owner may have raised or removed `keepInputsDays` since it was read above, and an erasure cannot be undone. So
+    -- it is read again under the workspace's lock, which keeps it from changing until this batch commits.
     perform agents.wait_for_rollup_build();
     perform agents.lock_workspace(v_ai_lenser_id, p_exclusive => false);
     select (outline -> 'keepInputsDays')::integer into v_days from agents.policies where ai_lenser_id = v_ai_lenser_id;
@@ -140,12 +141,16 @@ begin
             where team_run_id = v.team_run_id and inputs_digest = v.inputs_digest order by voted_at limit 1)
     where team_run_id = any (p_ids);
 
-    -- A receiver's error may quote what it was sent. The lock makes an attempt that is recorded later leave that out.
+    -- A receiver's error message may quote what it was sent, so the attempts' details are erased too. A worker may be
+    -- sending right now. It locks the delivery before it records its attempt, so with this lock it either records
+    -- first, or sees the erasure and leaves the detail out. Guarded by
+    -- `an_answer_that_comes_after_the_erasure_is_not_kept`.
     v_delivery_ids := array(select id from agents.deliveries where team_run_id = any (p_ids) order by id for update);
     update agents.deliveries set body = agents.erased_body(body::jsonb) where id = any (v_delivery_ids);
     update agents.delivery_attempts set detail = null where delivery_id = any (v_delivery_ids) and detail is not null;
 
-    -- Search reads such a rollup's requests until the sweep has built it again.
+    -- A rollup holds the words of its requests, so those go too. Search reads the requests themselves until the sweep
+    -- has built the rollup again. Guarded by `an_erased_request_leaves_its_rollup_at_once`.
     update agents.rollups set words = null
     where ai_lenser_id = p_ai_lenser_id and words is not null and starts_at = any (array(
         select (select max(starts_at) from agents.rollups

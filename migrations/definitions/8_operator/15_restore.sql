@@ -15,8 +15,10 @@ declare
         'then, and agents may ask again for what has already run. Check those before you resume.';
     v_ids uuid[];
 begin
-    -- Every call of the API starts at the tokens, and the workers' at the other two. This waits for those under way and
-    -- keeps the rest out, where a lock for each of many workspaces would overflow Postgres's table of locks.
+    -- No call may be under way while the workspaces are paused. An advisory lock for each workspace could overflow
+    -- Postgres's table of locks, so this locks three tables instead. A call of the API first reads the tokens, and a
+    -- worker's first reads the requests or the deliveries, so this waits for the calls that have begun and keeps new
+    -- ones out.
     lock agents.tokens, agents.team_runs, agents.deliveries;
 
     with paused as (
@@ -37,8 +39,9 @@ declare
     v_done jsonb := jsonb_build_object('paused_workspaces', agents_admin.pause_after_restore());
 begin
     perform agents.skip_lost_event_ids();
-    -- A statement each, since the requests must go first: revoking a standing approval would withdraw its runs as ones
-    -- that never ran.
+    -- The requests must be withdrawn before the standing approvals are revoked, so each step is a statement of its own.
+    -- A revocation would withdraw the runs that it had approved without saying that they may have run. Guarded by
+    -- `whatever_was_open_is_withdrawn_as_something_that_may_have_run`.
     v_done['withdrawn_requests'] := agents.withdraw_restored_requests();
     v_done['voided_claim_keys'] := agents.void_claim_keys();
     v_done['revoked_standing_approvals'] := agents.revoke_restored_grants();
@@ -58,8 +61,9 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- A reader's cursor may hold the id of an event that was lost, and would pass over a new event with an id up to that.
--- The clock's microseconds are above all such ids, also those that followed an earlier restore of the same backup.
+-- A restore sets the sequence of event ids back, while a reader's cursor may hold the id of an event from after the
+-- backup. That reader would skip every new event up to that id. So the sequence jumps to the clock's microseconds,
+-- which are above every id that was given out, even after an earlier restore of the same backup.
 create or replace function agents.skip_lost_event_ids()
 returns void language sql as $$
     select setval(ids, greatest(nextval(ids), (extract(epoch from clock_timestamp()) * 1000000)::bigint))
@@ -91,8 +95,9 @@ begin
 end
 $$;
 
--- A run that was running may have ended since, or been marked as failed, and its key would be handed it again. It stays
--- running, so that an agent which is still at it can report the end.
+-- Forgets the claim keys of the running runs. Such a run may have ended since the backup, or been marked as failed, and
+-- a repeated claim with its key would be handed it a second time. The run stays running, so that an agent which is
+-- still at work can report its end. Guarded by `no_key_is_handed_a_running_run_again_but_its_end_can_be_reported`.
 create or replace function agents.void_claim_keys()
 returns jsonb language sql as $$
     with voided as (
@@ -105,7 +110,7 @@ returns jsonb language sql as $$
     select to_jsonb(count(*)) from voided
 $$;
 
--- Each may have been used up or revoked since.
+-- Revokes every live standing approval, since it may have been used up or revoked after the backup.
 create or replace function agents.revoke_restored_grants()
 returns jsonb language plpgsql as $$
 declare
@@ -119,7 +124,7 @@ begin
 end
 $$;
 
--- Each may have been accepted or revoked since.
+-- Revokes every open invitation, since it may have been accepted or revoked after the backup.
 create or replace function agents.revoke_restored_invitations()
 returns jsonb language plpgsql as $$
 declare
@@ -131,7 +136,7 @@ begin
 end
 $$;
 
--- A browser may have signed out since, and a sign-in link may have been used.
+-- Ends every session and sign-in link, since the browser may have signed out, or the link been used, after the backup.
 create or replace function agents.end_restored_sessions()
 returns jsonb language plpgsql as $$
 declare

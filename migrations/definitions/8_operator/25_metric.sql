@@ -3,8 +3,9 @@
 
 -- The worker role may call ------------------------------------------------------------------------------------
 
--- Each denial is in one answer only, since its row is deleted as it is counted. A count by time would miss one that is
--- committed late, and count it twice when two sweeps overlap.
+-- Each denial by a rule leaves a row in `agents.uncounted_denials`, which this deletes as it counts it. Counting the
+-- denials of the last minute instead would miss one that commits late, and count one twice when two sweeps overlap.
+-- Guarded by `each_denial_by_a_rule_is_reported_once`.
 create or replace function agents_worker.take_metrics()
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp set jit = off as $$
 declare

@@ -43,12 +43,15 @@ begin
 end
 $$;
 
--- A function cancels a statement that it gives up on. This ends one all the same when the function is killed, or a
--- proxy drops the cancel. It is a second line, so an owner without the right, or a server on Windows, goes without.
+-- Has Postgres check each second that this user's client is still connected. A Lambda function cancels a statement that
+-- it gives up on, but it cannot when it is killed, and a proxy may drop the cancel. The statement would then keep its
+-- backend and its locks. This is only a fallback, so it is skipped where the owner may not alter roles, or the server
+-- runs on Windows. Guarded by `test_a_function_that_is_killed_keeps_no_backend`.
 create or replace function agents_admin.watch_for_hang_ups(p_name text)
 returns void language plpgsql as $$
 begin
-    -- A user belongs to the server, so the migrations of two databases would collide on its row.
+    -- A user belongs to the whole server, so the migrations of two databases that both altered it would collide on its
+    -- row. It is therefore altered only if it lacks the setting.
     if not exists (select from pg_roles where rolname = p_name and rolconfig @> '{client_connection_check_interval=1s}')
     then
         execute format('alter role %I set client_connection_check_interval = %L', p_name, '1s');
@@ -65,7 +68,8 @@ returns jsonb language plpgsql as $$
 declare
     v_exists boolean;
 begin
-    -- Postgres fails one of two changes of rights that come at once, so they take turns, with `lf migrate` too.
+    -- When two transactions change the same object's privileges at once, Postgres fails one of them. `lf migrate`
+    -- changes them too, so this takes the same advisory lock as that does.
     perform pg_advisory_xact_lock(hashtextextended('lf migrate', 0));
     v_exists := exists (select from pg_roles where rolname = p_name);
     if p_name !~ '^[a-z_][a-z0-9_]{0,62}$' then
