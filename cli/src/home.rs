@@ -15,7 +15,9 @@ use crate::store::{config_dir, read, write_private};
 
 pub const DEFAULT: &str = ".lf";
 
-/// The lock ends with the process, even with a killed one, so it tells truly whether the server is running.
+/// The folder of an `lf dev`, which holds a file lock in it. A killed server leaves its files behind, but the system
+/// releases its lock, so other commands go by the lock to tell whether it runs. Guarded by
+/// `test_other_commands_find_it_while_it_runs_and_a_second_one_is_refused`.
 pub struct Home {
     pub dir: PathBuf,
     _lock: File,
@@ -30,7 +32,8 @@ impl Home {
             std::fs::write(dir.join(".gitignore"), "*\n").with_context(cannot)?;
         }
         let lock = File::create(dir.join("lock")).with_context(cannot)?;
-        // Another command may be looking at the lock just now.
+        // Another command takes the lock for an instant to see whether a server runs, so one failure to get it proves
+        // nothing.
         let is_ours =
             (0..5).any(|_| lock.try_lock().inspect_err(|_| std::thread::sleep(Duration::from_millis(20))).is_ok());
         ensure!(is_ours, "another `lf dev` is using {}: stop it, or choose another --dir", dir.display());

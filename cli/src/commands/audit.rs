@@ -94,7 +94,9 @@ impl Command {
     }
 }
 
-/// Where the last export ended. It moves only after the events are written, so a crash repeats some and loses none.
+/// The file that holds the cursor at which the last export ended. It is saved only after the events are written. So
+/// after a crash the next export repeats some events, where the other order would lose them. Guarded by
+/// `test_an_export_goes_on_from_its_cursor_file_and_skips_nothing`.
 struct Bookmark<'a> {
     workspace: &'a Workspace,
     path: Option<&'a Path>,

@@ -8,8 +8,9 @@ use tokio_postgres::{Client, IsolationLevel, SimpleQueryMessage, Transaction};
 
 use crate::output::note;
 
-/// Gives a row if nobody else is building. The server goes on with the statement of an `lf` that was killed, so a free
-/// lock is not enough.
+/// Takes the lock for building indexes, and gives a row if nobody else is building one. A free lock does not prove
+/// that: when an `lf` is killed, its lock is released, but the server goes on with its `create index`. So this also
+/// looks for such a statement. Guarded by `a_build_that_outlives_its_lf_is_left_to_end`.
 const TRY_LOCK: &str = r"
     set local idle_in_transaction_session_timeout = 0;
     select 1 where pg_try_advisory_xact_lock(hashtextextended('lf indexes', 0)) and not exists (
@@ -32,7 +33,9 @@ pub async fn create_all(transaction: &Transaction<'_>) -> Result<()> {
     Ok(())
 }
 
-/// A build that was cut off leaves an index that is not valid, which counts as missing.
+/// The indexes that are still to be built. A build that was interrupted leaves an invalid index, which no query uses,
+/// so that counts as missing too. Guarded by
+/// `calls_go_on_while_an_index_is_built_and_a_build_that_was_cut_off_is_made_again`.
 pub async fn missing(client: &Client) -> Result<Vec<(&'static str, &'static str)>> {
     let valid = "select relname::text from pg_index join pg_class on oid = indexrelid
         where indisvalid and relnamespace = to_regnamespace('agents')";
@@ -40,11 +43,17 @@ pub async fn missing(client: &Client) -> Result<Vec<(&'static str, &'static str)
     Ok(all().filter(|(name, _)| !valid.iter().any(|valid| valid == name)).collect())
 }
 
-/// Returns whether it built any. Builders take turns, since each would take the other's index for one that was cut off.
+/// Builds the missing indexes, and returns whether there were any. Only one `lf` may build at a time: an index is
+/// invalid until its build ends, so a second would take it for an interrupted one, and drop it. Guarded by
+/// `several_upgrades_at_once_build_every_index_once`.
 ///
-/// A build can be in no transaction, and a session's lock would stay behind in a pooler. So a transaction on a second
-/// connection holds the lock. A build also waits for every older snapshot, so that one must keep none: it reads
-/// committed, sends a simple query, and asks again rather than wait for the lock.
+/// `create index concurrently` cannot run in a transaction, and a session's lock would stay behind on a pooler's
+/// backend. So the lock is held by a transaction on a second connection. Guarded by
+/// `test_racing_migrations_build_an_index_once_through_a_pooler_and_leave_no_lock_there`.
+///
+/// A concurrent build waits for every older snapshot to end, so it would wait for ever if the lock's holder, or an `lf`
+/// that queues for the lock, kept one. That is why the transaction is `read committed`, sends a simple query, which
+/// leaves no portal open, and polls for the lock instead of waiting in a statement.
 pub async fn build_missing(client: &Client, target: &Target) -> Result<bool> {
     if missing(client).await?.is_empty() {
         return Ok(false);

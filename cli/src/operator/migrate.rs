@@ -16,7 +16,8 @@ use crate::output::Output;
 
 static MIGRATIONS: Dir = include_dir!("$CARGO_MANIFEST_DIR/../migrations");
 
-/// The lock makes a second `lf migrate` wait, and then find nothing to do.
+/// Two runs of `lf migrate` at once would both apply the same files. The advisory lock makes the second wait for the
+/// first to commit, after which it finds nothing to do. Guarded by `of_several_migrations_at_once_one_does_the_work`.
 const PREPARE: &str = "
     set local client_min_messages = warning;
     set local check_function_bodies = off;
@@ -29,9 +30,14 @@ const PREPARE: &str = "
     );
     create table if not exists lf_meta.definitions (digest text not null)";
 
-/// Every call of the API starts at the tokens, and the workers' at the other two, so this waits for those under way and
-/// keeps the rest out. It gives way before Postgres would look for a deadlock, and end somebody's call.
-const MAKE_ROOM: &str = "set local lock_timeout = '400ms'; lock agents.tokens, agents.team_runs, agents.deliveries";
+/// Keeps calls out while the schema changes. A call of the API first reads the tokens, and a worker's first reads the
+/// requests or the deliveries, so locking these three waits for the calls that have begun and holds back new ones.
+///
+/// A call that holds one of these tables may need another that this has already locked. Postgres looks for such a
+/// deadlock after a second, and might end the call. So this gives up after 400 ms, and the migration is tried again.
+/// Guarded by `a_migration_gives_way_to_a_call_that_it_would_deadlock_with_and_then_goes_on`.
+const LOCK_OUT_CALLS: &str =
+    "set local lock_timeout = '400ms'; lock agents.tokens, agents.team_runs, agents.deliveries";
 const TRIES: u32 = 30;
 
 #[derive(Debug, Serialize)]
@@ -52,13 +58,14 @@ pub async fn migrate(target: &Target) -> Result<Migrated> {
     let mut connection = connect(target).await.map_err(Error::msg)?;
     let client = connection.client_mut();
     check_server(client).await?;
-    let migrated = with_patience(async || try_to_migrate(client).await).await?;
-    let built = with_patience(async || indexes::build_missing(client, target).await).await;
+    let migrated = retry_while_locked(async || try_to_migrate(client).await).await?;
+    let built = retry_while_locked(async || indexes::build_missing(client, target).await).await;
     let built = built.context("the schema is migrated, but some calls are slow without an index: run this again")?;
     Ok(Migrated { changed: migrated.changed || built, ..migrated })
 }
 
-pub(super) async fn with_patience<T>(mut work: impl AsyncFnMut() -> Result<T>) -> Result<T> {
+/// Tries `work` again each second for as long as it fails on a lock timeout or a deadlock, up to [`TRIES`] times.
+pub(super) async fn retry_while_locked<T>(mut work: impl AsyncFnMut() -> Result<T>) -> Result<T> {
     for _ in 1..TRIES {
         match work().await {
             Err(error) if is_held_up(&error) => tokio::time::sleep(Duration::from_secs(1)).await,
@@ -77,7 +84,9 @@ fn is_held_up(error: &Error) -> bool {
 }
 
 async fn try_to_migrate(client: &mut Client) -> Result<Migrated> {
-    // At a stricter level, the one who waited for the lock would not see what the other did.
+    // The database's default isolation level may be stricter. A migration that had waited for another's lock would then
+    // keep its older snapshot, not see that the other had applied the files, and apply them again. Guarded by
+    // `several_upgrades_at_once_build_every_index_once`.
     let transaction = client.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
     transaction.batch_execute(PREPARE).await.context("cannot prepare the database: connect as its owner")?;
 
@@ -93,7 +102,7 @@ async fn try_to_migrate(client: &mut Client) -> Result<Migrated> {
     let digest = Secret::from(definitions.iter().filter_map(|file| file.contents_utf8()).collect::<String>()).digest();
     let changed = previous_version < SCHEMA_VERSION || previous_digest.as_ref() != Some(&digest);
     if changed && previous_version > 0 {
-        transaction.batch_execute(MAKE_ROOM).await.context("the tables are busy, and nothing was changed")?;
+        transaction.batch_execute(LOCK_OUT_CALLS).await.context("the tables are busy, and nothing was changed")?;
     }
     for (version, file) in (1..).zip(files("tables")).skip(previous_version as usize) {
         apply(&transaction, file).await?;

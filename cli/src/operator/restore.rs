@@ -8,11 +8,14 @@ use approvals::{
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tokio_postgres::{Client, IsolationLevel};
 
-use super::migrate::{migrate, with_patience};
+use super::migrate::{migrate, retry_while_locked};
 use crate::output::{Output, fields, note};
 
-/// The work takes longer than a typed call may. An autovacuum, which a restore sets off, gives up its lock only to
-/// someone who has waited a second. The check ends the work of an `lf` that was interrupted, where the server can.
+/// The settings of each step. A step may change every open request, so it has no statement timeout.
+///
+/// A restore sets off autovacuum, which gives up its lock on a table only once someone has waited a second for it, so
+/// the lock timeout is longer than that. The connection check ends the step, and frees its locks, if `lf` is
+/// interrupted. A server on Windows does not support that check.
 const PREPARE: &str = "
     set local statement_timeout = 0;
     set local lock_timeout = '2s';
@@ -67,16 +70,19 @@ pub async fn after_restore(target: &Target) -> Result<Restored> {
     let steps = async {
         // The backup may be an older release's, and a dump may have come without its grants.
         migrate(target).await?;
-        // The pause is committed first, so that it holds if the long step is interrupted.
-        let paused: u64 = with_patience(async || call(client, "agents_admin.pause_after_restore").await).await?;
-        let done: Restored = with_patience(async || call(client, "agents_admin.after_restore").await).await?;
+        // The second step can take long, and an interruption rolls it back. The pause is committed before it, so that
+        // no run is handed out from a database that is not yet safe. Guarded by
+        // `a_run_that_is_cut_off_leaves_the_pause_and_the_next_finishes`.
+        let paused: u64 = retry_while_locked(async || call(client, "agents_admin.pause_after_restore").await).await?;
+        let done: Restored = retry_while_locked(async || call(client, "agents_admin.after_restore").await).await?;
         anyhow::Ok(Restored { paused_workspaces: paused + done.paused_workspaces, ..done })
     };
     steps.await.context("the database is not safe yet, so run this again before any workspace is resumed")
 }
 
 async fn call<T: DeserializeOwned>(client: &mut Client, function: &str) -> Result<T> {
-    // At a stricter level, it would not see what the calls that it waited for have done.
+    // A step first waits for the calls that are under way. At a stricter isolation level it would keep its snapshot
+    // from before that wait, and miss the requests that those calls made.
     let transaction = client.build_transaction().isolation_level(IsolationLevel::ReadCommitted).start().await?;
     transaction.batch_execute(PREPARE).await?;
     let answer = transaction.query_typed_one(&format!("select {function}()::text"), &[]).await?;

@@ -30,7 +30,10 @@ pub struct Progress {
     time_used: Duration,
 }
 
-/// Gives every job one batch. Then, until `deadline`, each next batch goes to the job that has used the least time.
+/// Gives every job one batch. Then, until `deadline`, each next batch goes to the job that has used the least time. If
+/// the jobs ran one after another, a backlog or a failure in the first would keep the others from running at all.
+/// Guarded by `a_job_that_fails_stops_no_other` and
+/// `a_sweep_that_is_out_of_time_stops_after_one_batch_and_the_next_goes_on`.
 pub async fn run_all(backend: &Backend, deadline: Instant) -> Vec<Progress> {
     let mut jobs = Vec::from_iter(Job::ALL.iter().copied().map(Progress::new));
     loop {
@@ -42,7 +45,8 @@ pub async fn run_all(backend: &Backend, deadline: Instant) -> Vec<Progress> {
         let done_before = next.done;
         next.run_batch(backend).await;
         let (job, has_worked) = (next.job, next.done > done_before);
-        // A timeout can end a workflow run, and so order a bulk withdrawal.
+        // A timeout can end a workflow run, which orders a bulk withdrawal of its other requests. So that job may have
+        // work again.
         if has_worked && job == Job::Expire {
             reopen(&mut jobs, Job::Withdraw);
         }
@@ -90,7 +94,8 @@ impl Progress {
     }
 }
 
-/// The relay's batch also sends its wake-ups, and counts only those that the queue took.
+/// Runs one batch. The relay's batch also sends its wake-ups, and counts only those that SQS took. If SQS refused any,
+/// the relay stops for this sweep, since its next batch would take the same deliveries again.
 async fn batch(backend: &Backend, job: Job, skip: &[Id<Row>]) -> Result<Batch> {
     let mut batch = backend.database.run_batch(job, skip).await?;
     let wakeups = Vec::from_iter(batch.taken.iter().copied().map(Wakeup::from));

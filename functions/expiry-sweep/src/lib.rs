@@ -38,11 +38,14 @@ pub struct Summary {
     pub metrics: Option<Metrics>,
 }
 
-/// A schedule's event can be any JSON and can come twice, so it is not read.
+/// Serves EventBridge's schedule. The event is not read: it can be any JSON, and a sweep needs nothing from it. An
+/// event that comes twice does no harm, since two sweeps skip each other's locked rows. Guarded by
+/// `two_sweeps_time_out_each_request_once`.
 pub async fn serve(backend: Backend) -> Result<(), lambda_runtime::Error> {
     lambda_runtime::run(service_fn(async |event: LambdaEvent<IgnoredAny>| {
         let time_left = event.context.deadline().duration_since(SystemTime::now()).unwrap_or_default();
-        // The last third is for the batch that is under way.
+        // No batch starts in the last third of the function's time, so that the one under way can end before Lambda
+        // stops the function.
         let summary = sweep(&backend, Instant::now() + time_left * 2 / 3).await?;
         println!("{}", metric_line(&summary, &event.context.env_config.function_name));
         // The other jobs have run by now. Failing the invocation is what raises the stack's alarm.
@@ -70,7 +73,8 @@ pub async fn sweep(backend: &Backend, deadline: Instant) -> Result<Summary> {
         failed_jobs: jobs.iter().filter(|progress| progress.state == State::Failed).map(|failed| failed.job).collect(),
         more: jobs.iter().any(|progress| progress.state == State::HasWork),
         oldest_due_seconds: backend.database.finish_sweep().await?,
-        // Last, so that no failure after it can lose the denials that it takes.
+        // Measuring deletes the denials that it counts. It comes last, because an error after it would return before
+        // they were logged, and they would be lost.
         metrics: take_metrics(backend, deadline).await,
     };
     tracing::info!(

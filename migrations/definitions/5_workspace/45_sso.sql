@@ -140,7 +140,7 @@ $$;
 
 -- The person with this identity, or null. The update locks the identity's row until the caller has committed the new
 -- session. Without that lock, an unlinking at the same moment would revoke the person's sessions before it could see
--- this one.
+-- this one. Guarded by `replacing_a_stolen_token_ends_all_that_it_led_to_even_in_mid_call`.
 create or replace function agents.recognise(p_identity jsonb)
 returns uuid language sql as $$
     select agents.check_text('issuer', p_identity ->> 'issuer', 500, p_required => true),

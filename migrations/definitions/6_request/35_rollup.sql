@@ -150,7 +150,8 @@ returns table (starts_at timestamptz, ends_at timestamptz) language sql stable a
      where ru.ai_lenser_id = p_ai_lenser_id and ru.built_at < now() - interval '30 seconds'
        and (ru.fixed_until <= now() or (
            select true from agents.rollup_changes c
-           where c.ai_lenser_id = ru.ai_lenser_id and c.created_at >= ru.starts_at and c.created_at < ru.ends_at limit 1))
+           where c.ai_lenser_id = ru.ai_lenser_id and c.created_at >= ru.starts_at and c.created_at < ru.ends_at
+           limit 1))
      order by ru.built_at)
     limit 1
 $$;

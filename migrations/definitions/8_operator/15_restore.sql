@@ -63,7 +63,8 @@ $$;
 
 -- A restore sets the sequence of event ids back, while a reader's cursor may hold the id of an event from after the
 -- backup. That reader would skip every new event up to that id. So the sequence jumps to the clock's microseconds,
--- which are above every id that was given out, even after an earlier restore of the same backup.
+-- which are above every id that was given out, even after an earlier restore of the same backup. Guarded by
+-- `test_a_run_that_was_claimed_since_the_backup_is_handed_out_twice_unless_the_command_is_run`.
 create or replace function agents.skip_lost_event_ids()
 returns void language sql as $$
     select setval(ids, greatest(nextval(ids), (extract(epoch from clock_timestamp()) * 1000000)::bigint))

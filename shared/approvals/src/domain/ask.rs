@@ -22,7 +22,9 @@ fn field_order(ask: &Ask) -> Option<String> {
 }
 
 impl Caller {
-    /// The id is chosen here, which is what makes the call safe to repeat without a key.
+    /// An ask is sent again if its connection fails, and the first try may have committed. The request's id is chosen
+    /// here, so that the second try finds that request even if the agent sent no idempotency key. Guarded by
+    /// `test_a_broken_connection_costs_one_reconnect_and_doubles_no_write`.
     pub async fn ask(&self, ask: &Ask, key: Option<String>, claim_key: Option<String>) -> Result<Asked> {
         let id = Id::<Approval>::random();
         let call = Call::repeatable("agents_api.ask", &[&id, &key, &claim_key, &Json::of(ask), &field_order(ask)]);

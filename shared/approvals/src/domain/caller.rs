@@ -14,9 +14,13 @@ use crate::{
     wait::Waiters,
 };
 
-/// A caller waits no longer than this for SQS. What is not sent by then is the sweep's to send.
+/// How long a call waits for SQS to take its wake-ups. The deliveries are already committed, so the call succeeds
+/// either way, and the sweep sends whatever is left. Guarded by
+/// `test_when_sqs_is_down_at_commit_the_call_succeeds_and_a_sweep_makes_up_for_it`.
 const RELAY_PATIENCE: Duration = Duration::from_secs(1);
-/// Lambda starts a function anew if its init phase takes ten seconds, and the first caller waits for all of it.
+/// How long the init phase tries to connect. Lambda restarts a function whose init phase takes ten seconds, and the
+/// first caller waits through all of it, so a database that is down must not hold it up for that long. Guarded by
+/// `test_a_function_starts_without_its_database_or_its_secret_and_the_next_call_connects`.
 const WARM_UP_PATIENCE: Duration = Duration::from_secs(3);
 
 /// The database and the queue. Clones share the connections.
@@ -35,7 +39,9 @@ impl Backend {
         Self { waiters: Arc::new(Waiters::new(&database)), for_agents: database.clone(), database, queue }
     }
 
-    /// Keeps agents off the backend's own connections, so that no flood of theirs makes a person wait for one.
+    /// Gives agents' calls a pool of their own. With one pool, a flood of asks could take every connection, and a
+    /// person who wanted to pause the workspace would wait behind it. Guarded by
+    /// `on_no_route_does_an_agents_token_take_one_of_peoples_connections`.
     pub fn with_agents_on(self, for_agents: Database) -> Self {
         Self { for_agents, ..self }
     }

@@ -10,7 +10,8 @@ use crate::{
     db::{Call, arguments_as_displayed},
 };
 
-/// This refusal is an answer and not an exception, so that the withdrawal which causes it is committed.
+/// What `agents_api.try_claim` answers. When a rule now denies the run, the claim withdraws the request and is refused.
+/// An exception would roll that withdrawal back, so this refusal comes as a value.
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Claimed {
@@ -52,7 +53,9 @@ impl Caller {
     }
 }
 
-/// A claim without a key gets one that nobody else knows, so that our own retry is not taken for a second claimer.
+/// A claim is sent again if its connection fails, and the first try may have committed. Without a key, the second try
+/// would be refused as another claimer's, and nobody would get the run. So a claim that has no key gets a random one.
+/// Guarded by `test_a_broken_connection_costs_one_reconnect_and_doubles_no_write`.
 fn claim_key(given: Option<String>) -> String {
     given.unwrap_or_else(|| Uuid::new_v4().to_string())
 }

@@ -1,4 +1,6 @@
-//! Wake-ups for the delivery worker. One carries only an id, so losing or doubling it does no harm.
+//! Wake-ups for the delivery worker. A wake-up holds only a delivery's id, and the database says whether that is due.
+//! So one that arrives twice sends nothing twice, and one that is lost is sent again by the sweep. Guarded by
+//! `test_a_doubled_message_is_delivered_once` and `test_a_lost_message_is_sent_again_by_the_sweep`.
 
 use std::{sync::Arc, time::Duration};
 

@@ -49,7 +49,8 @@ impl Database {
     /// Does one batch of a job, without the rows in `skip`.
     pub async fn run_batch(&self, job: Job, skip: &[Id<Row>]) -> Result<Batch> {
         let skip = skip.to_vec();
-        // Each limit is small enough that no decision waits long for a batch's locks.
+        // A batch keeps its rows locked until it commits, and a decision may need one of them. These limits keep that
+        // wait short.
         let limited = |function, limit: u32| Call::batch(function, &[&limit, &skip]);
         self.run(match job {
             Job::Expire => limited("agents_worker.expire_batch", 1000),
@@ -63,7 +64,8 @@ impl Database {
         .await
     }
 
-    /// Gives deliveries back to the next sweep, because their wake-ups could not be sent.
+    /// Makes deliveries due for a wake-up again, because SQS did not take theirs. The relay has already noted those as
+    /// sent, so the next sweep would otherwise pass over them.
     pub async fn forget_wakeups(&self, ids: Vec<Id<Delivery>>) -> Result<()> {
         self.run(Call::repeatable("agents_worker.forget_wakeups", &[&ids])).await
     }
@@ -73,7 +75,8 @@ impl Database {
         self.run(Call::repeatable("agents_worker.finish_sweep", &[])).await
     }
 
-    /// The denials in its answer are in no later one.
+    /// Measures the work. The call deletes the denials that it counts, so it is never retried, and no later answer
+    /// includes them.
     pub async fn take_metrics(&self) -> Result<Metrics> {
         self.run(Call::batch("agents_worker.take_metrics", &[])).await
     }

@@ -20,15 +20,17 @@ use crate::{
     db::{Call, Channels, Database},
 };
 
-/// Between checks where no notification arrives.
+/// How often the waiters' requests are polled behind a pooler, where no notification arrives.
 const SHORT_INTERVAL: Duration = Duration::from_millis(100);
-/// Where they do, a check finds what was sent while the connection was being replaced, or was dead.
+/// How often they are polled on a direct connection. A notification is lost if it is sent while that connection is dead
+/// or being replaced, and its waiter would otherwise sleep until its time was up. Guarded by
+/// `a_yes_is_heard_although_the_listening_connection_died`.
 const LONG_INTERVAL: Duration = Duration::from_secs(2);
 
 #[derive(Deserialize)]
 struct Watched {
     approval: Approval,
-    /// Until it must be read again, which is at its deadline at the latest.
+    /// How long until the request must be read again without a notification. That is at its deadline at the latest.
     seconds_left: f64,
 }
 
@@ -36,6 +38,8 @@ impl Caller {
     /// Returns the request as soon as it is settled, or as it stands when the time is up.
     pub async fn wait(&self, id: Id<Approval>, span: Duration) -> Result<Approval> {
         let (ends, waiters) = (Instant::now() + span, &self.backend.waiters);
+        // The waiter subscribes before its first read. In the other order, a decision between the two would go
+        // unnoticed. Guarded by `a_decision_that_races_with_the_first_read_is_heard`.
         let mut news = waiters.join(id);
         loop {
             let call = Call::repeatable("agents_api.watch_approval", &[&self.token, &id]);
@@ -91,7 +95,8 @@ async fn check(database: Database, channels: Arc<Channels>, arrival: Arc<Notify>
         }
         match database.run::<Vec<Uuid>>(Call::repeatable("agents_api.settled_among", &[&wanted])).await {
             Ok(settled) => settled.into_iter().for_each(|id| channels.wake(id)),
-            // Each waiter's last read reports it, if it lasts.
+            // Nobody is told of this error. If it lasts, each waiter meets it in its own last read, and reports it
+            // then.
             Err(_) => sleep(LONG_INTERVAL).await,
         }
     }

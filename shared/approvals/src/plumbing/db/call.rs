@@ -10,10 +10,12 @@ use uuid::Uuid;
 
 use crate::{Error, Id, Result, Secret, Time, json::Json};
 
-// Two tries of a repeatable call, or one of any other, each with its cancelling, stay within API Gateway's 29 seconds.
+// API Gateway gives up on a call after 29 seconds, and its answer then names no cause. These deadlines are short enough
+// that two tries of a repeatable call, or one try of any other, are over and cancelled before that.
 const REPEATABLE_DEADLINE: Duration = Duration::from_secs(4);
 const ONCE_DEADLINE: Duration = Duration::from_secs(18);
-/// A batch ends itself after a second. This lets one of every job hang, and the sweep still end within its minute.
+/// A batch of the sweep ends itself after a second, so one that takes this long hangs. Even if a batch of every job
+/// hangs, the sweep then ends within its minute. Guarded by `a_job_that_hangs_is_given_up_and_stops_no_other`.
 const BATCH_DEADLINE: Duration = Duration::from_secs(6);
 
 /// One call of a SQL function that returns `jsonb`.
@@ -25,18 +27,23 @@ pub struct Call {
 }
 
 impl Call {
-    /// A quick call that does no harm twice. If its connection fails, it is sent again on a new one.
+    /// A quick call that is idempotent. When a connection fails, nobody knows whether the call committed, so only such
+    /// a call may be sent again on a new connection. Guarded by
+    /// `test_a_broken_connection_costs_one_reconnect_and_doubles_no_write`.
     pub fn repeatable(function: &'static str, arguments: &[&dyn Argument]) -> Self {
         let arguments = arguments.iter().map(|argument| Parameter(argument.to_sql())).collect();
         Self { function, is_repeatable: true, deadline: REPEATABLE_DEADLINE, arguments }
     }
 
-    /// A call that must not run twice, or may take long. Its connection is probed first, and it is sent once.
+    /// A call that must not run twice, or may take long. It is sent only once, so its connection is probed first: a
+    /// connection that died while it was idle would otherwise fail a call that cannot be retried. Guarded by
+    /// `test_a_broken_connection_costs_one_reconnect_and_doubles_no_write`.
     pub fn once(function: &'static str, arguments: &[&dyn Argument]) -> Self {
         Self { is_repeatable: false, deadline: ONCE_DEADLINE, ..Self::repeatable(function, arguments) }
     }
 
-    /// One batch of a job of the sweep. It is sent once, and given up soon.
+    /// One batch of a job of the sweep. It is sent once, with a short deadline, so that a job that hangs leaves time
+    /// for the others.
     pub fn batch(function: &'static str, arguments: &[&dyn Argument]) -> Self {
         Self { deadline: BATCH_DEADLINE, ..Self::once(function, arguments) }
     }

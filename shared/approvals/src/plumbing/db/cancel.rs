@@ -1,7 +1,8 @@
 //! Asking the server to end a running statement.
 //!
 //! The driver's own `cancel_query` hangs up as soon as it has written, and PgBouncer drops the cancel of a client that
-//! has gone. So this one waits for the other end to hang up, as libpq does.
+//! has gone. So this one waits for the other end to hang up, as libpq does. Guarded by
+//! `test_a_call_that_is_given_up_on_keeps_no_backend`.
 
 use std::{
     io,
@@ -35,7 +36,8 @@ pub(super) struct Canceller {
 }
 
 impl Canceller {
-    /// The driver does not say which of a URL's addresses it reached, so each is told. The others know no such key.
+    /// A URL may name several addresses, and the driver does not say which it connected to, so the cancel goes to each.
+    /// That is harmless, because a server ignores a cancel whose secret key it did not give out.
     pub async fn cancel(&self) {
         let places = 0..self.config.get_hosts().len().max(self.config.get_hostaddrs().len());
         for error in join_all(places.map(|place| self.tell_host(place))).await.into_iter().filter_map(Result::err) {
@@ -95,7 +97,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Lingering<S> {
         Pin::new(&mut self.0).poll_flush(context)
     }
 
-    /// Nothing answers a cancel, so any end of the read is the hang-up.
+    /// A server sends nothing in answer to a cancel, so the read ends only when the server has closed the connection.
     fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         self.poll_read(context, &mut ReadBuf::new(&mut [0])).map(|_| Ok(()))
     }

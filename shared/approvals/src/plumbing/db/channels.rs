@@ -12,8 +12,11 @@ use tokio::sync::watch;
 use tokio_postgres::Client;
 use uuid::Uuid;
 
-/// Each is named by a subject, a space and an id. With one channel for all, the notifications for a frozen function
-/// would fill its socket, and then Postgres's queue.
+/// One `LISTEN` channel for each object that someone waits for, named by a subject, a space and the object's id.
+///
+/// There is no single channel for all objects, because Lambda freezes a function that is listening. Every notification
+/// would then go to its socket until that was full, and pile up in Postgres's queue, where a full queue fails every
+/// transaction that notifies.
 pub struct Channels {
     subject: &'static str,
     waiting: Mutex<HashMap<Uuid, watch::Sender<()>>>,
@@ -25,7 +28,8 @@ impl Channels {
         Self { subject, waiting: Mutex::default(), is_listening: AtomicBool::new(false) }
     }
 
-    /// It is listened on from the pool's next call, until the receiver is dropped.
+    /// Subscribes to an object's channel. The pool's connection starts to listen on it before its next call, and stops
+    /// once every receiver has been dropped.
     pub fn subscribe(&self, id: Uuid) -> watch::Receiver<()> {
         self.waiting().entry(id).or_default().subscribe()
     }
@@ -57,7 +61,7 @@ impl Channels {
         }
     }
 
-    /// Makes a connection listen on those that are wanted, and on no others.
+    /// Makes a connection listen on the channels that have a waiter, and on no others.
     pub(super) async fn sync_listens(
         &self,
         client: &Client,

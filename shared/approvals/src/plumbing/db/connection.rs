@@ -21,15 +21,18 @@ use crate::causes;
 /// Covers TLS and signing in too, which the driver's own `connect_timeout` does not.
 const CONNECT_DEADLINE: Duration = Duration::from_secs(5);
 const PROBE_DEADLINE: Duration = Duration::from_secs(1);
-/// A connection that was idle this long may have died in a freeze, so it is probed before use.
+/// Lambda freezes a function between events, and meanwhile the network may drop its connection without a word. So a
+/// connection that was idle this long is probed before it is used.
 const TRUSTED_IDLE: Duration = Duration::from_secs(10);
-/// `ALTER DATABASE ... SET` reaches only new connections.
+/// A setting that is changed with `ALTER DATABASE ... SET`, such as the global timeout, reaches only new connections. A
+/// connection is replaced after this long, so that such a change takes effect without a deploy.
 const LONGEST_LIFE: Duration = Duration::from_secs(60);
 
 /// Where a connection's notifications go, once someone wants them.
 type NotificationSink = Arc<OnceLock<Arc<Channels>>>;
 
-/// Its times are by the wall clock, which moves on while a function is frozen.
+/// One connection to Postgres or to a pooler. Its times are by the wall clock, because a monotonic clock may stand
+/// still while Lambda has frozen the function, and an old connection would then look fresh.
 pub struct Connection {
     client: Client,
     canceller: Canceller,
@@ -61,7 +64,9 @@ impl Connection {
         }
     }
 
-    /// Behind a pooler it sends no `LISTEN`, which would stay on a backend that others use.
+    /// Listens on the channels of the current waiters, if the connection is direct. Behind a transaction pooler, a
+    /// `LISTEN` would stay on a backend that other clients get next, and its notifications would not come here. The
+    /// waiters poll there instead. Guarded by `test_a_function_listens_where_it_can_and_checks_where_it_cannot`.
     async fn listen(&mut self, channels: &Arc<Channels>) -> Result<(), tokio_postgres::Error> {
         // Finding out about a pooler costs a round trip, which a function without waiters is spared.
         if self.listened_on.is_empty() && channels.wanted().is_empty() {
@@ -83,7 +88,8 @@ impl Connection {
 }
 
 impl Drop for Connection {
-    /// Leaves the driver a moment to say goodbye. On a silent socket it would otherwise wait for ever.
+    /// Gives the driver's task 100 ms to close the connection properly, and then aborts it. If the server no longer
+    /// answers, that task would otherwise keep its socket for ever.
     fn drop(&mut self) {
         let driver = self.driver.abort_handle();
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
@@ -165,7 +171,7 @@ where
 
 pub(super) struct Connector {
     pub source: Arc<Source>,
-    /// What the connection must listen on, each time that it is handed out.
+    /// The channels that the connection must listen on. They are brought up to date each time that it is handed out.
     pub channels: Option<Arc<Channels>>,
 }
 

@@ -1,4 +1,5 @@
-//! Calling SQL functions over connections that may be pooled, closed, or silent after a freeze.
+//! Calling SQL functions. A connection may lead through a pooler, may have been closed, or may have died without a word
+//! while Lambda had frozen the function. So every call has a deadline, and an idempotent one is tried twice.
 
 mod call;
 mod cancel;
@@ -74,7 +75,9 @@ impl Database {
     }
 
     pub(crate) fn answer(&self, call: Call) -> BoxFuture<'_, Result<Answer>> {
-        // A task of its own, so that a caller who goes away leaves no statement running on a pooled connection.
+        // The call runs in a task of its own, because this future is dropped when an HTTP client hangs up. Nobody would
+        // then cancel the statement at its deadline, and its connection would go back to the pool while it still ran.
+        // Guarded by `test_a_caller_who_hangs_up_on_lf_dev_leaves_no_backend`.
         let tries = tokio::spawn(self.clone().try_twice(call).in_current_span());
         Box::pin(async { tries.await.unwrap_or_else(|error| Err(Error::Internal(error.to_string()))) })
     }
@@ -123,14 +126,17 @@ impl Database {
     }
 }
 
-/// Cancels a statement that is past its deadline. Hanging up would not end it: a backend that waits for a lock does not
-/// look at its socket.
+/// Sends a call, and cancels its statement if it passes its deadline. Closing the connection would not end the
+/// statement, because a backend that waits for a lock does not read its socket. Each call that timed out would then
+/// leave a backend behind, until Postgres had no connections left. Guarded by
+/// `test_a_call_that_is_given_up_on_keeps_no_backend`.
 async fn send(call: &Call, connection: &Connection) -> Result<Answer, Failure> {
     let mut sending = pin!(call.send(connection.client()));
     if let Ok(outcome) = timeout(call.deadline, &mut sending).await {
         return outcome.map_err(|error| classify(call, &error));
     }
-    // The connection stays open until the statement has ended, since a pooler passes on a cancel only for that long.
+    // A pooler passes a cancel on only while the client's own connection is open, so this keeps it open until the
+    // statement has ended.
     timeout(CANCEL_DEADLINE, join(connection.cancel(), sending)).await.ok();
     Err(Failure::Broken(format!("{} had no answer within {:?}", call.function, call.deadline)))
 }
@@ -151,7 +157,8 @@ fn classify(call: &Call, error: &tokio_postgres::Error) -> Failure {
             call.function,
             innermost_function(error.where_().unwrap_or_default()).or(error.routine()).unwrap_or("Postgres")
         )),
-        // A lost connection, a rollback, a lack of resources, a shutdown, or a primary that became a replica.
+        // A new connection may not meet these: a lost connection, a transaction that was rolled back, a lack of
+        // resources, a shutdown, an I/O error, or a primary that has become a replica.
         ("08" | "40" | "53" | "57" | "58", _) | ("25", "006") => {
             return Failure::Broken(format!("{message} ({state})"));
         }

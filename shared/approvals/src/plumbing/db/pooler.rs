@@ -1,7 +1,10 @@
 //! Telling a connection to Postgres itself from one to a pooler, which may give each transaction to another backend.
+//! Waiters need to know, because notifications arrive only on a direct connection.
 //!
-//! On signing in, a client is told a process id, for cancelling. Postgres gives its backend's, and a pooler makes one
-//! up. The driver keeps that id to itself, so it is read from a cancel request that is written into memory.
+//! When a client signs in, it is told a process id with which to cancel its statements. Postgres sends the id of the
+//! backend, while a pooler invents one. So a connection is direct if that id equals `pg_backend_pid()`. The driver does
+//! not expose the id, so it is read from a cancel request that is written into memory and never sent. Guarded by
+//! `test_a_function_listens_where_it_can_and_checks_where_it_cannot`.
 
 use std::{
     convert::Infallible,

@@ -50,10 +50,12 @@ impl Source {
         }
     }
 
-    /// When a secret that was fetched earlier no longer works, it may have been rotated: fetch it again.
+    /// Connects. If the password of a secret that was fetched earlier no longer works, the secret may have been
+    /// rotated, so it is fetched again. Guarded by `test_the_secret_is_fetched_again_after_a_rotation`.
     pub async fn connect(&self) -> Result<Connection, String> {
         if let Self::Secret { last, .. } = self {
-            // Taken out, so that it is also forgotten when the caller gives up on a host that is silent.
+            // The remembered secret is taken out, and put back only if it works. If its host does not answer, the
+            // caller may drop this future at its deadline, and the next call must then fetch the secret anew.
             let known = last.lock().await.take();
             if let Some(target) = known
                 && let Ok(connection) = connect(&target).await
