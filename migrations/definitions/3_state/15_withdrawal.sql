@@ -1,8 +1,10 @@
 -- Withdrawals: of one request, or of all that a token, a standing approval or a workflow run has left unclaimed.
 --
--- Those can be too many for one transaction, and a brake must never time out. So the change that causes them stores
--- one order. From its commit on, each request that it covers reads and acts as withdrawn: see
--- `agents.bulk_withdrawal_of`. The first are written at once, and the sweep writes the rest.
+-- A token can have left more requests than one transaction can update before its deadline, and a revocation that timed
+-- out would leave the agent running. So the change that causes a bulk withdrawal stores one row in
+-- `agents.bulk_withdrawals`, which is called an order. From its commit on, each request that the order covers reads and
+-- acts as withdrawn: see `agents.bulk_withdrawal_of`. The first requests are updated at once, and the sweep updates the
+-- rest. Guarded by `a_revoked_token_is_dead_at_once_and_so_is_all_that_it_asked_for`.
 
 
 -- Internal: one by one ----------------------------------------------------------------------------------------
@@ -14,13 +16,13 @@ returns jsonb language sql as $$
         p_cause || jsonb_build_object('withdrawn_at', agents.rfc3339(clock_timestamp()), 'withdrawal_reason', p_reason))
 $$;
 
--- The same where an owner's change is the cause.
+-- The `agents.withdrawal_facts` of a withdrawal that an owner's change causes.
 create or replace function agents.by_an_owner(p_reason text)
 returns jsonb language sql as $$
     select agents.withdrawal_facts(p_reason, jsonb_build_object('withdrawn_by_lenser_id', agents.current_lenser_id()))
 $$;
 
--- Withdraws those of these requests that are not yet claimed or settled. The caller holds the locks.
+-- Withdraws those of these requests that are not yet claimed or settled. The caller has locked them.
 create or replace function agents.withdraw(p_ids uuid[], p_facts jsonb)
 returns void language plpgsql as $$
 begin
@@ -49,8 +51,9 @@ returns setof agents.team_runs language sql stable as $$
       and agents.first_events_token(id) = p_token_id
 $$;
 
--- The blocked and queued requests of an order's cause, each with the time at which it would end by itself. Its
--- callers plan it once, since that takes longer than running it, and rule out all but a walk along the cause's index.
+-- The blocked and queued requests of an order's cause, each with the time at which it would end by itself. Planning
+-- this query takes longer than running it, so its callers force a generic plan. They also switch off every kind of scan
+-- but an index scan, so that the one plan suits a cause of any size.
 create or replace function agents.left_open_by(w agents.bulk_withdrawals, p_hours numeric)
 returns table (id uuid, ends_at timestamptz) language sql stable as $$
     select id, agents.ends_at(r, p_hours) from agents.unclaimed_requests(w.ai_lenser_id, w.cause_id) r
@@ -75,7 +78,9 @@ begin
 end
 $$;
 
--- Locks up to `p_limit` of the requests that an order covers, passing over any that someone else holds.
+-- Locks up to `p_limit` of the requests that an order covers. It skips any that someone else holds, so that a
+-- revocation waits for no request. The order still covers those, and the sweep comes back to them. Guarded by
+-- `a_revocation_waits_for_no_request_and_fails_with_none`.
 create or replace function agents.lock_covered(p_order agents.bulk_withdrawals, p_limit integer, p_skip uuid[])
 returns uuid[] language plpgsql set plan_cache_mode = force_generic_plan
 set enable_seqscan = off set enable_sort = off set enable_bitmapscan = off set jit = off as $$
@@ -109,7 +114,9 @@ begin
 end
 $$;
 
--- A request that was overdue at the order keeps it alive too, since a longer global timeout would revive that request.
+-- Deletes an order once its cause has no open request. A request that was already overdue when the order was given
+-- keeps the order too: if the global timeout were raised before the sweep had stored that timeout, the request would be
+-- pending again, and the order must then cover it.
 create or replace function agents.drop_if_carried_out(p_order agents.bulk_withdrawals)
 returns void language plpgsql set plan_cache_mode = force_generic_plan
 set enable_seqscan = off set enable_sort = off set enable_bitmapscan = off set jit = off as $$
@@ -123,8 +130,12 @@ begin
 end
 $$;
 
--- Withdraws all the unclaimed requests of a cause, and returns how many those are. The caller holds the lock that keeps
--- new ones out. A transaction writes 200 of them at most, however many orders it gives, and none can make it fail.
+-- Withdraws all the unclaimed requests of a cause, and returns how many those are. The caller holds the lock of the
+-- workspace or of the workflow run, so no ask can add one meanwhile.
+--
+-- The caller's change must not time out or fail because of these requests. So one transaction updates at most 200 of
+-- them, however many orders it gives, and a request whose update fails is left to the sweep. Guarded by
+-- `a_revocation_waits_for_no_request_and_fails_with_none`.
 create or replace function agents.withdraw_all(p_ai_lenser_id uuid, p_cause text, p_cause_id uuid, p_facts jsonb)
 returns integer language plpgsql as $$
 declare
@@ -150,7 +161,8 @@ $$;
 
 -- The worker role may call ------------------------------------------------------------------------------------
 
--- Writes up to `p_limit` withdrawals. The orders come by chance, so that a large one holds up no other.
+-- Writes up to `p_limit` withdrawals. The orders are taken in a random sequence, because a large one that always came
+-- first would fill every batch.
 create or replace function agents_worker.withdraw_batch(p_limit integer, p_skip uuid[])
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare

@@ -1,12 +1,17 @@
 -- Resuming: for an agent that cannot remember its requests, and can only make the same call again.
 --
--- An ask with `resume` finds the request that the same ask made before, until that is claimed or the agent has heard
--- its no. Such an agent may never come back, so a yes lapses after an hour, and a no is kept for it for a day.
+-- An ask with `resume` finds the request that an identical ask made before. It does so until that request is claimed,
+-- or until the agent acknowledges that it was refused.
+--
+-- Such an agent may never come back, and a much later call that happens to be identical must not get an old answer. So
+-- an approval must be claimed within an hour, and a refusal is found for a day. Guarded by
+-- `a_yes_lapses_after_an_hour_or_after_fewer_valid_minutes` and `a_no_is_found_until_it_is_acknowledged_or_a_day_old`.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- The agent has heard how a request ended, so the same ask makes a new one. Saying so again changes nothing.
+-- Notes that the agent has learnt how a request ended, so that the next identical ask makes a new request. Repeating
+-- the call changes nothing.
 create or replace function agents_api.acknowledge_approval(p_token bytea, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -25,7 +30,8 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- What makes two asks the same. The tool's description does not, since it is not always known.
+-- The digest by which two asks count as identical: that of the token and the body. The tool's description is left out,
+-- because a client does not always know it, and the same call must be found with it or without.
 create or replace function agents.resume_digest(p_agent agents.tokens, p_body jsonb)
 returns bytea language plpgsql as $$
 begin
@@ -38,9 +44,13 @@ begin
 end
 $$;
 
--- Of several, a yes comes first, then a no, then the one that has waited longest. A lapse is not worth hearing, nor is
--- the agent's own withdrawal. Only a plain index scan marks the entries of claimed runs as dead, and a call that is
--- made all day leaves many.
+-- The request that an ask with this digest resumes. Of several, an approved one comes first, then a refused one, then
+-- the one that has waited longest. An approval that lapsed and a request that the agent itself withdrew are passed
+-- over, since neither is an answer for the agent. Guarded by
+-- `of_several_a_yes_is_found_first_then_a_no_then_the_oldest`.
+--
+-- A call that is made all day leaves many index entries of claimed runs under one digest. Only a plain index scan marks
+-- those as dead, so that later scans skip them, which is why other kinds of scan are switched off.
 create or replace function agents.request_to_resume(p_digest bytea, p_except jsonb)
 returns agents.team_runs language plpgsql set enable_seqscan = off set enable_bitmapscan = off as $$
 begin
@@ -58,7 +68,8 @@ begin
 end
 $$;
 
--- A denial is heard in the ask's own answer, so there is nothing to resume.
+-- Marks a new request as one that an identical ask can find. A request that a rule denied is not marked, because the
+-- agent learns of the denial in the answer to this very ask.
 create or replace function agents.make_resumable(p_run agents.team_runs, p_digest bytea)
 returns agents.team_runs language plpgsql immutable as $$
 begin

@@ -1,13 +1,17 @@
 -- Claims: an agent takes a run that may go ahead, and reports how it ended.
 --
--- A run is handed out once. Only the same token with the same key gets the same answer again, and no timer ever
--- puts a run back, since it may have been carried out. Nothing is handed out while its workspace is paused, or against
--- a `deny` rule of today.
+-- A run is handed out once, and no timer ever puts it back, because an agent that has gone silent may have carried it
+-- out. The answer to a claim can be lost, so a claim that is repeated by the same token with the same key gets the same
+-- answer again. Guarded by `of_many_claimers_by_id_and_by_polling_one_gets_the_run` and
+-- `a_claim_is_repeated_only_to_the_same_token_with_the_same_key`.
+--
+-- Nothing is handed out while its workspace is paused, or if a `deny` rule of the current policy matches it.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- Answers {approval}, or {refusal} for a run that a rule now denies: an exception would undo its withdrawal.
+-- Claims a run by its id, and answers {approval}. A run that a rule now denies is withdrawn, and the answer is
+-- {refusal}. That is not raised as an exception, which would roll the withdrawal back.
 create or replace function agents_api.try_claim(p_token bytea, p_id uuid, p_key text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -87,7 +91,9 @@ begin
         union all
         (select * from claimable where workflow_assignment_id = v_agent.workflow_assignment_id order by created_at, id)
     loop
-        -- A long backlog of denied or lapsed runs is cleared over several calls, each of which keeps what it did.
+        -- This loop withdraws each denied or lapsed run that it meets. A long backlog of those could outlast the call's
+        -- deadline, and the cancel would undo all of that work on every poll. So it stops after two seconds, and the
+        -- next poll goes on from there.
         exit when v_run.id is not null and clock_timestamp() > statement_timestamp() + interval '2 seconds';
         continue when not agents.try_lock_workflow_run(v_agent.ai_lenser_id, v_candidate.workflow_run_id);
         select * into v_run from agents.team_runs where id = v_candidate.id for no key update skip locked;
@@ -110,7 +116,7 @@ begin
 end
 $$;
 
--- The same for a caller that has no use for the answer.
+-- `agents_api.finish_approval` for a caller that does not want the request back.
 create or replace function agents_api.finish_quietly(p_token bytea, p_id uuid, p_status text, p_error text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -151,7 +157,8 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Reporting the same end again changes nothing.
+-- Ends a running run. An agent repeats its report when the answer is lost, so reporting the same end again succeeds and
+-- changes nothing. Guarded by `repeating_ones_own_step_succeeds_and_writes_nothing`.
 create or replace function agents.finish_run(p_agent agents.tokens, p_id uuid, p_status text, p_error text)
 returns agents.team_runs language plpgsql as $$
 declare
@@ -194,8 +201,8 @@ returns void language sql as $$
     select agents.refuse(409, 'paused', 'the workspace is paused: claim again once an owner has resumed it')
 $$;
 
--- The finding of a `deny` rule that now matches a queued run, or null. Doubt is enough only if no person saw the
--- request, since doubt asks a person.
+-- The finding of a `deny` rule that now matches a queued run, or null. A rule that is in doubt sends a new request to a
+-- person. So doubt stops this run only if no person has decided on it.
 create or replace function agents.denial_of(p_run agents.team_runs)
 returns jsonb language plpgsql as $$
 declare
@@ -210,8 +217,10 @@ begin
 end
 $$;
 
--- Tries the rules before a claim locks the run, since a decision on a sibling waits for the same workflow run's row. A
--- true answer lasts: a queued run's inputs never change, and the caller's lock on the workspace keeps the rules.
+-- Whether a queued run passes the `deny` rules. A claim calls this before it locks the run, because the rules can take
+-- seconds, and a decision on a sibling would wait that long for the workflow run's row. A true answer still holds after
+-- the lock: a queued run's inputs never change, and the caller holds the workspace's lock, so the rules cannot. Guarded
+-- by `a_decision_does_not_wait_while_the_claim_of_a_sibling_is_being_judged`.
 create or replace function agents.is_clear_to_claim(p_run agents.team_runs)
 returns boolean language plpgsql as $$
 begin
@@ -260,8 +269,12 @@ returns jsonb language sql stable as $$
     select jsonb_build_object('agent_token_id', p_agent.id, 'agent_token_name', p_agent.name)
 $$;
 
--- What a repeated ask does with its Claim-Key. A person's yes is left to a claim of its own, so that the agent can look
--- at an edit first. Another's claim is refused, so a run that such an ask shows as running is the caller's.
+-- Applies the `Claim-Key` of an ask that has found its earlier request. The run is claimed only if it needed no person.
+-- One that a person approved may have been edited, so the agent must read it and claim it with a call of its own.
+-- Guarded by `a_request_that_needs_a_person_ignores_the_header_before_and_after_the_yes`.
+--
+-- An agent starts its action when this answer says `running`. So a run that was claimed under another key is refused
+-- and not shown, or it would be carried out twice. Guarded by `only_the_same_keys_and_token_get_the_run_again`.
 create or replace function agents.claim_if_free(p_run agents.team_runs, p_agent agents.tokens, p_claim_key text)
 returns agents.team_runs language plpgsql as $$
 declare
@@ -286,8 +299,9 @@ begin
 end
 $$;
 
--- A claim's key counts only with the token that sent it: two engines that pick the same key are
--- still two claimers.
+-- A claim's key as it is stored, with the token's id in front. Without that, two engines that happened to pick the same
+-- key would each be taken for a repeat of the other, and both would get the run. Guarded by
+-- `a_claim_is_repeated_only_to_the_same_token_with_the_same_key`.
 create or replace function agents.claim_key(p_agent agents.tokens, p_header text, p_key text)
 returns text language plpgsql as $$
 begin

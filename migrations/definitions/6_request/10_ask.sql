@@ -7,8 +7,11 @@
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- Asks. `p_id` is chosen by the API, so that its own retry on a new connection finds the first try's row. With
--- `p_claim_key`, a run that needs no person is claimed too. Answers {created, approval}.
+-- Asks, and answers {created, approval}. With `p_claim_key`, a run that needs no person is claimed too.
+--
+-- A repeated ask must find the first one's request, even if that has not committed yet, so asks with one idempotency
+-- key hold its lock in sequence. An ask without a key is known by `p_id`, which the API chooses so that it can retry on
+-- a new connection. Guarded by `asks_with_one_key_make_one_request`.
 create or replace function agents_api.ask(
     p_token bytea, p_id uuid, p_key text, p_claim_key text, p_body jsonb, p_field_order text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
@@ -31,15 +34,18 @@ begin
     end if;
 
     if p_key is null then
-        -- With `=`, a table that has no statistics yet is searched through the workspace's whole history.
+        -- The workspace is compared with `is not distinct from`, which no index serves. With `=`, on a table that has
+        -- no statistics yet, the planner may pick the workspace's index and read its whole history.
         select * into v_run from agents.team_runs
         where id = p_id and ai_lenser_id is not distinct from v_agent.ai_lenser_id;
     else
         v_digest := sha256(convert_to(concat(v_agent.workflow_assignment_id, p_body), 'UTF8'));
         select * into v_run from agents.team_runs
         where idempotency_key = p_key and ai_lenser_id = v_agent.ai_lenser_id;
-        -- In this order, so that an erasure between the two is seen. The workspace is named only in the spent key, for
-        -- the reason above.
+        -- An erasure replaces a request's key with `agents.spent_key`. The live key is looked up first and the spent
+        -- one second, so an erasure that commits between the two is still seen. In the other order both would miss, and
+        -- the action would be asked for anew. The spent key includes the workspace, so this query does not name it and
+        -- cannot be planned on its index. Guarded by `no_key_brings_an_erased_request_back`.
         if exists (select from agents.team_runs where idempotency_key = agents.spent_key(v_agent.ai_lenser_id, p_key))
         then
             perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used by an erased request');
@@ -53,9 +59,11 @@ begin
             v_run := agents.claim_if_free(v_run, v_agent, v_claim_key);
         end if;
     elsif p_body ? 'resume' then
-        -- What this finds is not claimed here. It does not bear this ask's key, so a retry could not find it again.
+        -- A resumed request is not claimed by this ask. It does not have this ask's idempotency key, and a claimed
+        -- request cannot be resumed, so if the answer were lost, a retry could not find the run again.
         v_resume_digest := agents.resume_digest(v_agent, p_body);
-        -- The same ask under another key may be on its way. This waits for it, and so finds its request.
+        -- An identical ask with another idempotency key may not have committed yet. This lock waits for it, so that the
+        -- two make one request. Guarded by `identical_asks_that_come_at_once_make_one_request`.
         perform pg_advisory_xact_lock(hashtextextended(v_resume_digest::text, 0));
         v_run := agents.request_to_resume(v_resume_digest, p_body #> '{resume,except}');
     end if;
@@ -214,7 +222,9 @@ begin
         perform agents.check_workflow_run_is_open(p_run);
     end if;
 
-    -- Another request may take a grant's last use while this one waits for the row; then look again.
+    -- Another ask may take a standing approval's last use while this one waits for its row. The update then matches
+    -- nothing, and the loop looks for another standing approval. Guarded by
+    -- `a_standing_approval_is_used_exactly_as_often_as_it_allows`.
     while v_grant.id is null loop
         p_run.standing_approval_id := agents.covering_grant(p_run);
         exit when p_run.standing_approval_id is null;
@@ -245,7 +255,8 @@ begin
         perform agents.check_room_to_wait(p_run);
     end if;
 
-    -- Of a claim's checks only the brakes are left: today's rules were applied a moment ago, under the same lock.
+    -- A claim checks the `deny` rules and the brakes. The rules were applied a moment ago, and the workspace's lock has
+    -- kept them from changing, so only the brakes are left to check. Guarded by `a_pause_and_todays_denials_hold`.
     v_may_start := agents.pass_brakes(p_agent);
     if p_claim_key is not null and p_run.status = 'queued' and v_may_start then
         p_run.status := 'running';
