@@ -243,7 +243,7 @@ def test_the_operator_chooses_the_scopes_and_openid_is_always_one(start, scopes,
 def test_an_answer_counts_only_in_the_browser_that_set_out_and_only_once(gate):
     browser, other = gate.browser(), gate.browser()
     back, others = httpx.URL(gate.set_out(browser)), httpx.URL(gate.set_out(other))
-    trip = dict(browser.cookies)
+    flow = dict(browser.cookies)
     for who, url in [
         (gate.browser(), back),
         (other, back),
@@ -256,7 +256,7 @@ def test_an_answer_counts_only_in_the_browser_that_set_out_and_only_once(gate):
     assert "invalid_grant" in outcome(other, other.get(stolen))
     assert outcome(browser, browser.get(back)) == ""
     replay = gate.browser()
-    assert "invalid_grant" in outcome(replay, replay.get(back, headers={"cookie": f"lf_trip={trip['lf_trip']}"}))
+    assert "invalid_grant" in outcome(replay, replay.get(back, headers={"cookie": f"lf_trip={flow['lf_trip']}"}))
 
     refusal = httpx.URL(gate.set_out(other)).copy_remove_param("code").copy_set_param("error", "access_denied")
     assert "said no: access_denied" in outcome(other, other.get(refusal))
@@ -268,8 +268,8 @@ def test_no_other_site_can_link_an_account_to_a_session(start):
     victim.post("/sign-in", data={"token": gate.token})
     assert victim.post("/sso/link").status_code == 403 and victim.get("/sso/link").status_code == 405
     back = gate.set_out(forger, "other")
-    trip = json.loads(base64.urlsafe_b64decode(forger.cookies["lf_trip"] + "=="))
-    planted = json.dumps(trip | {"errand": {"Link": {"form_key": ""}}}).encode()
+    flow = json.loads(base64.urlsafe_b64decode(forger.cookies["lf_trip"] + "=="))
+    planted = json.dumps(flow | {"errand": {"Link": {"form_key": ""}}}).encode()
     cookies = (
         f"lf_session={victim.cookies['lf_session']}; lf_trip={base64.urlsafe_b64encode(planted).decode().rstrip('=')}"
     )

@@ -13,7 +13,7 @@ class _Link:
     server: socket.socket
     carries_requests: bool = True
     carries_answers: bool = True
-    is_clients_turn: bool = True
+    is_client_next: bool = True
 
     def close(self) -> None:
         for end in self.client, self.server:
@@ -72,8 +72,8 @@ class Wire:
         with suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(65536):
-                self.round_trips += is_request and link.is_clients_turn
-                link.is_clients_turn = not is_request
+                self.round_trips += is_request and link.is_client_next
+                link.is_client_next = not is_request
                 if self.last_round_trip is not None and self.round_trips + (not is_request) > self.last_round_trip:
                     break
                 if link.carries_requests if is_request else link.carries_answers:

@@ -53,7 +53,7 @@ impl Room {
         self.0.get().checked_sub(sent_size(html)).map(|left| self.0.set(left)).is_some()
     }
 
-    /// The same for text that a template will escape.
+    /// Takes the space for text that a template will escape, if there is that much.
     pub fn take_text(&self, text: &str) -> bool {
         askama::filters::escape(text, askama::filters::Html).is_ok_and(|html| self.take(&html))
     }

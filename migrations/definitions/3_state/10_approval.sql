@@ -88,7 +88,7 @@ returns jsonb language sql stable as $$
         'timeout_hours', coalesce(trim_scale(round(p_policy_minutes / 60.0, 6)), p_timeout_hours))
 $$;
 
--- The same for a decision or a vote.
+-- What a decision or a vote adds to `metadata`, and the payload of its event.
 create or replace function agents.decision_metadata(
     p_lenser_id uuid, p_at timestamptz, p_reason text, p_modifications jsonb)
 returns jsonb language plpgsql stable as $$

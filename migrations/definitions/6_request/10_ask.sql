@@ -42,10 +42,10 @@ begin
         v_digest := sha256(convert_to(concat(v_agent.workflow_assignment_id, p_body), 'UTF8'));
         select * into v_run from agents.team_runs
         where idempotency_key = p_key and ai_lenser_id = v_agent.ai_lenser_id;
-        -- An erasure replaces a request's key with `agents.spent_key`. The live key is looked up first and the spent
-        -- one second, so an erasure that commits between the two is still seen. In the other order both would miss, and
-        -- the action would be asked for anew. The spent key includes the workspace, so this query does not name it and
-        -- cannot be planned on its index. Guarded by `no_key_brings_an_erased_request_back`.
+        -- An erasure replaces a request's key with `agents.spent_key`, and a retry with that key must not ask for the
+        -- action anew. Guarded by `no_key_brings_an_erased_request_back`. The live key is looked up first and the spent
+        -- one second, because in the other order both would miss an erasure that commits between them. The spent key
+        -- includes the workspace, so this query does not name it and cannot be planned on its index.
         if exists (select from agents.team_runs where idempotency_key = agents.spent_key(v_agent.ai_lenser_id, p_key))
         then
             perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used by an erased request');

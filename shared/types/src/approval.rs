@@ -174,7 +174,8 @@ impl Approval {
         self.silent_since().filter(|_| self.is_pending())
     }
 
-    /// The same in any state, though an agent has no reason to look at a request again once it is settled.
+    /// When its agent was last heard from, if it has gone silent. This holds in any state, though an agent has no
+    /// reason to look at a request again once it is settled.
     pub fn silent_since(&self) -> Option<Time> {
         self.last_waited_at.filter(|time| !self.detached && Utc::now() - *time > LONGEST_SILENCE)
     }

@@ -35,7 +35,7 @@ const HEADERS: [(&str, &str); 4] = [
 pub struct Site {
     /// What goes in front of each of our paths: a stage, a custom domain's mapping, or nothing.
     pub base: String,
-    /// The same as a whole URL, for what is copied to somewhere else.
+    /// `base` as a whole URL, for links that are copied to somewhere else.
     pub url: String,
     /// Whether the request came to another host than that of `url`.
     pub is_on_another_host: bool,

@@ -39,7 +39,7 @@ impl Caller {
         Ok(logged(self.run(call).await?, "finished"))
     }
 
-    /// The same without the answer, which takes a tenth of the call to build.
+    /// Finishes without returning the request, which takes a tenth of the call to build.
     pub async fn finish_quietly(&self, id: Id<Approval>, finish: &Finish) -> Result<()> {
         self.run::<()>(Call::repeatable("agents_api.finish_quietly", &[&id, &finish.status, &finish.error])).await?;
         tracing::info!(approval_id = %id, status = %finish.status, "finished");
