@@ -68,7 +68,7 @@ def test_mail_about_a_denial_names_the_rule_and_not_the_value(stack, ses):
     assert "private" not in json.dumps(ses.posts[1].json)
 
 
-def test_a_reminder_is_mailed_and_a_flood_of_mail_is_folded(stack, ses):
+def test_a_reminder_is_mailed_and_a_flood_of_mail_becomes_a_digest_message(stack, ses):
     worker = mailer(stack, ses, "approvals@gate.example")
     endpoint = stack.owner.post("~/endpoints", kind="email", address="owner@example.com")
     stack.drain(worker)
@@ -81,11 +81,11 @@ def test_a_reminder_is_mailed_and_a_flood_of_mail_is_folded(stack, ses):
         stack.agent.ask()
     stack.drain(worker)
 
-    [_, _, reminder, *_, fold] = mails = [parts(post) for post in ses.posts]
+    [_, _, reminder, *_, digest] = mails = [parts(post) for post in ses.posts]
     assert len(mails) == 10 and reminder[0] == "Still waiting in acme: Pay"
     assert all("Waiting for owner." in part for part in reminder[1:])
-    assert fold[0].startswith("14 other requests wait in acme")
-    assert re.findall(r'<a href="(.*?)">Open the queue', fold[2]) == ["https://gate.example/lenser/acme/ag/approvals"]
+    assert digest[0].startswith("14 other requests wait in acme")
+    assert re.findall(r'<a href="(.*?)">Open the queue', digest[2]) == ["https://gate.example/lenser/acme/ag/approvals"]
 
 
 @pytest.mark.parametrize(("sender", "cause"), [("a@unverified.example", "SES refused"), ("", "EMAIL_FROM")])

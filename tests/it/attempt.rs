@@ -28,9 +28,9 @@ async fn attempt(url: &str) -> Value {
     attempt_within(Duration::from_secs(30), url).await
 }
 
-async fn attempt_within(patience: Duration, url: &str) -> Value {
+async fn attempt_within(timeout: Duration, url: &str) -> Value {
     let world = subscribed([url]).await;
-    let worker = world.worker(|settings| settings.patience = patience);
+    let worker = world.worker(|settings| settings.timeout = timeout);
     assert_eq!(worker.deliver(&world.wakeups().await).await, [], "a receiver's failure is not the worker's");
     world.deliveries().await.remove(0)
 }
@@ -49,8 +49,8 @@ async fn every_way_to_fail_is_a_recorded_attempt_with_a_short_and_safe_detail() 
         (Answer::Endless("HTTP/1.1 500 X\r\n\r\n", vec![b'x'; 65_536], fast), "refused"),
         (Answer::Endless("HTTP/1.1 200 X\r\n\r\n", vec![b'x'; 65_536], fast), "delivered"),
     ] {
-        let patience = Duration::from_secs(if outcome == "timed_out" { 1 } else { 30 });
-        let delivery = attempt_within(patience, &Receiver::new([answer]).await.url).await;
+        let timeout = Duration::from_secs(if outcome == "timed_out" { 1 } else { 30 });
+        let delivery = attempt_within(timeout, &Receiver::new([answer]).await.url).await;
         let detail = delivery["attempts"][0]["detail"].as_str().unwrap_or_default();
         assert_eq!(delivery["attempts"][0]["outcome"], outcome, "{delivery}");
         assert_eq!(delivery["status"], if outcome == "delivered" { "delivered" } else { "pending" });
@@ -127,7 +127,7 @@ async fn a_hanging_endpoint_holds_up_neither_another_nor_a_transaction() {
 async fn an_endpoint_that_timed_out_gets_one_send_at_a_time() {
     let hanging = Receiver::new([Answer::After(Arc::new(Barrier::new(99)))]).await;
     let world = subscribed([hanging.url.as_str()]).await;
-    let worker = world.worker(|settings| settings.patience = Duration::from_millis(200));
+    let worker = world.worker(|settings| settings.timeout = Duration::from_millis(200));
     for _ in 0..2 {
         worker.deliver(&world.wakeups().await).await;
         futures_util::future::join_all((0..5).map(|_| world.ask(json!({})))).await;
@@ -220,6 +220,27 @@ async fn a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up() {
     }
     assert_eq!(world.sql("select outcome from agents.delivery_attempts").await, ["refused"]);
     assert_eq!(world.sql("select count(*) from agents.leases").await, ["0"]);
+}
+
+#[tokio::test]
+async fn no_step_of_a_delivery_scans_the_leases() {
+    let world = subscribed(["http://127.0.0.1:1/"; 2]).await;
+    world.create("endpoints", json!({"kind": "slack", "url": "http://127.0.0.1:1/"})).await;
+    world.ask(json!({})).await;
+    world.sql("analyze agents.leases").await;
+    let (lease, arrived) = (uuid(), json!({"outcome": "delivered", "duration_ms": 1}));
+    let scans = "select seq_scan from pg_stat_xact_user_tables where relname = 'leases'";
+    let steps = format!(
+        "do $$ begin
+            perform agents_worker.lease_messages(array(select id from agents.deliveries), '{lease}');
+            perform agents_worker.record_arrivals('{lease}', jsonb_agg(jsonb_build_object('id', id, 'duration_ms', 1)))
+            from agents.deliveries;
+            perform agents_worker.record_attempt(id, '{lease}', '{arrived}', null, true) from agents.deliveries;
+        end $$"
+    );
+    let counts = world.sql(&format!("begin; {scans}; {steps}; {scans}; commit")).await;
+    assert_eq!(counts[0], counts[1]);
+    assert_eq!(world.sql("select count(*) from agents.delivery_attempts").await, ["5"]);
 }
 
 #[tokio::test]

@@ -29,10 +29,10 @@ mod resume;
 mod role;
 mod rollup;
 mod rule;
+mod send_rate;
 mod sso;
 mod standing;
 mod stats;
-mod turn;
 mod wait;
 mod withdrawal;
 

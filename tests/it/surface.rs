@@ -68,6 +68,7 @@ async fn nothing_that_a_release_offered_is_gone() {
     let mut facts: BTreeSet<_> = World::new().await.sql(SQL).await.into_iter().chain(template()).collect();
     let document = api::openapi_document();
     leaves("route".to_owned(), &document["paths"], &mut facts);
+    leaves("webhook".to_owned(), &document["webhooks"], &mut facts);
     leaves("type".to_owned(), &document["components"]["schemas"], &mut facts);
     commands("", &lf::Cli::command(), &mut facts);
     if let Some(folder) = releases::being_written() {

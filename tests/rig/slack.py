@@ -92,7 +92,7 @@ class Slack:
         self.team_id = "T0HOME00001"
         self.app_id = "A0GATE00001"
         self.messages: list[Message] = []
-        self.whispers: list[Message] = []
+        self.ephemerals: list[Message] = []
         self.complaints: list[str] = []
         self.post_gap = 0.8  # A second, less the jitter of the caller's timer.
         self.updates_per_minute = 50
@@ -318,7 +318,7 @@ class Slack:
         if deletes:
             self._remove(hook.source)
         elif _true(arguments.get("replace_original", True)):
-            source = _find(self.messages + self.whispers, hook.source.channel, hook.source.ts)
+            source = _find(self.messages + self.ephemerals, hook.source.channel, hook.source.ts)
             if not source:
                 raise _Refusal("message_not_found", status=404)
             vars(source).update(content, edits=source.edits + 1)
@@ -337,11 +337,11 @@ class Slack:
     def _publish(self, channel: str, content: Json, user: str | None = None) -> Message:
         ts = f"{int(time.time())}.{next(self._serial) * 100 % 10**6:06}"
         message = Message(channel, ts, content["arguments"].get("thread_ts"), user, **content)
-        (self.whispers if user else self.messages).append(message)
+        (self.ephemerals if user else self.messages).append(message)
         return message
 
     def _remove(self, message: Message) -> None:
-        for kept in self.messages, self.whispers:
+        for kept in self.messages, self.ephemerals:
             kept[:] = [each for each in kept if each.ts != message.ts]
 
     def _describe(self, message: Message) -> Json:

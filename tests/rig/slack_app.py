@@ -36,12 +36,12 @@ class App:
 
     def take(self, click: Click) -> str:
         """What the clicker is told, if anything."""
-        before = [whisper.edits for whisper in self.slack.whispers]
+        before = [ephemeral.edits for ephemeral in self.slack.ephemerals]
         answer = self.send(click)
         assert (answer.status_code, answer.text) == (200, "")
         self.settle()
-        told = [it for place, it in enumerate(self.slack.whispers) if before[place : place + 1] != [it.edits]]
-        return "".join(whisper.words for whisper in told)
+        told = [it for place, it in enumerate(self.slack.ephemerals) if before[place : place + 1] != [it.edits]]
+        return "".join(ephemeral.words for ephemeral in told)
 
     def press(self, message: Message, label: str, user: str | None = None, **how: Any) -> str:
         return self.take(self.slack.click(message, label, user, **how))
@@ -63,7 +63,7 @@ class App:
     def link(self, message: Message, person: Caller | None = None, user: str = USER, **how: Any) -> None:
         assert "not linked" in self.press(message, "Reject", user, **how)
         assert "You are linked" in self.press(
-            self.slack.whispers[-1], "Link", typed=self.code(person or self.owner), **how
+            self.slack.ephemerals[-1], "Link", typed=self.code(person or self.owner), **how
         )
 
     def status(self, asked: str) -> str:

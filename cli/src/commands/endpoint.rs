@@ -1,8 +1,9 @@
 use anyhow::{Context, Result};
 use approval_types::{
     Secret,
+    channel::Channel,
     delivery::Delivery,
-    endpoint::{Confirmation, Destination, Endpoint, EndpointChange, NewEndpoint, Topic},
+    endpoint::{Confirmation, Endpoint, EndpointChange, NewEndpoint, Topic},
 };
 use serde_json::json;
 
@@ -15,7 +16,7 @@ use crate::{
 #[derive(clap::Args)]
 pub struct Create {
     /// webhook, slack (an incoming webhook), slack-app or email
-    kind: Destination,
+    kind: Channel,
     /// The URL, the email address, or the id or link of the app's channel
     target: String,
     /// Only these, such as approval_pending,approval_timed_out; by default all, but no reminders for a webhook
@@ -53,7 +54,7 @@ impl Create {
             shows_inputs: self.show_inputs.then_some(true),
             ..NewEndpoint::to(self.kind, &self.target)
         };
-        if self.kind == Destination::SlackApp {
+        if self.kind == Channel::SlackApp {
             let given_or_typed = |given: Option<Secret>, name: &str, variable: &str| match given {
                 Some(given) => Ok(given),
                 None => {
@@ -68,7 +69,7 @@ impl Create {
         let id = endpoint.id.short();
         if !endpoint.confirmed {
             eprintln!("A code is on its way there. Run `lf endpoint confirm {id} CODE`.");
-        } else if endpoint.channel.is_some() {
+        } else if endpoint.channel() == Channel::SlackApp {
             eprintln!("Invite the app to the channel, and then run `lf endpoint test {id}`.");
         }
         Ok(())
@@ -200,14 +201,14 @@ impl Row for Endpoint {
             None => "enabled".to_owned(),
         };
         let events: Vec<_> = self.events.iter().map(|event| event.as_str()).collect();
-        let is_usual = Topic::ALL.iter().all(|topic| self.events.contains(topic) == topic.is_usual());
+        let is_default = Topic::ALL.iter().all(|topic| self.events.contains(topic) == topic.is_default());
         let hears = [
-            Some(if is_usual { "all".to_owned() } else { events.join(",") }),
+            Some(if is_default { "all".to_owned() } else { events.join(",") }),
             self.group_id.map(|group| format!("of the group {}", group.short())),
             (self.from_reminder > 0).then(|| format!("from reminder {}", self.from_reminder)),
             self.shows_inputs.then(|| "with inputs".to_owned()),
         ];
         let hears = Vec::from_iter(hears.into_iter().flatten()).join(", ");
-        vec![self.id.short(), self.destination().to_string(), state, self.target().to_owned(), hears]
+        vec![self.id.short(), self.channel().to_string(), state, self.target().to_owned(), hears]
     }
 }

@@ -13,6 +13,7 @@ mod repeats;
 mod route;
 mod routes;
 mod size;
+mod webhooks;
 
 use std::{sync::Arc, time::Instant};
 

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use crate::{
     operation::Operation,
     route::{Route, Who},
+    webhooks,
 };
 
 pub fn document(routes: Vec<Route>) -> Value {
@@ -19,6 +20,7 @@ pub fn document(routes: Vec<Route>) -> Value {
         fill(&mut operation, &route);
         paths[&route.path][route.method.as_str().to_lowercase()] = operation.json;
     }
+    let webhooks = webhooks::describe(&mut answers);
     let mut schemas = answers.take_definitions(true);
     schemas.extend(requests.take_definitions(true));
     json!({
@@ -30,6 +32,7 @@ pub fn document(routes: Vec<Route>) -> Value {
         },
         "servers": [{"url": "."}],
         "paths": paths,
+        "webhooks": webhooks,
         "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
     })
 }

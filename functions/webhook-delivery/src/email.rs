@@ -1,7 +1,8 @@
-//! A notice as text and HTML, through SES.
+//! The email channel: a notice as text and HTML, through SES.
 
 use approvals::{
-    attempt::{AttemptOutcome, Report},
+    Secret,
+    attempt::{AttemptOutcome, Leased, Report},
     text,
 };
 use askama::Template;
@@ -42,7 +43,8 @@ impl Mailer {
     }
 
     /// An error means that the mail could not even be handed over.
-    pub async fn send(&self, to: &str, notice: &Notice) -> Result<Report, String> {
+    pub async fn send(&self, settings: &Settings, delivery: &Leased, address: &Secret) -> Result<Report, String> {
+        let (to, notice) = (address.expose(), &Notice::of(delivery, settings.public_url.as_ref())?);
         match self {
             Self::Off => Err("the operator has not set EMAIL_FROM".to_owned()),
             Self::Print => {

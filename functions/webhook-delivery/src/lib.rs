@@ -13,22 +13,26 @@ use std::time::{Duration, Instant};
 use approvals::{
     Backend, Id, Result,
     attempt::{AttemptOutcome, Lease, Leased, Report},
-    delivery::{Channel, Delivery},
+    channel::Channel,
+    delivery::Delivery,
     queue::Wakeup,
 };
 use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent, SqsMessage};
 use email::Mailer;
 use futures_util::future::{BoxFuture, join, join_all};
 use lambda_runtime::{LambdaEvent, service_fn};
-use notice::Notice;
 use post::Poster;
 pub use settings::Settings;
 use tokio::{sync::mpsc, time::timeout};
 
-/// Lambda cuts a chain of functions and queues at 16. Past this many, the sweep starts a new one.
+/// How many retries of one delivery the worker queues for itself in a row. Where Lambda's loop detection is on, it cuts
+/// a chain of 16 invocations through a queue, so after this many the sweep starts a new chain.
+/// Test: `the_worker_wakes_itself_eight_times_in_a_row_at_most`.
 const LONGEST_CHAIN: u8 = 8;
-const REQUEUE_PATIENCE: Duration = Duration::from_secs(2);
-/// How long an outcome waits for others of its batch, to share their commit.
+const REQUEUE_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long an outcome waits for others of its batch, so that they share a commit. Waiting for the whole batch would
+/// let one slow receiver delay the record of all the others.
+/// Test: `a_batchs_successes_are_recorded_once_each_without_waiting_for_a_slow_receiver`.
 const LINGER: Duration = Duration::from_millis(20);
 
 pub struct Worker {
@@ -50,7 +54,9 @@ impl Worker {
         Self { backend, poster: Poster::new(&settings), mailer: Mailer::new(&settings), settings }
     }
 
-    /// A record that is no wake-up is dropped: it would be none the next time either.
+    /// Gives back to SQS the messages whose deliveries failed on our side, so that they are not lost with the batch. A
+    /// message that is not a wake-up is dropped, since no retry could make it one.
+    /// Test: `test_postgres_down_in_mid_batch_gives_the_messages_back`.
     async fn handle(&self, event: SqsEvent) -> SqsBatchResponse {
         let read = |record: SqsMessage| {
             let wakeup = serde_json::from_str::<Wakeup>(record.body.as_deref().unwrap_or_default());
@@ -69,8 +75,9 @@ impl Worker {
         response
     }
 
-    /// Sends all that are in turn at once, and returns those that failed on our side. A receiver's failure is only
-    /// an outcome.
+    /// Sends all the deliveries that may go now, concurrently, and returns those that could not be leased or recorded.
+    /// A receiver's failure is not among them: the outbox retries it, and SQS would only make a dead letter of it.
+    /// Test: `test_a_receiver_that_always_fails_leaves_no_dead_letter`.
     pub fn deliver<'a>(&'a self, wakeups: &'a [Wakeup]) -> BoxFuture<'a, Vec<Id<Delivery>>> {
         Box::pin(self.lease_and_attempt(wakeups))
     }
@@ -88,16 +95,16 @@ impl Worker {
                 return ids;
             }
         };
-        let (reports, mut inbox) = mpsc::unbounded_channel();
+        let (reports, mut finished) = mpsc::unbounded_channel();
         let sending = async {
             let reports = reports;
             join_all(leased.iter().map(async |delivery| reports.send((delivery, self.attempt(delivery).await)))).await;
         };
         let recording = async {
             let mut failed = Vec::new();
-            while let Some(first) = inbox.recv().await {
+            while let Some(first) = finished.recv().await {
                 let mut attempts = vec![first];
-                timeout(LINGER, async { while inbox.recv_many(&mut attempts, 10).await > 0 {} }).await.ok();
+                timeout(LINGER, async { while finished.recv_many(&mut attempts, 10).await > 0 {} }).await.ok();
                 failed.extend(self.record_all(&attempts, lease, wakeups).await);
             }
             failed
@@ -143,29 +150,25 @@ impl Worker {
         let schedule = &self.settings.retry_seconds;
         let retry_in = self.backend.record_attempt(delivery.id, lease, report, schedule, hop < LONGEST_CHAIN).await?;
         if let Some(delay_seconds) = retry_in {
-            // If this wake-up is lost, the sweep sends another.
+            // The retry is already stored, so a failure to queue this wake-up is harmless: the sweep sends another.
+            // Test: `test_a_lost_message_is_sent_again_by_the_sweep`.
             let wakeup = Wakeup { delivery_id: delivery.id, hop: hop + 1, delay_seconds };
-            self.backend.queue.send(&[wakeup], REQUEUE_PATIENCE).await;
+            self.backend.queue.send(&[wakeup], REQUEUE_TIMEOUT).await;
         }
         Ok(())
     }
 
+    /// Hands the delivery to its channel. A channel returns an error if it could not even try to send.
     async fn send(&self, delivery: &Leased) -> Report {
+        let Self { poster, mailer, settings, .. } = self;
         let blocked = |cause: String| Report::new(AttemptOutcome::Blocked, Some(cause));
         let Some(target) = &delivery.target else { return blocked("the URL is no longer set".to_owned()) };
-        let notice = || Notice::of(delivery, self.settings.public_url.as_ref());
-
-        let sending = async {
-            Ok(match delivery.kind {
-                Channel::Operator => self.poster.post_to_operator(target, webhook::message(delivery)?).await,
-                Channel::Webhook => webhook::send(&self.poster, target, delivery).await?,
-                Channel::Slack => match &delivery.app {
-                    Some(app) => slack::send_as_app(&self.poster, &self.settings, delivery, app, target).await?,
-                    None => slack::send_to_incoming_webhook(&self.poster, target, &notice()?).await,
-                },
-                Channel::Email => self.mailer.send(target.expose(), &notice()?).await?,
-            })
+        let sent = match delivery.channel {
+            Channel::Webhook => webhook::send(poster, delivery, target).await,
+            Channel::SlackWebhook => slack::incoming_webhook::send(poster, settings, delivery, target).await,
+            Channel::SlackApp => slack::app::send(poster, settings, delivery, target).await,
+            Channel::Email => mailer.send(settings, delivery, target).await,
         };
-        sending.await.unwrap_or_else(blocked)
+        sent.unwrap_or_else(blocked)
     }
 }

@@ -10,6 +10,8 @@ use approvals::{
 use serde::Deserialize;
 use url::Url;
 
+pub const UNREADABLE: &str = "the stored message is unreadable";
+
 /// Each text is one line with nothing hidden in it, but is not yet escaped for any format.
 pub struct Notice {
     /// Our own words, with no agent's text.
@@ -50,21 +52,26 @@ impl Awaited {
     }
 }
 
-/// As `agents.notice_body`, `agents.fold_deliveries` and `agents.send_test` write it.
+/// As `agents.notice_body`, `agents.queue_digest_message` and `agents.test_notice_body` write it.
 #[derive(Deserialize)]
 struct Body {
     event: String,
     workspace: String,
     request: Option<Request>,
     reminder: Option<Awaited>,
-    fold: Option<Fold>,
+    #[serde(rename = "fold")] // the key in stored bodies
+    digest: Option<DigestMessage>,
     endpoint_id: Option<Id<Endpoint>>,
 }
 
+/// The one message that is sent in place of a flood.
 #[derive(Deserialize)]
-struct Fold {
+struct DigestMessage {
+    /// How many messages it replaces.
     messages: u32,
+    /// How many of their requests were still pending.
     waiting: u32,
+    /// How many requests were pending in the whole workspace.
     queue: u64,
 }
 
@@ -82,13 +89,13 @@ struct Request {
 
 impl Notice {
     pub fn of(delivery: &Leased, public_url: Option<&Url>) -> Result<Self, String> {
-        let body: Body = serde_json::from_str(&delivery.body).map_err(|_| "the stored message is unreadable")?;
+        let body: Body = serde_json::from_str(&delivery.body).map_err(|_| UNREADABLE)?;
         let queue = page_url(public_url, &inbox_path(&body.workspace));
         if let Some(request) = body.request {
             let notice = Self::about_request(&body.event, &body.workspace, request, queue);
             return Ok(Self { awaited: body.reminder, ..notice });
-        } else if let Some(fold) = body.fold {
-            return Ok(Self::about_fold(&body.workspace, &fold, queue));
+        } else if let Some(digest) = body.digest {
+            return Ok(Self::about_digest(&body.workspace, &digest, queue));
         }
         let plain = |headline, subject, facts| Self { headline, subject, facts, link: None, awaited: None };
         Ok(match (body.event.as_str(), body.endpoint_id, delivery.secrets.first()) {
@@ -135,24 +142,24 @@ impl Notice {
         ];
         Self {
             headline: format!("{what} in {workspace}"),
-            subject: inert(&request.action),
-            facts: facts.into_iter().filter_map(|(name, value)| Some((name, inert(&value?)))).collect(),
+            subject: defang(&request.action),
+            facts: facts.into_iter().filter_map(|(name, value)| Some((name, defang(&value?)))).collect(),
             link,
             awaited: None,
         }
     }
 
-    fn about_fold(workspace: &str, fold: &Fold, queue: Option<String>) -> Self {
-        let headline = match fold.waiting {
+    fn about_digest(workspace: &str, digest: &DigestMessage, queue: Option<String>) -> Self {
+        let headline = match digest.waiting {
             0 => format!("Other requests were settled in {workspace}"),
             1 => format!("1 other request waits in {workspace}"),
             many => format!("{many} other requests wait in {workspace}"),
         };
-        let mut facts = vec![("In the whole queue", fold.queue.to_string())];
+        let mut facts = vec![("In the whole queue", digest.queue.to_string())];
         facts.extend(queue.is_none().then(|| ("To see them, run", "lf approval list".to_owned())));
         Self {
             headline,
-            subject: format!("This stands for {} messages that came too fast to send one by one.", fold.messages),
+            subject: format!("This stands for {} messages that came too fast to send one by one.", digest.messages),
             facts,
             link: queue.map(|url| Link { label: "Open the queue", url }),
             awaited: None,
@@ -165,7 +172,7 @@ pub fn page_url(public_url: Option<&Url>, path: &str) -> Option<String> {
 }
 
 /// Other people's text on one line, with URLs broken so that no client makes a link of them beside ours.
-pub fn inert(text: &str) -> String {
+pub fn defang(text: &str) -> String {
     let mut text = text::visible(text).replace("://", "[:]//");
     for (at, _) in text.to_ascii_lowercase().rmatch_indices("www.") {
         text.replace_range(at + 3..at + 4, "[.]");

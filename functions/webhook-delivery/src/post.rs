@@ -22,7 +22,7 @@ use reqwest::{
 use crate::Settings;
 
 const LONGEST_EXCERPT: usize = 500;
-const EXCERPT_PATIENCE: Duration = Duration::from_secs(1);
+const EXCERPT_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub struct Message {
     pub content_type: &'static str,
@@ -30,10 +30,11 @@ pub struct Message {
     pub body: String,
 }
 
-/// The clients share no connections, so one that was opened under a laxer rule is never reused under a stricter.
+/// Has one client for each rule on addresses. They share no connections, so a connection that was opened under a laxer
+/// rule is never reused under a stricter one.
 pub struct Poster {
     guard: Arc<AddressGuard>,
-    patience: Duration,
+    timeout: Duration,
     https: OnceLock<Client>,
     http: OnceLock<Client>,
     operator: OnceLock<Client>,
@@ -42,11 +43,12 @@ pub struct Poster {
 impl Poster {
     pub fn new(settings: &Settings) -> Self {
         let [https, http, operator] = Default::default();
-        Self { guard: Arc::new(settings.guard.clone()), patience: settings.patience, https, http, operator }
+        Self { guard: Arc::new(settings.guard.clone()), timeout: settings.timeout, https, http, operator }
     }
 
-    /// A literal address is checked here, since it never reaches the resolver.
-    pub async fn post(&self, url: &Secret, message: Message, judge: impl AsyncFnOnce(Response) -> Report) -> Report {
+    /// `read` turns the response into a report. A literal IP address is checked here, since it never reaches the
+    /// resolver.
+    pub async fn post(&self, url: &Secret, message: Message, read: impl AsyncFnOnce(Response) -> Report) -> Report {
         let url = match self.guard.check_url(url.expose()) {
             Ok(url) => url,
             Err(blocked) => return blocked_report(&blocked),
@@ -55,13 +57,14 @@ impl Poster {
         let resolver = || Arc::new(GuardedResolver { guard: self.guard.clone(), is_https });
         let client = if is_https { &self.https } else { &self.http };
         let client = client.get_or_init(|| self.build(Client::builder().dns_resolver(resolver())));
-        send(client, url.as_str(), message, judge).await
+        send(client, url.as_str(), message, read).await
     }
 
-    /// The operator's URL may be private. Every workspace can read its attempts, so they say nothing of the other end.
+    /// The operator's URL may be a private address, so the guard does not apply. Every workspace can read these
+    /// attempts, so the report holds no detail about the receiver.
     pub async fn post_to_operator(&self, url: &Secret, message: Message) -> Report {
         let client = self.operator.get_or_init(|| self.build(Client::builder()));
-        let report = send(client, url.expose(), message, judge).await;
+        let report = send(client, url.expose(), message, report).await;
         if let (None, Some(cause)) = (report.status_code, &report.detail) {
             tracing::warn!(cause, "the operator's URL cannot be reached");
         }
@@ -74,7 +77,7 @@ impl Poster {
             // A proxy would resolve the name itself, past the guard.
             .no_proxy()
             .redirect(Policy::none())
-            .timeout(self.patience)
+            .timeout(self.timeout)
             .pool_idle_timeout(Duration::from_secs(20))
             .pool_max_idle_per_host(10)
             .user_agent(concat!("lf-webhooks/", env!("CARGO_PKG_VERSION")))
@@ -83,7 +86,8 @@ impl Poster {
     }
 }
 
-/// Hands the connector only addresses that pass, so a name cannot resolve one way for the check and another for the dial.
+/// Gives the connector only the addresses that the guard allows, so a name cannot resolve to one address for the check
+/// and to another for the connection.
 struct GuardedResolver {
     guard: Arc<AddressGuard>,
     is_https: bool,
@@ -105,11 +109,11 @@ impl Resolve for GuardedResolver {
     }
 }
 
-async fn send(client: &Client, url: &str, message: Message, judge: impl AsyncFnOnce(Response) -> Report) -> Report {
+async fn send(client: &Client, url: &str, message: Message, read: impl AsyncFnOnce(Response) -> Report) -> Report {
     let request = client.post(url).header(CONTENT_TYPE, message.content_type).body(message.body);
     let request = message.headers.into_iter().fold(request, |request, (name, value)| request.header(name, value));
     match request.send().await {
-        Ok(response) => judge(response).await,
+        Ok(response) => read(response).await,
         Err(error) => failure_report(error),
     }
 }
@@ -131,7 +135,8 @@ pub fn failure_report(error: reqwest::Error) -> Report {
     Report { may_have_arrived: !error.is_connect(), ..Report::new(outcome, Some(detail)) }
 }
 
-pub async fn judge(response: Response) -> Report {
+/// Turns an HTTP response into a report by its status alone.
+pub async fn report(response: Response) -> Report {
     let status_code = Some(response.status().as_u16());
     if response.status().is_success() {
         return Report { status_code, ..Report::new(AttemptOutcome::Delivered, None) };
@@ -152,7 +157,7 @@ async fn excerpt(mut response: Response) -> Option<String> {
             start.extend(chunk.iter().take(4 * LONGEST_EXCERPT));
         }
     };
-    tokio::time::timeout(EXCERPT_PATIENCE, reading).await.ok();
+    tokio::time::timeout(EXCERPT_TIMEOUT, reading).await.ok();
     let shown = text::visible(String::from_utf8_lossy(&start).trim());
     (!shown.is_empty()).then(|| text::shorten(&shown, LONGEST_EXCERPT))
 }

@@ -11,7 +11,7 @@ const SLACK_API_URL: &str = "https://slack.com/api/";
 pub struct Settings {
     pub guard: AddressGuard,
     /// How long a receiver has to answer.
-    pub patience: Duration,
+    pub timeout: Duration,
     /// The wait after each failure. `agents.retry_delay` holds the default.
     pub retry_seconds: Option<Vec<u32>>,
     pub public_url: Option<Url>,
@@ -26,7 +26,7 @@ impl Settings {
     pub fn from_env() -> Result<Self, BadSetting> {
         Ok(Self {
             guard: AddressGuard::from_env()?,
-            patience: Duration::from_secs(15),
+            timeout: Duration::from_secs(15),
             retry_seconds: env::optional("WEBHOOK_RETRY_SECONDS", retry_schedule)?,
             public_url: env::public_url()?,
             slack_api_url: env::optional("SLACK_API_URL", env::http_url)?

@@ -1,28 +1,32 @@
-//! What a program receives: the stored body, signed by Standard Webhooks.
+//! The webhook channel: the stored body, signed as Standard Webhooks specifies.
 
 use approvals::{
     Secret,
     attempt::{Leased, Report},
+    delivery::SubscriberKind,
 };
 use base64::{Engine, prelude::BASE64_STANDARD};
 use ring::hmac;
 
 use crate::post::{self, Message, Poster};
 
-/// Every member can read an attempt, and a receiver may repeat the credential in any encoding. So where one was sent,
-/// nothing of the reply's body is kept.
-pub async fn send(poster: &Poster, url: &Secret, delivery: &Leased) -> Result<Report, String> {
+pub async fn send(poster: &Poster, delivery: &Leased, url: &Secret) -> Result<Report, String> {
     let mut message = message(delivery)?;
-    let Some(header) = &delivery.header else { return Ok(poster.post(url, message, post::judge).await) };
+    if delivery.kind == SubscriberKind::Operator {
+        return Ok(poster.post_to_operator(url, message).await);
+    }
+    let Some(header) = &delivery.header else { return Ok(poster.post(url, message, post::report).await) };
     message.headers.push((header.name.clone(), header.value.expose().to_owned()));
-    let mut report = poster.post(url, message, post::judge).await;
+    let mut report = poster.post(url, message, post::report).await;
+    // Every member can read an attempt, and a receiver may repeat the credential in any encoding. So nothing of the
+    // reply's body is kept.
     if report.status_code.is_some() && report.detail.is_some() {
         report.detail = Some(format!("its reply is not kept, since it may repeat the {} header", header.name));
     }
     Ok(report)
 }
 
-pub fn message(delivery: &Leased) -> Result<Message, String> {
+fn message(delivery: &Leased) -> Result<Message, String> {
     let timestamp = chrono::Utc::now().timestamp();
     let signed = format!("{}.{timestamp}.{}", delivery.id, delivery.body);
     let signatures: Option<Vec<_>> = delivery.secrets.iter().map(|secret| sign(secret, &signed)).collect();

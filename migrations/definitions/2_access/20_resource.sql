@@ -128,7 +128,7 @@ select id, ai_lenser_id, kind,
                  when 'slack' then substring(target from '^https?://[^/?#]+') || '/…' end as url,
        case kind when 'email' then target end as address,
        events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at, group_id,
-       from_reminder, channel, shows_inputs, header_name
+       from_reminder, slack_channel_id as channel, shows_inputs, header_name
 from agents.endpoints
 where disabled_reason is distinct from 'deleted';
 

@@ -1,15 +1,17 @@
 -- Slack links: which member a Slack user is.
 --
--- A member gets a code in the inbox, and types it in Slack. The secret goes that way so that no address can link
--- anyone: whoever opens one that was forwarded gets a code of their own, which its sender never sees.
+-- A member gets a code in the inbox, and types it in Slack. If a URL made the link, a stranger could forward theirs to
+-- a member and then click as that member. Whoever opens a forwarded URL here only gets a code that its sender never
+-- sees.
 --
--- A link holds for one signing secret, since whoever knows that can make up a click. So an owner gains no member's
--- say by adding an app. It ends with the membership, and with the app's last endpoint.
+-- A link is valid for one signing secret, because whoever knows that secret can forge a click. So an owner cannot act
+-- as a member by adding an app with a secret of their choice. A link ends with the membership, or with the app's last
+-- endpoint.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- The answer is the only copy of the code. It replaces the member's last one.
+-- Returns a new code, which replaces the member's last one. Only its hash is stored.
 create or replace function agents_api.create_slack_code(p_token bytea, p_ai_lenser_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -30,7 +32,7 @@ begin
 end
 $$;
 
--- A member may end their own, and an owner anyone's.
+-- A member may delete their own link, and an owner may delete anyone's.
 create or replace function agents_api.delete_slack_link(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -50,6 +52,7 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
+-- What identifies the endpoint's Slack app in `slack_links.app`: the hash of its signing secret.
 create or replace function agents.app_of(p_endpoint agents.endpoints)
 returns bytea language sql stable as $$
     select sha256(convert_to(p_endpoint.signing_secret, 'UTF8'))
@@ -75,8 +78,10 @@ returns void language sql as $$
     delete from agents.slack_links where id = p_link.id
 $$;
 
--- Uses up a code, in place of any link that the member or the user had. Returns the member's handle, or null for a
--- code that is no good. The caller holds the workspace's lock alone.
+-- Uses up a code and links the Slack user to its member, in place of any link that either had. Returns the member's
+-- handle, or null if the code is not valid. The caller holds the workspace's lock exclusively, so that two clicks
+-- cannot both replace the same link.
+-- Test: `test_a_link_is_logged_and_is_ended_by_a_new_one_by_its_member_or_by_an_owner`, which does not race them.
 create or replace function agents.link_slack_user(p_user agents.slack_links, p_code text)
 returns text language plpgsql as $$
 declare
@@ -104,7 +109,9 @@ begin
 end
 $$;
 
--- In every workspace. The codes go first, which waits for one that is being used just now.
+-- Ends a person's links in every workspace. It deletes their codes first: that waits for a click which is using one,
+-- whose new link would otherwise survive.
+-- Test: `test_replacing_a_stolen_token_ends_the_link_that_it_may_have_made`, which does not race the two.
 create or replace function agents.end_slack_links_of(p_lenser_id uuid)
 returns void language plpgsql as $$
 declare

@@ -1,17 +1,19 @@
--- A Slack app's messages: one for each request, kept up to date.
+-- The Slack app channel: one message for each request, kept up to date.
 --
--- A delivery to an app is only a cue. What it shows is read when it is leased, so a late or repeated one cannot put
--- back an older state, and no delivery holds a copy of the inputs.
+-- A delivery to an app only says that the message needs attention. What the message shows is read from the request when
+-- the delivery is leased, so a late or repeated delivery cannot bring back an older state, and no delivery holds a copy
+-- of the inputs. Test: `test_a_replayed_delivery_neither_posts_again_nor_puts_the_buttons_back`.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- What a delivery to an app comes to now: 'post', 'update', 'thread', 'whisper', or null for nothing.
-create or replace function agents.slack_step(p_delivery agents.deliveries, p_endpoint agents.endpoints)
+-- What the app has to do for a delivery now: 'post' a message, 'update' the request's message, reply in its 'thread',
+-- send an 'ephemeral' message to someone who clicked, or nothing (null).
+create or replace function agents.slack_app_action(p_delivery agents.deliveries, p_endpoint agents.endpoints)
 returns text language plpgsql stable as $$
 begin
     if p_delivery.event = 'slack_reply' then
-        return 'whisper';
+        return 'ephemeral';
     elsif p_delivery.team_run_id is null then
         return 'post';
     elsif exists (
@@ -23,11 +25,13 @@ begin
 end
 $$;
 
--- What a delivery to an app adds to its parcel, or changes in it.
-create or replace function agents.slack_parcel(p_delivery agents.deliveries, p_endpoint agents.endpoints)
+-- A Slack app's part of `agents.prepare_message`: the key `app`, and for a request's own message a fresh `body`. The
+-- worker of 0.2.0 reads this too, so the action is under `step`, the Slack channel under `channel`, and 'ephemeral' is
+-- spelt 'whisper'.
+create or replace function agents.prepare_slack_app(p_delivery agents.deliveries, p_endpoint agents.endpoints)
 returns jsonb language plpgsql stable as $$
 declare
-    v_step text := agents.slack_step(p_delivery, p_endpoint);
+    v_action text := agents.slack_app_action(p_delivery, p_endpoint);
     v_reminder jsonb := p_delivery.body::jsonb -> 'reminder';
     v_message agents.slack_messages;
     v_run agents.team_runs;
@@ -37,14 +41,14 @@ begin
     select * into v_message from agents.slack_messages
     where team_run_id = p_delivery.team_run_id and endpoint_id = p_endpoint.id;
     v_app := jsonb_build_object(
-        'endpoint_id', p_endpoint.id, 'step', v_step,
-        'channel', coalesce(v_message.channel, p_endpoint.channel), 'ts', v_message.ts,
+        'endpoint_id', p_endpoint.id, 'step', case v_action when 'ephemeral' then 'whisper' else v_action end,
+        'channel', coalesce(v_message.slack_channel_id, p_endpoint.slack_channel_id), 'ts', v_message.ts,
         'user_ids', (
             select coalesce(jsonb_object_agg(l.handle, s.slack_user_id), '{}')
             from agents.slack_links s join agents.lensers l on l.id = s.lenser_id
             where s.ai_lenser_id = p_endpoint.ai_lenser_id and s.app = agents.app_of(p_endpoint)
               and v_reminder -> 'awaited' ? l.handle));
-    if v_step not in ('post', 'update') or p_delivery.team_run_id is null then
+    if v_action not in ('post', 'update') or p_delivery.team_run_id is null then
         return jsonb_build_object('app', v_app);
     end if;
 
@@ -57,7 +61,7 @@ begin
 end
 $$;
 
--- The event by which a request came to be as it is.
+-- The event that brought a request into its present state.
 create or replace function agents.event_of_state(p_approval jsonb)
 returns text language sql immutable as $$
     select 'approval_' || case
@@ -66,7 +70,8 @@ returns text language sql immutable as $$
         else 'granted' end
 $$;
 
--- What a request's message has beyond a notice. The inputs are as they were asked: an edit is for the inbox.
+-- What a request's message shows besides the notice. The inputs are those that the agent asked for, since only the
+-- inbox shows an edit. `backers` have approved those inputs, and `editors` have approved an edit.
 create or replace function agents.slack_card(p_run agents.team_runs, p_approval jsonb, p_shows_inputs boolean)
 returns jsonb language sql stable as $$
     select jsonb_build_object(
@@ -80,7 +85,7 @@ returns jsonb language sql stable as $$
         'takes_votes', agents.takes_votes(p_run),
         'votes_needed', p_approval -> 'votes_needed', 'awaited', p_approval -> 'awaited',
         'shows_inputs', p_shows_inputs,
-        -- What is larger could never fit.
+        -- Inputs over 16 KiB could never fit into a Slack message.
         'contents', case when p_shows_inputs and p_approval -> 'approval_status' = '"pending"'
                               and octet_length(p_run.inputs::text) <= 16384
             then asked || jsonb_build_object(
@@ -91,7 +96,7 @@ returns jsonb language sql stable as $$
     from jsonb_build_object('digest', agents.inputs_digest(p_run.inputs, null)) as asked
 $$;
 
--- Queues an update of these requests' messages, for a change that no event tells of.
+-- Queues an update of these requests' messages, for a change that has no event of its own.
 create or replace function agents.redraw_messages(p_endpoint agents.endpoints, p_team_run_ids uuid[])
 returns void language sql as $$
     with queued as (
@@ -99,16 +104,16 @@ returns void language sql as $$
         select p_endpoint.ai_lenser_id, p_endpoint.id, id, 'slack_redraw', '{}' from unnest(p_team_run_ids) as id
         returning id
     )
-    select agents.note_due(array_agg(id)) from queued
+    select agents.request_wakeups(array_agg(id)) from queued
 $$;
 
--- After an owner's change: if it was switched on or its `shows_inputs` changed, the messages of what is pending,
--- and those whose last update has failed.
+-- The requests whose messages need an update after an owner has enabled the endpoint or changed its `shows_inputs`:
+-- those that are pending, and those whose last update failed.
 create or replace function agents.outdated_messages(p_old agents.endpoints, p_new agents.endpoints)
 returns uuid[] language sql stable as $$
     select array(
         select team_run_id from agents.slack_messages m
-        where p_new.channel is not null and p_new.disabled_reason is null and endpoint_id = p_new.id
+        where agents.edits_messages(p_new) and p_new.disabled_reason is null and endpoint_id = p_new.id
           and (p_old.disabled_reason is not null or p_old.shows_inputs <> p_new.shows_inputs)
           and ((select status = 'blocked' from agents.team_runs where id = m.team_run_id) or (
               select status = 'failed' from agents.deliveries
@@ -116,15 +121,15 @@ returns uuid[] language sql stable as $$
               order by created_at desc limit 1)))
 $$;
 
--- Keeps what an attempt learned of a request's message: where it is, or that someone has deleted it.
-create or replace function agents.note_message(p_delivery agents.deliveries, p_attempt jsonb)
+-- Stores what an attempt learned about a request's message: where it was posted, or that someone has deleted it.
+create or replace function agents.record_slack_message(p_delivery agents.deliveries, p_attempt jsonb)
 returns void language plpgsql as $$
 begin
     if p_attempt -> 'is_message_lost' = 'true' then
         delete from agents.slack_messages
         where team_run_id = p_delivery.team_run_id and endpoint_id = p_delivery.endpoint_id;
     elsif p_attempt -> 'posted' ? 'ts' and p_delivery.team_run_id is not null then
-        insert into agents.slack_messages (team_run_id, endpoint_id, channel, ts)
+        insert into agents.slack_messages (team_run_id, endpoint_id, slack_channel_id, ts)
         values (p_delivery.team_run_id, p_delivery.endpoint_id,
                 p_attempt #>> '{posted,channel}', p_attempt #>> '{posted,ts}')
         on conflict do nothing;

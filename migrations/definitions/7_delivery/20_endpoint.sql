@@ -1,19 +1,21 @@
 -- Endpoints: the webhooks, Slack channels, Slack apps and email addresses that get a workspace's events.
 --
--- A signing secret is shown only when it is made. An address gets nothing but its code until it gives that
--- back. A deleted endpoint keeps its row, without its secrets.
+-- `endpoints.target` holds the URL, the address, or a Slack app's bot token. A signing secret is shown only when it is
+-- made. An email address gets nothing but a confirmation code until an owner enters that code. A deleted endpoint keeps
+-- its row, without its secrets.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
 -- The API has checked the URL against its allow-list. The worker checks again, on the address that it dials.
+-- `p_channel` is the released name for the id of a Slack channel.
 create or replace function agents_api.create_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[], p_group_id uuid,
     p_from_reminder integer, p_channel text, p_bot_token text, p_signing_secret text, p_shows_inputs boolean,
     p_header_name text, p_header_value text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-    v_id uuid;
+    v_new agents.endpoints;
     v_secret text;
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
@@ -21,18 +23,7 @@ begin
         agents.check_events(p_events),
         agents.check_text('url', p_url, 2000),
         agents.check_text('address', p_address, 254);
-    if num_nonnulls(p_channel, p_bot_token, p_signing_secret) > 0 then
-        if p_kind <> 'slack' or num_nonnulls(p_url, p_address) > 0 then
-            perform agents.refuse_value('a Slack app is of the kind slack, and takes no url and no address');
-        end if;
-        perform agents.check_slack_app(p_channel, p_bot_token, p_signing_secret);
-    elsif p_kind = 'email' and (p_address is null or p_url is not null) then
-        perform agents.refuse_value('an email endpoint takes an address, and no url');
-    elsif p_kind <> 'email' and (p_url is null or p_address is not null) then
-        perform agents.refuse_value(format('a %s endpoint takes a url, and no address', p_kind));
-    elsif p_address !~ '^[A-Za-z0-9._%+''-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+$' then
-        perform agents.refuse_value('address must be one plain email address, such as owner@example.com');
-    end if;
+    perform agents.check_target(p_kind, p_url, p_address, p_channel, p_bot_token, p_signing_secret);
     if (select count(*) from agents.endpoints_v where ai_lenser_id = p_ai_lenser_id) >= 20 then
         perform agents.refuse_value('the limit is 20 endpoints a workspace: delete one first');
     elsif p_group_id is not null then
@@ -40,22 +31,23 @@ begin
     end if;
 
     insert into agents.endpoints (
-        ai_lenser_id, kind, target, events, confirmed, group_id, from_reminder, channel, signing_secret, shows_inputs)
+        ai_lenser_id, kind, target, events, confirmed, group_id,
+        from_reminder, slack_channel_id, signing_secret, shows_inputs)
     values (p_ai_lenser_id, p_kind, coalesce(p_url, p_address, p_bot_token),
-            coalesce(p_events, agents.usual_events()), p_kind <> 'email', p_group_id,
+            coalesce(p_events, agents.default_events()), p_kind <> 'email', p_group_id,
             coalesce(p_from_reminder, 0), p_channel, p_signing_secret, coalesce(p_shows_inputs, false))
-    returning id into v_id;
-    perform agents.check_options(v_id), agents.set_header(v_id, p_header_name, p_header_value);
-    if p_kind = 'webhook' then
-        v_secret := agents.rotate_secret(v_id);
-    elsif p_kind = 'email' then
-        perform agents.send_test(v_id);
+    returning * into v_new;
+    perform agents.check_options(v_new.id), agents.set_header(v_new.id, p_header_name, p_header_value);
+    if agents.channel_of(v_new) = 'webhook' then
+        v_secret := agents.rotate_secret(v_new.id);
+    elsif not v_new.confirmed then
+        perform agents.send_test(v_new.id);
     end if;
-    return agents.log_change(p_ai_lenser_id, 'endpoint', v_id, 'created') || jsonb_build_object('secret', v_secret);
+    return agents.log_change(p_ai_lenser_id, 'endpoint', v_new.id, 'created') || jsonb_build_object('secret', v_secret);
 end
 $$;
 
--- With `p_sets_group`, a null `p_group_id` unties the endpoint. With `p_sets_header`, nulls remove its header.
+-- With `p_sets_group`, a null `p_group_id` removes the endpoint's group. With `p_sets_header`, nulls remove its header.
 create or replace function agents_api.update_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[],
     p_sets_group boolean, p_group_id uuid, p_from_reminder integer, p_shows_inputs boolean,
@@ -77,7 +69,9 @@ begin
     perform agents.check_options(p_id);
     perform agents.set_header(p_id, p_header_name, p_header_value) where p_sets_header;
     if p_enabled then
-        -- This also ends a throttle's rest. The next sweep wakes the first 10,000 that waited for that.
+        -- Enabling also ends the wait that a receiver asked for with a 429, which can last a day. The next sweep wakes
+        -- the first 10,000 deliveries that were postponed for it.
+        -- Test: `enabling_an_endpoint_ends_the_wait_after_a_throttle`.
         update agents.deliveries set next_attempt_at = now(), relay_at = now()
         where id = any (array(
             select d.id from agents.deliveries d join agents.endpoints p on p.id = d.endpoint_id
@@ -94,7 +88,7 @@ begin
 end
 $$;
 
--- These two are as 0.2.0 calls them.
+-- The two signatures that the API of 0.2.0 calls.
 create or replace function agents_api.create_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[], p_group_id uuid,
     p_from_reminder integer, p_channel text, p_bot_token text, p_signing_secret text, p_shows_inputs boolean)
@@ -113,7 +107,7 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
         p_sets_group, p_group_id, p_from_reminder, p_shows_inputs, false, null, null)
 $$;
 
--- These two are as 0.1.0 calls them.
+-- The two signatures that the API of 0.1.0 calls.
 create or replace function agents_api.create_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[])
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
@@ -175,7 +169,7 @@ begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     v_item := agents.log_change(p_ai_lenser_id, 'endpoint', p_id, 'deleted');
     update agents.endpoints
-    set target = null, secret = null, old_secret = null, signing_secret = null, channel = null,
+    set target = null, secret = null, old_secret = null, signing_secret = null, slack_channel_id = null,
         header_name = null, header_value = null, events = '{}', group_id = null, from_reminder = 0
     where id = p_id;
     perform agents.end_links_to_lost_apps(p_ai_lenser_id);
@@ -187,8 +181,8 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- What an endpoint hears unless it names its events.
-create or replace function agents.usual_events()
+-- The events that an endpoint gets if it names none.
+create or replace function agents.default_events()
 returns text[] language sql immutable as $$
     select array[
         'approval_pending', 'approval_granted', 'approval_modified',
@@ -198,7 +192,7 @@ $$;
 create or replace function agents.check_events(p_events text[])
 returns void language plpgsql as $$
 declare
-    v_known text[] := agents.usual_events() || '{approval_reminder}';
+    v_known text[] := agents.default_events() || '{approval_reminder}';
 begin
     if cardinality(p_events) not between 1 and cardinality(v_known) or not p_events <@ v_known then
         perform agents.refuse_value('events must be one or more of ' || array_to_string(v_known, ', '));
@@ -216,17 +210,37 @@ begin
         perform agents.refuse_value('from_reminder must be from 1 to 10, or 0 to hear of a request from its start');
     elsif v_endpoint.from_reminder > 0 and not agents.subscribes(v_endpoint, 'approval_reminder') then
         perform agents.refuse_value('from_reminder needs approval_reminder among the events');
-    elsif v_endpoint.shows_inputs and v_endpoint.channel is null then
+    elsif v_endpoint.shows_inputs and agents.channel_of(v_endpoint) <> 'slack-app' then
         perform agents.refuse_value('shows_inputs is only for a Slack app');
     end if;
 end
 $$;
 
--- No sentence quotes a value, which may be a secret in the wrong place.
-create or replace function agents.check_slack_app(p_channel text, p_bot_token text, p_signing_secret text)
+-- Refuses a new endpoint that lacks a setting of its channel, or has one of another channel.
+create or replace function agents.check_target(
+    p_kind text, p_url text, p_address text, p_slack_channel_id text, p_bot_token text, p_signing_secret text)
 returns void language plpgsql as $$
 begin
-    if coalesce(p_channel, '') !~ '^[CGD][A-Z0-9]{6,30}$' then
+    if num_nonnulls(p_slack_channel_id, p_bot_token, p_signing_secret) > 0 then
+        if p_kind <> 'slack' or num_nonnulls(p_url, p_address) > 0 then
+            perform agents.refuse_value('a Slack app is of the kind slack, and takes no url and no address');
+        end if;
+        perform agents.check_slack_app(p_slack_channel_id, p_bot_token, p_signing_secret);
+    elsif p_kind = 'email' and (p_address is null or p_url is not null) then
+        perform agents.refuse_value('an email endpoint takes an address, and no url');
+    elsif p_kind <> 'email' and (p_url is null or p_address is not null) then
+        perform agents.refuse_value(format('a %s endpoint takes a url, and no address', p_kind));
+    elsif p_address !~ '^[A-Za-z0-9._%+''-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+$' then
+        perform agents.refuse_value('address must be one plain email address, such as owner@example.com');
+    end if;
+end
+$$;
+
+-- No refusal quotes a value, since someone may have pasted a secret into the wrong field.
+create or replace function agents.check_slack_app(p_slack_channel_id text, p_bot_token text, p_signing_secret text)
+returns void language plpgsql as $$
+begin
+    if coalesce(p_slack_channel_id, '') !~ '^[CGD][A-Z0-9]{6,30}$' then
         perform agents.refuse_value('channel must be an id such as C0123456789, from the end of the channel''s link');
     elsif coalesce(p_bot_token, '') !~ '^xoxb-[A-Za-z0-9-]{10,250}$' then
         perform agents.refuse_value('bot_token must be the app''s Bot User OAuth Token, which starts with xoxb-');
@@ -247,8 +261,10 @@ begin
 end
 $$;
 
--- Stops sending to an endpoint. A delivery that is in flight now fails when it is next leased, and so do those past
--- the first 10,000, since switching an endpoint off must not time out on its backlog.
+-- Stops sending to an endpoint, and fails its pending deliveries. A delivery that is in flight is spared, since it may
+-- still arrive. So are a locked one and those past the first 10,000, since this call must not wait or time out on a
+-- backlog. Each of those fails when it is next leased.
+-- Test: `switching_an_endpoint_off_spares_only_what_is_in_flight_and_leaves_no_lease_behind`.
 create or replace function agents.disable_endpoint(p_endpoint_id uuid, p_reason text)
 returns void language plpgsql as $$
 declare
@@ -263,7 +279,7 @@ begin
 end
 $$;
 
--- The new secret signs from now on, beside the old one for 24 hours. Returns it.
+-- Makes and returns a new signing secret. The old one signs beside it for 24 hours.
 create or replace function agents.rotate_secret(p_endpoint_id uuid)
 returns text language sql as $$
     update agents.endpoints
@@ -289,15 +305,9 @@ begin
     end if;
 
     insert into agents.deliveries (ai_lenser_id, endpoint_id, event, body)
-    values (v_endpoint.ai_lenser_id, p_endpoint_id, v_event, (
-        jsonb_build_object('event', v_event, 'endpoint_id', p_endpoint_id) || case v_endpoint.kind
-            when 'webhook' then jsonb_build_object(
-                'webhook_version', 1, 'ai_lenser_id', v_endpoint.ai_lenser_id, 'occurred_at', agents.rfc3339(now()))
-            else jsonb_build_object(
-                'workspace', (select handle from agents.ai_lensers where id = v_endpoint.ai_lenser_id))
-        end)::text)
+    values (v_endpoint.ai_lenser_id, p_endpoint_id, v_event, agents.test_body(v_endpoint, v_event))
     returning id into v_id;
-    perform agents.note_due(array[v_id]);
+    perform agents.request_wakeups(array[v_id]);
     return v_id;
 end
 $$;

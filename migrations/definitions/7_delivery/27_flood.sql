@@ -1,18 +1,25 @@
--- Floods: Slack and email get at most ten new messages in any minute.
+-- Flood control: a Slack or email endpoint gets at most ten new messages in any minute.
 --
--- If more than one waits for the tenth place, they are folded into a single message, which takes it. A minute's quiet
--- follows, so that a loop does not turn into a flood of those. An update and a private answer are no new message.
+-- `endpoints.sent_at` holds the times of the last ten, with the latest first. If several deliveries wait for the tenth
+-- place, one digest message is sent for them all. Nothing new is sent for a minute after that, or an agent in a loop
+-- would cause a flood of digest messages. Updates and ephemeral messages do not count.
+-- Test: `a_loop_gets_no_more_than_ten_in_any_minute_and_nothing_is_lost`.
+--
+-- The released names call this folding. A digest message has the event `notices_folded` and its counts under the key
+-- `fold`, and `deliveries.folded_into` names the digest message that replaced a delivery.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
 create or replace function agents.is_new_message(p_delivery agents.deliveries, p_endpoint agents.endpoints)
 returns boolean language sql stable as $$
-    select p_endpoint.channel is null or (agents.slack_step(p_delivery, p_endpoint) in ('post', 'thread')) is true
+    select (agents.message_action(p_delivery, p_endpoint) in ('post', 'thread')) is true
 $$;
 
--- Whether a delivery whose turn has come is postponed or folded instead. The caller holds the endpoint's lock.
-create or replace function agents.stem_flood(p_delivery agents.deliveries, p_endpoint agents.endpoints)
+-- Applies the limit to the delivery that is first in line. Returns true if it was postponed or replaced by a digest
+-- message, and false if it may be sent. The caller holds the endpoint's row lock, without which two workers could both
+-- take the tenth place. Test: `a_burst_is_nine_messages_and_one_that_says_how_many_more_wait_and_links_to_the_queue`.
+create or replace function agents.postpone_or_digest(p_delivery agents.deliveries, p_endpoint agents.endpoints)
 returns boolean language plpgsql as $$
 declare
     v_opens_at timestamptz := p_endpoint.sent_at[10] + interval '1 minute';
@@ -23,8 +30,8 @@ begin
     then
         return false;
     elsif v_opens_at > now() then
-        -- One wake-up is enough for all that wait for the same moment.
-        perform agents.note_due_in(ceil(date_part('epoch', v_opens_at - now()))::integer, array[p_delivery.id])
+        -- All that are postponed to the same moment share one wake-up, since each send wakes the next delivery.
+        perform agents.request_wakeups_in(ceil(date_part('epoch', v_opens_at - now()))::integer, array[p_delivery.id])
         where not exists (
             select from agents.deliveries
             where endpoint_id = p_endpoint.id and status = 'pending' and created_at < p_delivery.created_at
@@ -34,17 +41,20 @@ begin
         return true;
     end if;
 
-    -- A test, a code and an earlier fold are about no request, and are never folded.
+    -- A test, a confirmation code and an earlier digest message are about no request, so each is sent by itself.
     v_ids := array(select id from agents.lock_new_messages(p_endpoint) where team_run_id is not null);
     if cardinality(v_ids) < 2 or p_delivery.id <> all (v_ids) then
         return false;
     end if;
-    perform agents.fold_deliveries(v_ids, p_delivery);
+    perform agents.queue_digest_message(v_ids, p_delivery);
     return true;
 end
 $$;
 
--- The first 10,000 that are due.
+-- Locks the first 10,000 of the endpoint's due deliveries that would be new messages. It skips those that another
+-- worker has locked: that worker may be waiting for the endpoint's lock, which the caller holds, so waiting for it
+-- could deadlock.
+-- Test: `a_loop_gets_no_more_than_ten_in_any_minute_and_nothing_is_lost`, which runs several workers at once.
 create or replace function agents.lock_new_messages(p_endpoint agents.endpoints)
 returns table (id uuid, team_run_id uuid) language sql as $$
     select id, team_run_id from agents.deliveries d
@@ -54,8 +64,8 @@ returns table (id uuid, team_run_id uuid) language sql as $$
     for update skip locked
 $$;
 
--- The message that stands for them takes the place in line of the first.
-create or replace function agents.fold_deliveries(p_ids uuid[], p_first agents.deliveries)
+-- Replaces these locked deliveries with one digest message, which takes the place of `p_first` in the line.
+create or replace function agents.queue_digest_message(p_ids uuid[], p_first agents.deliveries)
 returns void language plpgsql as $$
 declare
     v_id uuid;
@@ -73,15 +83,15 @@ begin
                 select count(*) from agents.team_runs
                 where ai_lenser_id = p_first.ai_lenser_id and approval_status = 'pending')))::text)
     returning id into v_id;
-    -- Released clients know no other status that is not a failure.
+    -- They count as delivered, because released clients would refuse a new status.
     update agents.deliveries
     set status = 'delivered', folded_into = v_id, finished_at = now(), next_attempt_at = null
     where id = any (p_ids);
-    perform agents.release_deliveries(p_ids);
+    perform agents.end_leases(p_ids);
 end
 $$;
 
--- Counts a new message that has arrived, or may have.
+-- Counts a new message that has arrived, or may have. A digest message counts as ten, which starts the quiet minute.
 create or replace function agents.count_message(p_delivery agents.deliveries)
 returns void language sql as $$
     update agents.endpoints

@@ -1,65 +1,66 @@
--- Dispatch: which deliveries may be sent now, and all that the worker needs to send them.
+-- Dispatch: which deliveries may be sent now.
 --
--- The worker holds a lease while it sends, never a transaction.
+-- The worker holds a lease while it sends, and never a transaction, so a slow receiver keeps no row locked.
+-- Test: `a_hanging_endpoint_holds_up_neither_another_nor_a_transaction`.
 
 
 -- The worker role may call ------------------------------------------------------------------------------------
 
--- Leases those of these deliveries that are due, free and in turn, and returns all that it takes to send them. The
--- rest need nothing from the worker but the wake-ups that this and `record_attempt` leave in `app.due_deliveries`.
-create or replace function agents_worker.lease_parcels(p_ids uuid[], p_lease_id uuid)
+-- Leases those of these deliveries that may be sent now, and returns `agents.prepare_message` for each. For the others,
+-- the worker only has to send the wake-ups that this call leaves in `app.due_deliveries`.
+create or replace function agents_worker.lease_messages(p_ids uuid[], p_lease_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    return agents.lease(p_ids, p_lease_id, p_paces => true);
+    return agents.lease(p_ids, p_lease_id, p_limits_rate => true);
 end
 $$;
 
--- For the worker of release 0.2.0, which would leave out an endpoint's header and be refused. What needs one waits for
--- its successor.
+-- The call that the worker of 0.2.0 makes.
 create or replace function agents_worker.lease_in_turn(p_ids uuid[], p_lease_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    return agents.lease(agents.without_header(p_ids), p_lease_id, p_paces => true);
+    return agents.lease(agents.for_released_workers(p_ids), p_lease_id, p_limits_rate => true);
 end
 $$;
 
--- For the worker of release 0.1.0, which does not send those wake-ups either, and so must not be paced.
+-- The call that the worker of 0.1.0 makes. That worker does not send the wake-ups in `app.due_deliveries`, so under a
+-- rate limit each of its messages would wait for a sweep. Test: `the_worker_of_release_0_1_0_has_no_rate_limit`.
 create or replace function agents_worker.lease_deliveries(p_ids uuid[], p_lease_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    return agents.lease(agents.without_header(p_ids), p_lease_id, p_paces => false);
+    return agents.lease(agents.for_released_workers(p_ids), p_lease_id, p_limits_rate => false);
 end
 $$;
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- All that it takes to send a delivery.
-create or replace function agents.parcel(p_delivery agents.deliveries, p_endpoint agents.endpoints)
-returns jsonb language sql stable as $$
-    select jsonb_build_object(
-        'id', p_delivery.id, 'team_run_id', p_delivery.team_run_id, 'event', p_delivery.event, 'body', p_delivery.body,
-        'kind', p_endpoint.kind,
-        'target', case p_endpoint.kind
-            when 'operator' then (agents.setting('approval_webhook_url')).value else p_endpoint.target end,
-        'header', case when p_endpoint.header_name is not null
-            then jsonb_build_object('name', p_endpoint.header_name, 'value', p_endpoint.header_value) end,
-        'secrets', array_remove(array[
-            p_endpoint.secret,
-            case when p_endpoint.rotated_at > now() - interval '24 hours' then p_endpoint.old_secret end], null))
+-- Those of these deliveries that a worker of 0.2.0 or earlier can send. It would leave out an endpoint's header, and
+-- the receiver would refuse the delivery, so such a delivery stays pending until the worker is upgraded.
+-- Test: `a_released_worker_sends_the_rest_and_leaves_what_needs_a_header_to_its_successor`.
+create or replace function agents.for_released_workers(p_ids uuid[])
+returns uuid[] language sql stable as $$
+    select array(
+        select id from agents.deliveries d
+        where id = any (p_ids) and (select header_name is null from agents.endpoints where id = d.endpoint_id))
 $$;
 
--- A webhook that is well needs no look at each delivery, so a batch of those is leased in one statement.
-create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_paces boolean)
+-- Locks the deliveries, and leases those that may be sent. Most go to a healthy webhook and need no further check, so
+-- one statement leases them all. The others go through `agents.lease_each`.
+--
+-- A worker may lease a delivery again under the same lease id, because it repeats this call when the answer is lost.
+-- Any other worker is refused until the lease expires.
+-- Test: `a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up`.
+create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_limits_rate boolean)
 returns jsonb language plpgsql set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
 declare
     v_leased jsonb;
     v_others agents.deliveries[];
 begin
-    -- By id alone, so that the plan is never a walk through all that is pending.
+    -- The rows are found by id alone. With a test of `status` here, the planner could read every pending delivery.
     with named as materialized (select d from agents.deliveries d where id = any (p_ids) order by id for update),
     pending as (
-        select d, (d).id, (d).endpoint_id, agents.parcel(d, p) as parcel,
+        select d, p, (d).id, (d).endpoint_id,
                agents.is_due(d) and (d).event <> 'approval_reminder'
                    and not (agents.is_for_people(p) or p.stalled) and p.disabled_reason is null as is_plain
         from named, agents.endpoints p where p.id = (d).endpoint_id and (d).status = 'pending'
@@ -71,89 +72,130 @@ begin
             where old.held_until <= now() or old.lease_id = p_lease_id
         returning delivery_id
     )
-    select coalesce(jsonb_agg(parcel) filter (where id = any (array(table held))), '[]'),
+    select coalesce(jsonb_agg(agents.prepare_message(d, p)) filter (where id = any (array(table held))), '[]'),
            array_agg(d) filter (where not is_plain)
     into v_leased, v_others from pending;
     if v_others is null then
         return v_leased;
     end if;
-    return v_leased || agents.lease_each(v_others, p_lease_id, p_paces);
+    return v_leased || agents.lease_each(v_others, p_lease_id, p_limits_rate);
 end
 $$;
 
--- The deliveries are pending and locked.
-create or replace function agents.lease_each(p_deliveries agents.deliveries[], p_lease_id uuid, p_paces boolean)
+-- Decides on each of these pending, locked deliveries, oldest first, and acts on the decision.
+--
+-- It first locks the endpoints that get one send at a time. Two workers with different deliveries could otherwise both
+-- find an endpoint idle, and both send. The locks are taken by id and after those of the deliveries, so that workers
+-- cannot deadlock. Test: `slack_gets_one_message_a_second_oldest_first_however_many_workers_wake`.
+create or replace function agents.lease_each(p_deliveries agents.deliveries[], p_lease_id uuid, p_limits_rate boolean)
 returns jsonb language plpgsql as $$
 declare
-    v_in_turns uuid[] := array(
+    v_serial_ids uuid[] := array(
         select id from agents.endpoints p
         where id = any (array(select endpoint_id from unnest(p_deliveries)))
-          and (stalled or (p_paces and agents.is_for_people(p)))
+          and (stalled or (p_limits_rate and agents.is_for_people(p)))
         order by id for no key update);
     v_id uuid;
     v_delivery agents.deliveries;
     v_endpoint agents.endpoints;
-    v_leased jsonb[] := '{}';
+    v_step text;
+    v_messages jsonb[] := '{}';
 begin
     foreach v_id in array array(select id from unnest(p_deliveries) order by created_at, id) loop
-        -- Read anew, since it may have been folded or postponed with one before it.
+        -- The row is read again, since flood control may have postponed or replaced it along with an earlier one.
         select * into strict v_delivery from agents.deliveries where id = v_id;
-        continue when agents.is_due(v_delivery) is not true
-            or (agents.is_in_flight(v_delivery.id) and not agents.is_leased_to(v_delivery.id, p_lease_id));
         select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
-        -- A click on a message of an endpoint that is off is still told so.
-        if v_endpoint.disabled_reason is not null and (v_delivery.event <> 'slack_reply' or v_endpoint.target is null)
-        then
-            perform agents.fail_deliveries(array[v_delivery.id], 'endpoint_disabled');
-            continue;
-        elsif agents.notice_is_stale(v_delivery, v_endpoint) then
-            perform agents.fail_deliveries(array[v_delivery.id], 'no_longer_needed');
-            continue;
-        elsif not p_paces and agents.is_for_people(v_endpoint)
-              and (v_endpoint.channel is not null or v_delivery.event in ('approval_reminder', 'notices_folded')) then
-            -- The worker of 0.1.0 would word these wrongly. They wait for its successor.
-            continue;
-        elsif v_endpoint.id = any (v_in_turns) and v_delivery.event <> 'slack_reply'
-              and not agents.is_leased_to(v_delivery.id, p_lease_id) then
-            if v_endpoint.next_send_at > now() + interval '2 seconds' then
-                -- A throttle's rest. The sweep is the way back from one that is longer than a wake-up can wait.
+
+        v_step := agents.next_step(
+            v_delivery, v_endpoint, p_lease_id, p_limits_rate, p_is_serial => v_endpoint.id = any (v_serial_ids));
+        if v_step = 'check_flood' then
+            v_step := case when agents.postpone_or_digest(v_delivery, v_endpoint) then 'wait' else 'send' end;
+        end if;
+
+        case v_step
+            when 'send' then
+                perform agents.take_lease(v_delivery, p_lease_id);
+                v_messages := v_messages || agents.prepare_message(v_delivery, v_endpoint);
+            when 'endpoint_disabled', 'no_longer_needed' then
+                perform agents.fail_deliveries(array[v_id], v_step);
+            when 'postpone' then
                 update agents.deliveries
-                set next_attempt_at = v_endpoint.next_send_at, relay_at = v_endpoint.next_send_at
-                where id = v_delivery.id;
-            end if;
-            continue when v_endpoint.next_send_at > now() or agents.is_sending(v_endpoint.id);
-            if p_paces and agents.is_for_people(v_endpoint) then
-                continue when v_id <> agents.first_in_line(v_endpoint, greatest(v_delivery.next_attempt_at, now()));
-                continue when agents.stem_flood(v_delivery, v_endpoint);
-            end if;
-        end if;
-        -- Only in its turn, since the post that it is to update may be under way until then.
-        if v_endpoint.channel is not null and agents.slack_step(v_delivery, v_endpoint) is null then
-            perform agents.fail_deliveries(array[v_id], 'no_longer_needed');
-            continue;
-        end if;
-        perform agents.hold_delivery(v_delivery, p_lease_id);
-        v_leased := v_leased || (agents.parcel(v_delivery, v_endpoint)
-            || case when v_endpoint.channel is null then '{}' else agents.slack_parcel(v_delivery, v_endpoint) end);
+                set next_attempt_at = v_endpoint.next_send_at, relay_at = v_endpoint.next_send_at where id = v_id;
+            when 'wait' then
+                null;
+        end case;
     end loop;
-    perform agents.pass_turn(id) from unnest(v_in_turns) as id;
-    return to_jsonb(v_leased);
+    perform agents.wake_first_in_line(id) from unnest(v_serial_ids) as id;
+    return to_jsonb(v_messages);
 end
 $$;
 
--- Whether a delivery would tell someone to act on what is over: a reminder, a retry, or a notice that has waited long
--- for its turn. So would an answer to a click that is long past.
+-- What to do with a delivery now: 'send', 'check_flood' and then send, 'wait', 'postpone', or a failure reason.
+-- The first case that applies decides. `p_is_serial` says that the endpoint gets one send at a time, and is locked.
+create or replace function agents.next_step(
+    p_delivery agents.deliveries, p_endpoint agents.endpoints, p_lease_id uuid, p_limits_rate boolean,
+    p_is_serial boolean)
+returns text language plpgsql stable as $$
+declare
+    v_is_ephemeral boolean := p_delivery.event = 'slack_reply';
+    v_is_ours boolean := agents.is_leased_to(p_delivery.id, p_lease_id); -- the worker is repeating its call
+    v_is_in_line boolean := p_is_serial and not v_is_ephemeral and not v_is_ours;
+    v_is_rate_limited boolean := v_is_in_line and p_limits_rate and agents.is_for_people(p_endpoint);
+begin
+    return case
+        when agents.is_due(p_delivery) is not true or (agents.is_in_flight(p_delivery.id) and not v_is_ours)
+            then 'wait'
+
+        -- Whoever clicks on a message of a disabled endpoint is still told that it is off, unless it was deleted.
+        -- Test: `test_an_endpoint_that_is_switched_off_or_deleted_takes_no_click`.
+        when p_endpoint.disabled_reason is not null and (not v_is_ephemeral or p_endpoint.target is null)
+            then 'endpoint_disabled'
+        when agents.notice_is_stale(p_delivery, p_endpoint)
+            then 'no_longer_needed'
+
+        -- Only the worker of 0.1.0 has no rate limit. It knows no Slack app, reminder or digest message, and would word
+        -- them wrongly. Test: `the_worker_of_release_0_1_0_is_given_no_message_that_it_would_misword`.
+        when not p_limits_rate and agents.is_for_people(p_endpoint)
+             and (agents.edits_messages(p_endpoint) or p_delivery.event in ('approval_reminder', 'notices_folded'))
+            then 'wait'
+
+        -- The receiver has asked for a wait, which can be longer than SQS can delay a wake-up. The delivery is
+        -- postponed to the end of it, when the sweep relays it.
+        -- Test: `while_slack_asks_for_quiet_no_other_message_is_tried`.
+        when v_is_in_line and p_endpoint.next_send_at > now() + interval '2 seconds'
+            then 'postpone'
+        when v_is_in_line and (p_endpoint.next_send_at > now() or agents.is_sending(p_endpoint.id))
+            then 'wait'
+        when v_is_rate_limited
+             and p_delivery.id <> agents.first_in_line(p_endpoint, greatest(p_delivery.next_attempt_at, now()))
+            then 'wait'
+
+        -- An update with no message to update is dropped. This case comes after the waits, because until then the
+        -- message may still be on its way to Slack.
+        -- Test: `test_a_decision_that_comes_while_the_post_is_under_way_still_takes_the_buttons_off`.
+        when agents.message_action(p_delivery, p_endpoint) is null
+            then 'no_longer_needed'
+        when v_is_rate_limited
+            then 'check_flood'
+        else 'send'
+    end;
+end
+$$;
+
+-- Whether a delivery has lost its purpose. A reminder has, once its request is settled. So has an "Approval needed" for
+-- people that is a retry or over a minute old, a code for an address that is confirmed, and an ephemeral message after
+-- five minutes. Test: `a_retry_is_skipped_for_a_person_once_the_request_is_settled_but_not_for_a_program`.
 create or replace function agents.notice_is_stale(p_delivery agents.deliveries, p_endpoint agents.endpoints)
 returns boolean language plpgsql stable as $$
 declare
-    v_step text := case when p_endpoint.channel is null then 'post' else agents.slack_step(p_delivery, p_endpoint) end;
+    v_action text := agents.message_action(p_delivery, p_endpoint);
 begin
-    if v_step = 'whisper' then
+    if v_action = 'ephemeral' then
         return p_delivery.created_at < now() - interval '5 minutes';
     elsif p_delivery.event = 'email_confirmation' then
         return p_endpoint.confirmed;
     elsif p_delivery.event = 'approval_reminder' or (
-        p_delivery.event = 'approval_pending' and v_step = 'post' and agents.is_for_people(p_endpoint)
+        p_delivery.event = 'approval_pending' and v_action = 'post' and agents.is_for_people(p_endpoint)
         and (p_delivery.created_at < now() - interval '1 minute'
              or exists (select from agents.delivery_attempts where delivery_id = p_delivery.id)))
     then

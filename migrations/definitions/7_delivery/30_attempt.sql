@@ -1,13 +1,21 @@
--- Attempts: what came of a send, and what follows.
+-- Attempts: what came of a send, and what follows from it.
 --
--- A receiver's failure is an outcome: the delivery is tried again on a schedule, and shows as failed when that is
--- spent, or at once if the worker knows the refusal to be permanent. Being throttled is no failure.
+-- When a receiver fails, the delivery is retried on a schedule. It shows as failed when the schedule is used up, or at
+-- once if the worker knows that the refusal is permanent.
+-- Test: `retries_follow_the_schedule_with_the_same_id_and_bytes_and_then_it_can_be_replayed`.
+--
+-- A receiver that throttles (HTTP 429) is healthy, so a throttle uses no step of the schedule.
+-- Test: `a_throttle_uses_no_step_until_it_has_come_50_times`.
 
 
 -- The worker role may call ------------------------------------------------------------------------------------
 
--- Records many sends that arrived, in one commit, and answers their ids. It leaves to `record_attempt` those whose
--- endpoint has something to note. `p_sends` is [{id, status_code, duration_ms}].
+-- Records many successful sends in one commit, and returns their ids. `p_sends` is [{id, status_code, duration_ms}]. A
+-- send to an endpoint that is failing or has a rate limit also changes the endpoint's row, so it is left to
+-- `record_attempt`.
+--
+-- A send counts only while its lease is still this worker's. Otherwise a repeated call would record it twice.
+-- Test: `successes_are_recorded_together_only_under_their_own_lease`.
 create or replace function agents_worker.record_arrivals(p_lease_id uuid, p_sends jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
 set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
@@ -33,8 +41,8 @@ begin
 end
 $$;
 
--- Records one attempt and decides what follows. Answers the seconds after which the worker should
--- wake itself for the retry, or null when there is none or it is the sweep's to queue.
+-- Records one attempt, and decides what follows. Returns the seconds after which the worker should wake itself for the
+-- retry, or null if there is no retry or the sweep has to relay it. `p_attempt` is the worker's `Report`.
 create or replace function agents_worker.record_attempt(
     p_id uuid, p_lease_id uuid, p_attempt jsonb, p_schedule integer[], p_may_requeue boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
@@ -43,14 +51,16 @@ declare
     v_retry_after integer := p_attempt ->> 'retry_after';
     v_delivery agents.deliveries;
     v_endpoint agents.endpoints;
-    v_pause double precision;
+    v_backoff double precision; -- the seconds to wait after a throttle
     v_delay double precision;
     v_requeue boolean;
-    v_is_telling boolean; -- of the endpoint's health
+    v_shows_health boolean;
     v_is_enabled boolean;
     v_is_new boolean;
 begin
-    -- A lease that was lost means that this call is a repeat, or that another worker has taken over.
+    -- If the lease is gone, this call is a repeat or another worker has taken over. Recording the attempt would then
+    -- count it twice, or overwrite the other worker's outcome.
+    -- Test: `a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up`.
     select * into v_delivery from agents.deliveries where id = p_id for update;
     if not agents.is_leased_to(p_id, p_lease_id) then
         return null;
@@ -60,33 +70,33 @@ begin
             case when not agents.is_erased(v_delivery.team_run_id) then p_attempt ->> 'detail' end,
             (p_attempt ->> 'duration_ms')::integer);
     if p_attempt -> 'is_throttled' = 'true' then
-        v_pause := agents.throttle_delay(v_delivery, v_retry_after);
+        v_backoff := agents.throttle_delay(v_delivery, v_retry_after);
     end if;
 
     select * into strict v_endpoint from agents.endpoints where id = v_delivery.endpoint_id;
-    v_is_telling := v_pause is null and v_delivery.event <> 'slack_reply'
+    v_shows_health := v_backoff is null and v_delivery.event <> 'slack_reply'
         and p_attempt -> 'is_message_lost' is distinct from 'true'
         and p_attempt -> 'is_message_bad' is distinct from 'true';
-    v_is_enabled := agents.note_outcome(v_delivery, v_endpoint, case when v_is_telling then v_outcome end);
+    v_is_enabled := agents.record_health(v_delivery, v_endpoint, case when v_shows_health then v_outcome end);
     if not v_is_enabled and v_outcome <> 'delivered' then
         perform agents.fail_deliveries(array[p_id], 'endpoint_disabled');
         return null;
     end if;
-    perform agents.release_deliveries(array[p_id]);
+    perform agents.end_leases(array[p_id]);
     if v_outcome = 'delivered' then
         perform agents.mark_delivered(array[p_id]);
     elsif p_attempt -> 'is_permanent' = 'true' then
         perform agents.fail_deliveries(array[p_id], 'refused');
     else
-        v_delay := coalesce(v_pause, agents.retry_delay(v_delivery.failures + 1, p_schedule, v_retry_after));
+        v_delay := coalesce(v_backoff, agents.retry_delay(v_delivery.failures + 1, p_schedule, v_retry_after));
         v_requeue := p_may_requeue and v_delay <= 900; -- the longest delay that SQS offers
         if v_delay is null then
             perform agents.fail_deliveries(array[p_id], 'retries_exhausted');
         else
             update agents.deliveries
-            set failures = failures + (v_pause is null)::integer,
-                throttles = throttles + (v_pause is not null)::integer,
-                throttled_at = coalesce(throttled_at, case when v_pause is not null then now() end),
+            set failures = failures + (v_backoff is null)::integer,
+                throttles = throttles + (v_backoff is not null)::integer,
+                throttled_at = coalesce(throttled_at, case when v_backoff is not null then now() end),
                 next_attempt_at = now() + v_delay * interval '1 second',
                 relay_at = now() + (v_delay + case when v_requeue then 30 else 0 end) * interval '1 second'
             where id = p_id;
@@ -96,12 +106,12 @@ begin
     if agents.is_for_people(v_endpoint) then
         v_is_new := agents.is_new_message(v_delivery, v_endpoint);
         perform agents.count_message(v_delivery) where v_is_new and p_attempt -> 'may_have_arrived' = 'true';
-        perform agents.note_message(v_delivery, p_attempt);
-        -- Slack takes a post a second, and 50 updates a minute.
+        perform agents.record_slack_message(v_delivery, p_attempt);
+        -- Slack accepts one post a second, and 50 updates a minute.
         update agents.endpoints
-        set next_send_at = now() + greatest(v_pause, case when v_is_new then 1 else 1.2 end) * interval '1 second'
+        set next_send_at = now() + greatest(v_backoff, case when v_is_new then 1 else 1.2 end) * interval '1 second'
         where id = v_endpoint.id and v_delivery.event <> 'slack_reply';
-        perform agents.pass_turn(v_endpoint.id) where v_outcome <> 'timed_out';
+        perform agents.wake_first_in_line(v_endpoint.id) where v_outcome <> 'timed_out';
     end if;
     return case when v_requeue then to_jsonb(ceil(v_delay)::integer) end;
 end
@@ -118,8 +128,10 @@ begin
 end
 $$;
 
--- Seconds until a throttled delivery is tried again: what the receiver says, or else twice as long each time. Null
--- after 50 times or a day, from when on a throttle counts as a failure.
+-- Seconds until a throttled delivery is retried: what the receiver's Retry-After says, or else an exponential backoff.
+-- A receiver that throttles for ever must not keep a delivery pending for ever, so after 50 throttles or a day this is
+-- null, and the throttle counts as a failure.
+-- Test: `a_throttle_that_names_no_time_backs_off_and_counts_as_a_failure_after_a_day`.
 create or replace function agents.throttle_delay(p_delivery agents.deliveries, p_retry_after integer)
 returns double precision language sql as $$
     select case when p_retry_after is null then least(2 ^ p_delivery.throttles, 60) * (1 + random() / 2)
@@ -127,8 +139,9 @@ returns double precision language sql as $$
     where p_delivery.throttles < 50 and coalesce(p_delivery.throttled_at, now()) > now() - interval '1 day'
 $$;
 
--- Seconds until the next attempt after this many failures, or null when the schedule is spent.
--- The receiver's Retry-After can lengthen the wait, up to a day.
+-- Seconds until the next attempt after this many failures, or null when the schedule is used up. The jitter keeps
+-- deliveries that failed together from being retried together. The receiver's Retry-After can lengthen the wait, up to
+-- a day. Test: `retries_follow_the_schedule_with_the_same_id_and_bytes_and_then_it_can_be_replayed`.
 create or replace function agents.retry_delay(p_failures integer, p_schedule integer[], p_retry_after integer)
 returns double precision language sql as $$
     select greatest(step * (0.9 + 0.2 * random()), least(coalesce(p_retry_after, 0), 86400))
@@ -138,9 +151,10 @@ returns double precision language sql as $$
     where step is not null
 $$;
 
--- Keeps track of an endpoint's health, and disables one that is gone or has failed for five days.
--- Returns whether it is still enabled. A healthy webhook's row is not written, so sends do not queue on it.
-create or replace function agents.note_outcome(
+-- Tracks an endpoint's health, disables one that is gone or has failed for five days, and returns whether it is still
+-- enabled. It does not write the row of a healthy endpoint, since parallel sends to a webhook would then queue for that
+-- row's lock. Test: `an_endpoint_that_failed_for_five_days_is_disabled_and_what_it_missed_is_replayed`.
+create or replace function agents.record_health(
     p_delivery agents.deliveries, p_endpoint agents.endpoints, p_outcome text)
 returns boolean language plpgsql as $$
 declare
@@ -148,16 +162,16 @@ declare
     v_reason text;
 begin
     if p_outcome is null then
-        -- Neither well nor ill, as when it throttles. One that was hanging stays at one send at a time.
+        -- The attempt says nothing about the endpoint's health, as with a throttle. A stalled endpoint stays stalled.
         return p_endpoint.disabled_reason is null;
     elsif p_outcome = 'delivered' then
         if p_endpoint.failing_since is not null then
             update agents.endpoints set failing_since = null where id = p_endpoint.id;
-            perform agents.end_stall(p_endpoint.id, p_is_well => true);
+            perform agents.end_stall(p_endpoint.id, p_is_healthy => true);
         end if;
         return true;
     elsif p_outcome = 'refused' then
-        perform agents.end_stall(p_delivery.endpoint_id, p_is_well => false);
+        perform agents.end_stall(p_delivery.endpoint_id, p_is_healthy => false);
     end if;
 
     update agents.endpoints

@@ -54,6 +54,6 @@ begin
     set status = 'pending', failure_reason = null, failures = 0, throttles = 0, throttled_at = null,
         was_hastened = false, folded_into = null, finished_at = null, next_attempt_at = now(), relay_at = now()
     where id = any (p_ids);
-    perform agents.note_due(p_ids);
+    perform agents.request_wakeups(p_ids);
 end
 $$;

@@ -44,7 +44,7 @@ begin
 end
 $$;
 
--- As 0.2.0 calls it.
+-- The signature that the sweep of 0.2.0 calls.
 create or replace function agents_worker.prune(p_limit integer)
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
     select agents_worker.prune(p_limit, '{}') -> 'done'

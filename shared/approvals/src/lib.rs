@@ -9,7 +9,8 @@ mod error;
 mod plumbing;
 
 pub use approval_types::{
-    AiLenser, Id, Refusal, Secret, Time, causes, disguise, json, limits, named_enum, page, retry_after, rule, text,
+    AiLenser, Id, Refusal, Secret, Time, causes, channel, disguise, json, limits, named_enum, page, retry_after, rule,
+    text, webhook,
 };
 pub use domain::{
     admin, approval, ask, attempt, audit, brake,
@@ -21,4 +22,4 @@ pub use error::{Error, Result};
 pub use plumbing::{address, aws, db, env, logging, secrets, sigv4, sqs};
 
 /// The number of the last file in `migrations/tables`.
-pub const SCHEMA_VERSION: i32 = 18;
+pub const SCHEMA_VERSION: i32 = 19;

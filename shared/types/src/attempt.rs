@@ -1,4 +1,4 @@
-//! One try at sending a delivery: the worker's lease, and what came of it.
+//! One try at sending a delivery, as the delivery log shows it.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,4 @@
-//! The delivery log, as members see it. The worker's side is in [`crate::attempt`].
+//! The delivery log, as members see it.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,8 @@ named_enum! {
 
 named_enum! {
     /// An endpoint's kind, or the operator's own URL.
-    Channel { Webhook = "webhook", Slack = "slack", Email = "email", Operator = "operator" }
+    #[schemars(rename = "Channel")] // its released name in the OpenAPI document
+    SubscriberKind { Webhook = "webhook", Slack = "slack", Email = "email", Operator = "operator" }
 }
 
 /// One event on its way to one subscriber.
@@ -23,13 +24,13 @@ pub struct Delivery {
     pub id: Id<Delivery>,
     pub ai_lenser_id: Id<AiLenser>,
     pub endpoint_id: Id<Endpoint>,
-    pub endpoint_kind: Channel,
+    pub endpoint_kind: SubscriberKind,
     pub team_run_id: Option<Id<Approval>>,
     pub event: String,
     pub status: DeliveryStatus,
     /// `retries_exhausted`, `refused` (by Slack, for good), `endpoint_disabled` or `no_longer_needed`.
     pub failure_reason: Option<String>,
-    /// In a flood, the delivery that stands for this one. The status is then `delivered`.
+    /// The digest message that was sent in place of this one during a flood. The status is then `delivered`.
     pub folded_into: Option<Id<Delivery>>,
     pub attempts: Vec<Attempt>,
     pub next_attempt_at: Option<Time>,
@@ -39,7 +40,7 @@ pub struct Delivery {
 resource!(Delivery, "delivery", "deliveries");
 
 impl Delivery {
-    /// Its status, as people are told it.
+    /// Its status as `lf` and the inbox show it, where `folded` means that a digest message replaced it.
     pub fn state(&self) -> &'static str {
         if self.folded_into.is_some() { "folded" } else { self.status.as_str() }
     }

@@ -3,16 +3,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{AiLenser, Id, Secret, Time, group::Group, named_enum, resource::resource};
+use crate::{AiLenser, Id, Secret, Time, channel::Channel, group::Group, named_enum, resource::resource};
 
 named_enum! {
     EndpointKind { Webhook = "webhook", Slack = "slack", Email = "email" }
-}
-
-named_enum! {
-    /// The kinds that people choose from. In the API an app is a `slack` with a channel, since released clients refuse
-    /// a kind that they do not know.
-    Destination { Webhook = "webhook", Slack = "slack", SlackApp = "slack-app", Email = "email" }
 }
 
 named_enum! {
@@ -26,7 +20,7 @@ named_enum! {
 
 impl Topic {
     /// Whether an endpoint that names no events gets it.
-    pub fn is_usual(self) -> bool {
+    pub fn is_default(self) -> bool {
         self != Self::Reminder
     }
 }
@@ -39,8 +33,9 @@ pub struct Endpoint {
     /// Of a Slack URL, only the host.
     pub url: Option<String>,
     pub address: Option<String>,
-    /// Set for a Slack app.
-    pub channel: Option<String>,
+    /// For a Slack app: the id of the Slack channel that it posts to.
+    #[serde(rename = "channel")]
+    pub slack_channel_id: Option<String>,
     #[serde(default)]
     pub shows_inputs: bool,
     /// The header in which a webhook sends a credential. Its value is never shown.
@@ -63,17 +58,17 @@ pub struct Endpoint {
 resource!(Endpoint, "endpoint", "endpoints");
 
 impl Endpoint {
-    pub fn destination(&self) -> Destination {
+    pub fn channel(&self) -> Channel {
         match self.kind {
-            EndpointKind::Webhook => Destination::Webhook,
-            EndpointKind::Slack if self.channel.is_some() => Destination::SlackApp,
-            EndpointKind::Slack => Destination::Slack,
-            EndpointKind::Email => Destination::Email,
+            EndpointKind::Webhook => Channel::Webhook,
+            EndpointKind::Slack if self.slack_channel_id.is_some() => Channel::SlackApp,
+            EndpointKind::Slack => Channel::SlackWebhook,
+            EndpointKind::Email => Channel::Email,
         }
     }
 
     pub fn target(&self) -> &str {
-        self.url.as_deref().or(self.address.as_deref()).or(self.channel.as_deref()).unwrap_or_default()
+        self.url.as_deref().or(self.address.as_deref()).or(self.slack_channel_id.as_deref()).unwrap_or_default()
     }
 }
 
@@ -87,8 +82,8 @@ pub struct NewEndpoint {
     /// For email.
     pub address: Option<String>,
     /// For a Slack app: the id of the channel. Its kind is `slack`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub channel: Option<String>,
+    #[serde(rename = "channel", skip_serializing_if = "Option::is_none")]
+    pub slack_channel_id: Option<String>,
     /// For a Slack app. It is never shown again.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bot_token: Option<Secret>,
@@ -118,19 +113,19 @@ pub struct NewEndpoint {
 }
 
 impl NewEndpoint {
-    /// `target` is the URL, the address, or a channel's id or link.
-    pub fn to(destination: Destination, target: &str) -> Self {
-        let (kind, url, address, channel) = match destination {
-            Destination::Webhook => (EndpointKind::Webhook, Some(target.into()), None, None),
-            Destination::Slack => (EndpointKind::Slack, Some(target.into()), None, None),
-            Destination::SlackApp => (EndpointKind::Slack, None, None, Some(channel_in(target))),
-            Destination::Email => (EndpointKind::Email, None, Some(target.into()), None),
+    /// `target` is the URL, the address, or a Slack channel's id or link.
+    pub fn to(channel: Channel, target: &str) -> Self {
+        let (kind, url, address, slack_channel_id) = match channel {
+            Channel::Webhook => (EndpointKind::Webhook, Some(target.into()), None, None),
+            Channel::SlackWebhook => (EndpointKind::Slack, Some(target.into()), None, None),
+            Channel::SlackApp => (EndpointKind::Slack, None, None, Some(slack_channel_id_in(target))),
+            Channel::Email => (EndpointKind::Email, None, Some(target.into()), None),
         };
         Self {
             kind,
             url,
             address,
-            channel: channel.map(Into::into),
+            slack_channel_id: slack_channel_id.map(Into::into),
             bot_token: None,
             signing_secret: None,
             shows_inputs: None,
@@ -143,8 +138,8 @@ impl NewEndpoint {
     }
 }
 
-/// The channel's id in a link to it, or to one of its messages. Anything else is left for SQL to refuse.
-fn channel_in(link: &str) -> &str {
+/// The Slack channel's id in a link to it, or to one of its messages. Anything else is left for SQL to refuse.
+fn slack_channel_id_in(link: &str) -> &str {
     let is_id = |piece: &&str| {
         piece.len() > 6 && piece.starts_with(['C', 'G', 'D']) && !piece.contains(|it: char| it.is_ascii_lowercase())
     };
@@ -159,7 +154,7 @@ fn channel_in(link: &str) -> &str {
 pub struct EndpointChange {
     pub enabled: Option<bool>,
     pub events: Option<Vec<Topic>>,
-    /// Null unties it from its group.
+    /// Null removes the endpoint's group.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "serde_with::rust::double_option")]
     #[schemars(with = "Option<Id<Group>>")]
     pub group_id: Option<Option<Id<Group>>>,
@@ -197,8 +192,8 @@ mod tests {
             "https://app.slack.com/client/T0123456789/C0123456789/details/",
             "https://slack.com/app_redirect?channel=C0123456789",
         ] {
-            assert_eq!(super::channel_in(link), "C0123456789");
+            assert_eq!(super::slack_channel_id_in(link), "C0123456789");
         }
-        assert_eq!(super::channel_in("#DEPLOYS"), "#DEPLOYS");
+        assert_eq!(super::slack_channel_id_in("#DEPLOYS"), "#DEPLOYS");
     }
 }

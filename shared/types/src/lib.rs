@@ -21,6 +21,7 @@ pub mod ask;
 pub mod attempt;
 pub mod audit;
 pub mod brake;
+pub mod channel;
 pub mod claim;
 pub mod decision;
 pub mod delivery;
@@ -41,6 +42,7 @@ pub mod token;
 pub mod trial;
 pub mod vote;
 pub mod wait;
+pub mod webhook;
 pub mod workflow;
 
 pub use error::{Refusal, causes};

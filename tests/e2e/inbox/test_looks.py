@@ -109,7 +109,7 @@ def pages(dev, receiver, slack):
     nearly_full = "update agents.endpoints set sent_at = array_fill(now(), '{9}'), next_send_at = now() + '2 s'"
     sql(dev.ready["database_url"], nearly_full)
     flood = [dev.agent.ask("Publish the changelog", gate_kind="publish_output") for _ in range(3)]
-    # Not for all three: one that another worker holds at the fold waits for the next minute.
+    # Not for all three: one that another worker holds when the digest is made waits for the next minute.
     eventually(lambda: slack.messages[2:])
     dev.owner.call("PATCH", f"~/endpoints/{channel}", {"from_reminder": 1})
     dev.owner.post("/v1/decisions", ids=flood, decision="rejected")

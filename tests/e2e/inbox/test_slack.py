@@ -35,7 +35,7 @@ def test_an_owner_adds_the_app_and_a_member_links_decides_and_unlinks(dev, visit
     app.press(message, "Approve")
     page = visit(f"{SETTINGS}/account", dev.owner.invite("second"))
     press(page, "Get a code for Slack")
-    assert "linked as second" in app.press(slack.whispers[0], "Link", typed=page.locator(".made pre").inner_text())
+    assert "linked as second" in app.press(slack.ephemerals[0], "Link", typed=page.locator(".made pre").inner_text())
     app.press(message, "Approve")
     page.goto(f"{dev.url}/lenser/demo/ag/approvals/{asked}")
     expect(page.locator("#timeline")).to_contain_text("Approved by second (in Slack)")

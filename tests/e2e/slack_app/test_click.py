@@ -45,7 +45,7 @@ def test_approve_decides_as_the_member_and_the_record_says_slack(app, dev, waiti
 def test_reject_asks_privately_for_a_reason_which_the_agent_gets_as_typed(app, slack, waiting, by_enter):
     asked, message = waiting
     assert "Why do you reject it?" in app.press(message, "Reject")
-    prompt, reason = slack.whispers[-1], "100% + more & <less> = 'no' \\ \"€😀\"/%41"
+    prompt, reason = slack.ephemerals[-1], "100% + more & <less> = 'no' \\ \"€😀\"/%41"
     assert (app.status(asked), message.edits) == ("pending", 0) and "Refund order A-17" in prompt.words
     app.take(slack.enter(prompt, reason) if by_enter else slack.click(prompt, "Reject it", typed=reason))
     metadata = app.agent.read(asked)["metadata"]
@@ -197,7 +197,7 @@ def test_an_endpoint_that_is_switched_off_or_deleted_takes_no_click(app, endpoin
 def test_a_click_does_not_wait_for_a_lock_beyond_slacks_patience_and_the_form_stays(app, dev, slack, waiting):
     asked, message = waiting
     app.press(message, "Reject")
-    form = slack.whispers[-1]
+    form = slack.ephemerals[-1]
     with psycopg.connect(dev.ready["database_url"]) as holder:
         holder.execute("select from agents.team_runs for update")
         assert "busy, so nothing was done" in app.press(form, "Reject it")
@@ -237,7 +237,7 @@ def test_where_single_sign_on_is_required_a_click_counts_only_during_one(app, de
 def test_an_erasure_reaches_the_private_answers_and_sends_nothing(app, slack, waiting, run_sql):
     asked, message = waiting
     app.press(message, "Reject")
-    app.take(slack.enter(slack.whispers[-1], "Not xyzzy"))
+    app.take(slack.enter(slack.ephemerals[-1], "Not xyzzy"))
     bodies = "select body from agents.deliveries where team_run_id = %s", asked
     before = run_sql(*bodies)
     app.owner.post(f"/v1/approvals/{asked}/erase")

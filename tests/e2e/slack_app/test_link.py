@@ -20,15 +20,15 @@ def test_anyone_else_is_told_privately_how_to_link_whatever_their_name_and_nothi
     asked, message = waiting
     app.owner.invite(USER.lower())
     for label in "Approve", "Reject":
-        assert "not linked" in app.press(message, label) and "get a code" in slack.whispers[-1].words
-    assert [whisper.user for whisper in slack.whispers] == [USER] * 2
+        assert "not linked" in app.press(message, label) and "get a code" in slack.ephemerals[-1].words
+    assert [ephemeral.user for ephemeral in slack.ephemerals] == [USER] * 2
     assert (app.events(asked), message.edits, slack.messages) == (["approval_pending"], 0, [message])
 
 
 def test_the_linking_address_gives_its_sender_nothing_when_a_member_opens_it(app, dev, slack, waiting):
     asked, message = waiting
     app.press(message, "Approve", OTHER)
-    address = slack.whispers[-1].blocks[-1]["elements"][0]["url"]
+    address = slack.ephemerals[-1].blocks[-1]["elements"][0]["url"]
     path, cookie, _ = app.sign_in(app.owner)
     assert address == f"{dev.url}{path}#slack" and app.owner.http.get(address, headers=cookie).is_success
     app.code(app.owner)
@@ -39,11 +39,11 @@ def test_the_linking_address_gives_its_sender_nothing_when_a_member_opens_it(app
 def test_a_code_works_once_for_ten_minutes_and_while_its_session_lasts(app, slack, waiting, run_sql):
     def tries(code, user):
         app.press(waiting[1], "Approve", user)
-        return "You are linked as dev" in app.take(slack.enter(slack.whispers[-1], code))
+        return "You are linked as dev" in app.take(slack.enter(slack.ephemerals[-1], code))
 
     replaced, code = app.code(app.owner), app.code(app.owner)
     assert [tries(it, USER) for it in ("", "0000-0000-0000-0000", replaced)] == [False] * 3
-    assert slack.whispers[-1].buttons == ["Get a code", "Link"]
+    assert slack.ephemerals[-1].buttons == ["Get a code", "Link"]
     assert tries(f" `{code.lower()}` ", USER) and not tries(code, OTHER)
     for end in (
         "update agents.slack_codes set expires_at = expires_at - interval '10 minutes'",
@@ -94,7 +94,7 @@ def test_removing_a_member_ends_the_link_and_joining_again_does_not_bring_it_bac
     dev.lf.run("member", "remove", "second")
     second.post("/v1/invitations/accept", code=app.owner.post("~/invitations", role="co_owner")["code"])
     assert "not linked" in app.press(message, "Approve")
-    assert "code is wrong" in app.press(slack.whispers[-1], "Link", typed=unused)
+    assert "code is wrong" in app.press(slack.ephemerals[-1], "Link", typed=unused)
     assert (app.status(asked), app.owner.items("~/slack-links")) == ("pending", [])
 
 

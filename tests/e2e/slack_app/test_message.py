@@ -68,11 +68,11 @@ def test_an_agents_text_never_becomes_a_mention_a_link_or_a_button(app, dev, end
     asked, message = app.ask(HOSTILE, inputs={HOSTILE: HOSTILE, "blocks": [{"type": "button"}]}, **fields)
     app.link(message)
     app.press(message, "Reject")
-    assert (message.live, slack.whispers[-1].live, len(message.buttons)) == ([], [], 3)
+    assert (message.live, slack.ephemerals[-1].live, len(message.buttons)) == ([], [], 3)
     assert "<!channel> <@U0BOSS00001>" in message.words and "&amp; <U+202E>" in message.words
     app.agent.post(f"/v1/approvals/{asked}/withdraw", reason=HOSTILE)
-    assert "<!channel>" in app.press(slack.whispers[-1], "Reject it")
-    assert (message.live, slack.whispers[-1].live) == ([f"{dev.url}/lenser/demo/ag/approvals/{asked}"], [])
+    assert "<!channel>" in app.press(slack.ephemerals[-1], "Reject it")
+    assert (message.live, slack.ephemerals[-1].live) == ([f"{dev.url}/lenser/demo/ag/approvals/{asked}"], [])
     sent = "".join(call.body.decode() for call in slack.calls)
     assert not [it for it in ("://evil", "www.evil", "\u202e") if it in sent]
 
@@ -174,7 +174,7 @@ def test_an_escalation_gets_a_whole_message_at_its_reminder_and_keeps_it_up_to_d
     assert (app.status(asked), message.buttons, first.buttons) == ("approved", [], [])
 
 
-def test_a_flood_is_folded_while_updates_and_answers_still_go_out(app, dev, endpoint, slack):
+def test_a_flood_becomes_a_digest_message_while_updates_and_answers_still_go_out(app, dev, endpoint, slack):
     asked = [app.agent.ask(f"Request {number}") for number in range(30)]
     app.settle()
     assert len(slack.messages) == 10 and "21 other requests wait in demo" in slack.messages[-1].words

@@ -27,7 +27,7 @@ def test_an_owner_sets_it_up_with_lf_and_links_from_the_test_message(app, dev, s
     lf.run("endpoint", "test", endpoint)
     app.settle()
     app.press(slack.messages[0], "Link my account")
-    app.press(slack.whispers[0], "Link", typed=app.code(app.owner))
+    app.press(slack.ephemerals[0], "Link", typed=app.code(app.owner))
     assert app.press(slack.messages[0], "Link my account") == "You are linked as dev."
     changed = lf.json("endpoint", "update", endpoint, "--no-show-inputs", "--from-reminder=2")
     assert (changed["shows_inputs"], changed["from_reminder"]) == (False, 2)

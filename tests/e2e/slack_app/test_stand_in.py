@@ -144,19 +144,19 @@ def test_a_click_is_encoded_and_signed_as_slack_does_it(slack, card):
     assert (payload(click)["team"]["id"], payload(click)["user"]["team_id"]) == (slack.team_id, "T0OTHER")
 
 
-def test_a_whisper_sends_what_was_typed_but_not_itself(slack, card):
+def test_an_ephemeral_message_sends_what_was_typed_but_not_itself(slack, card):
     respond(slack.click(card, "Go"), blocks=[ASK, actions({})], replace_original=False)
-    [whisper] = slack.whispers
-    for click in slack.click(whisper, "Go", typed="no"), slack.enter(whisper, "no"):
+    [ephemeral] = slack.ephemerals
+    for click in slack.click(ephemeral, "Go", typed="no"), slack.enter(ephemeral, "no"):
         assert payload(click)["state"]["values"]["why"]["text"]["value"] == "no"
         assert "message" not in payload(click)
     respond(click, text="Thanks", replace_original=True)
-    assert (whisper.user, whisper.words, card.edits) == (USER, "Thanks", 0)
+    assert (ephemeral.user, ephemeral.words, card.edits) == (USER, "Thanks", 0)
 
 
 def test_a_response_replaces_the_public_message_unless_told_not_to(slack, card):
     respond(slack.click(card, "Go"), text="private", response_type="ephemeral")
-    assert (card.words, slack.whispers) == ("private", [])
+    assert (card.words, slack.ephemerals) == ("private", [])
 
 
 def test_a_response_url_lasts_five_uses_or_half_an_hour(slack, card):

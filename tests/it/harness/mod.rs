@@ -204,7 +204,7 @@ impl World {
     pub fn worker(&self, adjust: impl FnOnce(&mut Settings)) -> Worker {
         let mut settings = Settings {
             guard: AddressGuard::default().allowing_loopback(),
-            patience: Duration::from_secs(30),
+            timeout: Duration::from_secs(30),
             retry_seconds: None,
             public_url: "https://gate.example".parse().ok(),
             slack_api_url: "http://127.0.0.1:1/".parse().unwrap(),

@@ -5,7 +5,8 @@
 use anyhow::{Context, Result};
 use approvals::{
     Id,
-    endpoint::{Destination, Endpoint, NewEndpoint, Topic},
+    channel::Channel,
+    endpoint::{Endpoint, NewEndpoint, Topic},
     resource::Resource,
     token::{AgentToken, NewAgentToken},
     workflow::{Assignment, Workflow},
@@ -75,7 +76,7 @@ impl Probe {
     pub async fn make_endpoint(&self) -> Result<Id<Endpoint>> {
         let url = format!("{}{RECEIVER}{}", self.workspace.client.url, self.tag);
         let events = Some(vec![Topic::Pending, Topic::Rejected]);
-        Ok(self.create::<Endpoint>(&NewEndpoint { events, ..NewEndpoint::to(Destination::Webhook, &url) }).await?.id)
+        Ok(self.create::<Endpoint>(&NewEndpoint { events, ..NewEndpoint::to(Channel::Webhook, &url) }).await?.id)
     }
 
     /// Keeps the workspace's other requests from the webhook. An endpoint must name an event, and a disabled one sends

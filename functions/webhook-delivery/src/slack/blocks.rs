@@ -21,12 +21,12 @@ const ROOM_FOR_EMOJI: usize = 80;
 
 /// What a click is about. It travels in its block's id, which `agents.click_part` reads.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct ClickTarget {
     pub endpoint: Id<Endpoint>,
     pub request: Option<Id<Approval>>,
 }
 
-impl Place {
+impl ClickTarget {
     fn block_id(self, last: &str) -> String {
         format!("{}:{}:{last}", self.endpoint, self.request.map(|id| id.to_string()).unwrap_or_default())
     }
@@ -51,15 +51,15 @@ impl Button {
 }
 
 /// `digest` is that of the inputs which the message shows, or empty.
-pub fn buttons(place: Place, digest: &str, buttons: impl IntoIterator<Item = Button>) -> Value {
+pub fn buttons(target: ClickTarget, digest: &str, buttons: impl IntoIterator<Item = Button>) -> Value {
     let elements = Vec::from_iter(buttons.into_iter().map(|button| button.0));
-    json!({"type": "actions", "block_id": place.block_id(digest), "elements": elements})
+    json!({"type": "actions", "block_id": target.block_id(digest), "elements": elements})
 }
 
 /// A line to type in, where Enter does what `verb` says.
-pub fn input(place: Place, verb: &str, label: &str) -> Value {
+pub fn input(target: ClickTarget, verb: &str, label: &str) -> Value {
     json!({
-        "type": "input", "block_id": place.block_id("typed"), "label": plain(label, 75), "dispatch_action": true,
+        "type": "input", "block_id": target.block_id("typed"), "label": plain(label, 75), "dispatch_action": true,
         "optional": true,
         "element": {"type": "plain_text_input", "action_id": verb, "max_length": 3000},
     })
@@ -78,7 +78,7 @@ fn facts(facts: &[(&str, String)]) -> Option<Value> {
     (!facts.is_empty()).then(|| json!({"type": "section", "fields": Vec::from_iter(facts.iter().map(field))}))
 }
 
-/// Never behind a "see more".
+/// A section that Slack shows in full, and never collapses behind "see more".
 pub fn section(text: &str) -> Value {
     json!({"type": "section", "text": plain(text, LONGEST_SECTION), "expand": true})
 }
@@ -107,7 +107,7 @@ pub fn link(link: &Link) -> Value {
     markup(format!("<{}|{}>", escape(&link.url, LONGEST_REASON), link.label))
 }
 
-/// Calls on those who have linked themselves, and names the others.
+/// Mentions the members who have linked their Slack account, and names the others.
 pub fn mentions(awaited: &Awaited, user_ids: &HashMap<String, String>) -> Value {
     markup(awaited.described(|handle| user_ids.get(handle).map_or(format!("`{handle}`"), |id| format!("<@{id}>"))))
 }
@@ -121,7 +121,7 @@ pub fn fallback(words: &str) -> String {
     escape(&text::shorten(words, LONGEST_ALERT), LONGEST_FALLBACK)
 }
 
-/// Only for our own words.
+/// Slack parses this text for mentions and links, so it must never hold other people's words.
 fn markup(text: String) -> Value {
     json!({"type": "section", "text": {"type": "mrkdwn", "text": text, "verbatim": true}})
 }

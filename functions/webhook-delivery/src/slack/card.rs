@@ -1,14 +1,14 @@
-//! The message that stands for a request. A person approves only what it shows whole.
+//! A request's message in the Slack app. It offers Approve only if it shows all that would run.
 
 use approvals::vote::Awaited;
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    blocks::{self, Button, Place},
+    blocks::{self, Button, ClickTarget},
     contents::Contents,
 };
-use crate::notice::{Notice, inert};
+use crate::notice::{Notice, defang};
 
 /// As `agents.slack_card` writes it.
 #[derive(Deserialize)]
@@ -28,10 +28,10 @@ pub struct Card {
 }
 
 impl Card {
-    pub fn blocks(&self, notice: &Notice, place: Place, mentions: Option<Value>) -> Vec<Value> {
+    pub fn blocks(&self, notice: &Notice, target: ClickTarget, mentions: Option<Value>) -> Vec<Value> {
         let mut blocks = blocks::notice(notice);
         if !self.is_pending {
-            let approvers = inert(&format!("Approved by {}.", self.approvers.join(", ")));
+            let approvers = defang(&format!("Approved by {}.", self.approvers.join(", ")));
             blocks.extend((self.approvers.len() > 1).then(|| blocks::note(&approvers)));
             blocks.extend(notice.link.as_ref().map(blocks::link));
             return blocks;
@@ -51,7 +51,7 @@ impl Card {
         let reject = Button::new("ask_reason", "Reject").with("style", "danger");
         let open = notice.link.as_ref().map(|link| Button::opening("Open", &link.url));
         blocks.push(blocks::buttons(
-            place,
+            target,
             digest.unwrap_or_default(),
             approve.into_iter().chain([reject]).chain(open),
         ));
@@ -67,6 +67,6 @@ impl Card {
             Some(format!("Approvals still needed: {}.", self.votes_needed)),
             (!groups.is_empty()).then(|| format!("Awaits {groups}.")),
         ];
-        inert(&Vec::from_iter(sentences.into_iter().flatten()).join(" "))
+        defang(&Vec::from_iter(sentences.into_iter().flatten()).join(" "))
     }
 }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::blocks;
-use crate::notice::inert;
+use crate::notice::defang;
 
 const MOST_LINES: usize = 40;
 
@@ -75,7 +75,10 @@ fn flatten(path: &str, node: &Node, lines: &mut Vec<String>) {
 /// What would pass for a name or a break of ours gets a backslash, so that two texts never read the same.
 fn quote(text: &str) -> String {
     let marks = ["\\", "\"", "<U+", "[:]", "[.]"];
-    format!("\"{}\"", inert(&marks.iter().fold(text.to_owned(), |text, mark| text.replace(mark, &format!("\\{mark}")))))
+    format!(
+        "\"{}\"",
+        defang(&marks.iter().fold(text.to_owned(), |text, mark| text.replace(mark, &format!("\\{mark}"))))
+    )
 }
 
 #[cfg(test)]

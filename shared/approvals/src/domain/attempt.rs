@@ -6,29 +6,32 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Backend, Id, Result, Secret,
     approval::Approval,
+    channel::Channel,
     db::Call,
-    delivery::{Channel, Delivery},
+    delivery::{Delivery, SubscriberKind},
     json::Json,
 };
 
 /// One worker's hold on some deliveries.
 pub struct Lease;
 
-/// All that it takes to send one delivery.
+/// All that the worker needs to send one delivery, as `agents.prepare_message` writes it.
 #[derive(Deserialize)]
 pub struct Leased {
     pub id: Id<Delivery>,
     pub team_run_id: Option<Id<Approval>>,
     pub event: String,
     pub body: String,
-    pub kind: Channel,
+    pub channel: Channel,
+    /// Tells the operator's webhook from a workspace's.
+    pub kind: SubscriberKind,
     /// A URL, an address or a bot token. None when the operator's URL has been unset since.
     pub target: Option<Secret>,
     /// A webhook's signing secrets, newest first; or the code that confirms an email address.
     pub secrets: Vec<Secret>,
     /// A webhook's credential for its receiver.
     pub header: Option<Header>,
-    /// For a Slack app, what `agents.slack_parcel` adds.
+    /// For a Slack app, what `agents.prepare_slack_app` adds.
     pub app: Option<Json>,
 }
 
@@ -44,11 +47,11 @@ pub struct Report {
     pub outcome: AttemptOutcome,
     pub status_code: Option<u16>,
     pub detail: Option<String>,
-    /// The receiver is well, and asks for fewer messages.
+    /// The receiver is healthy, and asks for fewer messages.
     pub is_throttled: bool,
     pub retry_after: Option<u32>,
     pub duration_ms: u32,
-    /// It counts towards a flood, also if it is tried again.
+    /// The receiver may have shown the message, so it counts towards the ten a minute even if it is retried.
     pub may_have_arrived: bool,
     /// Where a Slack app's new message is.
     pub posted: Option<Posted>,
@@ -62,7 +65,8 @@ pub struct Report {
 
 #[derive(Debug, Serialize)]
 pub struct Posted {
-    pub channel: String,
+    #[serde(rename = "channel")]
+    pub slack_channel_id: String,
     pub ts: String,
 }
 
@@ -93,9 +97,9 @@ struct Arrival {
 }
 
 impl Backend {
-    /// Leases those of these deliveries that are due, free and in turn.
+    /// Leases those of these deliveries that may be sent now. The call is safe to repeat with the same `lease`.
     pub async fn lease(&self, ids: Vec<Id<Delivery>>, lease: Id<Lease>) -> Result<Vec<Leased>> {
-        self.run(Call::repeatable("agents_worker.lease_parcels", &[&ids, &lease])).await
+        self.run(Call::repeatable("agents_worker.lease_messages", &[&ids, &lease])).await
     }
 
     /// Records in one commit those of these attempts that arrived and call for nothing more, and returns their ids.

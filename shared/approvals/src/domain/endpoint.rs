@@ -12,8 +12,17 @@ arguments_as_displayed!(EndpointKind, Topic);
 
 impl Workspace {
     pub async fn create_endpoint(&self, new: &NewEndpoint) -> Result<Endpoint> {
-        let NewEndpoint { kind, address, channel, shows_inputs, events, group_id, from_reminder, header_name, .. } =
-            new;
+        let NewEndpoint {
+            kind,
+            address,
+            slack_channel_id,
+            shows_inputs,
+            events,
+            group_id,
+            from_reminder,
+            header_name,
+            ..
+        } = new;
         let [url, token, secret, header_value] = &[&new.url, &new.bot_token, &new.signing_secret, &new.header_value]
             .map(|it| it.as_ref().map(Secret::expose));
         let arguments: &[&dyn Argument] = &[
@@ -23,7 +32,7 @@ impl Workspace {
             events,
             group_id,
             from_reminder,
-            channel,
+            slack_channel_id,
             token,
             secret,
             shows_inputs,

@@ -1,8 +1,9 @@
 //! The list of endpoints, and with `?id=` one of them, with its deliveries.
 
 use approvals::{
+    channel::Channel,
     delivery::{Delivery, DeliveryQuery, DeliveryStatus, Replay},
-    endpoint::{Confirmation, Destination, Endpoint, EndpointChange, EndpointKind, NewEndpoint, Topic},
+    endpoint::{Confirmation, Endpoint, EndpointChange, NewEndpoint, Topic},
     group::Group,
     page::Page,
     slack, text,
@@ -47,7 +48,7 @@ struct EndpointPage<'a> {
 
 impl ListPage<'_> {
     fn hears(&self, topic: &Topic) -> bool {
-        if self.reply.is_returned() { self.reply.form.has("event", topic) } else { topic.is_usual() }
+        if self.reply.is_returned() { self.reply.form.has("event", topic) } else { topic.is_default() }
     }
 
     fn first_reminder(&self) -> u8 {
@@ -142,14 +143,14 @@ impl Section for Endpoints {
         let told = |news: &str| Ok(Done::Told(news.to_owned()));
         let endpoint = match form.typed("do") {
             "create" => {
-                let (destination, target) = (form.required("kind")?, form.required::<String>("target")?);
-                let mut new = NewEndpoint { events, group_id, from_reminder, ..NewEndpoint::to(destination, &target) };
-                // The fields of other kinds are hidden, but may have been filled in.
-                if destination == Destination::SlackApp {
+                let (channel, target) = (form.required("kind")?, form.required::<String>("target")?);
+                let mut new = NewEndpoint { events, group_id, from_reminder, ..NewEndpoint::to(channel, &target) };
+                // The fields of other channels are hidden, but may have been filled in.
+                if channel == Channel::SlackApp {
                     let secret = |name| form.filled(name).map(Into::into);
                     (new.bot_token, new.signing_secret) = (secret("bot_token"), secret("signing_secret"));
                     new.shows_inputs = shows_inputs;
-                } else if destination == Destination::Webhook {
+                } else if channel == Channel::Webhook {
                     (new.header_name, new.header_value) = (header_name, header_value);
                 }
                 create_endpoint(&workspace, app, new).await?

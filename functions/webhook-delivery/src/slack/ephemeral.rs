@@ -1,19 +1,19 @@
-//! The answer to a click, which only the clicker sees.
+//! The ephemeral message that answers a click. Only the person who clicked sees it.
 //!
-//! It asks with a box in a message, and not with a dialog. A dialog must open within three seconds of the click, which
-//! the outbox cannot promise.
+//! It asks for a code or a reason with a field in the message, and not with a dialog. A dialog must open within three
+//! seconds of the click, which the outbox cannot promise.
 
 use approvals::Secret;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use url::Url;
 
-use super::blocks::{self, Button, Place};
-use crate::notice::{inert, page_url};
+use super::blocks::{self, Button, ClickTarget};
+use crate::notice::{defang, page_url};
 
-/// As `agents.whisper` writes it.
+/// As `agents.queue_ephemeral_message` writes it.
 #[derive(Deserialize)]
-pub struct Whisper {
+pub struct Ephemeral {
     pub response_url: Secret,
     replaces: bool,
     workspace: String,
@@ -29,15 +29,15 @@ enum Question {
     Reason,
 }
 
-impl Whisper {
-    pub fn message(&self, place: Place, public_url: Option<&Url>) -> Value {
-        let say = inert(&self.say);
+impl Ephemeral {
+    pub fn message(&self, target: ClickTarget, public_url: Option<&Url>) -> Value {
+        let say = defang(&self.say);
         let mut blocks = vec![blocks::section(&say)];
-        blocks.extend(self.action.as_ref().map(|action| blocks::note(&inert(action))));
+        blocks.extend(self.action.as_ref().map(|action| blocks::note(&defang(action))));
         match self.ask {
             Some(Question::Reason) => blocks.extend([
-                blocks::input(place, "reject", "Reason"),
-                blocks::buttons(place, "", [Button::new("reject", "Reject it").with("style", "danger")]),
+                blocks::input(target, "reject", "Reason"),
+                blocks::buttons(target, "", [Button::new("reject", "Reject it").with("style", "danger")]),
             ]),
             Some(Question::Code) => {
                 let account = page_url(public_url, &format!("/lenser/{}/ag/settings/account#slack", self.workspace));
@@ -49,8 +49,8 @@ impl Whisper {
                          Type it below and press Link. Use only a code that you got there yourself.",
                         self.workspace
                     )),
-                    blocks::input(place, "link", "Code"),
-                    blocks::buttons(place, "", open.into_iter().chain([link])),
+                    blocks::input(target, "link", "Code"),
+                    blocks::buttons(target, "", open.into_iter().chain([link])),
                 ]);
             }
             None => {}

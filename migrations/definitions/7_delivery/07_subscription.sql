@@ -1,16 +1,11 @@
--- The audience: which endpoint hears of which event.
+-- Subscriptions: which endpoint gets which event.
 --
--- Most hear just the events that they name. A group or `from_reminder` narrows that. Slack and email hear a reminder
--- wherever they hear that a request is pending, and a Slack app hears all that changes a message of its own.
+-- Most endpoints get exactly the events that they name. A group or `from_reminder` narrows that to some requests. A
+-- Slack or email endpoint that gets `approval_pending` also gets reminders, and a Slack app gets every event that
+-- changes a message that it has posted.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
-
--- Whether it is read by people. Such an endpoint is paced, and kept from floods.
-create or replace function agents.is_for_people(p_endpoint agents.endpoints)
-returns boolean language sql immutable as $$
-    select p_endpoint.kind in ('slack', 'email')
-$$;
 
 create or replace function agents.subscribes(p_endpoint agents.endpoints, p_event text)
 returns boolean language sql immutable as $$
@@ -18,22 +13,23 @@ returns boolean language sql immutable as $$
         and agents.is_for_people(p_endpoint) and 'approval_pending' = any (p_endpoint.events))
 $$;
 
--- Whether what it hears depends on the request.
-create or replace function agents.is_choosy(p_endpoint agents.endpoints)
+-- Whether the endpoint gets an event for some requests and not for others.
+create or replace function agents.filters_requests(p_endpoint agents.endpoints)
 returns boolean language sql immutable as $$
-    select p_endpoint.group_id is not null or p_endpoint.from_reminder > 0 or p_endpoint.channel is not null
+    select p_endpoint.group_id is not null or p_endpoint.from_reminder > 0 or agents.edits_messages(p_endpoint)
 $$;
 
--- The first test, which needs no look at the request. It is the only one for an endpoint that is not choosy.
-create or replace function agents.may_hear(p_endpoint agents.endpoints, p_event text)
+-- A first, cheap test that does not read the request. For an endpoint that does not filter requests, it is the only
+-- test.
+create or replace function agents.may_receive(p_endpoint agents.endpoints, p_event text)
 returns boolean language sql immutable as $$
     select agents.subscribes(p_endpoint, p_event)
-        or (agents.is_choosy(p_endpoint) and p_event ^@ 'approval_'
+        or (agents.filters_requests(p_endpoint) and p_event ^@ 'approval_'
             and p_event not in ('approval_not_required', 'approval_erased'))
 $$;
 
--- The event, unless the endpoint's events, group or `from_reminder` keep it from this request. Else null.
-create or replace function agents.if_concerned(p_endpoint agents.endpoints, p_team_run_id uuid, p_event text)
+-- Returns the event, or null if the endpoint's events, group or `from_reminder` exclude it for this request.
+create or replace function agents.event_if_matching(p_endpoint agents.endpoints, p_team_run_id uuid, p_event text)
 returns text language plpgsql stable as $$
 begin
     return (
@@ -44,7 +40,7 @@ begin
 end
 $$;
 
--- Those of these apps that have posted a request, or may be doing so now.
+-- Those of these Slack apps that have posted a message for the request, or may be posting one now.
 create or replace function agents.apps_showing(p_team_run_id uuid, p_app_ids uuid[])
 returns uuid[] language plpgsql stable strict set enable_seqscan = off as $$
 begin
@@ -54,20 +50,21 @@ begin
         union all
         select endpoint_id from agents.deliveries
         where team_run_id = p_team_run_id and event in ('approval_pending', 'approval_reminder')
-          -- As one test, so that the plan is never a walk through all that waits for an endpoint.
+          -- `is true` hides both conditions from the planner, which could otherwise read an endpoint's whole backlog.
           and (endpoint_id = any (p_app_ids) and status = 'pending') is true);
 end
 $$;
 
--- The event that a choosy endpoint hears of this one, if any. `p_apps` are the apps that show the request. To a group
--- that an edit brings in, the request is newly pending.
-create or replace function agents.event_heard(
+-- The event that an endpoint which filters requests is sent for this one, or null for none. `p_apps` are the Slack apps
+-- that show the request. If an edit makes a further group's approval necessary, that group's endpoints get
+-- `approval_pending`.
+create or replace function agents.event_to_send(
     p_endpoint agents.endpoints, p_team_run_id uuid, p_event text, p_payload jsonb, p_apps uuid[])
 returns text language sql stable as $$
     select case
         when p_endpoint.id = any (p_apps) and p_event <> 'approval_reminder' then p_event
         when p_payload -> 'new_group_ids' ? p_endpoint.group_id::text
-            then agents.if_concerned(p_endpoint, p_team_run_id, 'approval_pending')
+            then agents.event_if_matching(p_endpoint, p_team_run_id, 'approval_pending')
         when agents.subscribes(p_endpoint, p_event)
-            then agents.if_concerned(p_endpoint, p_team_run_id, p_event) end
+            then agents.event_if_matching(p_endpoint, p_team_run_id, p_event) end
 $$;

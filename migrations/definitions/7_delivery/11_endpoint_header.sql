@@ -11,7 +11,7 @@ create or replace function agents.set_header(p_endpoint_id uuid, p_name text, p_
 returns void language plpgsql as $$
 begin
     if num_nonnulls(p_name, p_value) > 0 then
-        if (select kind from agents.endpoints where id = p_endpoint_id) <> 'webhook' then
+        if (select agents.channel_of(p) from agents.endpoints p where id = p_endpoint_id) <> 'webhook' then
             perform agents.refuse_value('only a webhook takes header_name and header_value');
         end if;
         perform agents.check_header(p_name, p_value);
@@ -40,7 +40,8 @@ begin
 end
 $$;
 
--- Those that frame, route or describe a request, and those that every webhook has. Many servers read `_` as `-`.
+-- Whether the header frames, routes or describes a request, or is one that every webhook already has. Many servers read
+-- `_` as `-`, so both spellings count.
 create or replace function agents.is_reserved_header(p_name text)
 returns boolean language sql immutable as $$
     select name in (
@@ -49,12 +50,4 @@ returns boolean language sql immutable as $$
             'x-original-url', 'x-real-ip', 'x-rewrite-url')
         or name ~ '^(accept-|content-|proxy-|webhook-|x-forwarded-|x-http-method|x-lenserfight-)'
     from replace(lower(p_name collate "C"), '_', '-') as name
-$$;
-
--- Those of these deliveries whose endpoint sends no header.
-create or replace function agents.without_header(p_ids uuid[])
-returns uuid[] language sql stable as $$
-    select array(
-        select id from agents.deliveries d
-        where id = any (p_ids) and (select header_name is null from agents.endpoints where id = d.endpoint_id))
 $$;

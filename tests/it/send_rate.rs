@@ -1,4 +1,4 @@
-//! Receivers that throttle, pacing, and an endpoint that stops hanging.
+//! Receivers that throttle, the rate limit of Slack and email, and an endpoint that stops hanging.
 
 use std::{sync::Arc, time::Duration};
 
@@ -71,7 +71,7 @@ async fn slack_gets_one_message_a_second_oldest_first_however_many_workers_wake(
     let receiver = Receiver::ok().await;
     let world = subscribed("slack", &receiver, 6).await;
     let worker = world.worker(|_| ());
-    // Each rest lasts ten minutes here, so that it ends when the test says so.
+    // Each wait between sends lasts ten minutes here, so that it ends when the test says so.
     let stretch = "create function stretch() returns trigger language plpgsql as $$ begin
             new.next_send_at := now() + (new.next_send_at - now()) * 600; return new; end $$;
         create trigger stretch before update on agents.endpoints for each row
@@ -104,7 +104,7 @@ async fn while_slack_asks_for_quiet_no_other_message_is_tried() {
 }
 
 #[tokio::test]
-async fn a_notice_that_is_no_longer_needed_passes_its_turn_on() {
+async fn a_notice_that_is_no_longer_needed_wakes_the_next_in_line() {
     let receiver = Receiver::new([Answer::with_header(429, "retry-after: 600"), Answer::Status(200)]).await;
     let world = subscribed("slack", &receiver, 2).await;
     world.deliver().await;
@@ -117,7 +117,7 @@ async fn a_notice_that_is_no_longer_needed_passes_its_turn_on() {
 }
 
 #[tokio::test]
-async fn the_worker_of_release_0_1_0_is_not_paced() {
+async fn the_worker_of_release_0_1_0_has_no_rate_limit() {
     let world = subscribed("slack", &Receiver::ok().await, 3).await;
     let lease = "agents_worker.lease_deliveries(array(select id from agents.deliveries), gen_random_uuid())";
     assert_eq!(world.sql(&format!("select jsonb_array_length({lease})")).await, ["3"]);
@@ -129,7 +129,7 @@ async fn when_a_hanging_endpoint_answers_again_its_backlog_goes_at_once_with_no_
     let receiver = Receiver::new([hang.clone(), hang, Answer::Status(200)]).await;
     let world = subscribed("webhook", &receiver, 2).await;
     let impatient = world.worker(|settings| {
-        (settings.patience, settings.retry_seconds) = (Duration::from_secs(1), Some(vec![3600]));
+        (settings.timeout, settings.retry_seconds) = (Duration::from_secs(1), Some(vec![3600]));
     });
     impatient.deliver(&world.wakeups().await).await;
     for _ in 0..12 {
@@ -147,7 +147,7 @@ async fn a_body_that_always_hangs_is_brought_forward_only_once() {
     let receiver = Receiver::new([hang.clone(), ok.clone(), hang, ok]).await;
     let world = subscribed("webhook", &receiver, 1).await;
     let impatient = world.worker(|settings| {
-        (settings.patience, settings.retry_seconds) = (Duration::from_secs(1), Some(vec![3600; 9]));
+        (settings.timeout, settings.retry_seconds) = (Duration::from_secs(1), Some(vec![3600; 9]));
     });
     for _ in 0..3 {
         impatient.deliver(&world.wakeups().await).await;
@@ -183,7 +183,7 @@ async fn a_notice_that_waited_over_a_minute_is_dropped_once_its_request_is_settl
 }
 
 #[tokio::test]
-async fn enabling_an_endpoint_ends_its_rest() {
+async fn enabling_an_endpoint_ends_the_wait_after_a_throttle() {
     let receiver = Receiver::new([Answer::with_header(429, "retry-after: 86400"), Answer::Status(200)]).await;
     let world = subscribed("slack", &receiver, 1).await;
     world.deliver().await;

@@ -1,0 +1,12 @@
+//! The ways to reach a subscriber.
+
+use crate::named_enum;
+
+named_enum! {
+    /// How a delivery travels. People choose one when they create an endpoint, and the worker has one sender for each.
+    ///
+    /// The API has no field for it. There, both Slack channels have the kind `slack`, because released clients refuse
+    /// a kind that they do not know, and the field `channel` is the id of a channel in Slack's sense.
+    /// [`Endpoint::channel`](crate::endpoint::Endpoint::channel) translates for Rust, and `agents.channel_of` for SQL.
+    Channel { Webhook = "webhook", SlackWebhook = "slack", SlackApp = "slack-app", Email = "email" }
+}
