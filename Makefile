@@ -6,7 +6,7 @@ PYTEST := $(PYTHON) -m pytest --numprocesses=$(WORKERS) --dist=loadfile --no-loa
 unexport PYTHONDONTWRITEBYTECODE
 
 # With the system's OpenSSL headers, there is no need to compile the vendored copy.
-FLAGS := --locked $(shell pkg-config --atleast-version=3 openssl 2>/dev/null && echo --no-default-features)
+FLAGS := --locked $(shell pkg-config --atleast-version=3 openssl 2>/dev/null && echo --no-default-features --features lf/operator)
 
 # The end-to-end tests run on Debian's Postgres if it is 15 or later, and otherwise on the one in .tools/postgres.
 DEBIAN_POSTGRES = $(wildcard /usr/lib/postgresql/1[5-9]/bin/initdb /usr/lib/postgresql/[2-9][0-9]/bin/initdb)
@@ -51,6 +51,7 @@ lint:
 	@tools/install test
 	cargo fmt --check
 	cargo clippy $(FLAGS) --workspace --all-targets -- -D warnings
+	cargo clippy --locked --package lf --no-default-features -- -D warnings
 	$(PYTHON) -m ruff format --check
 	$(PYTHON) -m ruff check
 	$(PYTHON) -m mypy

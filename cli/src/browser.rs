@@ -19,9 +19,10 @@ use axum::{
     http::{Method, StatusCode},
     routing::get,
 };
+use lf_client::Client;
 use tokio::{net::TcpListener, sync::mpsc};
 
-use crate::{client::Client, input, output::note};
+use crate::{client, input, output::note};
 
 const PATIENCE: Duration = Duration::from_secs(600);
 
@@ -33,7 +34,7 @@ pub fn open(link: &str) {
 
 /// The page hands its code to a port of this computer. So a link that someone else sends gets them nothing.
 pub async fn sign_in(server: &str, is_elsewhere: bool) -> Result<SsoToken> {
-    let client = Client::new(server.to_owned(), None)?;
+    let client = client::new(server.to_owned(), None)?;
     // Or the browser would show why it cannot go on, while this waits.
     let probe = client.request(Method::GET, "/sso/start").timeout(Duration::from_secs(20)).send().await;
     let status = probe.with_context(|| format!("cannot reach {server}"))?.status();

@@ -8,7 +8,7 @@ use chrono::Utc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    env, home,
+    dev_servers, env,
     store::{config_dir, read, write_private},
 };
 
@@ -34,14 +34,14 @@ impl Credentials {
         let (token, agent_token) = (token("LF_TOKEN")?, token("LF_AGENT_TOKEN")?);
         let agent_token = agent_token.or_else(|| token.clone().filter(Secret::is_agents));
 
-        let mut stored = Self::saved()?.into_iter().chain(home::running());
+        let mut stored = Self::saved()?.into_iter().chain(dev_servers::running());
         let stored = stored.find(|stored| wanted.as_ref().is_none_or(|url| stored.is_for(url)));
         // The stored name wins, since `localhost` could also be another process, on ::1.
         let url = stored.as_ref().map(|stored| stored.url.clone()).or(wanted);
         let url = url.context("no server is known: run `lf login URL`, set LF_URL, or start one with `lf dev`")?;
         let stored = stored.unwrap_or_default();
         // A sign-on to `lf dev` does not hide the tokens that it made.
-        let dev = stored.sso.as_ref().and_then(|_| home::running().find(|dev: &Self| dev.is_for(&url)));
+        let dev = stored.sso.as_ref().and_then(|_| dev_servers::running().find(|dev: &Self| dev.is_for(&url)));
         let dev = dev.unwrap_or_default();
         let token = token.or(stored.person()).or(dev.token).or(stored.sso.map(|expired| expired.token));
         Ok(Self { url, token, agent_token: agent_token.or(stored.agent_token).or(dev.agent_token), sso: None })

@@ -2,7 +2,8 @@
 
 use std::{fmt, io, process::ExitCode};
 
-use approval_types::{Refusal, text};
+use approval_types::text;
+use lf_client::describe;
 
 use crate::output::note;
 
@@ -38,17 +39,4 @@ pub fn report(error: &anyhow::Error) -> ExitCode {
         note(format_args!("lf: {}", text::visible(&message)));
     }
     ExitCode::from(error.downcast_ref::<Exit>().map_or(1, |exit| exit.status))
-}
-
-pub fn describe(error: &anyhow::Error) -> String {
-    let advice = error.downcast_ref::<Refusal>().and_then(|refusal| match refusal.code.as_str() {
-        "unauthorized" => Some("Check LF_TOKEN or LF_AGENT_TOKEN, or run `lf login`, with --sso for single sign-on"),
-        "already_decided" | "withdrawn" | "already_claimed" => Some("`lf approval audit ID` shows what happened"),
-        "expired" => Some("The agent has to ask again"),
-        "not_found" if refusal.detail.contains("no such route") => Some("The server may be older than this `lf`"),
-        "not_found" => Some("`lf whoami` shows which workspaces the token reaches"),
-        _ => None,
-    });
-    let message = approval_types::causes(&**error);
-    advice.map(|advice| format!("{message}. {advice}.")).unwrap_or(message)
 }

@@ -1,6 +1,8 @@
 //! `lf`: a client of the API, the operator's tools, and the whole product in one process.
 
+#[cfg(feature = "operator")]
 pub mod dev;
+#[cfg(feature = "operator")]
 pub mod operator;
 
 mod agent;
@@ -8,13 +10,14 @@ mod browser;
 mod client;
 mod commands;
 mod credentials;
+mod dev_servers;
 mod env;
 mod exit;
-mod home;
 mod input;
 mod mcp;
 mod output;
 mod session;
+mod signals;
 mod store;
 
 use std::process::ExitCode;
@@ -56,7 +59,7 @@ enum Command {
     #[command(subcommand)]
     Approval(approval::Command),
     /// Run a command only after a person approves it
-    Gate(Box<agent::Gate>),
+    Gate(Box<agent::GateCommand>),
     /// Stand between an MCP client and its server, and put every tool call to the gate
     Mcp(mcp::Mcp),
     /// Open the inbox, signed in
@@ -117,13 +120,17 @@ enum Command {
     #[command(subcommand)]
     Audit(audit::Command),
     /// Run the whole product on this machine
+    #[cfg(feature = "operator")]
     Dev(dev::Dev),
     /// Create or upgrade the schema in DATABASE_URL
+    #[cfg(feature = "operator")]
     Migrate,
     /// Do the operator's work in DATABASE_URL
+    #[cfg(feature = "operator")]
     #[command(subcommand)]
     Admin(operator::admin::Command),
     /// Check the deployment in DATABASE_URL, or the stack at a URL, and say how to fix what is wrong
+    #[cfg(feature = "operator")]
     Doctor(operator::doctor::Doctor),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
@@ -170,9 +177,13 @@ impl Cli {
             Command::Delivery(command) => command.run(&session.workspace().await?).await,
             Command::ActionLog(command) => command.run(&session.workspace().await?).await,
             Command::Audit(command) => command.run(&session.workspace().await?).await,
+            #[cfg(feature = "operator")]
             Command::Dev(dev) => dev.run(out).await,
+            #[cfg(feature = "operator")]
             Command::Migrate => operator::migrate::run(out).await,
+            #[cfg(feature = "operator")]
             Command::Admin(command) => command.run(out).await,
+            #[cfg(feature = "operator")]
             Command::Doctor(doctor) => doctor.run(session).await,
             Command::Completions { shell } => {
                 let mut script = Vec::new();

@@ -7,11 +7,12 @@ use approval_types::{
     resource::Resource,
     token::{Me, Membership},
 };
+use lf_client::Client;
 use reqwest::Method;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
-    client::{Client, only},
+    client::{self, only},
     output::{Output, Row},
 };
 
@@ -23,7 +24,7 @@ pub struct Session {
 
 impl Session {
     pub async fn workspace(&self) -> Result<Workspace> {
-        self.workspace_of(Client::person()?).await
+        self.workspace_of(client::person()?).await
     }
 
     pub async fn workspace_of(&self, client: Client) -> Result<Workspace> {

@@ -2,12 +2,11 @@
 
 use std::{io::ErrorKind, os::unix::process::ExitStatusExt};
 
-use anyhow::{Context, Result, anyhow};
-use approval_types::{
-    approval::{Approval, RunStatus},
-    ask::{Ask, Asked},
-    json::Json,
-    text,
+use anyhow::{Context, Result};
+use approval_types::{approval::Approval, ask::Ask, json::Json, text};
+use lf_client::{
+    describe,
+    outcome::{completed, failed},
 };
 use nix::{
     sys::signal::{Signal, kill},
@@ -17,23 +16,17 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     ask::Question,
-    outcome::{completed, failed},
-    signals::Signals,
     stop::Stop,
     waiting::{Agent, Waiting, require_yes},
 };
-use crate::{
-    exit::{Exit, describe},
-    output::note,
-    session::Session,
-};
+use crate::{exit::Exit, output::note, session::Session, signals::Signals};
 
 #[derive(clap::Args)]
 #[command(after_help = "The exit status is the command's own. When it did not run:
   119 the request was refused   122 edited, without --allow-edits   125 the server is unreachable
   120 rejected                  123 claimed before                  126 it cannot start
   121 withdrawn                 124 timed out                       127 it was not found")]
-pub struct Gate {
+pub struct GateCommand {
     #[command(flatten)]
     question: Question,
     #[command(flatten)]
@@ -49,21 +42,21 @@ pub struct Gate {
 /// The inputs of the request.
 #[derive(PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Invocation {
+struct CommandLine {
     command: Vec<String>,
     cwd: String,
 }
 
-impl Gate {
+impl GateCommand {
     pub async fn run(self, session: &Session) -> Result<()> {
-        let (agent, run, invocation) = self.get_leave(session).await.map_err(Stop::of)?;
-        let ended = invocation.run(&agent.signals).await;
+        let (mut agent, command_line) = self.authorize(session).await.map_err(Stop::of)?;
+        let ended = command_line.run(&agent.signals).await;
         let finish = match &ended {
             Ok(0) => completed(),
             Ok(status) => failed(&format!("exit status {status}")),
             Err(error) => failed(&text::visible(&describe(error))),
         };
-        if let Err(error) = agent.finish(run.id, &finish).await {
+        if let Err(error) = agent.finish(&finish).await {
             note(format_args!("lf: the outcome was not recorded: {}", text::visible(&describe(&error))));
         }
         match ended.map_err(Stop::of)? {
@@ -73,46 +66,44 @@ impl Gate {
     }
 
     /// Asks, waits and claims. What is returned comes from the answer that claimed it, and from nothing earlier.
-    async fn get_leave(self, session: &Session) -> Result<(Agent, Approval, Invocation)> {
+    async fn authorize(self, session: &Session) -> Result<(Agent, CommandLine)> {
         let cwd =
             std::env::current_dir()?.into_os_string().into_string().ok().context("the folder's name is not UTF-8")?;
-        let asked = Invocation { command: self.command, cwd };
+        let asked = CommandLine { command: self.command, cwd };
         let ask =
             Ask { inputs: Some(Json::of(&asked)), detached: Some(false), ..self.question.into_ask(session).await? };
-        let agent = Agent::new(self.waiting)?;
+        let mut agent = Agent::asking(self.waiting)?;
 
-        let Asked { created, approval } = agent.ask(&ask, true).await?;
-        let id = approval.id;
-        // A server that knows no Claim-Key also shows an earlier request as running, whoever claimed it.
-        let run = if created && approval.status == RunStatus::Running {
-            approval
+        let request = agent.ask(&ask, true).await?;
+        let run = if agent.invocation.is_claimed() {
+            request
         } else {
-            let approval = if approval.is_pending() { agent.wait_own(approval).await? } else { approval };
-            require_yes(&approval)?;
-            let fit = Invocation::approved(&approval, &asked, self.allow_edits);
-            if let (Err(problem), None) = (fit, approval.started_at) {
-                let fate = agent.withdraw(async { Ok(id) }, problem).await;
+            let request = agent.wait(request).await?;
+            require_yes(&request)?;
+            if let (Err(problem), None) =
+                (CommandLine::approved(&request, &asked, self.allow_edits), request.started_at)
+            {
+                let fate = agent.abandon(problem, Some(problem)).await;
                 return Err(Stop::Edited.because(format!("{problem}; {fate}")));
             }
-            let run = agent.claim_own(&approval).await?.filter(|run| run.id == id && run.status == RunStatus::Running);
-            run.ok_or_else(|| Stop::Unreachable.because("the answer to the claim is not understood"))?
+            agent.claim().await?.context("the claim gave no run")?
         };
         require_yes(&run)?;
-        let invocation = match Invocation::approved(&run, &asked, self.allow_edits) {
-            Ok(invocation) => invocation,
+        let command_line = match CommandLine::approved(&run, &asked, self.allow_edits) {
+            Ok(command_line) => command_line,
             Err(problem) => {
-                let fate = agent.leave_unstarted(id, &anyhow!(problem)).await;
+                let fate = agent.abandon(problem, None).await;
                 return Err(Stop::Edited.because(format!("{problem}; {fate}")));
             }
         };
-        if invocation != asked {
-            note(format_args!("Running it as edited: {}", text::visible(Json::of(&invocation).text())));
+        if command_line != asked {
+            note(format_args!("Running it as edited: {}", text::visible(Json::of(&command_line).text())));
         }
-        Ok((agent, run, invocation))
+        Ok((agent, command_line))
     }
 }
 
-impl Invocation {
+impl CommandLine {
     fn approved(approval: &Approval, asked: &Self, allow_edits: bool) -> Result<Self, &'static str> {
         let inputs = approval.effective_inputs.clone().flatten();
         let approved = inputs.and_then(|inputs| serde_json::from_str::<Self>(inputs.text()).ok());

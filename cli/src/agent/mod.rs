@@ -2,8 +2,6 @@
 
 mod ask;
 mod gate;
-pub mod outcome;
-mod signals;
 mod stop;
 mod waiting;
 
@@ -16,12 +14,12 @@ use approval_types::{
     json::Json,
 };
 pub use ask::Question;
-pub use gate::Gate;
-pub use signals::Signals;
+pub use gate::GateCommand;
+use lf_client::{Invocation, Patience, describe};
 use stop::Stop;
 use waiting::{Agent, Waiting};
 
-use crate::{client::Client, input, output::note, session::Session};
+use crate::{client, input, output::note, session::Session};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -71,34 +69,38 @@ impl Command {
         match self {
             Self::Request { question, inputs, detached, wait, waiting } => {
                 let ask = Ask { inputs, detached, ..question.into_ask(session).await? };
-                let agent = Agent::new(waiting)?;
-                let approval = agent.ask(&ask, false).await?.approval;
-                let approval = if wait { agent.wait_own(approval).await? } else { approval };
+                let mut agent = Agent::asking(waiting)?;
+                let approval = agent.ask(&ask, false).await?;
+                let approval = if wait { agent.wait(approval).await? } else { approval };
                 out.line(&approval, &format!("{}  {}", approval.id, approval.approval_status))?;
                 if wait { waiting::require_yes(&approval) } else { Ok(()) }
             }
             Self::Wait { id } => {
-                let (id, client) = (whole_id(&id).await?, Client::agent().or_else(|_| Client::anyone())?);
-                let settled = async { waiting::until_settled(&client, client.approval(id).await?).await };
+                let (id, client) = (whole_id(&id).await?, client::agent().or_else(|_| client::anyone())?);
+                let mut invocation = Invocation::unclaimed(&client, Some(id));
+                let settled = async {
+                    waiting::until_settled(&mut invocation, client.approval(id).await?, Patience::PERSON).await
+                };
                 let approval = settled.await.map_err(Stop::unless_refused)?;
                 out.line(&approval, &format!("{}  {}", approval.id, approval.approval_status))?;
                 waiting::require_yes(&approval)
             }
             Self::Claim { id } => {
                 let id = if let Some(id) = id { Some(whole_id(&id).await?) } else { None };
-                let agent = Agent::new(Waiting::default())?;
-                let run = agent.claim(id).await?.context("no detached run is waiting")?;
+                let mut agent = Agent::taking_over(|client| Invocation::unclaimed(client, id))?;
+                let run = agent.claim().await?.context("no detached run is waiting")?;
                 let inputs = run.effective_inputs.clone().flatten().context("the server sent no inputs")?.tree()?;
                 note(format_args!("Claimed {}.", run.id));
                 let printed = out.either(&run, || inputs.pretty());
                 if let Err(cause) = &printed {
-                    note(agent.leave_unstarted(run.id, cause).await);
+                    note(agent.abandon(&describe(cause), None).await);
                 }
                 printed
             }
             Self::Finish { id, status, error } => {
                 let id = whole_id(&id).await?;
-                let run = Agent::new(Waiting::default())?.finish(id, &Finish { status, error }).await?;
+                let mut agent = Agent::taking_over(|client| Invocation::claimed(client, id))?;
+                let run = agent.finish(&Finish { status, error }).await?;
                 out.line(&run, &format!("{}  {}", run.id.short(), run.status))
             }
         }
@@ -109,6 +111,6 @@ impl Command {
 async fn whole_id(given: &str) -> Result<Id<Approval>> {
     match given.parse() {
         Ok(id) => Ok(id),
-        Err(_) => Client::person().context("give the whole id")?.approval_id(given).await,
+        Err(_) => client::approval_id(&client::person().context("give the whole id")?, given).await,
     }
 }

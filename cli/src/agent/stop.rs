@@ -1,10 +1,7 @@
 use approval_types::Refusal;
+use lf_client::{Unreachable, describe};
 
-use super::signals::Signalled;
-use crate::{
-    client::Unreachable,
-    exit::{Exit, describe},
-};
+use crate::{exit::Exit, signals::Signalled};
 
 /// Why the command did not run, as an exit status that few commands use for themselves.
 #[derive(Clone, Copy)]
@@ -30,7 +27,7 @@ impl Stop {
         let stop = match error.downcast_ref::<Refusal>().map(|refusal| refusal.code.as_str()) {
             _ if error.is::<Exit>() => return error,
             Some("already_claimed") => Self::AlreadyClaimed,
-            Some("withdrawn") => Self::Withdrawn,
+            Some("withdrawn" | "abandoned") => Self::Withdrawn,
             _ if error.is::<Unreachable>() => Self::Unreachable,
             _ => Self::Refused,
         };

@@ -1,34 +1,30 @@
-//! An agent's calls, and the wait for a person. Wherever a signal or a failure ends them, they leave no request
-//! waiting and no run running with nobody behind it.
+//! An agent's steps as `lf` takes them. It waits out rate limits and backoff, tells the user what it waits for, and
+//! abandons the invocation at a signal or a failure.
 
 use std::time::Duration;
 
 use anyhow::{Error, Result};
 use approval_types::{
-    Id, Refusal,
-    approval::{Approval, ApprovalStatus, RunStatus},
-    ask::{Ask, Asked},
+    approval::{Approval, ApprovalStatus},
+    ask::{AbandonOutcome, Ask},
     claim::Finish,
     text,
 };
 use indicatif::ProgressBar;
+use lf_client::{Client, Invocation, Patience, Unreachable, backoff, describe, has_code};
 use nix::sys::signal::Signal;
-use uuid::Uuid;
 
-use super::{
-    outcome::never_started,
-    signals::{Signalled, Signals},
-    stop::Stop,
-};
+use super::stop::Stop;
 use crate::{
-    client::{Client, Patience, Unreachable, Watch, has_code, pauses},
-    exit::describe,
+    client,
     output::note,
+    signals::{Signalled, Signals},
 };
 
-// What is done on the way out must not keep a terminal or a supervisor waiting for long.
-const PARTING_PATIENCE: Patience = Patience::once_found(Duration::from_secs(5));
-const PARTING_DEADLINE: Duration = Duration::from_secs(10);
+// Cleaning up must not keep a terminal or a supervisor waiting for long.
+const CLEANUP_PATIENCE: Patience = Patience::once_found(Duration::from_secs(5));
+const CLEANUP_DEADLINE: Duration = Duration::from_secs(10);
+const DEFAULT_PATIENCE_SECONDS: u32 = 60;
 
 #[derive(clap::Args)]
 pub struct Waiting {
@@ -36,221 +32,163 @@ pub struct Waiting {
     #[arg(long)]
     key: Option<String>,
     /// How long the server may be away or busy, once it has been found
-    #[arg(long, value_name = "SECONDS", default_value_t = Waiting::default().patience)]
+    #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_PATIENCE_SECONDS)]
     patience: u32,
-}
-
-impl Default for Waiting {
-    fn default() -> Self {
-        Self { key: None, patience: 60 }
-    }
 }
 
 pub struct Agent {
     client: Client,
-    /// For the calls on the way out.
-    parting: Client,
-    key: Option<String>,
-    /// This process's own and never `--key`: a restarted job must not be handed the run a second time.
-    claim_key: String,
+    pub invocation: Invocation,
+    ownership: Ownership,
     patience: Duration,
     pub signals: Signals,
 }
 
+/// Whose the request is, which decides whether giving up withdraws it.
+#[derive(Clone, Copy, PartialEq)]
+enum Ownership {
+    /// This process asked, and nothing else can find the request.
+    Own,
+    /// This process asked with `--key`, so a restart can resume the request.
+    Keyed,
+    /// Another process asked.
+    Foreign,
+}
+
 impl Agent {
-    pub fn new(waiting: Waiting) -> Result<Self> {
-        let patience = Duration::from_secs(waiting.patience.into());
-        let client = Client::agent()?.with_patience(Patience::always(patience));
-        let parting = client.with_patience(PARTING_PATIENCE);
-        let claim_key = Uuid::new_v4().to_string();
-        Ok(Self { client, parting, key: waiting.key, claim_key, patience, signals: Signals::listen()? })
+    pub fn asking(Waiting { key, patience }: Waiting) -> Result<Self> {
+        let ownership = if key.is_some() { Ownership::Keyed } else { Ownership::Own };
+        Self::new(|client| Invocation::new(client, key), ownership, patience)
     }
 
-    /// With `claims`, a run that needs nobody may come back claimed.
-    pub async fn ask(&self, ask: &Ask, claims: bool) -> Result<Asked> {
-        let key = self.key.clone().unwrap_or_else(|| Uuid::new_v4().to_string());
-        let claim_key = claims.then_some(self.claim_key.as_str());
-        let client = self.client.with_patience(Patience::once_found(self.patience));
-        let mut was_in_doubt = false;
-        let outlasting_a_rate_limit = async {
-            let (mut next_pause, mut has_told) = (pauses(), false);
-            loop {
-                let asked = client.ask(ask, &key, claim_key).await;
-                let wait = asked.as_ref().err().and_then(|error| error.downcast_ref::<Unreachable>()?.rate_limit());
-                let Some(wait) = wait else { return asked };
-                was_in_doubt |= client.may_have_acted();
-                if !std::mem::replace(&mut has_told, true) {
-                    note("This token has reached its policy's maxPerMinute. Waiting until it may ask again.");
-                }
-                tokio::time::sleep(wait + next_pause()).await;
-            }
+    /// For a request that another process has made.
+    pub fn taking_over(invocation: impl FnOnce(&Client) -> Invocation) -> Result<Self> {
+        Self::new(invocation, Ownership::Foreign, DEFAULT_PATIENCE_SECONDS)
+    }
+
+    fn new(invocation: impl FnOnce(&Client) -> Invocation, ownership: Ownership, patience: u32) -> Result<Self> {
+        let (client, patience) = (client::agent()?, Duration::from_secs(patience.into()));
+        Ok(Self { invocation: invocation(&client), client, ownership, patience, signals: Signals::listen()? })
+    }
+
+    /// With `may_claim`, a run that needs nobody may come back claimed.
+    pub async fn ask(&mut self, ask: &Ask, may_claim: bool) -> Result<Approval> {
+        let asking = outlast(
+            async || self.invocation.ask(ask, may_claim, Patience::once_found(self.patience)).await,
+            |error| error.downcast_ref::<Unreachable>()?.rate_limit(),
+            "This token has reached its policy's maxPerMinute. Waiting until it may ask again.",
+        );
+        let asked = self.signals.unless(asking).await;
+        let request = self.or_give_up(asked).await?;
+        if request.is_pending() {
+            note(format_args!("Decide at {}", self.client.page_of(&request)));
+        }
+        Ok(request)
+    }
+
+    /// Returns the request once it is settled.
+    pub async fn wait(&mut self, request: Approval) -> Result<Approval> {
+        let waiting = until_settled(&mut self.invocation, request, Patience::always(self.patience));
+        let settled = self.signals.unless(waiting).await;
+        self.or_give_up(settled).await
+    }
+
+    /// Gives `None` if it was to take the oldest detached run, and there is none.
+    pub async fn claim(&mut self) -> Result<Option<Approval>> {
+        let claiming = outlast(
+            async || self.invocation.claim(Patience::always(self.patience)).await,
+            |error| has_code(error, "paused").then_some(Duration::ZERO),
+            "The workspace is paused. Waiting until an owner resumes it.",
+        );
+        let claimed = self.signals.unless(claiming).await;
+        self.or_give_up(claimed).await
+    }
+
+    /// The action has run, so a signal does not stop the report. It only shortens the time that the report may take.
+    pub async fn finish(&mut self, outcome: &Finish) -> Result<Approval> {
+        // A signal may come with the answer, and the state has then moved on. So the answer is kept apart.
+        let mut finished = None;
+        let finishing = async {
+            finished = Some(self.invocation.finish(outcome, Patience::always(self.patience)).await?);
+            Ok(())
         };
-        let cause = match self.signals.unless(outlasting_a_rate_limit).await {
-            Ok(asked) => {
-                if asked.approval.is_pending() {
-                    note(format_args!("Decide at {}", self.client.page_of(&asked.approval)));
-                }
-                return Ok(asked);
-            }
-            Err(cause) if was_in_doubt || client.may_have_acted() => cause,
-            Err(cause) => return Err(Stop::unless_refused(cause)),
-        };
-        // Only asking again, under the same key, tells which request it made. That claims too only if a signal cut the
-        // first ask short, which may then be on its way still.
-        let claim_key = claim_key.filter(|_| cause.is::<Signalled>());
-        let again = async { Ok(self.parting.ask(ask, &key, claim_key).await?.approval) };
-        if !claims {
-            return Err(self.give_up(cause, async { Ok(again.await?.id) }).await);
-        }
-        match self.on_the_way_out(again).await {
-            Ok(run) if run.status == RunStatus::Running => {
-                let fate = self.disown(Some(run.id), &cause).await;
-                Err(explain((cause, fate)))
-            }
-            request => Err(self.give_up(cause, async { Ok(request?.id) }).await),
-        }
-    }
-
-    /// Returns a request of this agent's own once it is settled.
-    pub async fn wait_own(&self, approval: Approval) -> Result<Approval> {
-        let id = approval.id;
-        match self.signals.unless(until_settled(&self.client, approval)).await {
-            Err(cause) => Err(self.give_up(cause, async { Ok(id) }).await),
-            settled => settled,
-        }
-    }
-
-    /// Withdraws the request, unless a restart could resume it by its key. Ctrl-C withdraws that too.
-    async fn give_up(&self, cause: Error, id: impl Future<Output = Result<Id<Approval>>>) -> Error {
-        let is_ctrl_c = matches!(cause.downcast_ref(), Some(Signalled(Signal::SIGINT)));
-        let fate = if self.key.is_some() && !is_ctrl_c {
-            "the same --key resumes the request".to_owned()
-        } else {
-            let reason = if cause.is::<Signalled>() { "the agent was interrupted" } else { "the agent lost touch" };
-            self.withdraw(id, reason).await
-        };
-        Stop::after(cause, &fate)
-    }
-
-    /// Returns what to tell the user.
-    pub async fn withdraw(&self, id: impl Future<Output = Result<Id<Approval>>>, reason: &str) -> String {
-        match self.on_the_way_out(async { self.parting.withdraw(id.await?, reason).await }).await {
-            Ok(_) => "the request is withdrawn".to_owned(),
-            Err(error) => format!("the request could not be withdrawn: {}", describe(&error)),
-        }
-    }
-
-    /// Claims a request of this agent's own. One that is running may have been claimed by its ask.
-    pub async fn claim_own(&self, request: &Approval) -> Result<Option<Approval>> {
-        let id = request.id;
-        match self.try_claim(Some(id), request.status == RunStatus::Running).await {
-            Err((cause, None)) if !cause.is::<Refusal>() => Err(self.give_up(cause, async { Ok(id) }).await),
-            outcome => outcome.map_err(explain),
-        }
-    }
-
-    /// Claims this run, or else the oldest detached one.
-    pub async fn claim(&self, id: Option<Id<Approval>>) -> Result<Option<Approval>> {
-        self.try_claim(id, false).await.map_err(explain)
-    }
-
-    /// A failure comes with what became of the run, if the claim may have been made.
-    async fn try_claim(
-        &self,
-        id: Option<Id<Approval>>,
-        may_be_ours: bool,
-    ) -> Result<Option<Approval>, (Error, Option<String>)> {
-        let client = self.client.with_patience(Patience::always(self.patience));
-        let outlasting_a_pause = async {
-            let (mut next_pause, mut has_told) = (pauses(), false);
-            loop {
-                match self.send_claim(&client, id).await {
-                    Err(error) if has_code(&error, "paused") => {
-                        if !std::mem::replace(&mut has_told, true) {
-                            note("The workspace is paused. Waiting until an owner resumes it.");
-                        }
-                        tokio::time::sleep(next_pause()).await;
-                    }
-                    outcome => return outcome,
-                }
-            }
-        };
-        let cause = match self.signals.unless(outlasting_a_pause).await {
-            Ok(run) => return Ok(run),
-            Err(cause) if client.may_have_acted() || (may_be_ours && !cause.is::<Refusal>()) => cause,
-            Err(cause) => return Err((cause, None)),
-        };
-        // Unless a signal cut it short, no claim is still on its way, so a run that is not running can stay as it is.
-        if let Some(id) = id.filter(|_| !cause.is::<Signalled>()) {
-            let run = self.on_the_way_out(self.parting.approval(id)).await;
-            if !run.is_ok_and(|run| run.status == RunStatus::Running) {
-                return Err((cause, None));
-            }
-        }
-        let fate = self.disown(id, &cause).await;
-        Err((cause, fate))
-    }
-
-    async fn send_claim(&self, client: &Client, id: Option<Id<Approval>>) -> Result<Option<Approval>> {
-        match id {
-            Some(id) => client.claim(id, &self.claim_key).await.map(Some),
-            None => client.claim_next(&self.claim_key).await,
-        }
-    }
-
-    /// Ends a run if it is ours, which only claiming again under the same key tells. Returns what to tell the user.
-    async fn disown(&self, id: Option<Id<Approval>>, cause: &Error) -> Option<String> {
-        match self.on_the_way_out(self.send_claim(&self.parting, id)).await {
-            Ok(Some(run)) => Some(self.leave_unstarted(run.id, cause).await),
-            Ok(None) => Some("nothing was claimed".to_owned()),
-            Err(error) if has_code(&error, "paused") => None,
-            Err(error) => Some(format!("the claim could not be checked: {}", describe(&error))),
-        }
-    }
-
-    /// Ends a claimed run that nobody will carry out. Returns what to tell the user.
-    pub async fn leave_unstarted(&self, id: Id<Approval>, cause: &Error) -> String {
-        match self.on_the_way_out(self.parting.finish(id, &never_started(&describe(cause)))).await {
-            Ok(_) => "nothing ran, and the run is recorded as failed".to_owned(),
-            Err(error) => format!("nothing ran, but that was not recorded: {}", describe(&error)),
-        }
-    }
-
-    /// A signal only shortens the patience.
-    pub async fn finish(&self, id: Id<Approval>, outcome: &Finish) -> Result<Approval> {
-        let finished = match self.signals.unless(self.client.finish(id, outcome)).await {
-            Err(cause) if cause.is::<Signalled>() => self.on_the_way_out(self.parting.finish(id, outcome)).await,
-            finished => finished,
+        let ended = self.signals.unless(finishing).await;
+        let finished = match (finished, ended) {
+            (Some(run), _) => Ok(run),
+            (None, Err(cause)) if !cause.is::<Signalled>() => Err(cause),
+            (None, _) => within_deadline(self.invocation.finish(outcome, CLEANUP_PATIENCE)).await,
         };
         finished.map_err(Stop::unless_refused)
     }
 
-    /// No signal cuts this short: a closing terminal sends more than one.
-    async fn on_the_way_out<T>(&self, call: impl Future<Output = Result<T>>) -> Result<T> {
-        let late = |_| Err(Stop::Unreachable.because(format!("no answer within {PARTING_DEADLINE:?}")));
-        tokio::time::timeout(PARTING_DEADLINE, call).await.unwrap_or_else(late)
+    /// After a step has failed, this withdraws the request unless another process has a use for it. Ctrl-C withdraws one
+    /// with a key too, since a person has then said that it is not wanted.
+    async fn or_give_up<T>(&mut self, step: Result<T>) -> Result<T> {
+        let cause = match step {
+            Err(cause) if self.invocation.may_be_open() => cause,
+            step => return step.map_err(Stop::unless_refused),
+        };
+        let withdraws = match self.ownership {
+            Ownership::Own => true,
+            Ownership::Keyed => matches!(cause.downcast_ref(), Some(Signalled(Signal::SIGINT))),
+            Ownership::Foreign => false,
+        };
+        let reason = if cause.is::<Signalled>() { "the agent was interrupted" } else { "the agent lost touch" };
+        let fate = self.abandon(&describe(&cause), withdraws.then_some(reason)).await;
+        Err(Stop::after(cause, &fate))
+    }
+
+    /// Gives up an action that has not started, and returns what to tell the user about its request.
+    pub async fn abandon(&mut self, cause: &str, withdrawal_reason: Option<&str>) -> String {
+        let failure = match withdrawal_reason {
+            _ if self.invocation.is_claimed() => "nothing ran, but that was not recorded",
+            Some(_) => "the request could not be withdrawn",
+            None => "the claim could not be checked",
+        };
+        let is_kept = self.ownership == Ownership::Keyed && withdrawal_reason.is_none();
+        match within_deadline(self.invocation.abandon(cause, withdrawal_reason, CLEANUP_PATIENCE)).await {
+            Ok(AbandonOutcome::Failed) => "nothing ran, and the run is recorded as failed".to_owned(),
+            Ok(AbandonOutcome::Withdrawn) => "the request is withdrawn".to_owned(),
+            Ok(AbandonOutcome::Unchanged) if is_kept => "the same --key resumes the request".to_owned(),
+            Ok(AbandonOutcome::Unchanged) => "nothing was claimed".to_owned(),
+            Err(error) => format!("{failure}: {}", describe(&error)),
+        }
     }
 }
 
-pub async fn until_settled(client: &Client, mut approval: Approval) -> Result<Approval> {
-    if !approval.is_pending() {
-        return Ok(approval);
+/// Repeats `step` for as long as `least_wait` finds in its error an obstacle that will pass, and tells the user once.
+async fn outlast<T>(
+    mut step: impl AsyncFnMut() -> Result<T>,
+    least_wait: impl Fn(&Error) -> Option<Duration>,
+    notice: &str,
+) -> Result<T> {
+    let (mut next_pause, mut notice) = (backoff(), Some(notice));
+    loop {
+        let outcome = step().await;
+        let Some(wait) = outcome.as_ref().err().and_then(&least_wait) else { return outcome };
+        notice.take().into_iter().for_each(note);
+        tokio::time::sleep(wait + next_pause()).await;
+    }
+}
+
+/// Bounds a call that cleans up. No signal cuts it short, since a closing terminal sends more than one.
+/// Guarded by `test_closing_the_terminal_withdraws_the_request`.
+async fn within_deadline<T>(call: impl Future<Output = Result<T>>) -> Result<T> {
+    let late = |_| Err(Stop::Unreachable.because(format!("no answer within {CLEANUP_DEADLINE:?}")));
+    tokio::time::timeout(CLEANUP_DEADLINE, call).await.unwrap_or_else(late)
+}
+
+pub async fn until_settled(invocation: &mut Invocation, mut request: Approval, patience: Patience) -> Result<Approval> {
+    if !request.is_pending() {
+        return Ok(request);
     }
     let spinner = ProgressBar::new_spinner().with_finish(indicatif::ProgressFinish::AndClear);
-    let mut watch = Watch::new();
     spinner.enable_steady_tick(Duration::from_millis(120));
-    while approval.is_pending() {
-        spinner.set_message(format!("Waiting for a decision, {} left", text::until(approval.expires_at)));
-        approval = watch.look(client, approval.id, None).await?;
+    while request.is_pending() {
+        spinner.set_message(format!("Waiting for a decision, {} left", text::until(request.expires_at)));
+        request = invocation.wait(None, patience).await?;
     }
-    Ok(approval)
-}
-
-fn explain((cause, fate): (Error, Option<String>)) -> Error {
-    match fate {
-        Some(fate) => Stop::after(cause, &fate),
-        None => Stop::unless_refused(cause),
-    }
+    Ok(request)
 }
 
 pub fn require_yes(approval: &Approval) -> Result<()> {

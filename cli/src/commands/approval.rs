@@ -8,9 +8,7 @@ use serde_json::json;
 
 use super::{approval_view, decision::Decide, listing::List, standing::Grant, stats::ShowStats};
 use crate::{
-    agent,
-    client::Client,
-    input,
+    agent, client, input,
     output::Output,
     session::{Limit, Session},
 };
@@ -71,10 +69,10 @@ impl Command {
         let out = session.out;
         match self {
             Self::List(list) => list.run(session).await,
-            Self::Inspect { id } => approval_view::show(out, &Client::anyone()?.review(&id).await?),
+            Self::Inspect { id } => approval_view::show(out, &client::review(&client::anyone()?, &id).await?),
             Self::Audit { id } => {
-                let client = Client::person()?;
-                let path = format!("/v1/approvals/{}/events", client.approval_id(&id).await?);
+                let client = client::person()?;
+                let path = format!("/v1/approvals/{}/events", client::approval_id(&client, &id).await?);
                 out.list(&client.list::<Event>(&path, &(), usize::MAX).await?)
             }
             Self::Approve { decide, modifications } => {
@@ -83,8 +81,8 @@ impl Command {
             }
             Self::Reject(decide) => decide.run(out, DecisionKind::Rejected, None).await,
             Self::Withdraw { id, reason } => {
-                let client = Client::anyone()?;
-                let path = format!("/v1/approvals/{}/withdraw", client.approval_id(&id).await?);
+                let client = client::anyone()?;
+                let path = format!("/v1/approvals/{}/withdraw", client::approval_id(&client, &id).await?);
                 approval_view::tell(out, &client.post_repeatable(&path, &Withdrawal { reason }).await?)
             }
             Self::Fail { id, reason } => fail(out, &id, reason).await,
@@ -99,15 +97,15 @@ impl Command {
 }
 
 async fn fail(out: Output, id: &str, reason: String) -> Result<()> {
-    let client = Client::person()?;
-    let path = format!("/v1/approvals/{}/fail", client.approval_id(id).await?);
+    let client = client::person()?;
+    let path = format!("/v1/approvals/{}/fail", client::approval_id(&client, id).await?);
     let run: Approval = client.post_repeatable(&path, &Failure { reason }).await?;
     out.line(&run, &format!("{}  Marked as failed. That undoes nothing, so check what the run did.", run.id.short()))
 }
 
 async fn erase(out: Output, id: &str, yes: bool) -> Result<()> {
-    let client = Client::person()?;
-    let Approval { id, requested_action, .. } = client.review(id).await?;
+    let client = client::person()?;
+    let Approval { id, requested_action, .. } = client::review(&client, id).await?;
     let question = format!("Erase \"{}\" for good?", text::visible(&text::shorten(&requested_action, 100)));
     ensure!(yes || !input::declines(&question)?, "nothing was erased");
     let left: Approval = client.post_repeatable(&format!("/v1/approvals/{id}/erase"), &json!({})).await?;

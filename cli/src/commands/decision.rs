@@ -6,11 +6,11 @@ use approval_types::{
     page::Page,
     text,
 };
+use lf_client::describe;
 
 use super::approval_view;
 use crate::{
-    client::Client,
-    exit::describe,
+    client,
     output::{Output, Row, note, or_dash},
 };
 
@@ -27,12 +27,11 @@ pub struct Decide {
 impl Decide {
     pub async fn run(self, out: Output, decision: DecisionKind, modifications: Option<Json>) -> Result<()> {
         ensure!(modifications.is_none() || self.ids.len() == 1, "--modifications edits one request: give one id");
-        let (client, reason) = (Client::person()?, self.reason);
+        let (client, reason) = (client::person()?, self.reason);
         let mut ids = Vec::new();
         for given in &self.ids {
             ids.push(
-                client
-                    .approval_id(given)
+                client::approval_id(&client, given)
                     .await
                     .map_err(|error| anyhow!("{}; nothing was decided", describe(&error)))?,
             );

@@ -7,7 +7,7 @@ use approval_types::{
 };
 
 use crate::{
-    input,
+    client, input,
     output::{Row, fields, or_dash, table},
     session::{Limit, Workspace},
 };
@@ -50,7 +50,7 @@ impl Command {
                 let endpoint_id = workspace.optional_id(endpoint).await?;
                 let mut query = DeliveryQuery { status, endpoint_id, ..DeliveryQuery::default() };
                 if let Some(approval) = approval {
-                    query.team_run_id = Some(workspace.client.approval_id(&approval).await?);
+                    query.team_run_id = Some(client::approval_id(&workspace.client, &approval).await?);
                 }
                 workspace.list::<Delivery>(&query, &limit).await
             }

@@ -8,8 +8,7 @@ use clap::Args;
 use uuid::Uuid;
 
 use crate::{
-    client::Client,
-    input,
+    client, input,
     session::{Limit, Session},
 };
 
@@ -69,7 +68,7 @@ impl List {
             query.ai_lenser_id = Some(workspace.here.ai_lenser_id);
             query.workflow_id = workspace.optional_id(self.workflow).await?;
         }
-        let client = Client::person()?;
+        let client = client::person()?;
         let list = async |query| client.list::<Approval>("/v1/approvals", &query, self.limit.get()).await;
         let page = match list(query.clone()).await {
             // Release 0.1.0 knows no previews.

@@ -13,8 +13,7 @@ use approval_types::{
 use serde_json::json;
 
 use crate::{
-    browser,
-    client::Client,
+    browser, client,
     credentials::{Credentials, server_url},
     output::{Output, fields, note, or_dash},
     session::Session,
@@ -51,7 +50,7 @@ impl Login {
         let token = match self.invitation {
             None if self.sso => {
                 let sso = saved.sso.insert(browser::sign_in(&url, self.no_browser).await?);
-                let me: Me = Client::new(url.clone(), Some(sso.token.clone()))?.get("/v1/me", &()).await?;
+                let me: Me = client::new(url.clone(), Some(sso.token.clone()))?.get("/v1/me", &()).await?;
                 let line = format!("Signed in to {url} as {}, until {}.", me.name, text::moment(sso.expires_at));
                 if self.token.is_some() {
                     note("LF_TOKEN wins over a saved login, so unset it.");
@@ -71,7 +70,7 @@ impl Login {
                 token
             }
         };
-        let me: Me = Client::new(url.clone(), Some(token.clone()))?.get("/v1/me", &()).await?;
+        let me: Me = client::new(url.clone(), Some(token.clone()))?.get("/v1/me", &()).await?;
         match me.kind {
             CallerKind::Agent => saved.agent_token = Some(token),
             CallerKind::Human => saved.keep_person(token),
@@ -82,7 +81,7 @@ impl Login {
 }
 
 async fn accept(url: &str, acceptance: &Acceptance) -> Result<Joined> {
-    let joined = Client::new(url.to_owned(), None)?.post("/v1/invitations/accept", acceptance).await;
+    let joined = client::new(url.to_owned(), None)?.post("/v1/invitations/accept", acceptance).await;
     joined.map_err(|error| match error.downcast_ref::<Refusal>() {
         Some(refusal) if refusal.code == sso::REQUIRED => anyhow!(
             "that workspace requires single sign-on: join at {url}/join?code={} and then run `lf login {url} --sso`",
@@ -97,7 +96,7 @@ fn ask_for_token() -> Result<Secret> {
 }
 
 pub async fn whoami(out: Output) -> Result<()> {
-    let client = Client::anyone()?;
+    let client = client::anyone()?;
     let me: Me = client.get("/v1/me", &()).await?;
     let workspaces = me.workspaces.iter().map(|one| {
         let closed = if one.needs_sso { "  needs `lf login --sso`" } else { "" };
@@ -120,10 +119,10 @@ pub struct Open {
 
 impl Open {
     pub async fn run(self, session: &Session) -> Result<()> {
-        let client = Client::person()?;
+        let client = client::person()?;
         let next = match self.id {
             Some(id) => {
-                let approval = client.review(&id).await?;
+                let approval = client::review(&client, &id).await?;
                 format!("{}/{}", inbox_path(&approval.ai_lenser_handle), approval.id)
             }
             None if session.workspace.is_some() => inbox_path(&session.workspace().await?.here.handle),

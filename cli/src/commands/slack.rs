@@ -5,7 +5,7 @@ use approval_types::{
 };
 
 use crate::{
-    client::Client,
+    client,
     output::{Row, or_dash, say},
     session::{Limit, Session},
 };
@@ -28,7 +28,7 @@ impl Command {
     pub async fn run(self, session: &Session) -> Result<()> {
         match self {
             Self::Manifest { url } => {
-                let url = url.map_or_else(|| Client::anyone().map(|client| client.url), |url| Ok(url.into()))?;
+                let url = url.map_or_else(|| client::anyone().map(|client| client.url), |url| Ok(url.into()))?;
                 if !url.starts_with("https://") {
                     eprintln!("Slack cannot reach this URL. Give a public https one with --url, such as a tunnel's.");
                 }

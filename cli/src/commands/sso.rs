@@ -4,7 +4,7 @@ use anyhow::Result;
 use approval_types::sso::{Identity, NewSso, Sso};
 use reqwest::Method;
 
-use crate::{client::Client, output::fields, session::Session};
+use crate::{client, credentials::Credentials, output::fields, session::Session};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -29,9 +29,9 @@ impl Command {
             Self::Require { hours } => Some(NewSso { required: true, session_hours: hours }),
             Self::Lift => Some(NewSso { required: false, session_hours: None }),
             Self::Unlink => {
-                let client = Client::person()?;
+                let client = client::person()?;
                 let identity: Identity = client.send(client.request(Method::DELETE, "/v1/me/identity")).await?;
-                client.forget_sign_on()?;
+                client.token().map(Credentials::forget_sso).transpose()?;
                 return session.out.line(&identity, &format!("{} no longer signs in as you.", identity.name()));
             }
         };

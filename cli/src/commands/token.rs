@@ -10,7 +10,7 @@ use clap::Subcommand;
 use reqwest::Method;
 
 use crate::{
-    client::{Client, only},
+    client::{self, only},
     output::{Output, Row, or_dash},
     session::{Limit, Read, Workspace, starts_with},
 };
@@ -74,7 +74,7 @@ impl AgentTokenCommand {
 
 impl TokenCommand {
     pub async fn run(self, out: Output) -> Result<()> {
-        let client = Client::person()?;
+        let client = client::person()?;
         let list = async |limit| client.list::<PersonalToken>("/v1/me/tokens", &(), limit).await;
         match self {
             Self::List(limit) => out.list(&list(limit.get()).await?),

@@ -1,6 +1,7 @@
 //! `lf dev`: the three functions in one process, with a channel in place of SQS.
 
 mod functions;
+mod home;
 pub mod postgres;
 mod samples;
 mod storage;
@@ -9,6 +10,7 @@ use std::{net::Ipv4Addr, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result};
 use approvals::{Backend, Error, Id, admin::NewWorkspace, approval::inbox_path, db::Database, env, queue::Queue};
+use home::Home;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use serde::Serialize;
 use storage::Storage;
@@ -17,11 +19,7 @@ use tokio::{
     signal::unix::{SignalKind, signal},
 };
 
-use crate::{
-    credentials::Credentials,
-    home::{self, Home},
-    output::Output,
-};
+use crate::{credentials::Credentials, dev_servers, output::Output};
 
 // Each has connections of its own, so that agents, and the deliveries that they cause, never use up people's.
 const PEOPLES_CONNECTIONS: usize = 4;
@@ -31,7 +29,7 @@ const WORKERS_CONNECTIONS: usize = 4;
 #[derive(clap::Args)]
 pub struct Dev {
     /// Where it keeps its data
-    #[arg(long, default_value = home::DEFAULT)]
+    #[arg(long, default_value = dev_servers::DEFAULT_DIR)]
     dir: PathBuf,
     /// The port on 127.0.0.1; 0 picks a free one
     #[arg(long, value_name = "N", default_value_t = 8787)]

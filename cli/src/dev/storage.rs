@@ -7,8 +7,8 @@ use approvals::{
 };
 use tokio_postgres::{Client, error::SqlState};
 
-use super::postgres::Postgres;
-use crate::{home::Home, operator::migrate::migrate};
+use super::{Home, postgres::Postgres};
+use crate::operator::migrate::migrate;
 
 pub enum Storage {
     /// From `--database-url`. An empty one is a mistake, and is refused like any other bad URL.

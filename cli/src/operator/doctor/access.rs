@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use approvals::{doctor::Health, env, member::Role};
+use lf_client::{Client, Patience, Unreachable};
 
 use super::finding::Finding;
 use crate::{
-    client::{Client, Patience, Unreachable},
+    client,
     credentials::{Credentials, server_url},
     session::{Session, Workspace},
 };
@@ -44,7 +45,7 @@ fn credentials_for(url: &str) -> Result<Credentials> {
 }
 
 async fn health(url: &str) -> Result<Finding, Finding> {
-    let health = async { Client::new(url.to_owned(), None)?.with_patience(PATIENCE).get("/healthz", &()).await };
+    let health = async { client::new(url.to_owned(), None)?.with_patience(PATIENCE).get("/healthz", &()).await };
     let Health { schema_version } = health.await.map_err(|error| {
         // The API asks to wait when it lacks its database. A gateway that lacks the API does not.
         let fix = if error.downcast_ref::<Unreachable>().is_some_and(|failure| failure.retry_after.is_some()) {
@@ -63,5 +64,5 @@ fn person(credentials: Credentials) -> Result<Client> {
     let has_token = env::optional("LF_TOKEN", str::parse::<String>)?.is_some();
     ensure!(!(is_elsewhere && has_token), "LF_URL names another server, so LF_TOKEN is not sent to this one");
     let token = credentials.token.context("no token is saved for this URL")?;
-    Ok(Client::new(credentials.url, Some(token))?.with_patience(PATIENCE))
+    Ok(client::new(credentials.url, Some(token))?.with_patience(PATIENCE))
 }

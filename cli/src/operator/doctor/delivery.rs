@@ -15,10 +15,11 @@ use approvals::{
     endpoint::Endpoint,
     page::Page,
 };
+use lf_client::backoff;
 use tokio::time::{Instant, sleep};
 
 use super::finding::Finding;
-use crate::{client::pauses, output::note, session::Workspace};
+use crate::{output::note, session::Workspace};
 
 /// Time for SQS and a cold start, and well short of the minute between sweeps.
 const PROMPT_SECONDS: f64 = 10.0;
@@ -71,7 +72,7 @@ async fn first_attempt(
     mut delivery: Delivery,
     patience: Duration,
 ) -> Result<Option<(f64, Attempt)>> {
-    let (started, mut next_pause, mut has_said) = (Instant::now(), pauses(), workspace.out.json);
+    let (started, mut next_pause, mut has_said) = (Instant::now(), backoff(), workspace.out.json);
     while delivery.attempts.is_empty() && started.elapsed() < patience {
         if !has_said && started.elapsed().as_secs_f64() > PROMPT_SECONDS {
             note(format_args!("The test's delivery is late. Waiting for it, up to {} s in all.", patience.as_secs()));

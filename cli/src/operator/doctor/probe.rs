@@ -12,11 +12,12 @@ use approvals::{
     workflow::{Assignment, Workflow},
 };
 use chrono::{TimeDelta, Utc};
+use lf_client::Client;
 use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::{access::PATIENCE, finding::Finding};
-use crate::{client::Client, session::Workspace};
+use crate::{client, session::Workspace};
 
 const WORKFLOW: &str = "lf doctor";
 const TOKEN_PREFIX: &str = "lf doctor, run ";
@@ -51,7 +52,7 @@ impl Probe {
         };
         let made: AgentToken = self.create(&new).await?;
         let token = made.token.context("the server sent no token")?;
-        Ok((made.id, Client::new(self.workspace.client.url.clone(), Some(token))?.with_patience(PATIENCE)))
+        Ok((made.id, client::new(self.workspace.client.url.clone(), Some(token))?.with_patience(PATIENCE)))
     }
 
     /// Its policy holds the request whatever the workspace allows, and ends it within a minute, decided or not, when

@@ -4,15 +4,18 @@ use std::{pin::pin, time::Duration};
 
 use anyhow::{Result, bail, ensure};
 use approvals::{
-    Id, Refusal,
+    Refusal,
     approval::{Approval, ApprovalStatus},
     ask::Ask,
 };
+use lf_client::{Client, Invocation, Patience};
 use reqwest::{Method, StatusCode};
 use tokio::time::{Instant, timeout};
 
-use super::finding::{Finding, Level};
-use crate::client::{Client, Patience};
+use super::{
+    access::PATIENCE,
+    finding::{Finding, Level},
+};
 
 const ACTION: &str = "Test by lf doctor. Ignore it: it runs nothing, and is withdrawn in a moment.";
 const HOLD_SECONDS: u8 = 15;
@@ -23,7 +26,7 @@ const LATE_WAKE: Duration = Duration::from_secs(5);
 
 pub async fn ask(agent: &Client, owner: &Client) -> Result<Approval> {
     let ask = Ask { requested_action: ACTION.to_owned(), gate_kind: Some("lf_doctor".to_owned()), ..Ask::default() };
-    let asked = agent.ask(&ask, &Id::<Approval>::random().to_string(), None).await?.approval;
+    let asked = Invocation::new(agent, None).ask(&ask, false, PATIENCE).await?;
     owner.approval(asked.id).await
 }
 

@@ -4,6 +4,7 @@ use std::{pin::pin, time::Duration};
 
 use anyhow::Result;
 use approvals::{Id, endpoint::Endpoint, token::AgentToken};
+use lf_client::Client;
 use nix::sys::signal::Signal;
 use tokio::time::timeout;
 
@@ -13,7 +14,7 @@ use super::{
     probe::Probe,
     request,
 };
-use crate::{agent::Signals, client::Client, exit::Exit, output::note, session::Session};
+use crate::{exit::Exit, output::note, session::Session, signals::Signals};
 
 /// After a signal, the time that the set-up has to end. A call that was dropped could make its webhook after the
 /// clean-up has looked for it.
