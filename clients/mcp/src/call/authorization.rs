@@ -27,7 +27,7 @@ use super::{
 use crate::server::{Failure, Nameless, Retry, Server};
 
 /// The extra time for a step that is under way when the hold ends. The gate may be starting cold, and a claim that is
-/// cut off after it has arrived uses up its yes.
+/// cut off after it has arrived uses up its yes. Guarded by `test_a_claim_that_outlasts_the_hold_still_runs`.
 const LAST_STEP: Duration = Duration::from_secs(4);
 const ASK_PATIENCE: Duration = Duration::from_secs(5);
 const LEAST_RATE_LIMIT_WAIT: Duration = Duration::from_secs(1);
@@ -213,6 +213,7 @@ impl<'a> Authorization<'a> {
     /// A client that is told to call again may do so at once, and its new call must be able to resume the request. So
     /// this lets go of the request before the client is told. A request that [`Self::close`] is about to withdraw or
     /// acknowledge stays reserved, so that no identical call takes it over.
+    /// Guarded by `test_the_same_call_resumes_its_request_also_after_a_restart`.
     pub fn release_unless_final(&mut self, why: &NotRun) {
         if !matches!(why, NotRun::Cancelled) {
             self.ask_lock = None;
@@ -228,8 +229,9 @@ impl<'a> Authorization<'a> {
         }
     }
 
-    /// Tells the gate what became of a call that did not run. Only a cancellation withdraws the request. After any other
-    /// cause it stays, for the same call to resume.
+    /// Tells the gate what became of a call that did not run. Only a cancellation withdraws the request. After any
+    /// other cause it stays, for the same call to resume.
+    /// Guarded by `test_a_call_that_is_cancelled_in_mid_step_never_runs`.
     pub async fn close(mut self, why: &NotRun) {
         let closed = match why {
             // The server never offers a denial for resuming, so it need not hear that this one has arrived.
@@ -255,6 +257,7 @@ impl Drop for Authorization<'_> {
 }
 
 /// Whether the same call in another proxy has claimed the request, or was cancelled and withdrew it.
+/// Guarded by `test_a_cancellation_in_one_proxy_leaves_the_same_call_in_another_waiting`.
 fn is_spent_elsewhere(request: &Approval) -> bool {
     request.started_at.is_some() || request.facts().withdrawal_cause == Some(WithdrawalCause::Abandoned)
 }

@@ -1,4 +1,4 @@
-//! The approval gate, as one proxy uses it: how a call is put to it, and what all calls share.
+//! The proxy's client of the approval gate: how a tool call becomes an ask, and what all calls share.
 
 use std::{
     cell::{Cell, RefCell},
@@ -48,7 +48,7 @@ pub struct GateClient {
 
 /// The identical calls that are under way. An ask resumes an earlier request for the same call, so two of them could
 /// end up waiting for one yes. Instead they ask one at a time, and each passes over the requests that the others have
-/// reserved.
+/// reserved. Guarded by `test_two_identical_calls_need_two_yeses`.
 pub(super) struct IdenticalCalls {
     key: Rc<CallKey>,
     pub ask_lock: Arc<Mutex<()>>,
@@ -160,6 +160,7 @@ impl GateClient {
 
     /// Whether a run that was claimed a while ago, and has not started, may start now. Meanwhile a person may have
     /// paused the workspace, revoked the token or ended the run.
+    /// Guarded by `test_a_kept_yes_obeys_a_pause_and_a_revocation`.
     pub(super) async fn check_brakes(&self, run: &Approval) -> Result<(), NotRun> {
         let client = self.client.with_patience(Patience::always(CHECK_PATIENCE / 2));
         let look = async { anyhow::Ok((client.get::<Me>("/v1/me", &()).await?, client.approval(run.id).await?)) };

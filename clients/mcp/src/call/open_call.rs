@@ -141,12 +141,15 @@ impl OpenCall {
         self.state.is_at_the_server.get()
     }
 
-    /// The server has turned the call away, so a cancellation is again none of its business.
+    /// Notes that the server has refused the call without starting it, so that a later cancellation is not passed on to
+    /// it.
     pub fn come_back(&self) {
         self.state.is_at_the_server.set(false);
     }
 
-    /// The last look and the sending are one step, so a cancellation either stops the call or follows it.
+    /// The message for the server, with a last check for a cancellation. The check and the sending are one step, so a
+    /// cancellation either stops the call or reaches the server after it.
+    /// Guarded by `test_a_call_that_is_cancelled_behind_a_slow_message_is_never_sent`.
     pub fn for_the_server(&self, text: String) -> Outgoing {
         let (state, calls) = (self.state.clone(), Rc::downgrade(&self.calls));
         let may_go = move || {
@@ -177,7 +180,7 @@ impl OpenCall {
         }
     }
 
-    /// The same call, when it comes again.
+    /// Waits for the client to send this call again, as its next round or as a retry.
     pub fn follow_up(&self, follow_up: FollowUp) -> oneshot::Receiver<OpenCall> {
         let (next_round, receiver) = oneshot::channel();
         if !*self.calls.has_ended.borrow() {
@@ -208,7 +211,7 @@ impl OpenCall {
         }
     }
 
-    /// The same, for a call whose yes is kept for so long.
+    /// Refuses the call as `refuse` does, and adds that its yes is kept for `span`.
     pub(super) async fn refuse_for_now(self, why: &NotRun, span: Duration) {
         match why {
             NotRun::ServerRefuses(_) => self.refuse(why).await,

@@ -30,6 +30,7 @@ const WAIT_FOR_MORE_INPUT: Duration = Duration::from_secs(3600);
 /// Time for a person to sign in somewhere, and short enough that the yes is still about the present.
 const WAIT_FOR_RETRY: Duration = Duration::from_secs(600);
 /// A tool that asks for a retry only after its work would do that work again each time.
+/// Guarded by `test_an_error_that_prescribes_a_retry_keeps_the_yes_only_three_times`.
 const MOST_DEMANDED_RETRIES: u32 = 3;
 
 enum Obstacle {
@@ -117,7 +118,7 @@ impl Run<'_> {
         }
     }
 
-    /// Gives a failure only if the server did not act.
+    /// The inner error is only for a failure which proves that the server did not act. Any other is `Obstacle::Lost`.
     async fn send(&self, open: &OpenCall) -> Result<Result<Answer, Failure>, Obstacle> {
         let text = self.edit.as_ref().map_or_else(|| Some(open.call.text.clone()), |edit| edit.apply(&open.call.text));
         let text = text.ok_or_else(|| Obstacle::NotSent(NotRun::Unfit("the edit does not fit the call".to_owned())))?;
@@ -175,7 +176,9 @@ impl Run<'_> {
             .ok_or_else(|| failed("the outcome is unknown: the server asked for more input, and the client gave none"))
     }
 
-    /// Keeps the run for the same call. One that a rule allowed is not kept, since to ask again costs nobody anything.
+    /// Tells the client to retry, and keeps the claimed run until the same call comes again, so that a person need not
+    /// approve it twice. A run that a rule allowed is not kept, since to ask again costs nobody anything.
+    /// Guarded by `test_a_throttle_that_outlasts_the_hold_keeps_the_yes_for_that_call_alone`.
     async fn await_retry(&mut self, open: OpenCall, why: NotRun) -> Result<OpenCall, Finish> {
         let until_lapse = self.approval.claim_by.map(|lapse| (lapse - Utc::now()).to_std().unwrap_or_default());
         let span = until_lapse.filter(|_| !self.has_started).map_or(WAIT_FOR_RETRY, |left| left.min(WAIT_FOR_RETRY));
@@ -215,6 +218,7 @@ impl Run<'_> {
 
 /// The code and the text of an error that, by the protocol, comes before the request is processed and asks for a retry.
 /// An SDK lets a tool raise one at any time, so it does not count once the tool has reported progress.
+/// Guarded by `test_an_error_that_prescribes_a_retry_proves_nothing_after_progress`.
 fn demand_to_retry(answer: &Answer) -> Option<(i32, String)> {
     let message =
         Members::of(&answer.text).filter(|message| message.given("result").is_none() && !answer.follows_progress)?;

@@ -114,14 +114,17 @@ impl Refusal {
         Self { status, headers, body: String::from_utf8_lossy(without_bom(&bytes)).trim_ascii().to_owned() }
     }
 
-    /// These turn a request away at the door. Any other may come after the work: a host answers 303 to a slow request,
-    /// a gateway 408 or 499 when it stops waiting, and a tool's own failure can become a 409 or a 424.
+    /// These statuses are given before a server starts on a request. Any other may come after the work: a host answers
+    /// 303 to a slow request, a gateway 408 or 499 when it stops waiting, and a tool's own failure can become a 409 or
+    /// a 424. Guarded by `test_only_a_status_that_proves_it_says_that_a_call_did_not_run`.
     pub fn proves_that_nothing_ran(&self) -> bool {
         matches!(self.status.as_u16(), 400..=407 | 411 | 413..=415 | 421 | 426 | 429 | 431)
     }
 
-    /// The specification says 404, and servers built on the TypeScript SDK's examples answer 400. The request will be
-    /// sent again, so neither counts where it may be a tool's own failure.
+    /// Whether the server has forgotten the session. The specification says 404 for that, and servers built on the
+    /// TypeScript SDK's examples answer 400, with no code but their words. The request is then sent again, so neither
+    /// status counts where it may be a tool's own failure.
+    /// Guarded by `test_a_tools_own_failure_is_not_taken_for_a_reason_to_send_again`.
     pub fn ends_session(&self, id: Option<&RequestId>) -> bool {
         let (words, is_an_answer) = (self.body.to_lowercase(), id.is_some_and(|id| self.answers(id)));
         let says_so = || UNKNOWN_SESSION.iter().any(|phrase| words.contains(phrase));

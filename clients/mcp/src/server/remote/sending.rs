@@ -1,5 +1,6 @@
-//! One message's way to a remote server, and the way of its answers back. It is sent again only after a refusal which
-//! proves that the server did not act on it.
+//! Sending one message to a remote server, and reading its answers. A tool must not run twice under one yes, so a
+//! message is sent again only after a refusal which proves that the server did not act on it.
+//! Guarded by `test_a_call_that_may_have_run_is_not_sent_into_a_new_session`.
 
 use std::{mem::take, time::Duration};
 
@@ -33,7 +34,8 @@ impl Remote {
     /// Each request in the message gets its answer, or a failure.
     pub(super) async fn post(&self, Outgoing { text, may_go }: Outgoing, mirrored: HeaderMap, role: Role) {
         let mut post = Post::new(text, mirrored, role);
-        // A notification or an answer means nothing in another session than its own.
+        // Only a request is sent again in a new session. A notification or an answer refers to something in the session
+        // that has ended.
         let mut may_renew = !post.unanswered.is_empty();
         let failure = loop {
             post.session = if post.opens_session() { HeaderMap::new() } else { self.session.headers() };
@@ -46,7 +48,8 @@ impl Remote {
                 break failure;
             }
         };
-        // The server's words about any later message may repeat a call's inputs.
+        // No log may hold a call's inputs, and a server's error may quote them. So its words are logged only for the
+        // session's first message, which comes before any call.
         let is_first = matches!(role, Role::Opening | Role::Discovery);
         log::info!("lf: {}", if is_first { failure.to_string() } else { failure.cause.clone() });
         for id in post.unanswered {
@@ -54,7 +57,9 @@ impl Remote {
         }
     }
 
-    /// A tool call's 429 is left to the call, which knows its hold.
+    /// Sends, and waits out a short throttle. A tool call's 429 is not waited out here but in `call::run`, which knows
+    /// how long the client will still wait, and checks for a pause before it sends again.
+    /// Guarded by `test_a_throttled_handshake_is_sent_again`.
     pub(super) async fn send_patiently(&self, post: &mut Post) -> Result<(), Failure> {
         let (patience, mut resends) = (THROTTLE_PATIENCE[usize::from(post.unanswered.is_empty())], 0);
         loop {
@@ -79,7 +84,9 @@ impl Remote {
             self.usual_url.replace(response.url().clone());
         }
         if !response.status().is_success() {
-            // A redirect that only a call gets may lead to where its result will be, and so may come after the work.
+            // A host may redirect a slow call to where its result will be. So a refusal at an address to which no other
+            // message has led proves nothing about whether the tool ran.
+            // Guarded by `test_a_refusal_behind_a_redirect_counts_only_where_other_messages_lead_too`.
             if ![&self.url, &self.usual_url.borrow()].contains(&response.url()) {
                 let cause = format!("redirects the call to an address that answers {}", response.status());
                 return Err(Failure::unknown(self.peer.that(&cause)));

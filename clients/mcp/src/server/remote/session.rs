@@ -25,7 +25,9 @@ pub struct Session {
     /// The id and the version that `initialize` gave.
     headers: watch::Sender<HeaderMap>,
     initialize: RefCell<String>,
-    /// Requests that meet the end of a session together must share the next one.
+    /// Held while a new session is opened. Several requests may learn at once that the session has ended, and each
+    /// would otherwise open its own and replace the others'.
+    /// Guarded by `test_requests_that_meet_the_end_of_a_session_together_share_one_new_session`.
     renewing: Mutex<()>,
 }
 

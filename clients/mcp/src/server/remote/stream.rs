@@ -19,7 +19,7 @@ use crate::{server::Failure, wire::message::Kind};
 
 const RECONNECTION_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
-/// How often in a row a request's stream is taken up to no avail.
+/// How many reconnections in a row may bring nothing before a request's stream is given up.
 const RECONNECTIONS: u32 = 3;
 /// A stream that stayed open for this long is alive, though it brought nothing: a gateway may close each idle one.
 const SIGN_OF_LIFE: Duration = Duration::from_secs(5);
@@ -33,7 +33,9 @@ enum Reopening {
 }
 
 impl Remote {
-    /// Going on by GET does not run the request again.
+    /// Reads the answers to a POST from its event stream. If the stream breaks, this resumes it with a GET from the
+    /// last event's id. That only fetches events, so it does not run the request again.
+    /// Guarded by `test_a_stream_that_breaks_off_is_taken_up_without_a_second_call`.
     pub(super) async fn read_answers(&self, response: Response, post: &mut Post) -> Result<(), Failure> {
         if post.unanswered.is_empty() {
             // A notification should get no stream, and later messages wait behind one that stays open.
@@ -79,7 +81,7 @@ impl Remote {
                     (within_reason(place.retry.unwrap_or(RECONNECTION_PAUSE)), Duration::ZERO)
                 }
                 Reopening::NotNow(wait) => (within_reason(pause * 2), wait.min(LONGEST_RETRY_AFTER)),
-                // The server may only have forgotten that event.
+                // The server may have refused only because it has forgotten the last event's id, so try without one.
                 Reopening::Never if place.last_id.take().is_some() => continue,
                 Reopening::Never => return,
             };
