@@ -113,18 +113,19 @@ def test_a_cancelled_call_is_withdrawn_and_the_server_never_hears_of_it(server, 
 
 
 @pytest.mark.parametrize(
-    ("step", "has_effect", "state"),
+    ("step", "has_effect", "states"),
     [
-        ("ask", False, "withdrawn/cancelled"),
-        ("ask", True, "withdrawn/cancelled"),
-        ("claim", False, "withdrawn/cancelled"),
-        ("claim", True, "approved/failed"),
-        ("free ask", False, "not_required/failed"),
-        ("free ask", True, "not_required/failed"),
+        # An ask that arrives after it was abandoned stores nothing.
+        ("ask", False, []),
+        ("ask", True, ["withdrawn/cancelled"]),
+        ("claim", False, ["withdrawn/cancelled"]),
+        ("claim", True, ["approved/failed"]),
+        ("free ask", False, []),
+        ("free ask", True, ["not_required/failed"]),
     ],
 )
 def test_a_call_that_is_cancelled_in_mid_step_never_runs(
-    dev, server, connect, pending, proxy, runs, step, has_effect, state
+    dev, server, connect, pending, proxy, runs, step, has_effect, states
 ):
     dev.lf.run("policy", "set", json.dumps({"requiresApproval": step != "free ask"}))
     fault, session = proxy.add(step.split()[-1], has_effect=has_effect), connect(LF_URL=proxy.url)
@@ -133,12 +134,16 @@ def test_a_call_that_is_cancelled_in_mid_step_never_runs(
     if step == "claim":
         dev.owner.decide(pending()[0]["id"])
     fault.hit.wait()
+    # It is held on its way back, which shows that the gate has acted on it.
+    abandonment = proxy.add("abandon", has_effect=True)
     session.cancel(call)
-    runs(state)
+    abandonment.hit.wait()
+    abandonment.release.set()
+    runs(*states)
     fault.release.set()
     fault.passed.wait()
     session.request("ping")
-    runs(state)
+    runs(*states)
     assert not server.got()
 
 
