@@ -121,8 +121,8 @@ impl Agent {
         finished.map_err(Stop::unless_refused)
     }
 
-    /// After a step has failed, this withdraws the request unless another process has a use for it. Ctrl-C withdraws one
-    /// with a key too, since a person has then said that it is not wanted.
+    /// After a step has failed, this withdraws the request unless another process has a use for it. Ctrl-C withdraws
+    /// one with a key too, since a person has then said that it is not wanted.
     async fn or_give_up<T>(&mut self, step: Result<T>) -> Result<T> {
         let cause = match step {
             Err(cause) if self.invocation.may_be_open() => cause,

@@ -1,7 +1,7 @@
 //! A proxy for the Model Context Protocol, which puts every tool call to the gate.
 //!
-//! `relay` reads the client's lines. `screening` tells a tool call from the other messages, which go to `server` as they
-//! came. `call` gets each call authorised, and runs it. The proxy holds no rule: the workspace's policy judges.
+//! `relay` reads the client's lines. `screening` tells a tool call from the other messages, which go to `server` as
+//! they came. `call` gets each call authorised, and runs it. The proxy holds no rule: the workspace's policy judges.
 //!
 //! The client speaks on standard input and output. Apart from that protocol this crate prints nothing: what a person
 //! should read goes to the `log` facade, and never holds a call's inputs.

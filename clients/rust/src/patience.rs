@@ -28,7 +28,8 @@ impl Patience {
     }
 }
 
-/// The pauses between tries. Each is a little longer than the last, with jitter so that agents which started together drift apart.
+/// The pauses between tries. Each is a little longer than the last, with jitter so that agents which started together
+/// drift apart.
 pub fn backoff() -> impl FnMut() -> Duration {
     let mut pause = FIRST_PAUSE;
     move || {

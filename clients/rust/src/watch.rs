@@ -9,8 +9,8 @@ use tokio::time::{Instant, sleep_until};
 
 use crate::{Client, Patience, backoff};
 
-/// How long a wait uses long polling. A held call keeps a function running, which costs several times what polling does,
-/// and an agent that has waited for minutes is in no hurry.
+/// How long a wait uses long polling. A held call keeps a function running, which costs several times what polling
+/// does, and an agent that has waited for minutes is in no hurry.
 const HOLDING_TIME: Duration = Duration::from_secs(180);
 /// How long to poll after a held call has failed, as it does under a throttle or on a server without the route.
 const REST_FROM_HOLDING: Duration = Duration::from_secs(30);

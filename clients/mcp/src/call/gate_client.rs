@@ -95,8 +95,8 @@ impl GateClient {
         Ok(Self { client, hold, kinds, has_checked_kinds: Cell::new(false), resume_key, identical: RefCell::default() })
     }
 
-    /// Why an ask failed. A gate from before the proxy refuses the proxy's fields as invalid, which must not be taken for
-    /// a fault in the model's call. Guarded by `test_a_gate_from_before_the_proxy_is_named_as_the_cause`.
+    /// Why an ask failed. A gate from before the proxy refuses the proxy's fields as invalid, which must not be taken
+    /// for a fault in the model's call. Guarded by `test_a_gate_from_before_the_proxy_is_named_as_the_cause`.
     pub(super) async fn why_not_asked(&self, error: &Error) -> NotRun {
         if has_code(error, "invalid_value")
             && let Ok(Health { schema_version }) = self.client.get("/healthz", &()).await

@@ -184,7 +184,8 @@ impl Run<'_> {
         let span = until_lapse.filter(|_| !self.has_started).map_or(WAIT_FOR_RETRY, |left| left.min(WAIT_FOR_RETRY));
         let until = *self.kept_until.get_or_insert(Instant::now() + span);
         let left = until.saturating_duration_since(Instant::now());
-        // After an earlier round, the proxy must not say that the call did not run. A server's error says no such thing.
+        // After an earlier round, the proxy must not say that the call did not run. A server's error says no such
+        // thing.
         let is_kept = match self.has_started {
             true => matches!(why, NotRun::ServerRefuses(_)),
             false => self.approval.approval_status == ApprovalStatus::Approved,
