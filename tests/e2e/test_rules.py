@@ -224,3 +224,8 @@ def test_a_server_without_the_new_routes_is_called_old(dev, proxy):
     no_route = dev.owner.send("POST", "~/none").text
     proxy.add("pause", (404, no_route))
     assert "may be older" in dev.lf.given(LF_URL=proxy.url).run("pause", status=1)
+
+
+def test_a_missing_object_is_not_blamed_on_the_servers_age(dev):
+    error = dev.lf.run("approval", "inspect", "00000000-0000-4000-8000-000000000000", status=1)
+    assert "lf whoami" in error and "older" not in error

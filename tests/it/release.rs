@@ -248,3 +248,19 @@ async fn a_request_that_a_release_made_can_be_erased() {
         assert!(!left.contains("Zoë") && !left.contains("Do it"), "{folder:?}");
     }
 }
+
+#[tokio::test]
+async fn a_yes_that_lapsed_under_0_2_0_is_still_not_resumed() {
+    let lapsing = r#"
+        update agents.team_runs
+        set resume_digest = 'call', completed_at = now(),
+            metadata = (metadata - 'withdrawn_by_agent_token_id')
+                || '{"withdrawal_reason": "the yes was not claimed in time"}'
+        where approval_status = 'withdrawn';
+        update agents.team_runs set resume_digest = 'other call', completed_at = now()
+        where approval_status = 'timed_out'"#;
+    let world = World::restored(&format!("{}{lapsing}", include_str!("../releases/0.2.0/database.sql"))).await;
+    let resumed = "select (agents.request_to_resume(digest::bytea, null)).approval_status
+        from unnest('{call, other call}'::text[]) as digest";
+    assert_eq!(world.sql(resumed).await, ["", "timed_out"]);
+}

@@ -161,3 +161,19 @@ async fn identical_asks_that_come_at_once_make_one_request() {
     assert_eq!(ids, vec![ids[0].clone(); 8]);
     assert_eq!(world.count("agents.team_runs").await, 1);
 }
+
+#[tokio::test]
+async fn a_persons_withdrawal_is_heard_even_if_its_reason_reads_like_a_lapse() {
+    let world = World::new().await;
+    let lapsed = again(&world).await;
+    world.owner.approve(&lapsed).await.ok();
+    world.age(&lapsed, "2 hours").await;
+    assert_eq!(world.read(&lapsed).await["metadata"]["withdrawal_cause"], "lapsed");
+    world.sweep().await;
+    let facts = &world.read(&lapsed).await["metadata"];
+    assert_eq!(facts["withdrawal_cause"], "lapsed");
+
+    let id = again(&world).await;
+    world.owner.post(&format!("/v1/approvals/{id}/withdraw"), json!({"reason": facts["withdrawal_reason"]})).await.ok();
+    assert_eq!(again(&world).await, id);
+}

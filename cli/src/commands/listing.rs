@@ -1,10 +1,11 @@
 use anyhow::Result;
 use approval_types::{
-    Refusal, Time,
+    Time,
     approval::{Approval, RunStatus},
     listing::{ApprovalQuery, Order, StatusFilter},
 };
 use clap::Args;
+use lf_client::has_code;
 use uuid::Uuid;
 
 use crate::{
@@ -71,10 +72,8 @@ impl List {
         let client = client::person()?;
         let list = async |query| client.list::<Approval>("/v1/approvals", &query, self.limit.get()).await;
         let page = match list(query.clone()).await {
-            // Release 0.1.0 knows no previews.
-            Err(error)
-                if error.downcast_ref().is_some_and(|refusal: &Refusal| refusal.detail.starts_with("preview")) =>
-            {
+            // Release 0.1.0 refuses `preview`. If another value was at fault, the second call is refused for it too.
+            Err(error) if query.preview.is_some() && has_code(&error, "invalid_value") => {
                 list(ApprovalQuery { preview: None, ..query }).await
             }
             page => page,

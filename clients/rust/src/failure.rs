@@ -123,8 +123,11 @@ pub fn describe(error: &Error) -> String {
         "unauthorized" => Some("Check LF_TOKEN or LF_AGENT_TOKEN, or run `lf login`, with --sso for single sign-on"),
         "already_decided" | "withdrawn" | "already_claimed" => Some("`lf approval audit ID` shows what happened"),
         "expired" => Some("The agent has to ask again"),
-        "not_found" if refusal.detail.contains("no such route") => Some("The server may be older than this `lf`"),
-        "not_found" => Some("`lf whoami` shows which workspaces the token reaches"),
+        "not_found" => Some(match refusal.unknown_route {
+            Some(true) => "The server may be older than this `lf`",
+            Some(false) => "`lf whoami` shows which workspaces the token reaches",
+            None => "The server may be older than this `lf`, and `lf whoami` shows which workspaces the token reaches",
+        }),
         _ => None,
     });
     let message = approval_types::causes(&**error);

@@ -59,6 +59,7 @@ impl App {
         let json =
             routes::all().into_iter().fold(Router::new(), |router, route| router.route(&route.path, route.handler));
         let no_route = Refusal::new(404, "not_found", "there is no such route: see /openapi.json");
+        let no_route = Refusal { unknown_route: Some(true), ..no_route };
         let no_method = Refusal::new(405, "method_not_allowed", "this route does not take that method");
         json.layer(from_fn_with_state(self.clone(), extract::refuse_strangers_first))
             .merge(inbox::router(&self))

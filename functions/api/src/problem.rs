@@ -51,7 +51,10 @@ impl From<Error> for Problem {
 }
 
 impl IntoResponse for Problem {
-    fn into_response(self) -> Response {
+    fn into_response(mut self) -> Response {
+        if self.0.code == "not_found" {
+            self.0.unknown_route.get_or_insert(false);
+        }
         let status = StatusCode::from_u16(self.0.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
         let title = status.canonical_reason().unwrap_or_default();
         let body = Json::of(&ProblemBody { r#type: "about:blank", title, refusal: self.0.clone() });

@@ -32,10 +32,13 @@ returns void language sql as $$
     select pg_advisory_xact_lock(hashtextextended(p_agent.ai_lenser_id || p_key, 0))
 $$;
 
-create or replace function agents.retire_key(p_agent agents.tokens, p_use text, p_key text)
+create or replace function agents.retire_key(
+    p_agent agents.tokens, p_use text, p_key text, p_failed_run_id uuid default null)
 returns void language sql as $$
-    insert into agents.retired_keys (digest) values (agents.key_digest(p_agent, p_use, p_key))
-    on conflict (digest) do update set retired_at = excluded.retired_at
+    insert into agents.retired_keys as k (digest, failed_run_id)
+    values (agents.key_digest(p_agent, p_use, p_key), p_failed_run_id)
+    on conflict (digest) do update
+    set retired_at = excluded.retired_at, failed_run_id = coalesce(excluded.failed_run_id, k.failed_run_id)
 $$;
 
 -- Refuses a call with a retired key. The caller holds the locks of both keys, either of which may be null. The table is
@@ -50,5 +53,14 @@ begin
     then
         perform agents.refuse(409, 'abandoned', 'the agent abandoned the call with this key, so it has no effect');
     end if;
+end
+$$;
+
+-- The run that was ended when this claim key was abandoned, if any. Only the index may be used, for the reason above.
+create or replace function agents.run_failed_with(p_agent agents.tokens, p_claim_key text)
+returns uuid language plpgsql set enable_seqscan = off set jit = off as $$
+begin
+    return (
+        select failed_run_id from agents.retired_keys where digest = agents.key_digest(p_agent, 'claim', p_claim_key));
 end
 $$;

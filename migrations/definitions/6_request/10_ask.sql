@@ -80,6 +80,10 @@ begin
             perform agents.check_rate(v_run, v_policy.max_per_minute);
         end if;
         v_run := agents.judge(v_run, v_policy, p_charges => true);
+        -- A rule and a gate that the policy lists both give this reason, so a reader needs to be told which it was.
+        if v_run.gate_reason = 'policy_gate' and v_run.rules is not null then
+            v_run.metadata['kind_is_gate'] := to_jsonb((v_policy.gates ? agents.kind_key(v_run.gate_kind)) is true);
+        end if;
         if v_resume_digest is not null then
             v_run := agents.make_resumable(v_run, v_resume_digest);
         end if;

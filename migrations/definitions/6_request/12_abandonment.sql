@@ -15,7 +15,6 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
     v_claim_key text := agents.claim_key(v_agent, 'claim_key', p_claim_key);
-    v_claim_digest uuid := agents.key_digest(v_agent, 'claim', v_claim_key);
     v_run agents.team_runs;
     v_outcome text := 'unchanged';
 begin
@@ -45,7 +44,7 @@ begin
     v_run := agents.lock_request(v_run);
     if v_run.status = 'running' and v_run.claim_key = v_claim_key then
         v_run := agents.finish_run(v_agent, v_run.id, 'failed', p_error);
-        update agents.retired_keys set failed_run_id = v_run.id where digest = v_claim_digest;
+        perform agents.retire_key(v_agent, 'claim', v_claim_key, p_failed_run_id => v_run.id);
     elsif p_withdraw and v_run.status in ('blocked', 'queued') then
         perform agents.withdraw(array[v_run.id], agents.withdrawal_facts(
             p_reason, jsonb_build_object('withdrawn_by_agent_token_id', v_agent.id, 'withdrawal_cause', 'abandoned')));
@@ -53,7 +52,7 @@ begin
     end if;
 
     -- The outcome is read from what is stored, so that a repeat finds it too.
-    if exists (select from agents.retired_keys where digest = v_claim_digest and failed_run_id = v_run.id) then
+    if agents.run_failed_with(v_agent, v_claim_key) = v_run.id then
         v_outcome := 'failed';
     elsif p_withdraw and v_run.metadata @> jsonb_build_object(
         'withdrawn_by_agent_token_id', v_agent.id, 'withdrawal_cause', 'abandoned')
@@ -92,8 +91,7 @@ begin
     return (
         select r from agents.team_runs r
         where id = coalesce(
-            (select failed_run_id from agents.retired_keys
-             where digest = agents.key_digest(p_agent, 'claim', p_claim_key)),
+            (select agents.run_failed_with(p_agent, p_claim_key)),
             (select id from agents.team_runs
              where ai_lenser_id = p_agent.ai_lenser_id and status = 'running' and claim_key = p_claim_key
              order by started_at desc limit 1)));

@@ -11,7 +11,7 @@ use crate::{
     member::Member,
     named_enum,
     policy::{GateReason, Layer},
-    rule::Finding,
+    rule::{Finding, Ruling},
     standing::StandingApproval,
     vote::{Awaited, Principal, Vote},
     workflow::{Assignment, Schedule, Workflow},
@@ -136,6 +136,8 @@ pub struct Facts {
     /// The owner who marked the run as failed. `error` is then their reason.
     pub failed_by_handle: Option<String>,
     pub denied_by_rule: Option<String>,
+    /// Under `policy_gate` with rules: whether the policy also lists the request's kind as a gate.
+    pub kind_is_gate: Option<bool>,
     pub tool_description: Option<String>,
     /// Whom a reminder named.
     pub awaited: Option<Vec<String>>,
@@ -167,6 +169,16 @@ impl Approval {
     /// Whether a rule rejected it as it was asked. A run that a rule stops at its claim is withdrawn instead.
     pub fn is_denied(&self) -> bool {
         self.approval_status == ApprovalStatus::Rejected && self.facts().denied_by_rule.is_some()
+    }
+
+    /// Whether one of its `rules` is known to be the cause that `gate_explanation` gives.
+    pub fn is_explained_by_a_rule(&self) -> bool {
+        let allows = |rule: &Finding| rule.then == Ruling::Allow && !rule.in_doubt && rule.layer == self.gate_layer;
+        match self.gate_reason {
+            GateReason::PolicyGate => self.is_denied() || self.facts().kind_is_gate == Some(false),
+            GateReason::NotGated => self.rules.iter().any(allows),
+            _ => false,
+        }
     }
 
     /// When its agent was last heard from, if that waited for a decision and has stopped.

@@ -11,6 +11,10 @@ pub struct Refusal {
     pub code: String,
     /// A sentence for people. Its wording may change.
     pub detail: String,
+    /// With `not_found`: whether the route itself is unknown, and not an object that the call names. Releases up to
+    /// 0.2.0 do not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unknown_route: Option<bool>,
     /// The seconds after which the same call may pass. It travels as `Retry-After`.
     #[serde(skip)]
     pub retry_after: Option<u32>,
@@ -18,7 +22,7 @@ pub struct Refusal {
 
 impl Refusal {
     pub fn new(status: u16, code: &str, detail: impl Into<String>) -> Self {
-        Self { status, code: code.to_owned(), detail: detail.into(), retry_after: None }
+        Self { status, code: code.to_owned(), detail: detail.into(), unknown_route: None, retry_after: None }
     }
 
     pub fn invalid(detail: impl Into<String>) -> Self {

@@ -198,3 +198,18 @@ async fn rules_go_with_their_layer_and_stay_in_their_workspace() {
     world.set_policy(json!({})).await;
     assert_eq!(world.born(query("drop table")).await, "pending");
 }
+
+#[tokio::test]
+async fn a_request_tells_by_its_fields_whether_a_rule_is_its_cause() {
+    let rule = |then: &str| json!({"name": then, "if": {"inputs.do": then}, "then": then});
+    let world =
+        World::with_policy(json!({"gates": ["pay"], "rules": [rule("allow"), rule("ask"), rule("deny")]})).await;
+    for kind in [json!("pay"), json!("read"), json!("delete_data"), Value::Null] {
+        for then in ["allow", "ask", "deny", "nothing"] {
+            let reply = world.agent.ask(json!({"gate_kind": kind, "inputs": {"do": then}})).await;
+            let request: approvals::approval::Approval = serde_json::from_str(&reply.text).unwrap();
+            let names_the_rule = request.gate_explanation.contains(&format!("\"{then}\""));
+            assert_eq!((request.is_explained_by_a_rule(), request.is_denied()), (names_the_rule, then == "deny"));
+        }
+    }
+}

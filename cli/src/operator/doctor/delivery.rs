@@ -117,11 +117,14 @@ fn arrival(attempt: &Attempt) -> Finding {
             format!("the delivery function ran, but may not call the stack: {cause}"),
             "Give the stack's public URL, or try a receiver of your own with `lf endpoint test`.",
         ),
-        (_, Some(404)) if cause.contains("no such route") => Finding::warn(
-            "delivery",
-            "the request's webhook reached the stack, which is older than this lf and has no route to take it",
-            "Deliveries work. Upgrade the stack, and it takes the test's too.",
-        ),
+        // The route for the test's webhook names no object, so the API's `not_found` means that it lacks the route.
+        (_, Some(404)) if serde_json::from_str::<Refusal>(cause).is_ok_and(|it| it.code == "not_found") => {
+            Finding::warn(
+                "delivery",
+                "the request's webhook reached the stack, which is older than this lf and has no route to take it",
+                "Deliveries work. Upgrade the stack, and it takes the test's too.",
+            )
+        }
         (_, Some(status @ ..500)) => Finding::warn(
             "delivery",
             format!("the delivery function sent the webhook, and the stack's URL refused it with {status}"),

@@ -44,11 +44,6 @@ impl<'a> Overview<'a> {
     fn needs_more_than_a_group(&self) -> bool {
         self.approval.awaited.iter().all(|group| group.votes_needed < self.approval.votes_needed)
     }
-
-    /// Whether the rules alone leave something unsaid: that a gate or the policy holds it, say.
-    fn needs_explanation(&self) -> bool {
-        !self.approval.rules.iter().any(|rule| self.approval.gate_explanation.contains(&format!("\"{}\"", rule.name)))
-    }
 }
 
 /// What set a rule off, but for the kind, which stands above already.
