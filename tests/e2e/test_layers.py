@@ -10,7 +10,7 @@ import pytest
 
 from rig.processes import ROOT
 
-POSTGRES = "tokio-postgres|postgres-.*|native-tls|openssl.*|approvals"
+POSTGRES = "tokio-postgres|postgres-.*|native-tls|openssl|openssl-sys|approvals"
 AWS = "aws.*|lambda_.*"
 HTTP_SERVER = "axum.*|lambda_http"
 IO = f"tokio.*|mio|socket2|hyper.*|reqwest|{POSTGRES}|{AWS}"

@@ -1,4 +1,4 @@
-use crate::{Refusal, approval::Unreadable};
+use approval_types::{Refusal, approval::Unreadable};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
