@@ -27,7 +27,7 @@ fn section(command: &Command, level: &str) -> String {
     let name = command.get_bin_name().unwrap();
     let about = command.get_long_about().or(command.get_about()).unwrap_or_else(|| panic!("{name} has no help"));
     let about = about.to_string();
-    let paragraphs: String = about.split("\n\n").map(|text| format!("{}.\n\n", text.trim_end_matches('.'))).collect();
+    let paragraphs: String = about.split("\n\n").map(paragraph).collect();
     let body = if command.has_subcommands() {
         subcommands(command).map(|command| section(command, "###")).collect()
     } else {
@@ -36,6 +36,18 @@ fn section(command: &Command, level: &str) -> String {
         format!("```text\n{usage}```\n\n{}", options(command, |argument| !argument.is_global_set()))
     };
     format!("{level} {name}\n\n{paragraphs}{body}")
+}
+
+/// Wraps a paragraph of help as the rest of the manual is wrapped, and gives back the period that clap drops.
+fn paragraph(help: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in format!("{}.", help.trim_end_matches('.')).split_whitespace() {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < 120 => *line += &format!(" {word}"),
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines.join("\n") + "\n\n"
 }
 
 /// A table of the arguments about which there is more to say than the usage line shows.
