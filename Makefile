@@ -1,7 +1,7 @@
 PYTHON := .tools/test/bin/python
 # Four workers pay even on two cores, because many tests wait for a real timeout.
 WORKERS := 4
-PYTEST := $(PYTHON) -m pytest --numprocesses=$(WORKERS) --dist=loadfile --no-loadscope-reorder
+PYTEST = $(PYTHON) -m pytest --numprocesses=$(WORKERS) --dist=loadfile --no-loadscope-reorder
 # Each worker and many tests import large packages, which is several times slower without cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -39,6 +39,7 @@ test-rest: build
 	$(PYTEST) -m "not smoke and not slow" $(ARGS)
 
 # What builds the workspace again: sam build, sam local and each way to install. Then sam deploy, into an emulator.
+test-deploy: WORKERS := 2
 test-deploy: build
 	@tools/install test sam postgres ministack
 	$(PYTEST) -m slow $(ARGS)

@@ -22,7 +22,7 @@ def run(
     """
     chance = random.Random(seed)
     steps = plan(approvals, chance)
-    with Stage(folder, seed) as stage, ThreadPoolExecutor(CLIENTS) as pool:
+    with Stage(folder, seed, fsync=not calm) as stage, ThreadPoolExecutor(CLIENTS) as pool:
         if plant:
             plant(stage.database)
         clients = Clients(stage, approvals)

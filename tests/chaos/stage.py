@@ -20,19 +20,19 @@ from rig.wire import Wire
 
 
 class Stage(ExitStack):
-    def __init__(self, folder: Path, seed: int) -> None:
+    def __init__(self, folder: Path, seed: int, *, fsync: bool) -> None:
         super().__init__()
         try:
-            self._set_up(folder, seed)
+            self._set_up(folder, seed, fsync)
         except BaseException:
             self.close()
             raise
 
-    def _set_up(self, folder: Path, seed: int) -> None:
+    def _set_up(self, folder: Path, seed: int, fsync: bool) -> None:
         self.chance, self.is_over = random.Random(seed), threading.Event()
         self.counts: Counter[str] = Counter()
         self.received: set[tuple[str, str]] = set()
-        self.postgres = self.enter_context(Postgres(fsync=True))
+        self.postgres = self.enter_context(Postgres(fsync=fsync))
         self.database = Database(self.postgres)
         wire = self.enter_context(Wire(self.postgres.port))
         self.queue = UnreliableQueue(random.Random(seed), self.counts)

@@ -1,5 +1,6 @@
 """What the inbox's tests have in common."""
 
+import os
 from pathlib import Path
 
 from playwright.sync_api import expect
@@ -24,13 +25,18 @@ def expect_only_text(page):
     assert "\u202e" not in page.inner_text("body")
 
 
+def take_screenshot(page, name, scheme):
+    # Bars that stick to the window are only true in a picture of the window.
+    is_whole = page.locator(".controls, .queue, :popover-open").count() == 0
+    path = ROOT / f"target/screenshots/{name}-{page.viewport_size['width']}-{scheme}.png"
+    page.screenshot(path=path, full_page=is_whole)
+
+
 def look(page, name):
-    """Audits the page in both schemes, and leaves its screenshots in target/screenshots."""
+    """Audits the page in both schemes. With SCREENSHOTS=1, it also leaves pictures of it in target/screenshots."""
     page.wait_for_load_state()
     for scheme in "light", "dark":
         page.emulate_media(color_scheme=scheme)
-        # Bars that stick to the window are only true in a picture of the window.
-        is_whole = page.locator(".controls, .queue, :popover-open").count() == 0
-        path = ROOT / f"target/screenshots/{name}-{page.viewport_size['width']}-{scheme}.png"
-        page.screenshot(path=path, full_page=is_whole)
+        if os.environ.get("SCREENSHOTS"):
+            take_screenshot(page, name, scheme)
         assert page.evaluate(AUDIT) == [], name

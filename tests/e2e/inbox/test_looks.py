@@ -1,4 +1,4 @@
-"""Every page, at both widths and in both schemes. The screenshots are left in target/screenshots."""
+"""Every page, at both widths and in both schemes. With SCREENSHOTS=1, their pictures are left in target/screenshots."""
 
 import json
 import random
