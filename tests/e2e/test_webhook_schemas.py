@@ -37,6 +37,7 @@ def test_every_delivered_webhook_matches_its_schema(stack, receiver):
             "update agents.team_runs set created_at = now() - %s::interval where status = 'blocked'", age
         )
         stack.sweep()
+        stack.drain()  # a reminder that has not gone out is dropped once its request times out
     owner.post(f"~/endpoints/{endpoint}/test")
     stack.drain()
     # After a rotation the signature header holds two signatures.
