@@ -6,6 +6,7 @@ import pty
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -44,9 +45,15 @@ elif form == "daemon":
     thread.start()
     thread.join()
 else:
+    def go_on_after_a_refusal():
+        try:
+            gated(act)()
+        except lf_gate.Refused:
+            pathlib.Path("refused").touch()
+
     lf_gate.watch_signals()
     with ThreadPoolExecutor() as pool:
-        pool.submit(gated(act)).result()
+        pool.submit(go_on_after_a_refusal).result()
 """
 
 INTERRUPTIONS = json.loads((ROOT / "clients/retry_cases.json").read_text())["interruptions"]
@@ -86,6 +93,13 @@ def states(dev):
     return [f"{run['approval_status']}/{run['status']}" for run in dev.owner.items("/v1/approvals?status=all")]
 
 
+def arrives_late(proxy, step):
+    """Sends the API the first call of that step, and returns the status and the code of its answer."""
+    call = proxy.posts[proxy.steps().index(step)]
+    late = proxy.api.request(call.method, call.path, content=call.body, headers=call.headers)
+    return late.status_code, late.json().get("code")
+
+
 @pytest.mark.parametrize("form", ["lf", "sync"])
 @pytest.mark.parametrize("case", INTERRUPTIONS, ids=lambda case: case["name"])
 def test_both_clients_end_an_interrupted_call_as_the_shared_cases_say(dev, proxy, start, pending, tmp_path, form, case):
@@ -104,9 +118,7 @@ def test_both_clients_end_an_interrupted_call_as_the_shared_cases_say(dev, proxy
         agent.send_signal(signal.SIGTERM)
     assert agent.wait() and (proxy.count(case["step"]), proxy.count("abandon")) == (1, 1)
     if case["arrives"] == "after":
-        call = proxy.posts[proxy.steps().index(case["step"])]
-        late = proxy.api.request(call.method, call.path, content=call.body, headers=call.headers)
-        assert (late.status_code, late.json()["code"]) == (409, "abandoned")
+        assert arrives_late(proxy, case["step"]) == (409, "abandoned")
     assert (states(dev), (tmp_path / "ran").exists()) == ([case["state"]] if case["state"] else [], False)
 
     if "next_start" in case:
@@ -169,6 +181,56 @@ def test_a_run_that_a_lost_ask_claimed_is_not_left_running_when_its_check_fails(
     proxy.add("ask", 502, has_effect=True)
     proxy.add("claim", (429, "", {"retry-after": "99"}))
     assert start(form, "nightly").wait() and states(dev) == ["not_required/failed"]
+
+
+@pytest.mark.parametrize("form", ["lf", "sync"])
+def test_a_try_that_a_retry_overtook_claims_nothing_after_a_stop(dev, proxy, start, form):
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    dev.lf.run("pause")
+    proxy.add("ask", 504)
+    agent = start(form, "nightly", stderr=subprocess.PIPE)
+    assert b"paused" in agent.stderr.readline()
+    agent.send_signal(signal.SIGTERM)
+    agent.wait()
+    dev.lf.run("resume")
+    assert (arrives_late(proxy, "ask"), states(dev)) == ((409, "abandoned"), ["not_required/queued"])
+
+
+@pytest.mark.parametrize("client", ["lf", "python"])
+def test_a_poll_that_a_retry_overtook_takes_no_run_later(dev, proxy, client):
+    proxy.add("claims", 504)
+    if client == "lf":
+        lf = dev.lf.given(LF_URL=proxy.url, LF_AGENT_TOKEN=dev.agent.token)
+        assert "no detached run" in lf.run("approval", "claim", status=1)
+    else:
+        assert Gate(proxy.url, dev.agent.token).claim_next() is None
+    dev.owner.decide(dev.agent.ask(detached=True))
+    assert (arrives_late(proxy, "claims"), states(dev)) == ((409, "abandoned"), ["approved/queued"])
+
+
+@pytest.mark.parametrize("has_effect", [False, True])
+def test_a_thread_that_retries_after_ctrl_c_stops_and_leaves_nothing_open(dev, proxy, start, tmp_path, has_effect):
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    # After a 429 nothing is in doubt, so Ctrl-C abandons nothing. After a 503 it does, and the retry is refused.
+    fault = proxy.add("ask", (503 if has_effect else 429, "", {"retry-after": "3"}), has_effect=has_effect)
+    agent = start("thread")
+    fault.hit.wait()
+    time.sleep(0.5)
+    agent.send_signal(signal.SIGINT)
+    assert agent.wait() == -signal.SIGINT and proxy.count("ask") == 2
+    assert states(dev) in (["not_required/failed"], []) and not {"ran", "refused"} & {
+        file.name for file in tmp_path.iterdir()
+    }
+
+
+def test_lf_does_not_say_that_nothing_was_claimed_of_a_run_that_an_engine_took(dev, proxy):
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    held, lf = proxy.add("ask", has_effect=True), dev.lf.given(LF_URL=proxy.url, LF_AGENT_TOKEN=dev.agent.token)
+    with lf.start("approval", "request", "--action=Post", "--detached=true", stderr=subprocess.PIPE) as asking:
+        held.hit.wait()
+        dev.lf.run("approval", "claim")
+        asking.send_signal(signal.SIGTERM)
+        assert "another process has claimed the run" in asking.communicate()[1]
 
 
 @pytest.mark.parametrize(("key", "state"), [("", "withdrawn/cancelled"), ("nightly", "pending/blocked")])

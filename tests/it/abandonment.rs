@@ -139,6 +139,15 @@ async fn a_run_that_a_repeated_ask_claimed_from_another_token_fails_too() {
 }
 
 #[tokio::test]
+async fn a_key_that_an_earlier_token_asked_with_can_still_be_resumed() {
+    let world = World::new().await;
+    let successor = world.another_agent(json!({"name": "successor"})).await;
+    let id = text(&world.agent.with_key("job").ask(json!({})).await.ok()["id"]);
+    assert_eq!(abandon(&successor, json!({"idempotency_key": "job", "withdraw": true})).await, nothing());
+    assert_eq!(successor.with_key("job").ask(json!({})).await.ok()["id"], id);
+}
+
+#[tokio::test]
 async fn it_works_while_the_workspace_is_paused() {
     let world = ungated().await;
     let running = text(&world.agent.claiming("mine").ask(json!({})).await.ok()["id"]);

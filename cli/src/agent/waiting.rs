@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Error, Result};
 use approval_types::{
     approval::{Approval, ApprovalStatus},
-    ask::{AbandonOutcome, Ask},
+    ask::{AbandonOutcome, Abandoned, Ask},
     claim::Finish,
     text,
 };
@@ -101,7 +101,12 @@ impl Agent {
             "The workspace is paused. Waiting until an owner resumes it.",
         );
         let claimed = self.signals.unless(claiming).await;
-        self.or_give_up(claimed).await
+        let run = self.or_give_up(claimed).await?;
+        // A try that got no answer may still arrive, and would then take a run for nobody.
+        if run.is_none() && self.invocation.may_be_open() {
+            self.abandon("the agent had stopped looking for a run", None).await;
+        }
+        Ok(run)
     }
 
     /// The action has run, so a signal does not stop the report. It only shortens the time that the report may take.
@@ -146,13 +151,19 @@ impl Agent {
             None => "the claim could not be checked",
         };
         let is_kept = self.ownership == Ownership::Keyed && withdrawal_reason.is_none();
-        match within_deadline(self.invocation.abandon(cause, withdrawal_reason, CLEANUP_PATIENCE)).await {
-            Ok(AbandonOutcome::Failed) => "nothing ran, and the run is recorded as failed".to_owned(),
-            Ok(AbandonOutcome::Withdrawn) => "the request is withdrawn".to_owned(),
-            Ok(AbandonOutcome::Unchanged) if is_kept => "the same --key resumes the request".to_owned(),
-            Ok(AbandonOutcome::Unchanged) => "nothing was claimed".to_owned(),
-            Err(error) => format!("{failure}: {}", describe(&error)),
-        }
+        let abandoning = self.invocation.abandon(cause, withdrawal_reason, CLEANUP_PATIENCE);
+        let Abandoned { outcome, approval } = match within_deadline(abandoning).await {
+            Ok(abandoned) => abandoned,
+            Err(error) => return format!("{failure}: {}", describe(&error)),
+        };
+        let fate = match outcome {
+            AbandonOutcome::Failed => "nothing ran, and the run is recorded as failed",
+            AbandonOutcome::Withdrawn => "the request is withdrawn",
+            _ if approval.is_some_and(|run| run.started_at.is_some()) => "another process has claimed the run",
+            _ if is_kept => "the same --key resumes the request",
+            AbandonOutcome::Unchanged => "nothing was claimed",
+        };
+        fate.to_owned()
     }
 }
 

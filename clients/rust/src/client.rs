@@ -81,18 +81,18 @@ impl Client {
         Ok(self.call_tracked(request, is_repeatable, &Cell::new(false)).await?.1)
     }
 
-    /// Sets `may_have_acted` if the call took effect or may have, and never clears it. It is right at every `await`, so
-    /// the caller can read it after dropping the call.
+    /// Sets `has_lost_try` if a try got no answer of the API, and so may have taken effect or may do so yet. A later
+    /// answer does not clear it. It is right at every `await`, so the caller can read it after dropping the call.
     pub(crate) async fn call_tracked<T: DeserializeOwned>(
         &self,
         request: RequestBuilder,
         is_repeatable: bool,
-        may_have_acted: &Cell<bool>,
+        has_lost_try: &Cell<bool>,
     ) -> Result<(StatusCode, T)> {
         let mut answer = None;
         let mut read =
             |status, body: &[u8]| serde_json::from_slice(body).map(|value| answer = Some((status, value))).is_ok();
-        self.send_with_retries(request, is_repeatable, may_have_acted, &mut read).await?;
+        self.send_with_retries(request, is_repeatable, has_lost_try, &mut read).await?;
         answer.context("the answer was not read")
     }
 
@@ -101,7 +101,7 @@ impl Client {
         &self,
         request: RequestBuilder,
         is_repeatable: bool,
-        may_have_acted: &Cell<bool>,
+        has_lost_try: &Cell<bool>,
         read: Reader<'_>,
     ) -> Result<()> {
         let request = request.build().context("the token or key holds a character that HTTP cannot carry")?;
@@ -109,19 +109,19 @@ impl Client {
             is_repeatable || request.method() == Method::GET || request.headers().contains_key("idempotency-key");
         let (mut failing_since, mut next_pause) = (None, backoff());
         loop {
-            let was_in_doubt = may_have_acted.replace(true);
+            let was_in_doubt = has_lost_try.replace(true);
             let mut failure = match self.try_once(request.try_clone().context("the body is a stream")?, read).await {
                 Err(failure) => failure,
                 Ok(outcome) => {
                     self.has_found_server.set(true);
-                    may_have_acted.set(was_in_doubt || outcome.is_ok());
+                    has_lost_try.set(was_in_doubt);
                     if let (Err(Refusal { status: 401, .. }), Some(token)) = (&outcome, &self.token) {
                         (self.on_unauthorized)(token)?;
                     }
                     return Ok(outcome?);
                 }
             };
-            may_have_acted.set(was_in_doubt || failure.is_in_doubt);
+            has_lost_try.set(was_in_doubt || failure.is_in_doubt);
             self.has_found_server
                 .update(|has_found| has_found || matches!(failure.kind, Kind::Busy | Kind::RateLimited));
 

@@ -14,7 +14,7 @@
 
 use std::cell::Cell;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use approval_types::{
     Id, Refusal,
     approval::{Approval, RunStatus},
@@ -30,7 +30,9 @@ use crate::{Client, Patience, Unreachable, outcome::never_started, watch::Watch}
 pub struct Invocation {
     client: Client,
     state: State,
-    /// Whether this state's call, the ask or the claim, may have taken effect on any of its tries.
+    /// Whether an ask or a claim may have taken effect without our knowing, or may do so yet. An answer to a retry does
+    /// not settle that, since the earlier try may still be on its way. Guarded by
+    /// `test_a_try_that_a_retry_overtook_claims_nothing_after_a_stop`.
     is_in_doubt: Cell<bool>,
     /// Random, and never the caller's key for the ask: the server hands a run out again to the same claim key, and a
     /// restarted job must not get it a second time.
@@ -100,10 +102,11 @@ impl Invocation {
         // so an ask with `resume` needs no such check.
         let may_be_ours = may_claim && approval.status == RunStatus::Running;
         if may_be_ours && (status == StatusCode::CREATED || ask.resume.is_some()) {
-            self.enter(State::Claimed(approval.id));
+            self.state = State::Claimed(approval.id);
         } else {
-            self.enter(State::Unclaimed(Some(approval.id)));
-            self.is_in_doubt.set(may_be_ours);
+            // The request is known now, so only a claim can still be in doubt.
+            self.is_in_doubt.set(may_be_ours || (*claims && self.is_in_doubt.get()));
+            self.state = State::Unclaimed(Some(approval.id));
         }
         Ok(approval)
     }
@@ -123,19 +126,20 @@ impl Invocation {
         let request = self.client.request(Method::POST, &path).header("idempotency-key", &self.claim_key);
         match self.client.call_tracked::<Option<Approval>>(request, true, &self.is_in_doubt).await {
             Ok((_, Some(run))) if run.status == RunStatus::Running && id.is_none_or(|id| id == run.id) => {
-                self.enter(State::Claimed(run.id));
+                self.state = State::Claimed(run.id);
                 Ok(Some(run))
             }
-            Ok((_, None)) if id.is_none() => {
-                self.enter(State::Unclaimed(None));
-                Ok(None)
+            Ok((_, None)) if id.is_none() => Ok(None),
+            Ok((status, _)) => {
+                self.is_in_doubt.set(true);
+                Err(Unreachable::not_understood(&self.client.url, status).into())
             }
-            Ok((status, _)) => Err(Unreachable::not_understood(&self.client.url, status).into()),
             Err(error) => {
-                // Had an earlier try claimed the run, this one would have got it again. So a conflict proves that the
-                // run is not ours, and unless it is a pause, that it never will be.
-                if error.downcast_ref().is_some_and(|it: &Refusal| it.status == 409 && it.code != "paused") {
-                    self.enter(State::Ended);
+                // A conflict other than a pause means that there is no run to claim, and so nothing to abandon.
+                let is_conflict =
+                    error.downcast_ref().is_some_and(|it: &Refusal| it.status == 409 && it.code != "paused");
+                if is_conflict && !self.is_in_doubt.get() {
+                    self.state = State::Ended;
                 }
                 Err(error)
             }
@@ -147,7 +151,7 @@ impl Invocation {
         let State::Claimed(id) = self.state else { bail!("this invocation has no run to finish") };
         self.client.patience = patience;
         let run = self.client.post_repeatable(&format!("/v1/approvals/{id}/finish"), outcome).await?;
-        self.enter(State::Ended);
+        self.state = State::Ended;
         Ok(run)
     }
 
@@ -158,10 +162,11 @@ impl Invocation {
         cause: &str,
         withdrawal_reason: Option<&str>,
         patience: Patience,
-    ) -> Result<AbandonOutcome> {
+    ) -> Result<Abandoned> {
         let (id, idempotency_key, may_have_claimed) = match &self.state {
             State::Claimed(_) => {
-                return self.finish(&never_started(cause), patience).await.map(|_| AbandonOutcome::Failed);
+                let run = self.finish(&never_started(cause), patience).await?;
+                return Ok(Abandoned { outcome: AbandonOutcome::Failed, approval: Some(run) });
             }
             State::Asking { key, claims } => (None, Some(key.clone()), *claims && self.is_in_doubt.get()),
             State::Unclaimed(id) => (*id, None, self.is_in_doubt.get()),
@@ -169,7 +174,7 @@ impl Invocation {
         };
         let withdrawal_reason = withdrawal_reason.filter(|_| self.may_be_open());
         if withdrawal_reason.is_none() && !may_have_claimed {
-            return Ok(AbandonOutcome::Unchanged);
+            return Ok(Abandoned { outcome: AbandonOutcome::Unchanged, approval: None });
         }
         let abandonment = Abandonment {
             id,
@@ -180,22 +185,21 @@ impl Invocation {
             error: never_started(cause).error.filter(|_| may_have_claimed),
         };
         self.client.patience = patience;
-        let abandoned = self.client.post_repeatable::<Abandoned>("/v1/approvals/abandon", &abandonment).await;
-        let outcome = match (abandoned, id.zip(withdrawal_reason)) {
-            // Releases before 0.3.0 lack the route. They can only withdraw a request by its id. Anything else stays
-            // open there, which is safe: a request times out, and a claimed run is never handed out again.
-            (Err(error), Some((id, reason))) if lacks_the_route(&error) => {
-                self.client.withdraw(id, reason).await.map(|_| AbandonOutcome::Withdrawn)?
+        let abandoned = match self.client.post_repeatable("/v1/approvals/abandon", &abandonment).await {
+            // Releases before 0.3.0 can only withdraw a request by its id. Anything else stays open there, which is
+            // safe: a request times out, and a claimed run is never handed out again.
+            Err(error) if lacks_the_route(&error) => {
+                let too_old = "the server is older than this client, and cannot abandon an ask or a claim";
+                let (id, reason) = id.zip(withdrawal_reason).context(too_old)?;
+                Abandoned {
+                    outcome: AbandonOutcome::Withdrawn,
+                    approval: Some(self.client.withdraw(id, reason).await?),
+                }
             }
-            (abandoned, _) => abandoned?.outcome,
+            abandoned => abandoned?,
         };
-        self.enter(State::Ended);
-        Ok(outcome)
-    }
-
-    fn enter(&mut self, state: State) {
-        self.state = state;
-        self.is_in_doubt.set(false);
+        self.state = State::Ended;
+        Ok(abandoned)
     }
 }
 

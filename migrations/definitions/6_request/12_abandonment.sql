@@ -30,7 +30,12 @@ begin
     perform agents.retire_key(v_agent, 'claim', v_claim_key) where v_claim_key is not null;
     if p_idempotency_key is not null then
         v_run := agents.request_asked_with(v_agent, p_idempotency_key, v_claim_key);
-        perform agents.retire_key(v_agent, 'ask', p_idempotency_key) where p_withdraw and v_run.id is null;
+        -- If any token's request bears the key, a late ask only finds that. Retiring the key would then keep this token
+        -- from resuming it. Guarded by `a_key_that_an_earlier_token_asked_with_can_still_be_resumed`.
+        perform agents.retire_key(v_agent, 'ask', p_idempotency_key)
+        where p_withdraw and not exists (
+            select from agents.team_runs
+            where idempotency_key = p_idempotency_key and ai_lenser_id = v_agent.ai_lenser_id);
     end if;
     if p_id is not null then
         v_run := agents.visible_request(v_agent, p_id);

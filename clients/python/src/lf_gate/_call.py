@@ -48,6 +48,8 @@ class Call(Generic[T]):
         """Whether any try may have reached the API and taken effect. It is set before each try is sent, because a
         signal can end the call at any moment, and the caller must then abandon it. The `answers` of retry_cases.json
         guard this."""
+        self.has_lost_try = False
+        """Whether that is true of a try before the last, which no answer to the last one settles."""
         self.last_status: int | None = None
 
     def make(self, patience: Patience) -> Steps[T]:
@@ -57,6 +59,7 @@ class Call(Generic[T]):
         while True:
             tries += 1
             was_in_doubt, self.may_have_acted, least = self.may_have_acted, True, 0.0
+            self.has_lost_try = was_in_doubt
             try:
                 response: Response = yield request
             except NoResponse as error:

@@ -69,12 +69,14 @@ class Invocation:
         unfinished[self] = self._abandon_unstarted
         with self._typed_conflicts():
             asked = yield from self._wait_out_rate_limit(call, deadline)
-        self._request_id, self._ask_may_have_claimed = asked.id, claims and asked.status == "running"
+        # An earlier try that got no answer may still be on its way, and would claim the run when it arrives.
+        is_running = claims and asked.status == "running"
+        self._request_id, self._ask_may_have_claimed = asked.id, is_running or (claims and call.has_lost_try)
         if asked.is_pending:
             log.warning("Waiting for a decision at %s", asked.url)
         # Release 0.1.0 ignores Claim-Key, and answers a repeated ask with its run even if another process claimed that.
         # So a running run is taken for ours only if this ask created it, and any other goes through a claim.
-        elif self._ask_may_have_claimed and call.last_status == 201 and asked.effective_inputs is not None:
+        elif is_running and call.last_status == 201 and asked.effective_inputs is not None:
             asked.require_yes()
             self._start(asked)
         return asked
@@ -108,8 +110,11 @@ class Invocation:
         return self.protocol.wait(approval_id, timeout, self._check_not_stopped, longest_hold, since)
 
     def _check_not_stopped(self) -> None:
-        """A signal's handler abandons the invocations of other threads."""
+        """A signal's handler abandons the invocations of other threads. Such a thread may have sent another try since,
+        so it cleans up once more. Guarded by `test_a_thread_that_retries_after_ctrl_c_stops_and_leaves_nothing_open`.
+        """
         if self.is_abandoned:
+            self.run_id, unfinished[self] = None, self._abandon_unstarted
             raise Stopped("the process was told to stop")
 
     def claim(self, approval_id: str, deadline: float = math.inf) -> Steps[Approval]:
@@ -133,6 +138,8 @@ class Invocation:
             run = yield from self._wait_out_pause(self._claim, approval_id, deadline)
         if run:
             self._start(run)
+        elif self._claim.has_lost_try:
+            yield from self._clean_up(Stopped("the agent had stopped looking for a run"))
         return run
 
     def _wait_out_pause(
@@ -161,13 +168,14 @@ class Invocation:
             if error.code == "already_claimed":
                 raise AlreadyClaimed(str(error)) from None
             if error.code == "abandoned":
+                self._check_not_stopped()
                 raise Withdrawn("withdrawn", self._request_id or "", str(error)) from None
             raise
 
     def _start(self, run: Approval) -> None:
+        # In this order, a signal's handler never takes an action that goes on to start for one that did not.
+        self.run_id, unfinished[self] = run.id, self.report
         self._check_not_stopped()
-        self.run_id = run.id
-        unfinished[self] = self.report
 
     def _abandon_unstarted(self, cause: BaseException) -> Steps[None]:
         """An ask or a claim without an answer may have arrived, or may arrive yet, and would then leave a request or a
