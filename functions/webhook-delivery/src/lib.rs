@@ -27,12 +27,12 @@ use tokio::{sync::mpsc, time::timeout};
 
 /// How many retries of one delivery the worker queues for itself in a row. Where Lambda's loop detection is on, it cuts
 /// a chain of 16 invocations through a queue, so after this many the sweep starts a new chain.
-/// Test: `the_worker_wakes_itself_eight_times_in_a_row_at_most`.
+/// Guarded by `the_worker_wakes_itself_eight_times_in_a_row_at_most`.
 const LONGEST_CHAIN: u8 = 8;
 const REQUEUE_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long an outcome waits for others of its batch, so that they share a commit. Waiting for the whole batch would
 /// let one slow receiver delay the record of all the others.
-/// Test: `a_batchs_successes_are_recorded_once_each_without_waiting_for_a_slow_receiver`.
+/// Guarded by `a_batchs_successes_are_recorded_once_each_without_waiting_for_a_slow_receiver`.
 const LINGER: Duration = Duration::from_millis(20);
 
 pub struct Worker {
@@ -56,7 +56,7 @@ impl Worker {
 
     /// Gives back to SQS the messages whose deliveries failed on our side, so that they are not lost with the batch. A
     /// message that is not a wake-up is dropped, since no retry could make it one.
-    /// Test: `test_postgres_down_in_mid_batch_gives_the_messages_back`.
+    /// Guarded by `test_postgres_down_in_mid_batch_gives_the_messages_back`.
     async fn handle(&self, event: SqsEvent) -> SqsBatchResponse {
         let read = |record: SqsMessage| {
             let wakeup = serde_json::from_str::<Wakeup>(record.body.as_deref().unwrap_or_default());
@@ -77,7 +77,7 @@ impl Worker {
 
     /// Sends all the deliveries that may go now, concurrently, and returns those that could not be leased or recorded.
     /// A receiver's failure is not among them: the outbox retries it, and SQS would only make a dead letter of it.
-    /// Test: `test_a_receiver_that_always_fails_leaves_no_dead_letter`.
+    /// Guarded by `test_a_receiver_that_always_fails_leaves_no_dead_letter`.
     pub fn deliver<'a>(&'a self, wakeups: &'a [Wakeup]) -> BoxFuture<'a, Vec<Id<Delivery>>> {
         Box::pin(self.lease_and_attempt(wakeups))
     }
@@ -151,7 +151,7 @@ impl Worker {
         let retry_in = self.backend.record_attempt(delivery.id, lease, report, schedule, hop < LONGEST_CHAIN).await?;
         if let Some(delay_seconds) = retry_in {
             // The retry is already stored, so a failure to queue this wake-up is harmless: the sweep sends another.
-            // Test: `test_a_lost_message_is_sent_again_by_the_sweep`.
+            // Guarded by `test_a_lost_message_is_sent_again_by_the_sweep`.
             let wakeup = Wakeup { delivery_id: delivery.id, hop: hop + 1, delay_seconds };
             self.backend.queue.send(&[wakeup], REQUEUE_TIMEOUT).await;
         }

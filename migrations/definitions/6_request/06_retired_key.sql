@@ -17,7 +17,7 @@ $$;
 
 -- Takes the lock of a claim key, as `agents.claim_key` gives it. Asks and claims by id share it, and an abandonment
 -- takes it alone. Otherwise a claim could pass the check of its key, and commit just after the abandonment had found no
--- run to end. The test `a_claim_that_races_its_abandonment_leaves_no_run_running` guards this.
+-- run to end. Guarded by `a_claim_that_races_its_abandonment_leaves_no_run_running`.
 create or replace function agents.lock_claim_key(p_claim_key text, p_exclusive boolean)
 returns void language sql as $$
     select case when p_exclusive

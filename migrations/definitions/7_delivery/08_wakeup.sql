@@ -1,7 +1,7 @@
 -- Wake-ups: the SQS messages that tell the worker to look at a delivery.
 --
 -- A wake-up holds only the delivery's id, and can be lost. `deliveries.relay_at` is the time from which the last one
--- counts as lost, and the sweep then sends another. Test: `test_a_lost_message_is_sent_again_by_the_sweep`.
+-- counts as lost, and the sweep then sends another. Guarded by `test_a_lost_message_is_sent_again_by_the_sweep`.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
@@ -30,7 +30,7 @@ $$;
 
 -- Whether it is time for the delivery's next attempt. SQS's clock is not the database's, so a delayed wake-up can come
 -- slightly early, and would be wasted without the second of tolerance. One that is far too early sends nothing.
--- Test: `a_wake_up_that_is_doubled_or_early_sends_nothing_more`.
+-- Guarded by `a_wake_up_that_is_doubled_or_early_sends_nothing_more`.
 create or replace function agents.is_due(p_delivery agents.deliveries)
 returns boolean language sql stable as $$
     select p_delivery.next_attempt_at <= now() + interval '1 second'
@@ -62,7 +62,7 @@ $$;
 
 -- Takes up to `p_limit` due deliveries that have no live wake-up, and adds their ids to the answer as `taken`. Each
 -- workspace that has some gets an equal share, since the backlog of one would otherwise delay all the others.
--- Test: `one_workspaces_backlog_of_deliveries_does_not_stand_before_anothers`.
+-- Guarded by `one_workspaces_backlog_of_deliveries_does_not_stand_before_anothers`.
 create or replace function agents_worker.take_due_deliveries(p_limit integer, p_skip uuid[])
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp set jit = off as $$
 declare
@@ -91,7 +91,8 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
 $$;
 
 -- Undoes `agents.mark_relayed` for deliveries whose wake-up SQS did not take, so that the next sweep tries again and
--- they do not wait two minutes. Test: `test_when_sqs_is_down_at_commit_the_call_succeeds_and_a_sweep_makes_up_for_it`.
+-- they do not wait two minutes. Guarded by
+-- `test_when_sqs_is_down_at_commit_the_call_succeeds_and_a_sweep_makes_up_for_it`.
 create or replace function agents_worker.forget_wakeups(p_ids uuid[])
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
     update agents.deliveries set relay_at = next_attempt_at

@@ -1,7 +1,7 @@
 -- The webhook channel: what a program receives.
 --
 -- A body holds ids and facts, and never `inputs`. The types in `shared/types/src/webhook.rs` describe the bodies for
--- the OpenAPI document. Test: `test_every_delivered_webhook_matches_its_schema`.
+-- the OpenAPI document. Guarded by `test_every_delivered_webhook_matches_its_schema`.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------

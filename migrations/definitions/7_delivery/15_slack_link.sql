@@ -81,7 +81,7 @@ $$;
 -- Uses up a code and links the Slack user to its member, in place of any link that either had. Returns the member's
 -- handle, or null if the code is not valid. The caller holds the workspace's lock exclusively, so that two clicks
 -- cannot both replace the same link.
--- Test: `test_a_link_is_logged_and_is_ended_by_a_new_one_by_its_member_or_by_an_owner`, which does not race them.
+-- Guarded by `test_a_link_is_logged_and_is_ended_by_a_new_one_by_its_member_or_by_an_owner`, which does not race them.
 create or replace function agents.link_slack_user(p_user agents.slack_links, p_code text)
 returns text language plpgsql as $$
 declare
@@ -111,7 +111,7 @@ $$;
 
 -- Ends a person's links in every workspace. It deletes their codes first: that waits for a click which is using one,
 -- whose new link would otherwise survive.
--- Test: `test_replacing_a_stolen_token_ends_the_link_that_it_may_have_made`, which does not race the two.
+-- Guarded by `test_replacing_a_stolen_token_ends_the_link_that_it_may_have_made`, which does not race the two.
 create or replace function agents.end_slack_links_of(p_lenser_id uuid)
 returns void language plpgsql as $$
 declare

@@ -2,7 +2,7 @@
 --
 -- A delivery to an app only says that the message needs attention. What the message shows is read from the request when
 -- the delivery is leased, so a late or repeated delivery cannot bring back an older state, and no delivery holds a copy
--- of the inputs. Test: `test_a_replayed_delivery_neither_posts_again_nor_puts_the_buttons_back`.
+-- of the inputs. Guarded by `test_a_replayed_delivery_neither_posts_again_nor_puts_the_buttons_back`.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------

@@ -71,7 +71,7 @@ begin
     if p_enabled then
         -- Enabling also ends the wait that a receiver asked for with a 429, which can last a day. The next sweep wakes
         -- the first 10,000 deliveries that were postponed for it.
-        -- Test: `enabling_an_endpoint_ends_the_wait_after_a_throttle`.
+        -- Guarded by `enabling_an_endpoint_ends_the_wait_after_a_throttle`.
         update agents.deliveries set next_attempt_at = now(), relay_at = now()
         where id = any (array(
             select d.id from agents.deliveries d join agents.endpoints p on p.id = d.endpoint_id
@@ -264,7 +264,7 @@ $$;
 -- Stops sending to an endpoint, and fails its pending deliveries. A delivery that is in flight is spared, since it may
 -- still arrive. So are a locked one and those past the first 10,000, since this call must not wait or time out on a
 -- backlog. Each of those fails when it is next leased.
--- Test: `switching_an_endpoint_off_spares_only_what_is_in_flight_and_leaves_no_lease_behind`.
+-- Guarded by `switching_an_endpoint_off_spares_only_what_is_in_flight_and_leaves_no_lease_behind`.
 create or replace function agents.disable_endpoint(p_endpoint_id uuid, p_reason text)
 returns void language plpgsql as $$
 declare

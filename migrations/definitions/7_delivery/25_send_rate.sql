@@ -7,7 +7,7 @@
 -- A delivery that has to wait stays in the outbox with no wake-up of its own, since a backlog would otherwise keep
 -- waking the worker for nothing. Each send wakes the first in line instead. If that chain breaks, the sweep starts it
 -- again.
--- Tests: `slack_gets_one_message_a_second_oldest_first_however_many_workers_wake`,
+-- Guarded by `slack_gets_one_message_a_second_oldest_first_however_many_workers_wake`,
 -- `an_endpoint_that_timed_out_gets_one_send_at_a_time`.
 
 
@@ -15,7 +15,7 @@
 
 -- The delivery that the endpoint should get next: the oldest of the first 1,000 that are due by `p_at`. A Slack app's
 -- updates go last, so that a backlog of them does not delay a request that waits for a person. An ephemeral message
--- never waits in line. Test: `test_a_new_request_goes_before_a_backlog_of_updates`.
+-- never waits in line. Guarded by `test_a_new_request_goes_before_a_backlog_of_updates`.
 create or replace function agents.first_in_line(p_endpoint agents.endpoints, p_at timestamptz)
 returns uuid language sql stable set enable_bitmapscan = off as $$ -- a bitmap scan would ignore the limit
     select id from (
@@ -31,7 +31,7 @@ $$;
 
 -- Requests a wake-up for the next delivery of a rate-limited endpoint, timed for the moment when it may be sent. This
 -- is needed also when a delivery ends without being sent, or those behind it would wait for the sweep.
--- Test: `a_notice_that_is_no_longer_needed_wakes_the_next_in_line`.
+-- Guarded by `a_notice_that_is_no_longer_needed_wakes_the_next_in_line`.
 create or replace function agents.wake_first_in_line(p_endpoint_id uuid)
 returns void language plpgsql as $$
 declare
@@ -50,11 +50,12 @@ end
 $$;
 
 -- A stalled endpoint has answered, so this wakes the deliveries that waited for it: the first 1,000 at once, and the
--- rest through the next sweep. Test: `when_a_hanging_endpoint_answers_again_its_backlog_goes_at_once_with_no_sweep`.
+-- rest through the next sweep. Guarded by
+-- `when_a_hanging_endpoint_answers_again_its_backlog_goes_at_once_with_no_sweep`.
 --
 -- If the answer was a success, the retries of deliveries that had timed out or could not connect are brought forward
 -- too. `deliveries.was_hastened` allows that once for each. Otherwise a body on which the receiver always hangs would
--- use up its retries within minutes. Test: `a_body_that_always_hangs_is_brought_forward_only_once`.
+-- use up its retries within minutes. Guarded by `a_body_that_always_hangs_is_brought_forward_only_once`.
 create or replace function agents.end_stall(p_endpoint_id uuid, p_is_healthy boolean)
 returns void language plpgsql as $$
 declare

@@ -3,7 +3,7 @@
 -- `endpoints.sent_at` holds the times of the last ten, with the latest first. If several deliveries wait for the tenth
 -- place, one digest message is sent for them all. Nothing new is sent for a minute after that, or an agent in a loop
 -- would cause a flood of digest messages. Updates and ephemeral messages do not count.
--- Test: `a_loop_gets_no_more_than_ten_in_any_minute_and_nothing_is_lost`.
+-- Guarded by `a_loop_gets_no_more_than_ten_in_any_minute_and_nothing_is_lost`.
 --
 -- The released names call this folding. A digest message has the event `notices_folded` and its counts under the key
 -- `fold`, and `deliveries.folded_into` names the digest message that replaced a delivery.
@@ -18,7 +18,8 @@ $$;
 
 -- Applies the limit to the delivery that is first in line. Returns true if it was postponed or replaced by a digest
 -- message, and false if it may be sent. The caller holds the endpoint's row lock, without which two workers could both
--- take the tenth place. Test: `a_burst_is_nine_messages_and_one_that_says_how_many_more_wait_and_links_to_the_queue`.
+-- take the tenth place. Guarded by
+-- `a_burst_is_nine_messages_and_one_that_says_how_many_more_wait_and_links_to_the_queue`.
 create or replace function agents.postpone_or_digest(p_delivery agents.deliveries, p_endpoint agents.endpoints)
 returns boolean language plpgsql as $$
 declare
@@ -54,7 +55,7 @@ $$;
 -- Locks the first 10,000 of the endpoint's due deliveries that would be new messages. It skips those that another
 -- worker has locked: that worker may be waiting for the endpoint's lock, which the caller holds, so waiting for it
 -- could deadlock.
--- Test: `a_loop_gets_no_more_than_ten_in_any_minute_and_nothing_is_lost`, which runs several workers at once.
+-- Guarded by `a_loop_gets_no_more_than_ten_in_any_minute_and_nothing_is_lost`, which runs several workers at once.
 create or replace function agents.lock_new_messages(p_endpoint agents.endpoints)
 returns table (id uuid, team_run_id uuid) language sql as $$
     select id, team_run_id from agents.deliveries d

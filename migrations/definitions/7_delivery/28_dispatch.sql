@@ -1,7 +1,7 @@
 -- Dispatch: which deliveries may be sent now.
 --
 -- The worker holds a lease while it sends, and never a transaction, so a slow receiver keeps no row locked.
--- Test: `a_hanging_endpoint_holds_up_neither_another_nor_a_transaction`.
+-- Guarded by `a_hanging_endpoint_holds_up_neither_another_nor_a_transaction`.
 
 
 -- The worker role may call ------------------------------------------------------------------------------------
@@ -24,7 +24,7 @@ end
 $$;
 
 -- The call that the worker of 0.1.0 makes. That worker does not send the wake-ups in `app.due_deliveries`, so under a
--- rate limit each of its messages would wait for a sweep. Test: `the_worker_of_release_0_1_0_has_no_rate_limit`.
+-- rate limit each of its messages would wait for a sweep. Guarded by `the_worker_of_release_0_1_0_has_no_rate_limit`.
 create or replace function agents_worker.lease_deliveries(p_ids uuid[], p_lease_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
@@ -37,7 +37,7 @@ $$;
 
 -- Those of these deliveries that a worker of 0.2.0 or earlier can send. It would leave out an endpoint's header, and
 -- the receiver would refuse the delivery, so such a delivery stays pending until the worker is upgraded.
--- Test: `a_released_worker_sends_the_rest_and_leaves_what_needs_a_header_to_its_successor`.
+-- Guarded by `a_released_worker_sends_the_rest_and_leaves_what_needs_a_header_to_its_successor`.
 create or replace function agents.for_released_workers(p_ids uuid[])
 returns uuid[] language sql stable as $$
     select array(
@@ -50,7 +50,7 @@ $$;
 --
 -- A worker may lease a delivery again under the same lease id, because it repeats this call when the answer is lost.
 -- Any other worker is refused until the lease expires.
--- Test: `a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up`.
+-- Guarded by `a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up`.
 create or replace function agents.lease(p_ids uuid[], p_lease_id uuid, p_limits_rate boolean)
 returns jsonb language plpgsql set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
 declare
@@ -86,7 +86,7 @@ $$;
 --
 -- It first locks the endpoints that get one send at a time. Two workers with different deliveries could otherwise both
 -- find an endpoint idle, and both send. The locks are taken by id and after those of the deliveries, so that workers
--- cannot deadlock. Test: `slack_gets_one_message_a_second_oldest_first_however_many_workers_wake`.
+-- cannot deadlock. Guarded by `slack_gets_one_message_a_second_oldest_first_however_many_workers_wake`.
 create or replace function agents.lease_each(p_deliveries agents.deliveries[], p_lease_id uuid, p_limits_rate boolean)
 returns jsonb language plpgsql as $$
 declare
@@ -147,21 +147,21 @@ begin
             then 'wait'
 
         -- Whoever clicks on a message of a disabled endpoint is still told that it is off, unless it was deleted.
-        -- Test: `test_an_endpoint_that_is_switched_off_or_deleted_takes_no_click`.
+        -- Guarded by `test_an_endpoint_that_is_switched_off_or_deleted_takes_no_click`.
         when p_endpoint.disabled_reason is not null and (not v_is_ephemeral or p_endpoint.target is null)
             then 'endpoint_disabled'
         when agents.notice_is_stale(p_delivery, p_endpoint)
             then 'no_longer_needed'
 
         -- Only the worker of 0.1.0 has no rate limit. It knows no Slack app, reminder or digest message, and would word
-        -- them wrongly. Test: `the_worker_of_release_0_1_0_is_given_no_message_that_it_would_misword`.
+        -- them wrongly. Guarded by `the_worker_of_release_0_1_0_is_given_no_message_that_it_would_misword`.
         when not p_limits_rate and agents.is_for_people(p_endpoint)
              and (agents.edits_messages(p_endpoint) or p_delivery.event in ('approval_reminder', 'notices_folded'))
             then 'wait'
 
         -- The receiver has asked for a wait, which can be longer than SQS can delay a wake-up. The delivery is
         -- postponed to the end of it, when the sweep relays it.
-        -- Test: `while_slack_asks_for_quiet_no_other_message_is_tried`.
+        -- Guarded by `while_slack_asks_for_quiet_no_other_message_is_tried`.
         when v_is_in_line and p_endpoint.next_send_at > now() + interval '2 seconds'
             then 'postpone'
         when v_is_in_line and (p_endpoint.next_send_at > now() or agents.is_sending(p_endpoint.id))
@@ -172,7 +172,7 @@ begin
 
         -- An update with no message to update is dropped. This case comes after the waits, because until then the
         -- message may still be on its way to Slack.
-        -- Test: `test_a_decision_that_comes_while_the_post_is_under_way_still_takes_the_buttons_off`.
+        -- Guarded by `test_a_decision_that_comes_while_the_post_is_under_way_still_takes_the_buttons_off`.
         when agents.message_action(p_delivery, p_endpoint) is null
             then 'no_longer_needed'
         when v_is_rate_limited
@@ -184,7 +184,7 @@ $$;
 
 -- Whether a delivery has lost its purpose. A reminder has, once its request is settled. So has an "Approval needed" for
 -- people that is a retry or over a minute old, a code for an address that is confirmed, and an ephemeral message after
--- five minutes. Test: `a_retry_is_skipped_for_a_person_once_the_request_is_settled_but_not_for_a_program`.
+-- five minutes. Guarded by `a_retry_is_skipped_for_a_person_once_the_request_is_settled_but_not_for_a_program`.
 create or replace function agents.notice_is_stale(p_delivery agents.deliveries, p_endpoint agents.endpoints)
 returns boolean language plpgsql stable as $$
 declare

@@ -2,10 +2,10 @@
 --
 -- When a receiver fails, the delivery is retried on a schedule. It shows as failed when the schedule is used up, or at
 -- once if the worker knows that the refusal is permanent.
--- Test: `retries_follow_the_schedule_with_the_same_id_and_bytes_and_then_it_can_be_replayed`.
+-- Guarded by `retries_follow_the_schedule_with_the_same_id_and_bytes_and_then_it_can_be_replayed`.
 --
 -- A receiver that throttles (HTTP 429) is healthy, so a throttle uses no step of the schedule.
--- Test: `a_throttle_uses_no_step_until_it_has_come_50_times`.
+-- Guarded by `a_throttle_uses_no_step_until_it_has_come_50_times`.
 
 
 -- The worker role may call ------------------------------------------------------------------------------------
@@ -15,7 +15,7 @@
 -- `record_attempt`.
 --
 -- A send counts only while its lease is still this worker's. Otherwise a repeated call would record it twice.
--- Test: `successes_are_recorded_together_only_under_their_own_lease`.
+-- Guarded by `successes_are_recorded_together_only_under_their_own_lease`.
 create or replace function agents_worker.record_arrivals(p_lease_id uuid, p_sends jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
 set plan_cache_mode = force_generic_plan set enable_seqscan = off as $$
@@ -60,7 +60,7 @@ declare
 begin
     -- If the lease is gone, this call is a repeat or another worker has taken over. Recording the attempt would then
     -- count it twice, or overwrite the other worker's outcome.
-    -- Test: `a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up`.
+    -- Guarded by `a_lease_keeps_off_other_workers_and_the_sweep_until_its_time_is_up`.
     select * into v_delivery from agents.deliveries where id = p_id for update;
     if not agents.is_leased_to(p_id, p_lease_id) then
         return null;
@@ -131,7 +131,7 @@ $$;
 -- Seconds until a throttled delivery is retried: what the receiver's Retry-After says, or else an exponential backoff.
 -- A receiver that throttles for ever must not keep a delivery pending for ever, so after 50 throttles or a day this is
 -- null, and the throttle counts as a failure.
--- Test: `a_throttle_that_names_no_time_backs_off_and_counts_as_a_failure_after_a_day`.
+-- Guarded by `a_throttle_that_names_no_time_backs_off_and_counts_as_a_failure_after_a_day`.
 create or replace function agents.throttle_delay(p_delivery agents.deliveries, p_retry_after integer)
 returns double precision language sql as $$
     select case when p_retry_after is null then least(2 ^ p_delivery.throttles, 60) * (1 + random() / 2)
@@ -141,7 +141,7 @@ $$;
 
 -- Seconds until the next attempt after this many failures, or null when the schedule is used up. The jitter keeps
 -- deliveries that failed together from being retried together. The receiver's Retry-After can lengthen the wait, up to
--- a day. Test: `retries_follow_the_schedule_with_the_same_id_and_bytes_and_then_it_can_be_replayed`.
+-- a day. Guarded by `retries_follow_the_schedule_with_the_same_id_and_bytes_and_then_it_can_be_replayed`.
 create or replace function agents.retry_delay(p_failures integer, p_schedule integer[], p_retry_after integer)
 returns double precision language sql as $$
     select greatest(step * (0.9 + 0.2 * random()), least(coalesce(p_retry_after, 0), 86400))
@@ -153,7 +153,7 @@ $$;
 
 -- Tracks an endpoint's health, disables one that is gone or has failed for five days, and returns whether it is still
 -- enabled. It does not write the row of a healthy endpoint, since parallel sends to a webhook would then queue for that
--- row's lock. Test: `an_endpoint_that_failed_for_five_days_is_disabled_and_what_it_missed_is_replayed`.
+-- row's lock. Guarded by `an_endpoint_that_failed_for_five_days_is_disabled_and_what_it_missed_is_replayed`.
 create or replace function agents.record_health(
     p_delivery agents.deliveries, p_endpoint agents.endpoints, p_outcome text)
 returns boolean language plpgsql as $$

@@ -13,7 +13,7 @@
 --
 -- Slack shows an error if it has no answer within three seconds, so a click waits 0.7 seconds at most for a lock, and
 -- the person is told to try again.
--- Test: `test_a_click_does_not_wait_for_a_lock_beyond_slacks_patience_and_the_form_stays`.
+-- Guarded by `test_a_click_does_not_wait_for_a_lock_beyond_slacks_patience_and_the_form_stays`.
 create or replace function agents_api.take_slack_click(
     p_endpoint_id uuid, p_timestamp text, p_signature text, p_body text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
@@ -36,7 +36,7 @@ begin
 
     begin
         -- The same signed body can arrive again for five minutes, and must not act twice.
-        -- Test: `test_a_replayed_or_doubled_click_decides_once`.
+        -- Guarded by `test_a_replayed_or_doubled_click_decides_once`.
         insert into agents.slack_clicks values (sha256(convert_to(p_body, 'UTF8'))) on conflict do nothing;
         if found then
             v_reply := agents.act_on_click(v_endpoint, v_click);
@@ -66,7 +66,7 @@ declare
 begin
     -- The endpoint and the link are read after the workspace's lock, because the click may have waited for an owner's
     -- change that disabled the one or ended the other.
-    -- Test: `test_an_endpoint_that_is_switched_off_or_deleted_takes_no_click`, which does not race the two.
+    -- Guarded by `test_an_endpoint_that_is_switched_off_or_deleted_takes_no_click`, which does not race the two.
     perform agents.lock_workspace(p_endpoint.ai_lenser_id, p_exclusive => v_verb = 'link');
     select * into strict p_endpoint from agents.endpoints where id = p_endpoint.id;
     if p_endpoint.disabled_reason is not null then

@@ -68,7 +68,8 @@ class Call(Generic[T]):
                 if error.is_final:
                     raise Unreachable(cause) from None
                 # A server may close an idle connection just as it is reused. That is no outage, so the first retry
-                # comes at once, even with no patience. See `test_calls_share_one_connection_and_survive_its_end`.
+                # comes at once, even with no patience.
+                # Guarded by `test_calls_share_one_connection_and_survive_its_end`.
                 if tries == 1 and error.is_hang_up:
                     continue
             else:

@@ -103,8 +103,8 @@ class Invocation:
 
     def wait(self, approval_id: str, timeout: float | None, since: float) -> Steps[Approval]:
         # A signal reaches only the main thread. Its handler ends another thread's long poll by withdrawing the request,
-        # but a request with a key is kept, so that thread must come back by itself to see that it was stopped. See
-        # `test_ctrl_c_ends_the_wait_of_a_pools_thread`.
+        # but a request with a key is kept, so that thread must come back by itself to see that it was stopped.
+        # Guarded by `test_ctrl_c_ends_the_wait_of_a_pools_thread`.
         must_check_often = self._has_key and threading.current_thread() is not threading.main_thread()
         longest_hold = _STOP_CHECK_INTERVAL if must_check_often else LONGEST_HOLD
         return self.protocol.wait(approval_id, timeout, self._check_not_stopped, longest_hold, since)

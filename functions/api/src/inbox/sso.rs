@@ -1,4 +1,5 @@
-//! The OpenID Connect flow, in which a browser goes to the provider and back to sign in, to link an account, or to join.
+//! The OpenID Connect flow, in which a browser goes to the provider and back to sign in, to link an account, or to
+//! join.
 //!
 //! Only signing in starts from a link. The other two start from our own form, so that no other site can set them off.
 

@@ -46,7 +46,8 @@ impl Backend {
         Self { for_agents, ..self }
     }
 
-    /// The backend of a Lambda function. It handles one event at a time, so one connection serves calls and waits alike.
+    /// The backend of a Lambda function. It handles one event at a time, so one connection serves calls and waits
+    /// alike.
     pub fn from_env() -> Result<Self, BadSetting> {
         let waiters = Arc::new(Waiters::new(&Database::from_env(1)?));
         let database = waiters.database.clone();
