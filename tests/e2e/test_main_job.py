@@ -20,8 +20,8 @@ def test_ask_notify_modify_claim_once_and_time_out_on_the_real_binaries(stack, d
     assert (first.body, first.headers["webhook-id"]) == (second.body, second.headers["webhook-id"])
     assert first.headers["webhook-timestamp"] < second.headers["webhook-timestamp"]
 
-    stack.owner.modify(asked, topic="fresh")
-    assert stack.agent.claim(asked)["effective_inputs"] == {"topic": "fresh", "audience": "confidential"}
+    stack.owner.modify(asked, topic="as-edited")
+    assert stack.agent.claim(asked)["effective_inputs"] == {"topic": "as-edited", "audience": "confidential"}
     assert stack.agent.send("POST", f"/v1/approvals/{asked}/claim").json()["code"] == "already_claimed"
 
     ignored = stack.agent.ask()
@@ -33,7 +33,7 @@ def test_ask_notify_modify_claim_once_and_time_out_on_the_real_binaries(stack, d
         about_it = [record for record in function.records() if record.get("approval_id") == asked]
         assert about_it and all(record["span"]["requestId"] for record in about_it)
     logs = "".join(function.log.read_text() for function in (stack.api, stack.worker, stack.sweeper))
-    for secret in "confidential", "fresh", "lf_agent_", "lf_human_", "whsec_", "postgres://":
+    for secret in "confidential", "as-edited", "lf_agent_", "lf_human_", "whsec_", "postgres://":
         assert secret not in logs
 
 

@@ -124,12 +124,21 @@ impl Invocation {
         self.client.patience = patience;
         let path = id.map_or("/v1/claims".to_owned(), |id| format!("/v1/approvals/{id}/claim"));
         let request = self.client.request(Method::POST, &path).header("idempotency-key", &self.claim_key);
-        match self.client.call_tracked::<Option<Approval>>(request, true, &self.is_in_doubt).await {
+        // Only the claim without an id may answer with no run. For the other, that is a gateway's answer, and is
+        // retried.
+        let answer: Result<(_, Option<Approval>)> = match id {
+            Some(_) => {
+                let answer = self.client.call_tracked(request, true, &self.is_in_doubt).await;
+                answer.map(|(status, run)| (status, Some(run)))
+            }
+            None => self.client.call_tracked(request, true, &self.is_in_doubt).await,
+        };
+        match answer {
             Ok((_, Some(run))) if run.status == RunStatus::Running && id.is_none_or(|id| id == run.id) => {
                 self.state = State::Claimed(run.id);
                 Ok(Some(run))
             }
-            Ok((_, None)) if id.is_none() => Ok(None),
+            Ok((_, None)) => Ok(None),
             Ok((status, _)) => {
                 self.is_in_doubt.set(true);
                 Err(Unreachable::not_understood(&self.client.url, status).into())
