@@ -18,13 +18,17 @@ async fn no_step_of_a_request_reads_through_the_others() {
         end $$;"
     );
     world.sql("alter table agents.team_runs set (autovacuum_enabled = false); select setseed(0.1)").await;
-    for _ in 0..200 {
-        world.sql(&life).await;
-    }
     let read = "select seq_tup_read + idx_tup_fetch from pg_stat_xact_user_tables where relname = 'team_runs';";
-    let counts = world.sql(&format!("{read} {} {read}", life.repeat(4))).await;
-    let [before, after] = [0, 1].map(|place| counts[place].parse::<u32>().unwrap());
-    assert!((4..200).contains(&(after - before)), "{counts:?}");
+    // Postgres may plan anew at any time, so this tries the plans of an empty table, and then those of a small one.
+    for _ in 0..2 {
+        for _ in 0..100 {
+            world.sql(&life).await;
+        }
+        let counts = world.sql(&format!("{read} {} {read}", life.repeat(4))).await;
+        let [before, after] = [0, 1].map(|place| counts[place].parse::<u32>().unwrap());
+        assert!((4..200).contains(&(after - before)), "{counts:?}");
+        world.sql("discard plans").await;
+    }
 }
 
 #[tokio::test]

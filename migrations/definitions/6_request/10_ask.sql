@@ -33,15 +33,16 @@ begin
         perform agents.check_not_abandoned(v_agent, p_key, v_claim_key);
     end if;
 
+    -- Both lookups compare the workspace with `is not distinct from`, which no index serves. With `=`, on a table that
+    -- has no statistics yet, the planner may pick the workspace's index and read its whole history. This way the lookup
+    -- by key reads at most one row for each workspace. Guarded by `no_step_of_a_request_reads_through_the_others`.
     if p_key is null then
-        -- The workspace is compared with `is not distinct from`, which no index serves. With `=`, on a table that has
-        -- no statistics yet, the planner may pick the workspace's index and read its whole history.
         select * into v_run from agents.team_runs
         where id = p_id and ai_lenser_id is not distinct from v_agent.ai_lenser_id;
     else
         v_digest := sha256(convert_to(concat(v_agent.workflow_assignment_id, p_body), 'UTF8'));
         select * into v_run from agents.team_runs
-        where idempotency_key = p_key and ai_lenser_id = v_agent.ai_lenser_id;
+        where idempotency_key = p_key and ai_lenser_id is not distinct from v_agent.ai_lenser_id;
         -- An erasure replaces a request's key with `agents.spent_key`, and a retry with that key must not ask for the
         -- action anew. Guarded by `no_key_brings_an_erased_request_back`. The live key is looked up first and the spent
         -- one second, because in the other order both would miss an erasure that commits between them. The spent key

@@ -35,7 +35,7 @@ begin
         perform agents.retire_key(v_agent, 'ask', p_idempotency_key)
         where p_withdraw and not exists (
             select from agents.team_runs
-            where idempotency_key = p_idempotency_key and ai_lenser_id = v_agent.ai_lenser_id);
+            where idempotency_key = p_idempotency_key and ai_lenser_id is not distinct from v_agent.ai_lenser_id);
     end if;
     if p_id is not null then
         v_run := agents.visible_request(v_agent, p_id);
@@ -79,7 +79,9 @@ returns agents.team_runs language plpgsql as $$
 declare
     v_run agents.team_runs;
 begin
-    select * into v_run from agents.team_runs where idempotency_key = p_key and ai_lenser_id = p_agent.ai_lenser_id;
+    -- `agents_api.ask` says why this is not `=`.
+    select * into v_run from agents.team_runs
+    where idempotency_key = p_key and ai_lenser_id is not distinct from p_agent.ai_lenser_id;
     if coalesce(v_run.agent_token_id, agents.first_events_token(v_run.id)) = p_agent.id or v_run.claim_key = p_claim_key
     then
         return v_run;
