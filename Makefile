@@ -76,13 +76,15 @@ shipped: tools
 	mkdir -p target/shipped
 	for name in api expiry-sweep webhook-delivery lf; do cp target/lambda/$$name/bootstrap target/shipped/$$name; done
 
-# The release that the benchmark runs beside today's code.
-target/0.1.0: | tools
-	mkdir -p target/0.1.0-source
-	git archive 2f12096 | tar -x -C target/0.1.0-source
-	cd target/0.1.0-source && PATH="$(CURDIR)/.tools/sam/bin:$$PATH" cargo lambda build --locked --release --lambda-dir ../0.1.0
+# The releases that the benchmark runs beside today's code.
+target/0.1.0: COMMIT := 2f12096
+target/0.2.0: COMMIT := 187ac42
+target/0.1.0 target/0.2.0: | tools
+	mkdir -p $@-source
+	git archive $(COMMIT) | tar -x -C $@-source
+	cd $@-source && PATH="$(CURDIR)/.tools/sam/bin:$$PATH" cargo lambda build --locked --release --lambda-dir ../$(@F)
 
-bench: | target/0.1.0
+bench: | target/0.1.0 target/0.2.0
 bench chaos: shipped
 	LF_BUILD=shipped PYTHONPATH=tests:clients/python/src $(PYTHON) -m $@ $(ARGS)
 

@@ -3,12 +3,12 @@
 use std::{io::ErrorKind, path::PathBuf};
 
 use anyhow::{Context, Result};
-use approval_types::{Secret, sso::SsoToken};
+use approval_types::{Secret, env, sso::SsoToken};
 use chrono::Utc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    dev_servers, env,
+    dev_servers,
     store::{config_dir, read, write_private},
 };
 
@@ -25,13 +25,13 @@ pub struct Credentials {
 impl Credentials {
     /// The environment, else the saved login, else a running `lf dev`. A stored token goes only to its own server.
     pub fn find() -> Result<Self> {
-        Self::find_for(env::optional("LF_URL", server_url)?)
+        Self::find_for(env::LF_URL.optional(server_url)?)
     }
 
-    /// The same, with `wanted` in the place of `LF_URL`.
+    /// As [`Self::find`], with `wanted` in the place of `LF_URL`.
     pub fn find_for(wanted: Option<String>) -> Result<Self> {
-        let token = |name| env::optional(name, str::parse::<String>).map(|token| token.map(Secret::from));
-        let (token, agent_token) = (token("LF_TOKEN")?, token("LF_AGENT_TOKEN")?);
+        let token = |variable: env::Variable| variable.optional(str::parse::<String>).map(|it| it.map(Secret::from));
+        let (token, agent_token) = (token(env::LF_TOKEN)?, token(env::LF_AGENT_TOKEN)?);
         let agent_token = agent_token.or_else(|| token.clone().filter(Secret::is_agents));
 
         let mut stored = Self::saved()?.into_iter().chain(dev_servers::running());
@@ -99,5 +99,5 @@ impl Credentials {
 
 /// Without a trailing slash, so that a path can follow.
 pub fn server_url(text: &str) -> Result<String, &'static str> {
-    Ok(approval_types::setting::http_url(text)?.as_str().trim_end_matches('/').to_owned())
+    Ok(env::http_url(text)?.as_str().trim_end_matches('/').to_owned())
 }

@@ -45,7 +45,7 @@ pub fn read(source: impl Read) -> Result<String, String> {
     let mut bytes = Vec::new();
     source.take(LARGEST_FILE + 1).read_to_end(&mut bytes).map_err(|error| format!("it cannot be read: {error}"))?;
     if bytes.len() as u64 > LARGEST_FILE {
-        return Err("it is over the limit of 256 KiB".to_owned());
+        return Err("it is over 1 MiB, and the limit for JSON is 256 KiB".to_owned());
     }
     // JSON starts with an ASCII character, so without a byte order mark a zero gives UTF-16 away.
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {

@@ -11,7 +11,6 @@ mod client;
 mod commands;
 mod credentials;
 mod dev_servers;
-mod env;
 mod exit;
 mod input;
 mod mcp;
@@ -23,6 +22,7 @@ mod store;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use approval_types::env;
 use clap::{CommandFactory, Parser, Subcommand};
 use commands::{approval, audit, brake, delivery, endpoint, group, login, member, policy, slack, sso, token, workflow};
 use output::{Output, say};
@@ -44,7 +44,7 @@ pub struct Cli {
         long,
         global = true,
         alias = "workspace",
-        env = "LF_AI_LENSER",
+        env = env::LF_AI_LENSER.name,
         value_name = "ID",
         help_heading = "Global options"
     )]

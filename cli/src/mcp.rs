@@ -50,7 +50,7 @@ impl Mcp {
         // These two are read here, since clap would quote a bad value with its secret.
         let address = match &self.url {
             Some(url) => Address::Url(
-                approval_types::setting::http_url(url).map_err(|why| anyhow!("--url is not valid: {why}"))?,
+                approval_types::env::http_url(url).map_err(|why| anyhow!("--url is not valid: {why}"))?,
                 self.headers.iter().map(|header| Header::read(header)).collect::<Result<_>>()?,
             ),
             None => Address::Command(self.command),
@@ -87,7 +87,7 @@ fn print_rules(first: FirstPolicy) -> Result<()> {
         note(format_args!("These will ask: {}.", names.join(", ")));
     }
     note(format_args!("Rules know this server by its name. To pin that, start the proxy with {}", name_flag(name)));
-    note("`lf policy set @FILE` replaces the whole policy, so first add the rules that `lf policy show` lists.");
+    note("`lf policy set @FILE` replaces the whole policy, so merge this into what `lf policy show --bare` prints.");
     Ok(())
 }
 

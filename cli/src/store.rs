@@ -6,10 +6,11 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use approval_types::env;
 use serde::{Serialize, de::DeserializeOwned};
 
 pub fn config_dir() -> Result<PathBuf> {
-    let chosen = std::env::var_os("XDG_CONFIG_HOME").filter(|path| !path.is_empty()).map(PathBuf::from);
+    let chosen = env::XDG_CONFIG_HOME.raw().map(PathBuf::from);
     let base = chosen.or_else(|| Some(std::env::home_dir()?.join(".config")));
     Ok(base.context("there is no home folder: set XDG_CONFIG_HOME")?.join("lf"))
 }

@@ -78,6 +78,14 @@ def test_the_python_client_says_what_an_older_server_may_leave_open(dev, proxy, 
     assert proxy.steps() == ["ask", "abandon"] and "may be left open: the server is older" in caplog.text
 
 
+@pytest.mark.parametrize("status", [404, 405])
+def test_lf_says_what_an_older_server_may_leave_open(lf, proxy, status):
+    proxy.add("ask", (503, "", {"retry-after": "99"}), has_effect=True)
+    proxy.add("abandon", (status, json.dumps({"status": status, "code": "not_found", "detail": "No"})))
+    errors = lf.run("approval", "request", "--action=Post", status=125)
+    assert proxy.steps() == ["ask", "abandon"] and "could not be withdrawn: the server is older" in errors
+
+
 def test_a_passing_answer_is_tried_again_and_a_final_one_is_named(proxy, claim):
     for answer in PASSING:
         fault = proxy.add("claim", answer, has_effect=answer != 429)

@@ -1,4 +1,4 @@
-//! An agent's steps as `lf` takes them. It waits out rate limits and backoff, tells the user what it waits for, and
+//! An agent's steps as `lf` takes them. It waits out rate limits and pauses, tells the user what it waits for, and
 //! abandons the invocation at a signal or a failure.
 
 use std::time::Duration;

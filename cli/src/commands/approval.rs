@@ -76,8 +76,8 @@ impl Command {
                 out.list(&client.list::<Event>(&path, &(), usize::MAX).await?)
             }
             Self::Approve { decide, modifications } => {
-                let verdict = if modifications.is_some() { DecisionKind::Modified } else { DecisionKind::Approved };
-                decide.run(out, verdict, modifications).await
+                let decision = if modifications.is_some() { DecisionKind::Modified } else { DecisionKind::Approved };
+                decide.run(out, decision, modifications).await
             }
             Self::Reject(decide) => decide.run(out, DecisionKind::Rejected, None).await,
             Self::Withdraw { id, reason } => {

@@ -4,11 +4,12 @@ use approval_types::{
     channel::Channel,
     delivery::Delivery,
     endpoint::{Confirmation, Endpoint, EndpointChange, NewEndpoint, Topic},
+    env::{self, LF_ENDPOINT_HEADER_VALUE},
 };
 use serde_json::json;
 
 use crate::{
-    env, input,
+    input,
     output::Row,
     session::{Read, Workspace},
 };
@@ -35,10 +36,10 @@ pub struct Create {
     #[arg(long, help_heading = "Slack app")]
     show_inputs: bool,
     /// Asked for if left out, which keeps it out of the shell's history
-    #[arg(long, env = "LF_SLACK_BOT_TOKEN", hide_env_values = true, help_heading = "Slack app")]
+    #[arg(long, env = env::LF_SLACK_BOT_TOKEN.name, hide_env_values = true, help_heading = "Slack app")]
     bot_token: Option<Secret>,
     /// Asked for if left out
-    #[arg(long, env = "LF_SLACK_SIGNING_SECRET", hide_env_values = true, help_heading = "Slack app")]
+    #[arg(long, env = env::LF_SLACK_SIGNING_SECRET.name, hide_env_values = true, help_heading = "Slack app")]
     signing_secret: Option<Secret>,
 }
 
@@ -55,15 +56,15 @@ impl Create {
             ..NewEndpoint::to(self.kind, &self.target)
         };
         if self.kind == Channel::SlackApp {
-            let given_or_typed = |given: Option<Secret>, name: &str, variable: &str| match given {
+            let given_or_typed = |given: Option<Secret>, name: &str, variable: env::Variable| match given {
                 Some(given) => Ok(given),
                 None => {
                     input::secret(name)?.with_context(|| format!("the {name} is missing: paste it, or set {variable}"))
                 }
             };
-            new.bot_token = Some(given_or_typed(self.bot_token, "Bot User OAuth Token", "LF_SLACK_BOT_TOKEN")?);
+            new.bot_token = Some(given_or_typed(self.bot_token, "Bot User OAuth Token", env::LF_SLACK_BOT_TOKEN)?);
             new.signing_secret =
-                Some(given_or_typed(self.signing_secret, "Signing Secret", "LF_SLACK_SIGNING_SECRET")?);
+                Some(given_or_typed(self.signing_secret, "Signing Secret", env::LF_SLACK_SIGNING_SECRET)?);
         }
         let endpoint: Endpoint = workspace.create(&new).await?;
         let id = endpoint.id.short();
@@ -78,15 +79,15 @@ impl Create {
 
 /// A name alone keeps the value out of the shell's history.
 fn read_header(given: &Secret) -> Result<(String, Secret)> {
-    const VARIABLE: &str = "LF_ENDPOINT_HEADER_VALUE";
     if let Some((name, value)) = given.expose().split_once(':') {
         return Ok((name.to_owned(), value.trim_matches(' ').into()));
     }
-    let value = match env::optional(VARIABLE, str::parse::<String>)? {
+    let value = match LF_ENDPOINT_HEADER_VALUE.optional(str::parse::<String>)? {
         Some(value) => Some(value.into()),
         None => input::secret("The header's value")?,
     };
-    let value = value.with_context(|| format!("the header's value is missing: paste it, or set {VARIABLE}"))?;
+    let value =
+        value.with_context(|| format!("the header's value is missing: paste it, or set {LF_ENDPOINT_HEADER_VALUE}"))?;
     Ok((given.expose().to_owned(), value))
 }
 

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, anyhow};
 use approval_types::{
     Refusal, Secret,
     approval::inbox_path,
+    env,
     member::{Acceptance, Joined},
     sso, text,
     token::{CallerKind, Me, SignInCode},
@@ -22,10 +23,10 @@ use crate::{
 #[derive(clap::Args)]
 pub struct Login {
     /// The server: the stack's ApiUrl output; the last one by default
-    #[arg(env = "LF_URL", value_parser = server_url)]
+    #[arg(env = env::LF_URL.name, value_parser = server_url)]
     url: Option<String>,
     /// A person's or an agent's token; it is asked for if left out, which keeps it out of the shell's history
-    #[arg(long, env = "LF_TOKEN", hide_env_values = true)]
+    #[arg(long, env = env::LF_TOKEN.name, hide_env_values = true)]
     token: Option<Secret>,
     /// Join a workspace with this code
     #[arg(long, value_name = "CODE")]

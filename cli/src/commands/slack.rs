@@ -15,7 +15,7 @@ pub enum Command {
     /// Print the manifest from which Slack makes the app
     Manifest {
         /// Where Slack reaches the gate, if not where lf does
-        #[arg(long, value_parser = approval_types::setting::http_url)]
+        #[arg(long, value_parser = approval_types::env::http_url)]
         url: Option<url::Url>,
     },
     /// List the Slack users who decide as members

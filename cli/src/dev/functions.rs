@@ -22,7 +22,7 @@ pub struct Functions {
 }
 
 impl Functions {
-    /// `gate` serves the API, and `workers` the sweep and the deliveries.
+    /// `backend` serves the API, and `workers` the sweep and the deliveries.
     pub fn new(backend: &Backend, workers: Backend, url: &str) -> Result<Self> {
         let settings = Settings::from_env()?;
         let guard = settings.guard.allowing_loopback();

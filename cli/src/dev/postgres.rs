@@ -165,13 +165,13 @@ fn run(command: &mut Command) -> Result<String> {
 
 /// The folder of the first Postgres that fits. Data can be opened only by the major version that made it.
 fn find(major: Option<u32>) -> Result<PathBuf> {
-    let folders: Vec<PathBuf> = match std::env::var_os("LF_POSTGRES_BIN").filter(|folder| !folder.is_empty()) {
+    let folders: Vec<PathBuf> = match approvals::env::LF_POSTGRES_BIN.raw() {
         Some(folder) => vec![std::path::absolute(folder)?],
         None => {
             let places =
                 ["/usr/lib/postgresql/", "/usr/pgsql-", "/opt/homebrew/opt/postgresql@", "/usr/local/opt/postgresql@"];
             let packaged = (15..30).rev().flat_map(|major| places.map(|place| format!("{place}{major}/bin").into()));
-            packaged.chain(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())).collect()
+            packaged.chain(std::env::split_paths(&approvals::env::PATH.raw().unwrap_or_default())).collect()
         }
     };
     let version = |folder: &Path| {

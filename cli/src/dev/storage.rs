@@ -23,7 +23,7 @@ impl Storage {
         if let Some(url) = given {
             return Ok(Self::Given(url));
         }
-        Ok(match env::optional("DATABASE_URL", str::parse)? {
+        Ok(match env::DATABASE_URL.optional(str::parse)? {
             Some(url) => Self::Exported(url),
             None => Self::Private(Postgres::start(&home.dir).await?),
         })

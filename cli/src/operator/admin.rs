@@ -67,8 +67,21 @@ pub enum Command {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Setting {
+    /// The global timeout: how long a request may wait if its policy has no `timeoutMinutes`. The default is 24. A
+    /// change also applies to requests that are already pending
     TimeoutHours,
+    /// The operator's own webhook, which receives `approval_pending` from every workspace. By default there is none
     WebhookUrl,
+}
+
+impl Setting {
+    /// Its name in `agents.settings`. Postgres's own parameter has `app.` in front.
+    pub fn stored_name(self) -> &'static str {
+        match self {
+            Self::TimeoutHours => "approval_timeout_hours",
+            Self::WebhookUrl => "approval_webhook_url",
+        }
+    }
 }
 
 impl Command {
@@ -97,7 +110,7 @@ impl Command {
                 )
             }
             Self::CreateUser { name, role } => {
-                let owner_url = approvals::env::optional("DATABASE_URL", str::parse::<String>)?.unwrap_or_default();
+                let owner_url = approvals::env::DATABASE_URL.optional(str::parse::<String>)?.unwrap_or_default();
                 let password = new_password();
                 set_password(&database, &owner_url, &name, role, &password).await?;
                 let url = url_for(&owner_url, &name, &password);
@@ -119,10 +132,7 @@ impl Command {
 }
 
 async fn set(out: Output, database: &Database, setting: Setting, value: Option<&str>) -> Result<()> {
-    let name = match setting {
-        Setting::TimeoutHours => "approval_timeout_hours",
-        Setting::WebhookUrl => "approval_webhook_url",
-    };
+    let name = setting.stored_name();
     let now = database.set_setting(name, value).await?;
     if now.source == SettingSource::Guc {
         eprintln!("app.{name} is set in Postgres, and wins. End it with ALTER DATABASE ... RESET app.{name}.");

@@ -50,7 +50,7 @@ impl App {
     }
 
     pub fn new(backend: Backend, guard: AddressGuard) -> Result<Self, env::BadSetting> {
-        let holds_waits = env::optional("HOLD_WAITS", str::parse)?.unwrap_or(true);
+        let holds_waits = env::HOLD_WAITS.optional(str::parse)?.unwrap_or(true);
         let (public_url, provider) = (env::public_url()?.map(Arc::new), Provider::from_env()?.map(Arc::new));
         Ok(Self { backend, guard: Arc::new(guard), public_url, holds_waits, provider })
     }

@@ -27,11 +27,12 @@ impl Settings {
         Ok(Self {
             guard: AddressGuard::from_env()?,
             timeout: Duration::from_secs(15),
-            retry_seconds: env::optional("WEBHOOK_RETRY_SECONDS", retry_schedule)?,
+            retry_seconds: env::WEBHOOK_RETRY_SECONDS.optional(retry_schedule)?,
             public_url: env::public_url()?,
-            slack_api_url: env::optional("SLACK_API_URL", env::http_url)?
+            slack_api_url: env::SLACK_API_URL
+                .optional(env::http_url)?
                 .unwrap_or_else(|| SLACK_API_URL.parse().expect("it is a URL")),
-            email_from: env::optional("EMAIL_FROM", sender)?,
+            email_from: env::EMAIL_FROM.optional(sender)?,
             prints_mail: false,
         })
     }

@@ -3,6 +3,7 @@
 
 // What the subjects are made of.
 pub mod disguise;
+pub mod env;
 mod error;
 mod id;
 pub mod json;
@@ -11,7 +12,6 @@ mod names;
 pub mod page;
 pub mod retry_after;
 mod secret;
-pub mod setting;
 pub mod text;
 mod time;
 

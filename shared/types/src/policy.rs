@@ -28,6 +28,7 @@ pub struct ApprovalPolicy {
     pub requires_approval: Option<bool>,
     /// Kinds of request that must always wait for a person, in addition to the mandatory gates. The lists of all layers
     /// apply.
+    #[schemars(length(max = 100), inner(length(max = 200)))]
     pub gates: Option<Vec<String>>,
     /// How long people have to decide before a request times out. The default is the operator's global timeout. The
     /// most specific layer that sets it wins.

@@ -42,7 +42,8 @@ fn assert_generated(page: &str, sections: &[(&str, String)]) {
 fn table(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
     let mut text = format!("| {} |\n{}|\n", headings.join(" | "), "|---".repeat(headings.len()));
     for row in rows {
-        let cells: Vec<_> = row.iter().map(|cell| cell.replace('\n', " ").replace('|', r"\|")).collect();
+        let cells: Vec<_> =
+            row.iter().map(|cell| cell.replace("\n ", " ").replace('\n', " ").replace('|', r"\|")).collect();
         text += &format!("| {} |\n", cells.join(" | "));
     }
     text

@@ -1,8 +1,15 @@
-//! `settings.md`: the stack's parameters and outputs come from the template, and the rest is held to the source.
+//! `settings.md` comes from the template, the declared variables, `lf admin set` and the Python package's docstring.
 
 use std::{collections::BTreeSet, fs, path::Path};
 
+use approvals::env::{self, Variable};
+use clap::ValueEnum;
+use lf::operator::admin::Setting;
+
 use super::{assert_generated, described_in, read, root, table};
+
+const TEMPLATE: &str = include_str!("../../../template.yaml");
+const PYTHON_PACKAGE: &str = include_str!("../../../clients/python/src/lf_gate/__init__.py");
 
 /// Strings in the source that only look like the name of a variable that the product reads.
 const NOT_SETTINGS: [&str; 9] = [
@@ -18,7 +25,7 @@ const NOT_SETTINGS: [&str; 9] = [
 ];
 
 #[test]
-fn the_stacks_parameters_and_outputs_are_current() {
+fn the_page_of_settings_is_current() {
     let parameters = entries("Parameters").into_iter().map(|entry| {
         let default = match entry.get("Default").map(|value| value.trim_matches('"')) {
             None => "Required".to_owned(),
@@ -32,7 +39,19 @@ fn the_stacks_parameters_and_outputs_are_current() {
         vec![format!("`{}`", entry.name), default, entry.description() + &bounds.concat()]
     });
     let outputs = entries("Outputs").into_iter().map(|entry| vec![format!("`{}`", entry.name), entry.description()]);
+    let database = Setting::value_variants().iter().map(|setting| {
+        let value = setting.to_possible_value().unwrap();
+        let names = [format!("`app.{}`", setting.stored_name()), format!("`{}`", value.get_name())];
+        [&names[..], &[format!("{}.", value.get_help().unwrap())]].concat()
+    });
+    let functions =
+        env::OF_THE_FUNCTIONS.iter().map(|it| vec![format!("`{it}`"), set_by(it), it.meaning.trim().into()]);
+    let lf = env::OF_LF.iter().map(|it| vec![format!("`{it}`"), it.meaning.trim().into()]);
     let sections = [
+        ("database", table(&["Postgres setting", "Name for `lf admin set`", "Meaning"], database)),
+        ("functions", table(&["Variable", "Stack parameter", "Meaning"], functions)),
+        ("lf", table(&["Variable", "Meaning"], lf)),
+        ("python", table(&["Variable", "Meaning"], python_variables())),
         ("parameters", table(&["Parameter", "Default", "Meaning"], parameters)),
         ("outputs", table(&["Output", "Meaning"], outputs)),
     ];
@@ -42,8 +61,11 @@ fn the_stacks_parameters_and_outputs_are_current() {
 #[test]
 fn every_environment_variable_is_described_and_none_is_stale() {
     let source = ["cli", "clients", "functions", "shared"].map(|folder| source_in(&root().join(folder))).concat();
-    let page = read("settings.md");
-    let described: BTreeSet<_> = described_in(&page).into_iter().filter(|name| is_upper_case(name)).collect();
+    // `make docs` may be writing the generated tables just now, so their sources are read too.
+    let page = read("settings.md") + &table(&[], python_variables());
+    let declared = [env::OF_THE_FUNCTIONS, env::OF_LF].concat().into_iter().map(|variable| variable.name);
+    let described: BTreeSet<_> =
+        described_in(&page).into_iter().filter(|name| is_upper_case(name)).chain(declared).collect();
 
     // Only a line that reads the environment makes a single word, such as "PATH", count as a variable.
     let in_use = source.lines().flat_map(|line| {
@@ -53,11 +75,9 @@ fn every_environment_variable_is_described_and_none_is_stale() {
     });
     let missing: BTreeSet<_> =
         in_use.filter(|name| !described.contains(name) && !NOT_SETTINGS.contains(name)).collect();
-    assert!(
-        missing.is_empty(),
-        "describe these in docs/reference/settings.md, or add them to NOT_SETTINGS: {missing:?}"
-    );
-    let stale: Vec<_> = described.iter().filter(|name| !source.contains(**name)).collect();
+    assert!(missing.is_empty(), "declare these in shared/types/src/env.rs, or add them to NOT_SETTINGS: {missing:?}");
+    let readers = source.replace(include_str!("../../../shared/types/src/env.rs"), "").replace(PYTHON_PACKAGE, "");
+    let stale: Vec<_> = described.iter().filter(|name| !readers.contains(**name)).collect();
     assert!(stale.is_empty(), "docs/reference/settings.md describes variables that nothing reads: {stale:?}");
 }
 
@@ -65,9 +85,31 @@ fn every_environment_variable_is_described_and_none_is_stale() {
 fn the_database_settings_are_those_that_the_schema_reads() {
     let sql = source_in(&root().join("migrations/definitions"));
     let in_use = sql.split("agents.setting('").skip(1).map(|rest| rest.split('\'').next().unwrap());
-    let page = read("settings.md");
-    let described = described_in(&page).into_iter().filter_map(|name| name.strip_prefix("app."));
-    assert_eq!(described.collect::<BTreeSet<_>>(), in_use.collect());
+    let settable = Setting::value_variants().iter().map(|setting| setting.stored_name());
+    assert_eq!(settable.collect::<BTreeSet<_>>(), in_use.collect());
+}
+
+/// The stack's parameters from which the template makes a variable's value.
+fn set_by(variable: &Variable) -> String {
+    let values = TEMPLATE.lines().filter_map(|line| line.trim_start().strip_prefix(variable.name)?.strip_prefix(": "));
+    let values: String = values.filter(|value| !value.ends_with("AWS::NoValue")).collect();
+    // The template passes the file's name through a resource that checks it.
+    let values = values.replace("!GetAtt CaFileCheck.Path", "!Ref DatabaseCaFile");
+    let parameters = entries("Parameters").into_iter().filter(|entry| values.contains(&format!("!Ref {}", entry.name)));
+    match Vec::from_iter(parameters.map(|entry| format!("`{}`", entry.name))).join(", ") {
+        names if names.is_empty() && !values.is_empty() => "Set by the stack".to_owned(),
+        names => names,
+    }
+}
+
+/// In the docstring, the names stand on a line of their own, and their meaning is indented below them.
+fn python_variables() -> Vec<Vec<String>> {
+    let (_, list) = PYTHON_PACKAGE.split_once("Environment variables:\n\n").unwrap();
+    let list = list.split_once("\n\"\"\"").unwrap().0.replace("\n    ", "\t");
+    let entries = list.lines().map(|entry| entry.split_once('\t').unwrap());
+    entries
+        .map(|(names, meaning)| vec![format!("`{}`", names.replace(", ", "`, `")), meaning.replace('\t', " ")])
+        .collect()
 }
 
 fn is_upper_case(text: &str) -> bool {
@@ -104,7 +146,7 @@ impl Entry {
 }
 
 fn entries(section: &str) -> Vec<Entry> {
-    let lines = include_str!("../../../template.yaml").lines().filter(|line| !line.trim_start().starts_with('#'));
+    let lines = TEMPLATE.lines().filter(|line| !line.trim_start().starts_with('#'));
     let lines = lines.skip_while(|line| line.strip_suffix(':') != Some(section)).skip(1);
     let mut entries: Vec<Entry> = Vec::new();
     for line in lines.filter(|line| !line.is_empty()).map_while(|line| line.strip_prefix("  ")) {

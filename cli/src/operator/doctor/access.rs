@@ -60,8 +60,8 @@ async fn health(url: &str) -> Result<Finding, Finding> {
 
 fn person(credentials: Credentials) -> Result<Client> {
     // Beside LF_URL, LF_TOKEN is that server's, as a saved token is its own server's.
-    let is_elsewhere = env::optional("LF_URL", server_url)?.is_some_and(|other| !credentials.is_for(&other));
-    let has_token = env::optional("LF_TOKEN", str::parse::<String>)?.is_some();
+    let is_elsewhere = env::LF_URL.optional(server_url)?.is_some_and(|other| !credentials.is_for(&other));
+    let has_token = env::LF_TOKEN.optional(str::parse::<String>)?.is_some();
     ensure!(!(is_elsewhere && has_token), "LF_URL names another server, so LF_TOKEN is not sent to this one");
     let token = credentials.token.context("no token is saved for this URL")?;
     Ok(client::new(credentials.url, Some(token))?.with_patience(PATIENCE))

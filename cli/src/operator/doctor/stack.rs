@@ -48,8 +48,8 @@ pub async fn check(session: &Session, url: &str, patience: Duration) -> Result<(
         finding = probe.clean_up() => finding,
         signal = signals.next() => probe.left_behind(&format!("interrupted by {signal}")),
     });
-    let verdict = report(session.out, &findings);
-    signal.map_or(verdict, |signal| Err(Exit::with(128 + signal as u8, "")))
+    let outcome = report(session.out, &findings);
+    signal.map_or(outcome, |signal| Err(Exit::with(128 + signal as u8, "")))
 }
 
 async fn examine(

@@ -77,7 +77,7 @@ struct Ready {
 
 impl Setup {
     pub async fn run(self, out: Output) -> Result<()> {
-        let owner_url = approvals::env::required("DATABASE_URL", str::parse::<String>)?;
+        let owner_url = approvals::env::DATABASE_URL.required(str::parse::<String>)?;
         let mut warnings = Vec::new();
         let mut config = SamConfig::find(self.config_file.as_deref(), &self.config_env)?;
         let saved = |key| config.as_ref().and_then(|config| config.setting(key));

@@ -139,7 +139,7 @@ fn no_parser_finds_a_call_in_what_is_passed_on_but_the_one_that_is_judged() {
 }
 
 #[test]
-fn no_damage_to_a_message_makes_the_vetting_panic_or_answer_in_broken_json() {
+fn no_damage_to_a_message_makes_the_screening_panic_or_answer_in_broken_json() {
     for seed in 0..3000 {
         let mut rng = Rng::with_seed(seed);
         let mut bytes = some_message(&mut rng).into_bytes();

@@ -26,18 +26,18 @@ enum SecretSource {
 impl Settings {
     /// The issuer, the client's id and its secret, or none of them.
     pub fn from_env() -> Result<Option<Self>, BadSetting> {
-        let text = |name| env::optional(name, str::parse::<String>);
-        let bad = |problem: &str| Err(BadSetting { name: "OIDC_CLIENT_SECRET", problem: problem.to_owned() });
-        let scopes = env::optional("OIDC_SCOPES", scopes)?.unwrap_or_else(|| USUAL_SCOPES.to_owned());
-        let secret = match (text("OIDC_CLIENT_SECRET")?, text("OIDC_CLIENT_SECRET_ARN")?) {
+        let text = |variable: env::Variable| variable.optional(str::parse::<String>);
+        let bad = |problem: &str| Err(env::OIDC_CLIENT_SECRET.bad(problem));
+        let scopes = env::OIDC_SCOPES.optional(scopes)?.unwrap_or_else(|| USUAL_SCOPES.to_owned());
+        let secret = match (text(env::OIDC_CLIENT_SECRET)?, text(env::OIDC_CLIENT_SECRET_ARN)?) {
             (Some(secret), None) => SecretSource::Fixed(secret.into()),
             (None, Some(arn)) => SecretSource::Arn(arn),
             (Some(_), Some(_)) => return bad("and OIDC_CLIENT_SECRET_ARN are both set: keep one"),
-            (None, None) if text("OIDC_ISSUER")?.or(text("OIDC_CLIENT_ID")?).is_none() => return Ok(None),
+            (None, None) if text(env::OIDC_ISSUER)?.or(text(env::OIDC_CLIENT_ID)?).is_none() => return Ok(None),
             (None, None) => return bad("is not set, and neither is OIDC_CLIENT_SECRET_ARN"),
         };
-        let issuer = env::required("OIDC_ISSUER", issuer)?;
-        Ok(Some(Self { issuer, client_id: env::required("OIDC_CLIENT_ID", str::parse)?, scopes, secret }))
+        let issuer = env::OIDC_ISSUER.required(issuer)?;
+        Ok(Some(Self { issuer, client_id: env::OIDC_CLIENT_ID.required(str::parse)?, scopes, secret }))
     }
 
     /// Fetched for each sign-in, so that a new one counts at once.

@@ -40,7 +40,7 @@ pub enum Queue {
 
 impl Queue {
     pub fn from_env() -> Result<Self, env::BadSetting> {
-        Ok(Self::Sqs(Arc::new(Sqs::new(env::required("QUEUE_URL", env::http_url)?))))
+        Ok(Self::Sqs(Arc::new(Sqs::new(env::QUEUE_URL.required(env::http_url)?))))
     }
 
     /// Makes the client that the first wake-up would otherwise wait for.

@@ -40,7 +40,7 @@ pub enum Blocked {
 
 impl AddressGuard {
     pub fn from_env() -> Result<Self, BadSetting> {
-        Ok(Self { allowed: env::optional("WEBHOOK_ALLOW_CIDRS", parse_ranges)?.unwrap_or_default() })
+        Ok(Self { allowed: env::WEBHOOK_ALLOW_CIDRS.optional(parse_ranges)?.unwrap_or_default() })
     }
 
     pub fn allowing_loopback(mut self) -> Self {
@@ -107,8 +107,8 @@ mod tests {
             [::ffff:a9fe:a9fe] [::10.0.0.1] [64:ff9b::10.0.0.1] [64:ff9b:1::1] [2002:7f00:1::] [2001::1] [fe80::1] \
             [fd00:ec2::254] [ff02::1]";
         for host in hosts.split_whitespace() {
-            let verdict = AddressGuard::default().check_url(&format!("https://{host}/"));
-            assert!(matches!(verdict, Err(Blocked::NotPublic)), "{host}");
+            let checked = AddressGuard::default().check_url(&format!("https://{host}/"));
+            assert!(matches!(checked, Err(Blocked::NotPublic)), "{host}");
         }
     }
 

@@ -9,7 +9,7 @@ use approvals::{
 use askama::Template;
 use axum::response::Response;
 
-use super::{decision::verdict, overview::Overview};
+use super::{decision::chosen_decision, overview::Overview};
 use crate::{
     inbox::{
         form::{Fields, Form},
@@ -94,7 +94,7 @@ pub async fn decide(visit: Visit, Form(form): Form) -> Result<Response> {
     for id in &ids {
         actions.push(visit.approval(*id).await?.requested_action);
     }
-    let decision = BulkDecision { ids, decision: verdict(&form)?, reason: form.filled("reason") };
+    let decision = BulkDecision { ids, decision: chosen_decision(&form)?, reason: form.filled("reason") };
     match visit.caller.decide_all(&decision).await {
         Err(Error::Refused(refusal)) => review_page(&visit, &form, form.typed("reason"), Some(&refusal)).await,
         outcomes => {

@@ -21,9 +21,9 @@ use crate::{
     problem::Result,
 };
 
-pub fn verdict(form: &Fields) -> Result<DecisionKind> {
-    let verdict = form.typed("decision").parse();
-    Ok(verdict.map_err(|problem| Refusal::invalid(format!("decision: {problem}")))?)
+pub fn chosen_decision(form: &Fields) -> Result<DecisionKind> {
+    let chosen = form.typed("decision").parse();
+    Ok(chosen.map_err(|problem| Refusal::invalid(format!("decision: {problem}")))?)
 }
 
 pub async fn decide(visit: Visit, Named(id): Named<Approval>, query: Fields, Form(form): Form) -> Result<Response> {
@@ -34,7 +34,7 @@ pub async fn decide(visit: Visit, Named(id): Named<Approval>, query: Fields, For
     let modifications = modifications.map_err(|_| Refusal::invalid("modifications is not JSON"))?;
     modifications.iter().try_for_each(|modifications| check_storable("modifications", modifications))?;
 
-    let decision = Decision { decision: verdict(&form)?, reason: form.filled("reason"), modifications };
+    let decision = Decision { decision: chosen_decision(&form)?, reason: form.filled("reason"), modifications };
     match visit.caller.decide(id, &decision).await {
         Ok(decided) => {
             // The decision stands, so a failure to find the next request must not read as its own.

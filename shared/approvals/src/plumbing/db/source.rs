@@ -23,8 +23,8 @@ impl From<Target> for Source {
 impl Source {
     pub fn from_env() -> Result<Self, BadSetting> {
         let ca_file = Target::ca_file_from_env()?;
-        let target = env::optional("DATABASE_URL", |url| Target::from_url(url, ca_file.clone()))?;
-        let problem = match (target, env::optional("DATABASE_SECRET_ARN", str::parse::<String>)?) {
+        let target = env::DATABASE_URL.optional(|url| Target::from_url(url, ca_file.clone()))?;
+        let problem = match (target, env::DATABASE_SECRET_ARN.optional(str::parse::<String>)?) {
             (Some(target), None) => return Ok(target.into()),
             (None, Some(arn)) => {
                 ca_file.iter().cloned().for_each(read_bundle_ahead);
@@ -33,7 +33,7 @@ impl Source {
             (None, None) => "is not set, and neither is DATABASE_SECRET_ARN",
             (Some(_), Some(_)) => "and DATABASE_SECRET_ARN are both set: keep one",
         };
-        Err(BadSetting { name: "DATABASE_URL", problem: problem.to_owned() })
+        Err(env::DATABASE_URL.bad(problem))
     }
 
     pub async fn target(&self) -> Result<Arc<Target>, String> {

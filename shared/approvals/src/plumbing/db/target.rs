@@ -44,7 +44,7 @@ pub struct Target {
 
 impl Target {
     pub fn ca_file_from_env() -> Result<Option<PathBuf>, BadSetting> {
-        env::optional("DATABASE_CA_FILE", |path| std::fs::metadata(path).map(|_| PathBuf::from(path)))
+        env::DATABASE_CA_FILE.optional(|path| std::fs::metadata(path).map(|_| PathBuf::from(path)))
     }
 
     pub fn from_url(url: &str, mut ca_file: Option<PathBuf>) -> Result<Self, String> {
