@@ -6,6 +6,10 @@ create index team_runs_open_by_token on agents.team_runs (agent_token_id, approv
     where started_at is null and completed_at is null;
 create index team_runs_lapsing on agents.team_runs (ai_lenser_id)
     where valid_minutes is not null and approval_status = 'approved' and started_at is null;
+create index team_runs_charged on agents.team_runs (ai_lenser_id, lapses_at)
+    where status = 'queued' and lapses_at is not null;
+
+create index budget_charges_to_erase on agents.budget_charges (team_run_id) where is_per_value;
 
 create index team_runs_open_siblings on agents.team_runs
     (workflow_run_id, ai_lenser_id, status, policy_deadline, created_at)

@@ -6,6 +6,7 @@ use anyhow::Result;
 use approval_types::{
     json::{Json, Node, escape_hidden},
     page::Page,
+    rule::Warning,
     text,
 };
 use comfy_table::{Table, presets};
@@ -37,6 +38,10 @@ pub fn json_line(value: &impl Serialize) -> String {
     escape_hidden(Json::of(value).text())
 }
 
+pub fn warning(warning: &Warning) -> String {
+    text::visible(&format!("Warning: the rule \"{}\": {}", warning.rule, warning.detail))
+}
+
 pub fn or_dash(value: Option<impl Display>) -> String {
     value.map_or("–".to_owned(), |value| value.to_string())
 }
@@ -62,15 +67,19 @@ impl Output {
         self.either(value, || text::visible(line))
     }
 
-    /// An object, one field a line.
+    /// An object, one field a line. The `warnings` of a policy go to standard error, where they stand out.
     pub fn object(self, value: &impl Serialize) -> Result<()> {
         let Node::Object(members) = Json::of(value).tree()? else { return say(json_line(value)) };
         let shown = members.iter().filter_map(|(name, node)| match node {
             Node::Null => None,
+            _ if name == "warnings" => None,
             Node::String(text) => Some((name.as_str(), text.clone())),
             other => Some((name.as_str(), other.to_string())),
         });
-        self.either(value, || fields(shown))
+        self.either(value, || fields(shown))?;
+        let warnings = members.get("warnings").map(|list| serde_json::from_str::<Vec<Warning>>(&list.to_string()));
+        warnings.transpose()?.iter().flatten().map(warning).for_each(note);
+        Ok(())
     }
 
     pub fn list<R: Row>(self, page: &Page<R>) -> Result<()> {

@@ -118,7 +118,12 @@ fn summary(approval: &Approval) -> String {
         ("Vote", format!("{} approves {}", vote.handle, vote.modifications.as_ref().map_or("it as asked", Json::text)))
     });
     let facts = facts.into_iter().filter_map(|(name, value)| Some((name, value?)));
-    fields(facts.chain(principals).chain(rule_lines(&approval.rules, &approval.awaited)).chain(votes))
+    fields(
+        facts
+            .chain(principals)
+            .chain(rule_lines(&approval.rules, &approval.observed_rules, &approval.awaited))
+            .chain(votes),
+    )
 }
 
 /// Why a run failed, and who said so if its agent did not.
@@ -129,12 +134,13 @@ fn failure(approval: &Approval) -> Option<String> {
 }
 
 /// The rules that applied, each above the values that set it off, and then the groups that must agree.
-pub fn rule_lines(rules: &[Finding], awaited: &[Awaited]) -> Vec<(&'static str, String)> {
+pub fn rule_lines(rules: &[Finding], observed: &[Finding], awaited: &[Awaited]) -> Vec<(&'static str, String)> {
     let mut lines = Vec::new();
-    for rule in rules {
+    for rule in rules.iter().chain(observed) {
         let reason = rule.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
         lines.push(("Rule", format!("\"{}\" {}{reason}", rule.name, rule.effect())));
         lines.extend(rule.values.iter().map(|seen| ("", format!("  {} {}", seen.field, seen.described()))));
+        lines.extend(rule.usage.as_ref().map(|usage| ("", format!("  Budget: {}", usage.described()))));
     }
     lines.extend(awaited.iter().map(|group| ("Awaits", group.described())));
     lines

@@ -43,7 +43,7 @@ fn tell(workspace: &Workspace, state: &brake::Pause) -> Result<()> {
             text::moment(time),
             state.reason.as_ref().map(|reason| format!(": {}", reason.trim_end_matches('.'))).unwrap_or_default(),
         ),
-        _ => format!("{handle} is running."),
+        _ => format!("{handle} is running. {}", state.release()).trim_end().to_owned(),
     };
     workspace.out.line(state, &line)
 }

@@ -23,14 +23,18 @@ impl ShowStats {
         let stats: Stats = workspace.client.get(&workspace.path("stats"), &window).await?;
         let rows = |groups: &[Aggregate]| groups.iter().map(|aggregate| row(aggregate.label(), aggregate)).collect();
         workspace.out.either(&stats, || {
-            [
+            let observed = stats.by_observed_rule.iter();
+            let observed = observed.map(|it| [&[text::shorten(it.label(), 30)][..], &it.observation()].concat());
+            let mut sections = vec![
                 format!("Requests from {} to {}", text::moment(stats.since), text::moment(stats.until)),
                 section("", vec![row("all", &stats.total)]),
                 section("GATE", rows(&stats.by_gate)),
                 section("WORKFLOW", rows(&stats.by_workflow)),
                 section("RULE", rows(&stats.by_rule)),
-            ]
-            .join("\n\n")
+            ];
+            sections
+                .extend((observed.len() > 0).then(|| table(&["OBSERVED RULE", "IF ENFORCED", "IN FACT"], observed)));
+            sections.join("\n\n")
         })
     }
 }

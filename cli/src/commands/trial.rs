@@ -7,7 +7,7 @@ use approval_types::{
     erasure::{Age, Erasable},
     json::Json,
     policy::Policy,
-    rule::Ruling,
+    rule::{Ruling, Warning},
     text,
     trial::{Change, Draft, Explanation, PolicyReplay, Replayed},
 };
@@ -20,7 +20,7 @@ use super::{
 use crate::{
     agent::Question,
     input,
-    output::{fields, or_dash, table},
+    output::{fields, or_dash, table, warning},
     session::{Limit, Session, Workspace},
 };
 
@@ -62,7 +62,7 @@ fn explained(answer: &Explanation) -> String {
         ("Deadline", answer.expires_at.map(text::moment)),
     ];
     let facts = facts.into_iter().filter_map(|(name, value)| Some((name, value?)));
-    fields(facts.chain(rule_lines(&answer.rules, &answer.awaited)))
+    fields(facts.chain(rule_lines(&answer.rules, &answer.observed_rules, &answer.awaited)))
 }
 
 #[derive(clap::Args)]
@@ -94,6 +94,7 @@ struct Report {
     replay: Option<Replayed>,
     cases: Option<Vec<Checked>>,
     erasable: Option<Erasable>,
+    warnings: Vec<Warning>,
 }
 
 impl Test {
@@ -104,7 +105,7 @@ impl Test {
             workflow_assignment_id: workspace.optional_id(self.assignment).await?,
             schedule_id: workspace.optional_id(self.schedule).await?,
         };
-        let mut report = Report { replay: None, cases: None, erasable: None };
+        let mut report = Report { replay: None, cases: None, erasable: None, warnings: Vec::new() };
         if draft.workflow_assignment_id.is_none() && draft.schedule_id.is_none() {
             let today: Policy = workspace.client.get(&workspace.path("policy"), &()).await?;
             report.erasable = erasable(workspace, &today, &draft.approval_policy).await?;
@@ -114,16 +115,21 @@ impl Test {
         if self.since.is_some() || self.cases.is_none() {
             let baseline = self.baseline.map(|approval_policy| Draft { approval_policy, ..draft.clone() });
             let call = PolicyReplay { draft: draft.clone(), baseline, since: self.since, cursor: None };
-            report.replay = Some(replay(workspace, call, self.limit.get()).await?);
+            report.warnings = report.replay.insert(replay(workspace, call, self.limit.get()).await?).warnings.clone();
         }
         if let Some(examples) = self.cases {
-            report.cases = Some(examples.check(workspace, &draft).await?);
+            let (checked, warnings) = examples.check(workspace, &draft).await?;
+            report.cases = Some(checked);
+            if report.replay.is_none() {
+                report.warnings = warnings;
+            }
         }
         workspace.out.either(&report, || {
             let parts = [
                 report.replay.as_ref().map(replayed),
                 report.cases.as_deref().map(trial_cases::summary),
                 report.erasable.as_ref().map(Erasable::warning),
+                report.warnings.iter().map(warning).reduce(|all, next| format!("{all}\n{next}")),
             ];
             parts.into_iter().flatten().collect::<Vec<_>>().join("\n\n")
         })?;
@@ -143,6 +149,12 @@ async fn replay(workspace: &Workspace, mut call: PolicyReplay, limit: usize) -> 
     let mut all = Replayed::default();
     loop {
         let part: Replayed = workspace.client.post_repeatable(&workspace.path("policy/replay"), &call).await?;
+        // A field counts as unseen only if no part has seen it.
+        if all.total() == 0 {
+            all.warnings.clone_from(&part.warnings);
+        } else if part.total() > 0 {
+            all.warnings.retain(|warning| part.warnings.contains(warning));
+        }
         for shift in part.counts {
             match all.counts.iter_mut().find(|known| (known.before, known.after) == (shift.before, shift.after)) {
                 Some(known) => known.requests += shift.requests,

@@ -6,10 +6,9 @@ use anyhow::{Result, ensure};
 use approval_types::{
     ask::Ask,
     json::Json,
-    page::Page,
-    rule::Ruling,
+    rule::{Ruling, Warning},
     text,
-    trial::{Case, CaseResult, Draft},
+    trial::{Case, CaseResult, Draft, Tested},
 };
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -79,7 +78,8 @@ impl Example {
             let why = format!("The ask is refused: {}.", result.refusal.map(|no| no.detail).unwrap_or_default());
             return Checked { name, expect, outcome: None, passed: false, why };
         };
-        let absent = self.rule.as_ref().filter(|wanted| !answer.rules.iter().any(|rule| rule.name == **wanted));
+        let applies = |name: &String| answer.rules.iter().chain(&answer.observed_rules).any(|rule| rule.name == *name);
+        let absent = self.rule.as_ref().filter(|wanted| !applies(wanted));
         let why = match absent {
             Some(rule) => format!("The rule \"{rule}\" does not apply. {}", answer.gate_explanation),
             None => answer.gate_explanation,
@@ -95,13 +95,14 @@ impl Example {
 }
 
 impl Examples {
-    pub async fn check(self, workspace: &Workspace, draft: &Draft) -> Result<Vec<Checked>> {
+    /// Also gives the draft's warnings.
+    pub async fn check(self, workspace: &Workspace, draft: &Draft) -> Result<(Vec<Checked>, Vec<Warning>)> {
         #[derive(Serialize)]
         struct Batch<'a> {
             draft: &'a Draft,
             cases: Vec<&'a Json>,
         }
-        let mut checked = Vec::new();
+        let (mut checked, mut warnings) = (Vec::new(), Vec::new());
         while checked.len() < self.0.len() {
             let (rest, mut size) = (&self.0[checked.len()..], 0);
             let fits = |case: &&Json| {
@@ -110,12 +111,12 @@ impl Examples {
                 is_first || size <= LARGEST_BATCH
             };
             let batch = Batch { draft, cases: rest.iter().map(|one| &one.case).take(100).take_while(fits).collect() };
-            let results: Page<CaseResult> =
-                workspace.client.post_repeatable(&workspace.path("policy/test"), &batch).await?;
+            let results: Tested = workspace.client.post_repeatable(&workspace.path("policy/test"), &batch).await?;
             ensure!(results.items.len() == batch.cases.len(), "the server did not answer for every case");
             checked.extend(rest.iter().zip(results.items).map(|(example, result)| example.held_against(result)));
+            warnings = results.warnings;
         }
-        Ok(checked)
+        Ok((checked, warnings))
     }
 }
 

@@ -46,14 +46,6 @@ begin
 end
 $$;
 
--- Lower case, but for the four characters that only look like a capital: İ, and the Kelvin, ångström and ohm signs.
--- Texts that are equal in this form are one name, so it is the form in which to show that they do not differ.
-create or replace function agents.caseless(p_text text)
-returns text language sql immutable as $$
-    select translate(agents.lower_case(translate(p_text, U&'\0130\212A\212B\2126', U&'\FDD0\FDD1\FDD2\FDD3')),
-                     U&'\FDD0\FDD1\FDD2\FDD3', U&'\0130\212A\212B\2126')
-$$;
-
 -- The form in which texts are compared. Beyond case, it ignores how a letter is encoded: as one character or as
 -- two, full-width, or in a ligature.
 create or replace function agents.casefold(p_text text)

@@ -22,11 +22,14 @@ returns timestamptz language sql stable as $$
     select coalesce(p_run.policy_deadline, p_run.created_at + p_timeout_hours * interval '1 hour')
 $$;
 
--- When an unclaimed yes lapses. Null for any other request, and without `validMinutes`.
+-- When an unclaimed run lapses: after `validMinutes` if a person said yes, or when its charge leaves a budget's window.
+-- Without the second, an agent could save up the budget of many windows, and spend it at once. Null for other requests.
 create or replace function agents.claim_by(p_run agents.team_runs)
 returns timestamptz language sql stable as $$
-    select case when p_run.approval_status = 'approved' and p_run.status = 'queued'
-        then coalesce(p_run.decided_at, p_run.created_at) + p_run.valid_minutes * interval '1 minute' end
+    select case when p_run.status <> 'queued' then null
+        when p_run.approval_status = 'approved'
+            then coalesce(p_run.decided_at, p_run.created_at) + p_run.valid_minutes * interval '1 minute'
+        else p_run.lapses_at end
 $$;
 
 -- When a blocked or queued request ends if nobody acts on it.
@@ -149,7 +152,7 @@ declare
     v_handle text;
     v_answer jsonb;
 begin
-    if r.valid_minutes is not null then
+    if r.valid_minutes is not null or r.lapses_at is not null then
         v_claim_by := agents.claim_by(r);
     end if;
     if r.status in ('blocked', 'queued') then
@@ -183,6 +186,7 @@ begin
         'effective_inputs', case when r.approval_status in ('approved', 'not_required') and r.erased_at is null
             then coalesce(r.modified_inputs, r.inputs) end,
         'rules', coalesce(r.rules || r.later_rules, r.rules, r.later_rules, '[]'),
+        'observed_rules', coalesce(r.observed_rules, '[]'), 'policy_versions', r.policy_versions,
         'standing_approval_id', r.standing_approval_id, 'on_behalf_of', '[]'::jsonb,
         'quorum', r.quorum, 'votes', '[]'::jsonb, 'awaited', '[]'::jsonb,
         'votes_needed', (r.status = 'blocked')::integer,
@@ -246,14 +250,16 @@ create or replace trigger question_is_fixed
 before update of
     id, ai_lenser_id, team_id, workflow_id, workflow_run_id, workflow_assignment_id, schedule_id,
     gate_kind, detached, gate_reason, gate_layer, gate_explanation, quorum, timeout_minutes, standing_approval_id,
-    agent_token_id, on_behalf_of, barred, demands, valid_minutes, max_pending, remind_minutes, roster_at
+    agent_token_id, on_behalf_of, barred, demands, valid_minutes, max_pending, remind_minutes, roster_at,
+    policy_versions
 on agents.team_runs
 for each statement execute function agents.guard_request('what was asked never changes');
 
 create or replace trigger deadline_is_never_extended
-before update of created_at, policy_deadline, decided_at on agents.team_runs
+before update of created_at, policy_deadline, decided_at, lapses_at on agents.team_runs
 for each row when (
     new.created_at > old.created_at or new.policy_deadline > old.policy_deadline or new.decided_at > old.decided_at
+    or new.lapses_at > old.lapses_at or (new.lapses_at is null) <> (old.lapses_at is null)
     or (new.policy_deadline is null) <> (old.policy_deadline is null))
 execute function agents.guard_request('a deadline is never extended');
 

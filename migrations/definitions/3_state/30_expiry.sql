@@ -117,6 +117,12 @@ begin
                   and case when agents.claim_by(r) <= v_now and id <> all (p_skip)
                       then agents.try_lock_workflow_run(ai_lenser_id, workflow_run_id) end
                 for update skip locked) as lapsed
+            union all
+            select id from (
+                select id from agents.team_runs
+                where ai_lenser_id = w.id and status = 'queued' and lapses_at <= v_now
+                  and id <> all (p_skip) and agents.try_lock_workflow_run(ai_lenser_id, workflow_run_id)
+                order by lapses_at for update skip locked) as by_budget
         ) as overdue
         limit p_limit);
 end

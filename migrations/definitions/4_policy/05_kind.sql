@@ -29,6 +29,12 @@ returns boolean language sql immutable as $$
     select agents.within_edits(p_kind, p_gate, 2) or agents.within_edits(agents.kind_key(p_kind), p_gate, 2)
 $$;
 
+-- Whether a kind is taken for a gate. One that an owner has named exactly is no misspelling of it.
+create or replace function agents.counts_as(p_kind text, p_gate text, p_is_named boolean)
+returns boolean language sql immutable as $$
+    select case when p_is_named then agents.kind_key(p_kind) = p_gate else agents.resembles(p_kind, p_gate) end
+$$;
+
 -- Whether at most `p_edits` insertions, deletions, replacements or swaps of neighbours turn one text
 -- into the other. It branches only where they differ, so two edits take 21 calls at most.
 create or replace function agents.within_edits(p_a text, p_b text, p_edits integer)
@@ -48,5 +54,20 @@ begin
         or agents.within_edits(p_a, substr(p_b, 2), p_edits - 1)
         or (left(p_a, 2) = reverse(left(p_b, 2))
             and agents.within_edits(substr(p_a, 3), substr(p_b, 3), p_edits - 1));
+end
+$$;
+
+-- The layer that lists a kind as a gate, by its name or with a wildcard. `p_gates` is {kind: layer}.
+create or replace function agents.layer_that_gates(p_gates jsonb, p_key text)
+returns text language plpgsql immutable as $$
+begin
+    if p_gates ? p_key or strpos(p_gates::text, '*') = 0 then
+        return p_gates ->> p_key;
+    end if;
+    return (
+        select value from jsonb_each_text(p_gates)
+        where strpos(key, '*') > 0
+          and coalesce(p_key, '') collate "C" like translate(regexp_replace(key, '[\\%_]', '\\\&', 'g'), '*', '%')
+        limit 1);
 end
 $$;

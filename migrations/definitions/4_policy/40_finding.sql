@@ -1,119 +1,143 @@
--- Findings: which rules apply to a request.
+-- Findings: the rules that apply to a request.
 --
--- A rule applies when no test of it plainly fails and one of its fields is present. It is in doubt unless every test
--- holds. Each rule that applies gives a finding, which the request keeps:
+-- The API finds them, with the crate in `shared/policy`. It sends a judgment, which only says which rules match, by
+-- their place, and with which values. All that a rule does is read here, from the stored policy. A request keeps each
+-- finding:
 --
---   {name, layer, stage, then, in_doubt, reason, approvers, group_id, quorum, budget, values: [{field, state, value}]}
+--   {name, layer, stage, then, in_doubt, reason, approvers, group_id, quorum, budget, usage, values: [{field, state, value}]}
 --
 -- The values are inputs, so they go into no sentence, notice or list. `agents.judge` says what the findings add up to.
+--
+-- A call that may need rules takes `p_judgments`, which is {key: judgment}. A key is made of the policy's versions and
+-- of what was judged, and is worked out again here under the workspace's lock. If it is not among them, the call does
+-- not go on. It answers {unjudged} with what the API needs to judge, and the API calls again. Otherwise it answers
+-- {done}. So no call is settled under a policy that has been replaced. Guarded by
+-- `an_ask_that_was_judged_under_a_replaced_policy_is_judged_again`.
+--
+-- A released function, and `fn_decide_approval`, have null for `p_judgments`, and get the frozen evaluator.
 
 
--- Internal ---------------------------------------------------------------------------------------------------
+-- Internal: judgments -----------------------------------------------------------------------------------------
 
-create or replace function agents.layer_names()
-returns text[] language sql immutable as $$
-    select array['workspace', 'assignment', 'schedule']
-$$;
-
-create or replace function agents.layer_ids(p_run agents.team_runs)
-returns uuid[] language sql immutable as $$
-    select array[p_run.ai_lenser_id, p_run.workflow_assignment_id, p_run.schedule_id]
-$$;
-
--- The findings for a request: `deny`, then `ask`, then `allow`, each with the sure ones and the most specific layer
--- first.
-create or replace function agents.apply_rules(p_layer_ids uuid[], p_facts jsonb)
-returns jsonb[] language plpgsql set plan_cache_mode = force_generic_plan set jit = off as $$
-declare
-    v_deadline timestamptz := clock_timestamp() + interval '3 seconds';
-    v_kind text := p_facts ->> 'kind_key';
-    v_words bytea := agents.words_of(p_facts::text);
-    v_rule record;
-    v_condition agents.condition;
-    v_value jsonb;
-    v_tried record;
-    v_seen jsonb;
-    v_findings jsonb[] := '{}';
-    -- Each field is looked up once. The values of `v_fields[n]` follow `v_values[v_ends[n]]`.
-    v_fields text[] := '{}';
-    v_ends integer[] := '{0}';
-    v_values agents.test_value[] := '{}';
-    v_place integer;
+-- The key of a request's judgment. `p_policy` is what `agents.combine_layers` made of its layers. `p_tag` tells these
+-- inputs from all others, and is null if they are just as the API has sent them in this call.
+create or replace function agents.judgment_key(p_run agents.team_runs, p_policy record, p_tag text)
+returns text language plpgsql stable as $$
 begin
-    <<rules>>
-    for v_rule in
-        select layer_id, outcome = 'allow' as is_exact, conditions, finding from agents.rules
-        where layer_id = any (p_layer_ids) and case
-            when v_kind <> all (kinds) then false
-            when clock_timestamp() >= v_deadline then true
-            when reads_text is not null
-                 and not (v_words like all (all_words) and v_words like any (any_words)
-                          and (any_shapes is null or (select agents.shapes_of(v_words)) like any (any_shapes)))
-                 and p_facts @@ reads_text then false
-            else (p_facts @@ ruled_out) is not true end
-    loop
-        v_seen := '[]';
-        foreach v_condition in array v_rule.conditions loop
-            v_value := jsonb_path_query_first(p_facts, v_condition.shortcut, silent => true);
-            if v_condition.likes is not null then
-                v_value := case when length(v_value::text) <= 200 and clock_timestamp() < v_deadline
-                    and agents.passes_as_written(v_condition, v_value #>> '{}', v_rule.is_exact) then v_value end;
-            end if;
-            if length(v_value::text) <= 200 then
-                v_seen := v_seen || jsonb_build_object('field', v_condition.field, 'state', 'holds', 'value', v_value);
-                continue;
-            elsif clock_timestamp() >= v_deadline then
-                v_seen := v_seen || agents.seen(v_condition.field, null, null);
-                continue;
-            end if;
-            v_place := array_position(v_fields, v_rule.is_exact || v_condition.field);
-            if v_place is null then
-                v_fields := v_fields || (v_rule.is_exact || v_condition.field);
-                v_values := v_values || agents.values_to_test(p_facts, v_condition.path, v_rule.is_exact);
-                v_ends := v_ends || cardinality(v_values);
-                v_place := cardinality(v_fields);
-            end if;
-            v_tried := agents.try_condition(
-                v_condition, v_values[v_ends[v_place] + 1 : v_ends[v_place + 1]], v_rule.is_exact, v_deadline);
-            continue rules when v_tried.truth = 'fails';
-            v_seen := v_seen || agents.seen(v_condition.field, v_tried.truth, v_tried.shown);
-        end loop;
-        if v_seen @? '$[*] ? (@.state != "missing")' then
-            v_findings := v_findings
-                || agents.finding(v_rule.finding, array_position(p_layer_ids, v_rule.layer_id), v_seen);
-        end if;
-    end loop;
-
-    if cardinality(v_findings) < 2 then
-        return v_findings;
-    end if;
-    return array(
-        select f from unnest(v_findings) as f
-        order by f ->> 'then' collate "C" desc, f -> 'in_doubt',
-                 array_position(agents.layer_names(), f ->> 'layer') desc, f ->> 'name' collate "C");
+    return agents.id_from(jsonb_build_array(
+        p_policy.versions, p_run.metadata -> 'requester_token_name', p_run.workflow_id, p_tag));
 end
 $$;
 
--- One field of a finding. It has the start of a long value, and nothing of a list or an object.
-create or replace function agents.seen(p_field text, p_truth agents.truth, p_value jsonb)
-returns jsonb language sql stable as $$
-    select jsonb_build_object('field', p_field, 'state',
-            case p_truth when 'doubt' then 'unclear' else coalesce(p_truth::text, 'untested') end)
-        || case when p_value is null or p_truth is null then '{}'
-                when length(p_value #>> '{}') > 200 then
-                    jsonb_build_object('value', agents.shorten(p_value #>> '{}', 200))
-                else jsonb_build_object('value', p_value) end
+-- The judgment of a request, as {matches, reads_the_clock}. Null if the API has yet to make it.
+create or replace function agents.judgment(p_run agents.team_runs, p_policy record, p_tag text, p_judgments jsonb)
+returns jsonb language plpgsql as $$
+begin
+    if not p_policy.has_rules then
+        return '{"matches": []}';
+    elsif p_judgments is null then
+        return jsonb_build_object('matches', agents.frozen_matches(p_policy.layer_ids, p_run), 'is_frozen', true);
+    end if;
+    return p_judgments -> agents.judgment_key(p_run, p_policy, p_tag);
+end
 $$;
 
--- A `deny` that there was no time to test denies, or padding would get a request past it.
-create or replace function agents.finding(p_fixed_part jsonb, p_depth integer, p_seen jsonb)
-returns jsonb language sql stable as $$
-    select p_fixed_part || jsonb_build_object(
-            'layer', (agents.layer_names())[p_depth], 'values', p_seen,
-            'in_doubt', p_seen @? '$[*] ? (@.state != "holds")')
-        || case when p_fixed_part ->> 'then' = 'deny' and p_seen @? '$[*] ? (@.state == "untested")'
-            then '{"in_doubt": false, "reason": "The request is too large to test against this rule in time."}'
-            else '{}' end::jsonb
+-- What the API needs to know of a request to judge it. Without a tag it has the facts already.
+create or replace function agents.subject(p_run agents.team_runs, p_policy record, p_tag text)
+returns jsonb language plpgsql stable as $$
+begin
+    return jsonb_build_object(
+        'key', agents.judgment_key(p_run, p_policy, p_tag), 'versions', p_policy.versions,
+        'agent', p_run.metadata -> 'requester_token_name', 'workflow_id', p_run.workflow_id,
+        'facts', case when p_tag is not null then jsonb_build_object(
+            'gate_kind', p_run.gate_kind, 'requested_action', p_run.requested_action,
+            'action_target', p_run.metadata -> 'action_target',
+            'requested_permission', p_run.metadata -> 'requested_permission',
+            'inputs', coalesce(p_run.modified_inputs, p_run.inputs), 'context', p_run.context) end);
+end
+$$;
+
+-- Adds each layer of this policy that `p_known` lacks, as {version: {rules}}.
+create or replace function agents.with_layers(p_known jsonb, p_policy record)
+returns jsonb language plpgsql stable as $$
+declare
+    v_version text;
+begin
+    for v_depth in 1 .. 3 loop
+        v_version := p_policy.versions ->> (agents.layer_names())[v_depth];
+        if not p_known ? v_version then
+            p_known[v_version] := jsonb_build_object('rules', array(
+                select rule from agents.rules where layer_id = p_policy.layer_ids[v_depth] order by place));
+        end if;
+    end loop;
+    return p_known;
+end
+$$;
+
+-- The answer of a call that lacks the judgment of one request.
+create or replace function agents.unjudged(p_run agents.team_runs, p_policy record, p_tag text)
+returns jsonb language plpgsql stable as $$
+begin
+    return jsonb_build_object('unjudged', jsonb_build_object(
+        'subjects', array[agents.subject(p_run, p_policy, p_tag)], 'layers', agents.with_layers('{}', p_policy)));
+end
+$$;
+
+-- Why a request with this judgment must be judged again at its claim, even if the policy stays as it is.
+create or replace function agents.cause_to_rejudge(p_judgment jsonb)
+returns text language sql immutable as $$
+    select case when p_judgment ? 'is_frozen' then 'frozen' when p_judgment -> 'reads_the_clock' = 'true' then 'clock' end
+$$;
+
+
+-- Internal: findings ------------------------------------------------------------------------------------------
+
+-- The findings of a judgment: `deny`, then `ask`, then `allow`, each with the sure ones and the most specific layer
+-- first. Those of rules with `observe` are left out unless `p_observes`. A `budget` is still as the rule has it, with
+-- its `layer_id` and the request's `charge`, for `agents.weigh_budgets`.
+create or replace function agents.findings(p_judgment jsonb, p_layer_ids uuid[], p_observes boolean)
+returns jsonb[] language plpgsql as $$
+declare
+    v_match jsonb;
+    v_depth integer;
+    v_rule agents.rules;
+    v_finding jsonb;
+    v_findings jsonb[] := '{}';
+begin
+    for v_place in 0 .. jsonb_array_length(p_judgment -> 'matches') - 1 loop
+        v_match := p_judgment -> 'matches' -> v_place;
+        v_depth := (v_match -> 'layer')::integer + 1;
+        select * into strict v_rule from agents.rules
+        where layer_id = p_layer_ids[v_depth] and place = (v_match -> 'place')::integer;
+        continue when not p_observes and agents.is_observed(v_rule.rule);
+
+        v_finding := v_rule.rule - '{if,only,description}'::text[] || jsonb_build_object(
+            'layer', (agents.layer_names())[v_depth], 'values', v_match -> 'values',
+            'in_doubt', v_match @? '$.values[*] ? (@.state != "holds")');
+        if v_rule.quorum is not null then
+            v_finding := v_finding
+                || jsonb_strip_nulls(jsonb_build_object('group_id', v_rule.group_id, 'quorum', v_rule.quorum));
+        elsif v_finding ? 'budget' then
+            v_finding['budget'] := v_finding -> 'budget'
+                || jsonb_build_object('layer_id', v_rule.layer_id, 'charge', v_match -> 'charge');
+        -- A `deny` that was not tested denies, or padding would get a request past it.
+        elsif v_rule.outcome = 'deny' and v_match @? '$.values[*] ? (@.state == "untested")' then
+            v_finding := v_finding || '{"in_doubt": false, "reason": "The request is too large to test against this rule."}';
+        end if;
+        v_findings := v_findings || v_finding;
+    end loop;
+    return case when cardinality(v_findings) < 2 then v_findings else agents.gravest_first(v_findings) end;
+end
+$$;
+
+create or replace function agents.gravest_first(p_findings jsonb[])
+returns jsonb[] language plpgsql immutable as $$
+begin
+    return array(
+        select f from unnest(p_findings) as f
+        order by f ->> 'then' collate "C" desc, f -> 'in_doubt',
+                 array_position(agents.layer_names(), f ->> 'layer') desc, f ->> 'name' collate "C");
+end
 $$;
 
 -- Findings as a request keeps them. Past 64 KiB, the rest go without their values and reasons.
@@ -144,12 +168,6 @@ $$;
 create or replace function agents.denies(p_finding jsonb)
 returns boolean language sql immutable as $$
     select coalesce(p_finding @> '{"then": "deny", "in_doubt": false}', false)
-$$;
-
--- A rule as a sentence names it.
-create or replace function agents.rule_called(p_finding jsonb)
-returns text language sql immutable as $$
-    select 'rule "' || (p_finding ->> 'name') || '"'
 $$;
 
 -- Who must agree because of these findings. `demands` is {group id: how many of it}.

@@ -28,13 +28,16 @@ begin
 end
 $$;
 
--- The same, unless someone has changed them since the caller read `p_old`.
+-- Replaces them as `set_policy` does, unless someone has changed them since the caller read `p_old`.
 create or replace function agents_api.replace_policy(
     p_token bytea, p_ai_lenser_id uuid, p_old jsonb, p_policy jsonb, p_limit jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
-    if agents_api.get_policy(p_token, p_ai_lenser_id) is distinct from p_old then
+    -- The API of 0.2.0 does not send the version back.
+    if agents_api.get_policy(p_token, p_ai_lenser_id) - 'policy_version'
+        is distinct from p_old - '{policy_version,warnings}'::text[]
+    then
         perform agents.refuse(409, 'policy_changed', 'someone changed the policy meanwhile, so nothing was saved');
     end if;
     return agents_api.set_policy(p_token, p_ai_lenser_id, p_policy, p_limit);
@@ -117,14 +120,20 @@ returns boolean language sql immutable as $$
     else false end
 $$;
 
--- Checks a policy and stores its rules, in whichever layer it is set, by whoever sets it.
+-- Checks a policy, stores its rules and gives it a new version, in whichever layer it is set, by whoever sets it.
 create or replace function agents.check_policy()
 returns trigger language plpgsql as $$
 begin
     perform agents.check_policy_keys(new.ai_lenser_id, new.approval_policy, tg_table_name = 'policies');
     if new.approval_policy -> 'rules' is distinct from old.approval_policy -> 'rules' then
-        perform agents.store_rules(new.ai_lenser_id,
-            coalesce((to_jsonb(new) ->> 'id')::uuid, new.ai_lenser_id), new.approval_policy -> 'rules');
+        perform agents.store_rules(
+            new.ai_lenser_id, coalesce((to_jsonb(new) ->> 'id')::uuid, new.ai_lenser_id), new.approval_policy -> 'rules',
+            p_are_checked => current_setting('app.rules_are_checked', true) is not distinct from 'true');
+    end if;
+    if (new.approval_policy, to_jsonb(new) -> 'spending_limit_credits')
+        is distinct from (old.approval_policy, to_jsonb(old) -> 'spending_limit_credits')
+    then
+        new.policy_version := gen_random_uuid();
     end if;
     return new;
 end
@@ -133,13 +142,13 @@ $$;
 create or replace function agents.forget_rules()
 returns trigger language plpgsql as $$
 begin
-    perform agents.store_rules(old.ai_lenser_id, old.id, null);
+    delete from agents.rules where layer_id = old.id;
     return null;
 end
 $$;
 
 create or replace trigger check_policy
-before insert or update of approval_policy on agents.policies
+before insert or update of approval_policy, spending_limit_credits on agents.policies
 for each row execute function agents.check_policy();
 
 create or replace trigger check_policy
@@ -158,13 +167,14 @@ create or replace trigger forget_rules
 after delete on agents.schedules
 for each row execute function agents.forget_rules();
 
--- What a schedule lets run without a person: its `requiresApproval: false`, and its `allow` rules.
+-- What a schedule lets run without a person: its `requiresApproval: false`, and its enforced `allow` rules.
 create or replace function agents.bypasses(p_schedule agents.schedules)
 returns jsonb[] language sql immutable as $$
     select array(
         select jsonb_path_query(p_schedule.approval_policy, path)
         from unnest(array[
-            '$.requiresApproval ? (@ == false)', '$.rules[*] ? (@."then" == "allow")']::jsonpath[]) as path
+            '$.requiresApproval ? (@ == false)',
+            '$.rules[*] ? (@."then" == "allow" && !(@.observe == true))']::jsonpath[]) as path
         where p_schedule.is_active)
 $$;
 
@@ -185,3 +195,9 @@ $$;
 create or replace trigger audit_bypass
 after insert or update on agents.schedules
 for each row execute function agents.audit_bypass();
+
+-- Tells `agents.check_policy`, until the transaction ends, whether the caller has checked the rules that it sets.
+create or replace function agents.vouch_for_rules(p_are_checked boolean)
+returns void language sql as $$
+    select set_config('app.rules_are_checked', p_are_checked::text, true)
+$$;

@@ -1,38 +1,48 @@
 -- The verdict: who is gated.
 --
--- A policy has three layers: the workspace, the assignment and the schedule. `agents.fold_policy` folds them
--- into one. `agents.judge` applies their rules, and gives the first reason that holds.
+-- A policy has three layers: the workspace, the assignment and the schedule. `agents.combine_layers` makes one of them.
+-- `agents.judge` takes that and the findings of their rules, and gives the first reason that holds.
 -- - No policy removes a mandatory gate. An `allow` only does what `requiresApproval: false` would in its layer.
--- - Doubt gates: a missing fact, a cost that is no plain amount, a kind that is two edits from a gate's, or an `ask`
---   or `deny` that may apply.
+-- - Doubt gates: a missing fact, a cost that is no plain amount, a kind that is two edits from a gate's and that
+--   no `allow` names, or an `ask` or `deny` that may apply.
 -- - How a run was triggered is never read.
 
 
 -- Internal ---------------------------------------------------------------------------------------------------
 
 -- Gives a request its state, the reason for it, who must agree and how long they have. `p_policy` is what
--- `agents.fold_policy` made of its layers. With `p_charges`, a request that passes is charged to its budgets.
-create or replace function agents.judge(p_run agents.team_runs, p_policy record, p_charges boolean)
+-- `agents.combine_layers` made of its layers. With `p_charges`, a request that passes is charged to its budgets.
+-- `p_claimed_at` is set when a request is judged again at its claim.
+create or replace function agents.judge(
+    p_run agents.team_runs, p_policy record, p_findings jsonb[], p_charges boolean,
+    p_claimed_at timestamptz default null)
 returns agents.team_runs language plpgsql as $$
 declare
-    v_findings jsonb[] := '{}';
-    v_facts jsonb;
+    v_findings jsonb[] := p_findings;
     v_budgets record;
     v_charges agents.budget_charges[];
+    v_lapses_at timestamptz;
+    v_observed record;
     v_verdict record;
     v_needs record;
 begin
-    if p_policy.has_rules then
-        v_facts := agents.facts_of(p_run);
-        v_findings := agents.apply_rules(p_policy.layer_ids, v_facts);
+    p_run.policy_versions := p_policy.versions;
+    p_run.rules := null;
+    p_run.observed_rules := null;
+    if cardinality(v_findings) > 0 then
         if to_jsonb(v_findings) @? '$[*].budget' then
-            v_budgets := agents.weigh_budgets(v_findings, p_run, v_facts, p_policy.trial_id);
+            v_budgets := agents.weigh_budgets(v_findings, p_run, p_policy.trial_id, p_claimed_at);
             v_findings := v_budgets.findings;
             v_charges := v_budgets.charges;
+            v_lapses_at := v_budgets.lapses_at;
+        end if;
+        if to_jsonb(v_findings) @? '$[*] ? (@.observe == true)' then
+            v_observed := agents.set_observed_apart(v_findings, v_charges, p_run, p_policy, p_charges);
+            v_findings := v_observed.findings;
+            v_charges := v_observed.charges;
+            p_run.observed_rules := agents.kept_findings(v_observed.observed);
         end if;
         p_run.rules := agents.kept_findings(v_findings);
-    else
-        p_run.rules := null;
     end if;
 
     v_verdict := agents.first_reason(p_run, p_policy);
@@ -53,7 +63,8 @@ begin
         p_run.approval_status := 'not_required';
         p_run.status := 'queued';
         if p_charges and v_charges is not null then
-            insert into agents.budget_charges select * from unnest(v_charges);
+            insert into agents.budget_charges select * from unnest(v_charges) where budget_id is not null;
+            p_run.lapses_at := v_lapses_at;
         end if;
     else
         p_run.approval_status := 'pending';
@@ -71,6 +82,48 @@ begin
 end
 $$;
 
+-- Takes the findings of rules with `observe` out of `findings`, and their charges out of `charges`. Each goes into
+-- `observed`, with what the policy `would` make of the request if that one rule were enforced. If it would pass, the
+-- rule's own budget is charged, so that it runs out when an enforced one would.
+create or replace function agents.set_observed_apart(
+    inout findings jsonb[], inout charges agents.budget_charges[], p_run agents.team_runs, p_policy record,
+    p_charges boolean, out observed jsonb[])
+language plpgsql as $$
+declare
+    v_all jsonb[] := findings;
+    v_gravest jsonb[];
+begin
+    findings := array(select finding from unnest(v_all) as finding where not agents.is_observed(finding));
+    -- Only these three of the enforced findings can be the reason, so no more are sorted for each observed rule.
+    v_gravest := array_remove(array[
+        findings[1], agents.overrun_in(to_jsonb(findings)), agents.sure_allow_in(to_jsonb(findings))], null);
+    for v_place in 1 .. cardinality(v_all) loop
+        continue when not agents.is_observed(v_all[v_place]);
+        p_run.rules := to_jsonb(agents.gravest_first(v_gravest || v_all[v_place]));
+        p_run.gate_reason := (agents.first_reason(p_run, p_policy)).reason;
+        observed := observed || (v_all[v_place] - 'observe' || jsonb_build_object('would', agents.outcome(p_run)));
+        if (charges[v_place]).budget_id is not null then
+            insert into agents.budget_charges select (charges[v_place]).*
+            where p_charges and agents.outcome(p_run) = 'allow';
+            charges[v_place] := null;
+        end if;
+    end loop;
+end
+$$;
+
+create or replace function agents.sure_allow_in(p_rules jsonb)
+returns jsonb language sql immutable as $$
+    select jsonb_path_query_first(p_rules, '$[*] ? (@."then" == "allow" && @.in_doubt == false)')
+$$;
+
+-- What the policy made of a request, whatever became of it since: `allow`, `ask` or `deny`.
+create or replace function agents.outcome(p_run agents.team_runs)
+returns text language sql immutable as $$
+    select case when agents.denies(p_run.rules -> 0) then 'deny'
+                when p_run.gate_reason = 'not_gated' then 'allow'
+                else 'ask' end
+$$;
+
 -- Released clients know only these reasons, so a rule that holds a request back gives `policy_gate`. The overrun
 -- comes before the gates because `agents.covering_grant` goes by the reason. No explanation quotes a value.
 create or replace function agents.first_reason(
@@ -83,7 +136,8 @@ declare
     v_key text := agents.kind_key(p_run.gate_kind);
     v_gravest jsonb := p_run.rules -> 0;
     v_overrun jsonb := agents.overrun_in(p_run.rules);
-    v_allow jsonb := jsonb_path_query_first(p_run.rules, '$[*] ? (@."then" == "allow" && @.in_doubt == false)');
+    v_allow jsonb := agents.sure_allow_in(p_run.rules);
+    v_gating_layer text := case when v_gates <> '{}' then agents.layer_that_gates(v_gates, v_key) end;
     v_outranked text;
     v_similar text;
 begin
@@ -105,9 +159,9 @@ begin
         reason := 'mandatory_gate';
         layer := 'default';
         explanation := format('%s is a mandatory gate.', v_key);
-    elsif v_gates ? v_key then
-        layer := v_gates ->> v_key;
-        explanation := format('The %s policy lists %s as a gate.', layer, p_run.gate_kind);
+    elsif v_gating_layer is not null then
+        layer := v_gating_layer;
+        explanation := format('The %s policy lists %s as a gate.', layer, coalesce(p_run.gate_kind, '*'));
     elsif v_gravest ->> 'then' <> 'allow' then
         layer := v_gravest ->> 'layer';
         explanation := format('The %s %s %s.', layer, agents.rule_called(v_gravest),
@@ -117,7 +171,7 @@ begin
         layer := v_overrun ->> 'layer';
         explanation := format(case v_overrun ->> 'budget'
             when 'spent' then 'It would go over the budget of the %s %s.'
-            else 'It gives no amount that the budget of the %s %s can count.' end,
+            else 'It lacks a value that the budget of the %s %s needs.' end,
             layer, agents.rule_called(v_overrun));
     elsif p_run.metadata ? 'needs_person' then
         reason := 'requires_approval';
@@ -138,7 +192,7 @@ begin
           and (agents.within_edits(p_run.gate_kind, gate, 2)
                or (v_key <> p_run.gate_kind and agents.within_edits(v_key, gate, 2)))
         limit 1;
-        if found then
+        if found and not agents.is_named_by_an_allow(p_policy.layer_ids, p_run.gate_kind) then
             reason := 'similar_to_gate';
             layer := coalesce(v_gates ->> v_similar, 'default');
             explanation := format('Its kind looks like a misspelling of the gate %s.', v_similar);
@@ -153,20 +207,14 @@ begin
 end
 $$;
 
--- The first of these findings whose budget does not let the request through.
-create or replace function agents.overrun_in(p_rules jsonb)
-returns jsonb language sql immutable as $$
-    select jsonb_path_query_first(p_rules, '$[*] ? (@.budget != "within")')
-$$;
-
--- Folds a request's three layers into one. The most specific says whether approval is required, how long it may
+-- Makes one policy of a request's three layers. The most specific says whether approval is required, how long it may
 -- take and when to remind. Gates and rules add up, and of everything else the strictest holds. `p_draft` stands
 -- in for one layer: see `agents.stage_draft`.
-create or replace function agents.fold_policy(
+create or replace function agents.combine_layers(
     p_run agents.team_runs, p_draft jsonb,
     out requires_approval boolean, out requires_approval_layer text,
     out gates jsonb, -- {kind: the layer that lists it}, with each kind also under its key
-    out has_rules boolean, out layer_ids uuid[], out spending_limit numeric,
+    out has_rules boolean, out layer_ids uuid[], out versions jsonb, out spending_limit numeric,
     out timeout_minutes integer, out remind_minutes jsonb, out quorum integer,
     out valid_minutes integer, out max_pending integer, out max_per_minute integer,
     out prevents_self_approval boolean, out trial_id uuid)
@@ -174,12 +222,14 @@ language plpgsql stable as $$
 declare
     v_layer text;
     v_policy jsonb;
+    v_version uuid;
 begin
     requires_approval := true;
     requires_approval_layer := 'default';
     gates := '{}';
     has_rules := false;
     layer_ids := agents.layer_ids(p_run);
+    versions := '{}';
     quorum := 1;
     trial_id := p_draft ->> 'layer_id';
     for v_depth in 1 .. 3 loop
@@ -189,16 +239,19 @@ begin
         if layer_ids[v_depth] = (p_draft ->> 'replaces')::uuid then
             layer_ids[v_depth] := p_draft ->> 'layer_id';
             v_policy := p_draft -> 'approval_policy';
+            v_version := p_draft ->> 'version';
             spending_limit := coalesce((p_draft ->> 'spending_limit')::numeric, spending_limit);
         elsif v_layer = 'workspace' then
-            select outline || '{}', spending_limit_credits into strict v_policy, spending_limit
+            select outline || '{}', policy_version, spending_limit_credits into strict v_policy, v_version, spending_limit
             from agents.policies where ai_lenser_id = p_run.ai_lenser_id;
         elsif v_layer = 'assignment' then
-            select approval_policy || '{}' into strict v_policy
+            select approval_policy || '{}', policy_version into strict v_policy, v_version
             from agents.workflow_assignments where id = p_run.workflow_assignment_id;
         else
-            select approval_policy || '{}' into strict v_policy from agents.schedules where id = p_run.schedule_id;
+            select approval_policy || '{}', policy_version into strict v_policy, v_version
+            from agents.schedules where id = p_run.schedule_id;
         end if;
+        versions := versions || jsonb_build_object(v_layer, v_version);
 
         if v_policy ? 'requiresApproval' then
             requires_approval := v_policy -> 'requiresApproval';
@@ -218,5 +271,21 @@ begin
         max_per_minute := least((v_policy ->> 'maxPerMinute')::numeric, max_per_minute);
         prevents_self_approval := prevents_self_approval or v_policy @> '{"preventSelfApproval": true}';
     end loop;
+end
+$$;
+
+-- Fixes a judged request's deadline, and the people whose yes can count.
+create or replace function agents.fix_deadline_and_voters(p_run agents.team_runs)
+returns agents.team_runs language plpgsql stable as $$
+begin
+    p_run.policy_deadline := p_run.created_at + p_run.timeout_minutes * interval '1 minute';
+    if p_run.demands is not null then
+        p_run.group_ids := array(select jsonb_object_keys(p_run.demands)::uuid);
+        p_run.has_votes := true;
+    end if;
+    if agents.takes_votes(p_run) then
+        p_run.roster_at := agents.last_joined_at(p_run.ai_lenser_id);
+    end if;
+    return p_run;
 end
 $$;

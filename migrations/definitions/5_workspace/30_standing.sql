@@ -23,7 +23,7 @@ begin
         perform agents.refuse_value('hours must be above 0 and at most 720 (30 days)');
     elsif p_max_uses < 1 then
         perform agents.refuse_value('max_uses must be at least 1');
-    elsif agents.widens_power(v_kind) then
+    elsif agents.widens_power(v_kind, p_is_named => true) then
         perform agents.refuse_value(
             format('gate_kind %s widens an agent''s power, so it is never approved ahead', v_kind));
     elsif p_schedule_id is null then
@@ -55,11 +55,13 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- The standing approval that would answer this judged request, if any: the one that ends first.
-create or replace function agents.covering_grant(p_run agents.team_runs)
+-- The standing approval that would answer this judged request, if any: the one that ends first. At a claim, `p_used_id`
+-- is the one that did answer it, which may be used up by now.
+create or replace function agents.covering_grant(p_run agents.team_runs, p_used_id uuid default null)
 returns uuid language plpgsql stable as $$
 declare
     v_id uuid;
+    v_is_named boolean;
 begin
     if p_run.workflow_id is null or p_run.approval_status <> 'pending' or p_run.quorum > 1
        or p_run.gate_reason = 'spending_limit' or agents.overrun_in(p_run.rules) is not null
@@ -68,9 +70,9 @@ begin
         return null;
     end if;
 
-    select id into v_id from agents.standing_approvals
+    select id, gate_kind is not null into v_id, v_is_named from agents.standing_approvals
     where ai_lenser_id = p_run.ai_lenser_id and expires_at > p_run.created_at
-      and revoked_at is null and (uses < max_uses) is not false
+      and revoked_at is null and coalesce(id = p_used_id, uses < max_uses, true)
       -- Not by `agents.kind_key`: a yes reaches no further than the word that it was given to. The stored kind is
       -- made normal again because schema 3 did that by the database's locale.
       and (schedule_id = p_run.schedule_id
@@ -79,12 +81,16 @@ begin
       and (p_run.demands is null or agents.has_enough_votes(agents.proposal_as_asked(p_run, array[granted_by])))
     order by expires_at
     limit 1;
-    if not found or agents.widens_power(p_run.gate_kind) then
+    if not found then
+        return null;
+    end if;
+    v_is_named := v_is_named or agents.is_named_by_an_allow(agents.layer_ids(p_run), p_run.gate_kind);
+    if agents.widens_power(p_run.gate_kind, v_is_named) then
         return null;
     end if;
 
     -- Spending that does not state its cost may be an overrun.
-    if agents.resembles(p_run.gate_kind, 'spend_threshold')
+    if agents.counts_as(p_run.gate_kind, 'spend_threshold', v_is_named)
        and p_run.context ->> 'projected_cost_credits' is null
        and exists (select from agents.policies
                    where ai_lenser_id = p_run.ai_lenser_id and spending_limit_credits is not null)
@@ -95,11 +101,11 @@ begin
 end
 $$;
 
--- A misspelling of such a gate counts as the gate.
-create or replace function agents.widens_power(p_kind text)
+-- A misspelling of such a gate counts as the gate. `p_is_named` says that an owner has named this very kind.
+create or replace function agents.widens_power(p_kind text, p_is_named boolean)
 returns boolean language sql immutable as $$
     select coalesce(starts_with(agents.kind_key(p_kind), 'grant_'), false)
-        or exists (select from unnest(agents.power_gates()) as gate where agents.resembles(p_kind, gate))
+        or exists (select from unnest(agents.power_gates()) as gate where agents.counts_as(p_kind, gate, p_is_named))
 $$;
 
 -- Revokes standing approvals, and withdraws the runs that they approved and nobody has claimed. The caller holds the

@@ -99,7 +99,7 @@ create or replace function agents.check_no_rule_names(p_group_id uuid)
 returns void language plpgsql as $$
 begin
     perform agents.refuse(
-        409, 'in_use', format('the %s names this group: change it first', agents.rule_called(finding)))
+        409, 'in_use', format('the %s names this group: change it first', agents.rule_called(rule)))
     from agents.rules join agents.groups g using (ai_lenser_id) where g.id = p_group_id and group_id = g.id;
 end
 $$;
@@ -131,7 +131,7 @@ begin
             union all select ai_lenser_id, approval_policy from agents.schedules
         ) as layers where ai_lenser_id = p_ai_lenser_id
         union all
-        select concat('the ', agents.rule_called(finding), ' in the group ' || (finding -> 'approvers')::text),
+        select concat('the ', agents.rule_called(rule), ' in the group ' || (rule -> 'approvers')::text),
                quorum, group_id
         from agents.rules where ai_lenser_id = p_ai_lenser_id
     ) as asked

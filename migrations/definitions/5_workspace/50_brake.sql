@@ -36,16 +36,23 @@ begin
 end
 $$;
 
+-- Also answers `released_runs`: how many runs were ready, and can be claimed from now on.
 create or replace function agents_api.resume(p_token bytea, p_ai_lenser_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+    v_runs integer := 0;
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     update agents.ai_lensers set paused_at = null, paused_by = null, pause_reason = null
     where id = p_ai_lenser_id and paused_at is not null;
     if found then
-        perform agents.log_action(p_ai_lenser_id, 'workspace_resumed', '{}');
+        select count(*) into v_runs from agents.team_runs r
+        where ai_lenser_id = p_ai_lenser_id and status = 'queued'
+          and agents.ends_at(r, v_hours) > clock_timestamp() and agents.bulk_withdrawal_of(r, v_hours) is null;
+        perform agents.log_action(p_ai_lenser_id, 'workspace_resumed', jsonb_build_object('released_runs', v_runs));
     end if;
-    return agents.pause_of(p_ai_lenser_id);
+    return agents.pause_of(p_ai_lenser_id) || jsonb_build_object('released_runs', v_runs);
 end
 $$;
 

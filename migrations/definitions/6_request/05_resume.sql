@@ -45,8 +45,8 @@ end
 $$;
 
 -- The request that an ask with this digest resumes. Of several, an approved one comes first, then a refused one, then
--- the one that has waited longest. An approval that lapsed and a request that the agent itself withdrew are passed
--- over, since neither is an answer for the agent. Guarded by
+-- the one that has waited longest. A run that lapsed or would now ask, and a request that the agent itself withdrew,
+-- are passed over, since none is an answer for the agent. Guarded by
 -- `of_several_a_yes_is_found_first_then_a_no_then_the_oldest`.
 --
 -- A call that is made all day leaves many index entries of claimed runs under one digest. Only a plain index scan marks
@@ -59,9 +59,10 @@ begin
         where resume_digest = p_digest and started_at is null and (p_except ? id::text) is not true
           and case status
               when 'blocked' then true
-              when 'queued' then coalesce(agents.claim_by(r), created_at + interval '1 hour') > statement_timestamp()
+              when 'queued' then statement_timestamp() < case approval_status when 'approved' then agents.claim_by(r)
+                  else least(lapses_at, created_at + interval '1 hour') end
               else completed_at > statement_timestamp() - interval '1 day'
-                   and metadata ->> 'withdrawal_cause' is distinct from 'lapsed'
+                   and (metadata ->> 'withdrawal_cause' in ('lapsed', 'now_gated')) is not true
                    and metadata ->> 'withdrawn_by_agent_token_id' is distinct from agent_token_id::text end
         order by status <> 'queued', status = 'blocked', created_at
         limit 1);

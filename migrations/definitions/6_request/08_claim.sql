@@ -5,35 +5,34 @@
 -- answer again. Guarded by `of_many_claimers_by_id_and_by_polling_one_gets_the_run` and
 -- `a_claim_is_repeated_only_to_the_same_token_with_the_same_key`.
 --
--- Nothing is handed out while its workspace is paused, or if a `deny` rule of the current policy matches it.
+-- Nothing is handed out while its workspace is paused, or if `agents.recheck` finds that the policy forbids it.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- Claims a run by its id, and answers {approval}. A run that a rule now denies is withdrawn, and the answer is
--- {refusal}. That is not raised as an exception, which would roll the withdrawal back.
-create or replace function agents_api.try_claim(p_token bytea, p_id uuid, p_key text)
+-- Claims a run by its id. What is `done` is {approval}, or {refusal} for a run that the policy now forbids, and that is
+-- withdrawn. That is not raised as an exception, which would roll the withdrawal back.
+create or replace function agents_api.try_claim(p_token bytea, p_id uuid, p_key text, p_judgments jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
     v_key text := agents.claim_key(v_agent, 'Idempotency-Key', p_key);
     v_run agents.team_runs := agents.visible_request(v_agent, p_id);
-    v_is_clear boolean;
-    v_denial text;
+    v_obstacle jsonb;
 begin
     perform agents.lock_claim_key(v_key, p_exclusive => false);
     perform agents.check_not_abandoned(v_agent, null, v_key);
     perform agents.lock_as_agent(v_agent);
-    v_is_clear := agents.is_clear_to_claim(v_run);
     v_run := agents.lock_request(v_run);
     if v_run.status = 'queued' then
-        if not v_is_clear then
-            perform agents.refuse_paused() where agents.is_paused(v_run.ai_lenser_id);
-            v_denial := agents.withdraw_if_denied(v_run);
-        end if;
-        if v_denial is not null then
-            return jsonb_build_object('refusal', jsonb_build_object(
-                'status', 409, 'code', 'withdrawn', 'detail', 'the request was withdrawn: ' || v_denial));
+        perform agents.refuse_paused() where agents.is_paused(v_run.ai_lenser_id);
+        v_obstacle := agents.recheck(v_run, p_judgments);
+        if v_obstacle ? 'unjudged' then
+            return v_obstacle;
+        elsif v_obstacle is not null then
+            return jsonb_build_object('done', jsonb_build_object('refusal', jsonb_build_object(
+                'status', 409, 'code', 'withdrawn',
+                'detail', 'the request was withdrawn: ' || (v_obstacle ->> 'withdrawn'))));
         elsif not agents.pass_brakes(v_agent) then
             perform agents.refuse_paused();
         end if;
@@ -41,8 +40,14 @@ begin
     elsif (v_run.claim_key = v_key) is not true then
         perform agents.refuse_state(v_run);
     end if;
-    return jsonb_build_object('approval', agents.approval_of(v_run));
+    return jsonb_build_object('done', jsonb_build_object('approval', agents.approval_of(v_run)));
 end
+$$;
+
+-- As 0.2.0 calls it.
+create or replace function agents_api.try_claim(p_token bytea, p_id uuid, p_key text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.try_claim(p_token, p_id, p_key, null) -> 'done'
 $$;
 
 -- As 0.1.0 calls it. A denied run is refused each time, and stays queued.
@@ -58,14 +63,15 @@ begin
 end
 $$;
 
--- Claims the oldest detached run that nobody else is touching. Null when there is none.
-create or replace function agents_api.claim_next(p_token bytea, p_key text)
+-- Claims the oldest detached run that nobody else is touching. What is `done` is null when there is none.
+create or replace function agents_api.claim_next(p_token bytea, p_key text, p_judgments jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
     v_key text := agents.claim_key(v_agent, 'Idempotency-Key', p_key);
     v_hours numeric := agents.timeout_hours();
     v_candidate record;
+    v_obstacle jsonb;
     v_run agents.team_runs;
 begin
     -- Two polls with one key would each take a run, so this takes the key's lock alone.
@@ -73,11 +79,11 @@ begin
     perform agents.check_not_abandoned(v_agent, null, v_key);
     select * into v_run from agents.team_runs where claim_key = v_key and detached;
     if found then
-        return agents.approval_of(v_run);
+        return jsonb_build_object('done', agents.approval_of(v_run));
     end if;
     perform agents.lock_as_agent(v_agent);
     if agents.is_paused(v_agent.ai_lenser_id) then
-        return null;
+        return '{"done": null}';
     end if;
 
     for v_candidate in
@@ -91,7 +97,7 @@ begin
         union all
         (select * from claimable where workflow_assignment_id = v_agent.workflow_assignment_id order by created_at, id)
     loop
-        -- This loop withdraws each denied or lapsed run that it meets. A long backlog of those could outlast the call's
+        -- This loop withdraws each forbidden or lapsed run that it meets. A long backlog of those could outlast the call's
         -- deadline, and the cancel would undo all of that work on every poll. So it stops after two seconds, and the
         -- next poll goes on from there.
         exit when v_run.id is not null and clock_timestamp() > statement_timestamp() + interval '2 seconds';
@@ -100,13 +106,22 @@ begin
         continue when not found;
         v_run := agents.lock_request(v_run);
         continue when v_run.status <> 'queued';
-        if agents.withdraw_if_denied(v_run) is null then
+        v_obstacle := agents.recheck(v_run, p_judgments);
+        if v_obstacle ? 'unjudged' then
+            return v_obstacle;
+        elsif v_obstacle is null then
             exit when not agents.pass_brakes(v_agent);
-            return agents.approval_of(agents.start_run(v_run, v_agent, v_key));
+            return jsonb_build_object('done', agents.approval_of(agents.start_run(v_run, v_agent, v_key)));
         end if;
     end loop;
-    return null;
+    return '{"done": null}';
 end
+$$;
+
+-- As 0.1.0 and 0.2.0 call it.
+create or replace function agents_api.claim_next(p_token bytea, p_key text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select nullif(agents_api.claim_next(p_token, p_key, null) -> 'done', 'null')
 $$;
 
 create or replace function agents_api.finish_approval(p_token bytea, p_id uuid, p_status text, p_error text)
@@ -201,57 +216,6 @@ returns void language sql as $$
     select agents.refuse(409, 'paused', 'the workspace is paused: claim again once an owner has resumed it')
 $$;
 
--- The finding of a `deny` rule that now matches a queued run, or null. A rule that is in doubt sends a new request to a
--- person. So doubt stops this run only if no person has decided on it.
-create or replace function agents.denial_of(p_run agents.team_runs)
-returns jsonb language plpgsql as $$
-declare
-    v_finding jsonb;
-begin
-    if not exists (select from agents.rules where ai_lenser_id = p_run.ai_lenser_id and outcome = 'deny') then
-        return null;
-    end if;
-    v_finding := (agents.apply_rules(agents.layer_ids(p_run), agents.facts_of(p_run)))[1];
-    return case when agents.denies(v_finding) or (v_finding ->> 'then' = 'deny' and p_run.decided_at is null)
-                then v_finding end;
-end
-$$;
-
--- Whether a queued run passes the `deny` rules. A claim calls this before it locks the run, because the rules can take
--- seconds, and a decision on a sibling would wait that long for the workflow run's row. A true answer still holds after
--- the lock: a queued run's inputs never change, and the caller holds the workspace's lock, so the rules cannot. Guarded
--- by `a_decision_does_not_wait_while_the_claim_of_a_sibling_is_being_judged`.
-create or replace function agents.is_clear_to_claim(p_run agents.team_runs)
-returns boolean language plpgsql as $$
-begin
-    if p_run.status <> 'queued' or agents.is_paused(p_run.ai_lenser_id) then
-        return false;
-    end if;
-    return agents.denial_of(p_run) is null;
-end
-$$;
-
--- Withdraws a locked, queued run that a `deny` rule now matches, and returns the reason.
-create or replace function agents.withdraw_if_denied(p_run agents.team_runs)
-returns text language plpgsql as $$
-declare
-    v_finding jsonb := agents.denial_of(p_run);
-    v_reason text;
-begin
-    if v_finding is not null then
-        v_reason := concat('the ', agents.rule_called(v_finding),
-            case when agents.denies(v_finding) then ' now denies it' else ' may now deny it' end,
-            ': ' || (v_finding ->> 'reason'));
-        update agents.team_runs
-        set later_rules = coalesce(later_rules, '[]') || agents.later_findings(array[v_finding], 'claim')
-        where id = p_run.id;
-        perform agents.withdraw(array[p_run.id],
-            agents.withdrawal_facts(v_reason, jsonb_build_object('denied_by_rule', v_finding -> 'name')));
-    end if;
-    return v_reason;
-end
-$$;
-
 -- Hands a locked, queued run to an agent that has passed the brakes. Nothing ever puts it back.
 create or replace function agents.start_run(p_run agents.team_runs, p_agent agents.tokens, p_claim_key text)
 returns agents.team_runs language plpgsql as $$
@@ -275,27 +239,27 @@ $$;
 --
 -- An agent starts its action when this answer says `running`. So a run that was claimed under another key is refused
 -- and not shown, or it would be carried out twice. Guarded by `only_the_same_keys_and_token_get_the_run_again`.
-create or replace function agents.claim_if_free(p_run agents.team_runs, p_agent agents.tokens, p_claim_key text)
-returns agents.team_runs language plpgsql as $$
+create or replace function agents.claim_if_free(
+    inout run agents.team_runs, p_agent agents.tokens, p_claim_key text, p_judgments jsonb, out unjudged jsonb)
+language plpgsql as $$
 declare
-    v_is_clear boolean;
+    v_obstacle jsonb;
 begin
     perform agents.lock_as_agent(p_agent);
-    v_is_clear := p_run.decided_at is null and agents.is_clear_to_claim(p_run);
-    p_run := agents.lock_request(p_run);
-    if p_run.started_at is not null and p_run.claim_key is distinct from p_claim_key then
-        perform agents.refuse_state(p_run);
-    elsif p_run.status <> 'queued' or p_run.decided_at is not null or agents.is_paused(p_run.ai_lenser_id) then
-        return p_run;
-    elsif not v_is_clear then
-        if agents.withdraw_if_denied(p_run) is not null then
-            return agents.lock_request(p_run);
-        end if;
+    run := agents.lock_request(run);
+    if run.started_at is not null and run.claim_key is distinct from p_claim_key then
+        perform agents.refuse_state(run);
+    elsif run.status <> 'queued' or run.decided_at is not null or agents.is_paused(run.ai_lenser_id) then
+        return;
     end if;
-    if agents.pass_brakes(p_agent) then
-        return agents.start_run(p_run, p_agent, p_claim_key);
+    v_obstacle := agents.recheck(run, p_judgments);
+    if v_obstacle ? 'unjudged' then
+        unjudged := v_obstacle;
+    elsif v_obstacle is not null then
+        run := agents.lock_request(run);
+    elsif agents.pass_brakes(p_agent) then
+        run := agents.start_run(run, p_agent, p_claim_key);
     end if;
-    return p_run;
 end
 $$;
 

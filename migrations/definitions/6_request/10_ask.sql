@@ -7,20 +7,23 @@
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
--- Asks, and answers {created, approval}. With `p_claim_key`, a run that needs no person is claimed too.
+-- Asks. What is `done` is {created, approval}. With `p_claim_key`, a run that needs no person is claimed too.
 --
 -- A repeated ask must find the first one's request, even if that has not committed yet, so asks with one idempotency
 -- key hold its lock in sequence. An ask without a key is known by `p_id`, which the API chooses so that it can retry on
 -- a new connection. Guarded by `asks_with_one_key_make_one_request`.
 create or replace function agents_api.ask(
-    p_token bytea, p_id uuid, p_key text, p_claim_key text, p_body jsonb, p_field_order text)
+    p_token bytea, p_id uuid, p_key text, p_claim_key text, p_body jsonb, p_field_order text, p_judgments jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_agent agents.tokens := agents.authenticate(p_token, 'agent');
     v_claim_key text;
     v_digest bytea;
     v_resume_digest bytea;
+    v_claimed record;
     v_policy record;
+    v_tag text;
+    v_judgment jsonb;
     v_run agents.team_runs;
 begin
     if p_claim_key is not null then
@@ -57,7 +60,11 @@ begin
         if v_run.body_digest <> v_digest then
             perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used with a different body');
         elsif v_claim_key is not null then
-            v_run := agents.claim_if_free(v_run, v_agent, v_claim_key);
+            v_claimed := agents.claim_if_free(v_run, v_agent, v_claim_key, p_judgments);
+            if v_claimed.unjudged is not null then
+                return v_claimed.unjudged;
+            end if;
+            v_run := v_claimed.run;
         end if;
     elsif p_body ? 'resume' then
         -- A resumed request is not claimed by this ask. It does not have this ask's idempotency key, and a claimed
@@ -76,22 +83,41 @@ begin
         v_run.idempotency_key := p_key;
         v_run.body_digest := v_digest;
         v_run.field_order := p_field_order;
-        v_policy := agents.fold_policy(v_run, p_draft => null);
+        v_policy := agents.combine_layers(v_run, p_draft => null);
         if v_policy.max_per_minute is not null then
             perform agents.check_rate(v_run, v_policy.max_per_minute);
         end if;
-        v_run := agents.judge(v_run, v_policy, p_charges => true);
+        -- A schedule's template can add to the inputs, and the API must then judge them as they are stored.
+        if v_run.schedule_id is not null and v_run.inputs <> coalesce(p_body -> 'inputs', '{}') then
+            v_tag := agents.id_from(v_run.inputs);
+        end if;
+        v_judgment := agents.judgment(v_run, v_policy, v_tag, p_judgments);
+        if v_judgment is null then
+            return agents.unjudged(v_run, v_policy, v_tag);
+        end if;
+        v_run := agents.judge(
+            v_run, v_policy, agents.findings(v_judgment, v_policy.layer_ids, p_observes => true), p_charges => true);
+        v_run.rejudge := agents.cause_to_rejudge(v_judgment);
         -- A rule and a gate that the policy lists both give this reason, so a reader needs to be told which it was.
         if v_run.gate_reason = 'policy_gate' and v_run.rules is not null then
-            v_run.metadata['kind_is_gate'] := to_jsonb((v_policy.gates ? agents.kind_key(v_run.gate_kind)) is true);
+            v_run.metadata['kind_is_gate'] := to_jsonb(
+                agents.layer_that_gates(v_policy.gates, agents.kind_key(v_run.gate_kind)) is not null);
         end if;
         if v_resume_digest is not null then
             v_run := agents.make_resumable(v_run, v_resume_digest);
         end if;
         v_run := agents.file_request(v_run, not p_body @> '{"may_wait": false}', v_agent, v_claim_key);
     end if;
-    return jsonb_build_object('created', v_run.id = p_id, 'approval', agents.approval_of(v_run));
+    return jsonb_build_object(
+        'done', jsonb_build_object('created', v_run.id = p_id, 'approval', agents.approval_of(v_run)));
 end
+$$;
+
+-- As 0.2.0 calls it.
+create or replace function agents_api.ask(
+    p_token bytea, p_id uuid, p_key text, p_claim_key text, p_body jsonb, p_field_order text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.ask(p_token, p_id, p_key, p_claim_key, p_body, p_field_order, null) -> 'done'
 $$;
 
 -- As 0.1.0 calls it.
@@ -187,22 +213,6 @@ begin
 end
 $$;
 
--- Fixes a judged request's deadline, and the people whose yes can count.
-create or replace function agents.fix_deadline_and_voters(p_run agents.team_runs)
-returns agents.team_runs language plpgsql stable as $$
-begin
-    p_run.policy_deadline := p_run.created_at + p_run.timeout_minutes * interval '1 minute';
-    if p_run.demands is not null then
-        p_run.group_ids := array(select jsonb_object_keys(p_run.demands)::uuid);
-        p_run.has_votes := true;
-    end if;
-    if agents.takes_votes(p_run) then
-        p_run.roster_at := agents.last_joined_at(p_run.ai_lenser_id);
-    end if;
-    return p_run;
-end
-$$;
-
 -- Stores a judged request with its first event. A standing approval that covers it is used up by one.
 create or replace function agents.file_request(
     p_run agents.team_runs, p_may_wait boolean, p_agent agents.tokens, p_claim_key text)
@@ -260,8 +270,8 @@ begin
         perform agents.check_room_to_wait(p_run);
     end if;
 
-    -- A claim checks the `deny` rules and the brakes. The rules were applied a moment ago, and the workspace's lock has
-    -- kept them from changing, so only the brakes are left to check. Guarded by `a_pause_and_todays_denials_hold`.
+    -- A claim checks the policy and the brakes. The policy was applied a moment ago, and the workspace's lock has
+    -- kept it from changing, so only the brakes are left to check. Guarded by `a_pause_and_todays_denials_hold`.
     v_may_start := agents.pass_brakes(p_agent);
     if p_claim_key is not null and p_run.status = 'queued' and v_may_start then
         p_run.status := 'running';
@@ -273,7 +283,7 @@ begin
     insert into agents.team_runs select p_run.*;
     v_payload := v_decision || jsonb_build_object(
             'gate_kind', p_run.gate_kind, 'gate_reason', p_run.gate_reason, 'quorum', p_run.quorum,
-            'agent_token_id', p_run.agent_token_id)
+            'agent_token_id', p_run.agent_token_id, 'policy_versions', p_run.policy_versions)
         || case when p_run.rules is null then '{}' else jsonb_build_object('rules', p_run.rules) end
         || case when p_run.on_behalf_of is null then '{}'
                 else jsonb_build_object('on_behalf_of', p_run.on_behalf_of) end;

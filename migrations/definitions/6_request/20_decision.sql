@@ -11,7 +11,8 @@
 
 -- Only the schema's owner may call ----------------------------------------------------------------------------
 
--- Approves, rejects, or modifies and approves, as the person in `app.lenser_id`. The API and the inbox call it too.
+-- Approves, rejects, or modifies and approves, as the person in `app.lenser_id`. An edit through this function is judged
+-- by the frozen evaluator, and again by the API at its claim.
 create or replace function public.fn_decide_approval(
     p_team_run_id uuid, p_decision text, p_reason text default null, p_modifications jsonb default null)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
@@ -24,6 +25,20 @@ $$;
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
+-- `fn_decide_approval` for the API, which judges an edit itself. What is `done` is the request.
+create or replace function agents_api.decide_approval(
+    p_token bytea, p_id uuid, p_decision text, p_reason text, p_modifications jsonb, p_judgments jsonb)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_unjudged jsonb;
+begin
+    perform agents.authenticate(p_token, 'human');
+    v_unjudged := agents.answer(p_id, p_decision, p_reason, p_modifications, '{}', p_judgments);
+    return coalesce(v_unjudged, jsonb_build_object('done', agents.approval(p_id)));
+end
+$$;
+
+-- As 0.1.0 and 0.2.0 call it.
 create or replace function agents_api.decide_approval(
     p_token bytea, p_id uuid, p_decision text, p_reason text, p_modifications jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
@@ -77,10 +92,12 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- The only way to decide. Under a quorum a yes is a vote. `p_origin` is added to what is recorded.
+-- The only way to decide. Under a quorum a yes is a vote. `p_origin` is added to what is recorded. It returns null, or
+-- {unjudged} for an edit that the API must judge first.
 create or replace function agents.answer(
-    p_team_run_id uuid, p_decision text, p_reason text, p_modifications jsonb, p_origin jsonb)
-returns void language plpgsql as $$
+    p_team_run_id uuid, p_decision text, p_reason text, p_modifications jsonb, p_origin jsonb,
+    p_judgments jsonb default null)
+returns jsonb language plpgsql as $$
 declare
     v_run agents.team_runs;
 begin
@@ -97,7 +114,7 @@ begin
 
     v_run := agents.lock_request(v_run);
     if v_run.approval_status = 'pending' then
-        perform agents.decide(v_run, p_decision = 'rejected', p_reason, p_modifications, p_origin);
+        return agents.decide(v_run, p_decision = 'rejected', p_reason, p_modifications, p_origin, p_judgments);
     elsif v_run.approval_status in ('timed_out', 'withdrawn') then
         perform agents.refuse_state(v_run);
     elsif not agents.repeats_decision(v_run, p_decision = 'rejected', p_modifications) then
@@ -107,19 +124,22 @@ begin
                 v_run.approval_status, v_run.metadata ->> 'decision_by_handle')
         end);
     end if;
+    return null;
 end
 $$;
 
--- Applies the caller's answer to a locked, pending request.
+-- Applies the caller's answer to a locked, pending request. It returns what `agents.answer` does.
 create or replace function agents.decide(
-    p_run agents.team_runs, p_reject boolean, p_reason text, p_modifications jsonb, p_origin jsonb)
-returns void language plpgsql as $$
+    p_run agents.team_runs, p_reject boolean, p_reason text, p_modifications jsonb, p_origin jsonb, p_judgments jsonb)
+returns jsonb language plpgsql as $$
 declare
     v_now timestamptz := clock_timestamp();
     v_decision jsonb := agents.decision_metadata(agents.current_lenser_id(), v_now, p_reason, p_modifications)
         || p_origin;
     v_inputs jsonb;
+    v_edit record;
     v_findings jsonb[];
+    v_record jsonb := '{}';
     v_approvers uuid[];
 begin
     if p_reject then
@@ -131,49 +151,66 @@ begin
         if p_run.workflow_run_id is not null then
             perform agents.end_workflow_run(p_run.ai_lenser_id, p_run.workflow_run_id, 'failed');
         end if;
-        return;
+        return null;
     end if;
 
     perform agents.check_not_barred(p_run);
     if p_modifications is not null then
         v_inputs := agents.merge_patch(p_run.inputs, p_modifications -> 'inputs');
         perform agents.check_document('inputs with the modifications', v_inputs);
-        v_findings := agents.judge_edit(p_run, v_inputs);
+        v_edit := agents.judge_edit(p_run, v_inputs, p_judgments);
+        if v_edit.unjudged is not null then
+            return v_edit.unjudged;
+        end if;
+        v_findings := v_edit.findings;
+        p_run.rejudge := coalesce(nullif(p_run.rejudge, 'clock'), v_edit.rejudge, p_run.rejudge);
+        v_record := jsonb_build_object('policy_versions', v_edit.versions);
     end if;
 
     if agents.takes_votes(p_run) or to_jsonb(v_findings) @? '$[*] ? (@.quorum > 1 || exists(@.group_id))' then
         v_approvers := agents.cast_vote(p_run, p_reason, p_modifications, v_findings, p_origin);
         if v_approvers is null then
-            return;
+            return null;
         end if;
         v_decision := v_decision || jsonb_build_object('approved_by_lenser_ids', v_approvers);
     end if;
 
     update agents.team_runs
     set approval_status = 'approved', status = 'queued', metadata = metadata || v_decision,
-        modified_inputs = v_inputs, decided_at = v_now,
+        modified_inputs = v_inputs, decided_at = v_now, rejudge = p_run.rejudge,
         later_rules = case when v_findings is not null then agents.later_findings(v_findings, 'edit') end
     where id = p_run.id;
     perform agents.record_event(
         p_run, case when p_modifications is null then 'approval_granted' else 'approval_modified' end,
-        v_decision || coalesce(jsonb_set('{}', '{rules}', agents.kept_findings(v_findings)), '{}'));
+        v_decision || v_record || coalesce(jsonb_set('{}', '{rules}', agents.kept_findings(v_findings)), '{}'));
+    return null;
 end
 $$;
 
--- The rules that hold back a request with these inputs. A `deny` refuses the edit.
-create or replace function agents.judge_edit(p_run agents.team_runs, p_inputs jsonb)
-returns jsonb[] language plpgsql as $$
+-- The `findings` of the rules that hold back a request with these inputs. A `deny` refuses the edit.
+create or replace function agents.judge_edit(
+    p_run agents.team_runs, p_inputs jsonb, p_judgments jsonb,
+    out unjudged jsonb, out findings jsonb[], out versions jsonb, out rejudge text)
+language plpgsql as $$
 declare
-    v_findings jsonb[];
+    v_policy record := agents.combine_layers(p_run, p_draft => null);
+    v_tag text := p_run.id::text || agents.id_from(p_inputs);
+    v_judgment jsonb;
 begin
     p_run.modified_inputs := p_inputs;
-    v_findings := agents.apply_rules(agents.layer_ids(p_run), agents.facts_of(p_run));
-    if agents.denies(v_findings[1]) then
-        perform agents.refuse(409, 'denied', concat(
-            'the ', agents.rule_called(v_findings[1]), ' denies the edited inputs',
-            ': ' || (v_findings[1] ->> 'reason')));
+    v_judgment := agents.judgment(p_run, v_policy, v_tag, p_judgments);
+    if v_judgment is null then
+        unjudged := agents.unjudged(p_run, v_policy, v_tag);
+        return;
     end if;
-    return (select array_agg(finding) from unnest(v_findings) as finding where finding ->> 'then' <> 'allow');
+    findings := agents.findings(v_judgment, v_policy.layer_ids, p_observes => false);
+    if agents.denies(findings[1]) then
+        perform agents.refuse(409, 'denied', concat(
+            'the ', agents.rule_called(findings[1]), ' denies the edited inputs', ': ' || (findings[1] ->> 'reason')));
+    end if;
+    findings := (select array_agg(finding) from unnest(findings) as finding where finding ->> 'then' <> 'allow');
+    versions := v_policy.versions;
+    rejudge := agents.cause_to_rejudge(v_judgment);
 end
 $$;
 

@@ -7,7 +7,7 @@
 -- Internal ----------------------------------------------------------------------------------------------------
 
 -- The aggregates of the requests made from `p_from` and before `p_until`: in all, and by gate, workflow, day and each
--- rule that held one back.
+-- rule that held one back. The key of an observed rule is what it would have done, a space, and its name.
 create or replace function agents.aggregates_between(
     p_ai_lenser_id uuid, p_from timestamptz, p_until timestamptz, p_hours numeric)
 returns table (
@@ -17,8 +17,8 @@ language sql stable as $$
         select gate_kind collate "C" as gate_kind, workflow_id, (created_at at time zone 'UTC')::date as day,
                created_at, date_part('epoch', decided_at - created_at) as seconds,
                case when status = 'blocked' and agents.deadline(r, p_hours) <= statement_timestamp() then 'timed_out'
-                    when approval_status <> 'approved' then approval_status
                     when agents.claim_by(r) <= statement_timestamp() then 'withdrawn'
+                    when approval_status <> 'approved' then approval_status
                     when standing_approval_id is not null then 'approved_ahead'
                     when modified_inputs is not null then 'modified'
                     else 'approved'
@@ -27,7 +27,8 @@ language sql stable as $$
                     when not agents.takes_votes(r) then 1
                     else coalesce(jsonb_array_length(metadata -> 'approved_by_lenser_ids'), 1)
                end as clicks,
-               jsonb_path_query_array(rules, '$[*] ? (@."then" != "allow" || @.budget != "within").name') as held_by
+               jsonb_path_query_array(rules, '$[*] ? (@."then" != "allow" || @.budget != "within").name') as held_by,
+               observed_rules
         from agents.team_runs r
         where ai_lenser_id = p_ai_lenser_id and created_at >= p_from and created_at < p_until
     )
@@ -45,6 +46,13 @@ language sql stable as $$
     from requests, lateral (select distinct jsonb_array_elements_text(held_by) collate "C") as rules (name)
     where held_by <> '[]'
     group by outcome, name
+    union all
+    select 'observed', key, outcome, count(*), min(created_at), null, sum(clicks)
+    from requests, lateral (
+        select distinct ((finding ->> 'would') || ' ' || (finding ->> 'name')) collate "C"
+        from jsonb_array_elements(observed_rules) as finding) as observed (key)
+    where observed_rules is not null
+    group by outcome, key
 $$;
 
 -- Unlike `unnest` in a FROM, it does not copy them.

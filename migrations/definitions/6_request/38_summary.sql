@@ -47,6 +47,9 @@ begin
         if v_item -> 'rules' <> '[]' then
             v_item['rules'] := agents.each_without(v_item -> 'rules', 'values');
         end if;
+        if v_item -> 'observed_rules' <> '[]' then
+            v_item['observed_rules'] := agents.each_without(v_item -> 'observed_rules', 'values');
+        end if;
         v_item['inputs_preview'] := to_jsonb(v_preview);
         v_items := v_items || (v_item || agents.cursor_at(
             case when p_by_deadline then (v_item ->> 'expires_at')::timestamptz else v_run.created_at end, v_run.id));

@@ -71,6 +71,10 @@ begin
                 select item from aggregates where grouped_by = 'workflow' order by requests desc, key limit 200),
             'by_rule', array(
                 select item from aggregates where grouped_by = 'rule' order by requests desc, key limit 200),
+            'by_observed_rule', array(
+                select item || jsonb_build_object(
+                    'would', split_part(key, ' ', 1), 'key', substr(key, strpos(key, ' ') + 1))
+                from aggregates where grouped_by = 'observed' order by requests desc, key limit 200),
             'by_day', array(select item from aggregates where grouped_by = 'day' order by key)));
 end
 $$;

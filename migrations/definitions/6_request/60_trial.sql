@@ -6,17 +6,32 @@
 
 -- The api role may call --------------------------------------------------------------------------------------
 
--- The dry run. `p_agent` is the name of the token that would ask.
-create or replace function agents_api.explain_policy(p_token bytea, p_ai_lenser_id uuid, p_body jsonb, p_agent text)
+-- The dry run. `p_agent` is the name of the token that would ask. What is `done` is the explanation.
+create or replace function agents_api.explain_policy(
+    p_token bytea, p_ai_lenser_id uuid, p_body jsonb, p_agent text, p_judgments jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_run agents.team_runs;
+    v_policy record;
+    v_judgment jsonb;
 begin
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
-    v_run := agents.try_ask(p_ai_lenser_id, p_agent, p_body, null);
+    v_run := agents.read_trial_ask(p_ai_lenser_id, p_agent, p_body);
+    v_policy := agents.combine_layers(v_run, p_draft => null);
+    v_judgment := agents.judgment(v_run, v_policy, 'explain', p_judgments);
+    if v_judgment is null then
+        return agents.unjudged(v_run, v_policy, 'explain');
+    end if;
+    v_run := agents.judge_trial(v_run, v_policy, v_judgment);
     perform agents.check_workflow_run_is_open(v_run);
-    return agents.explanation(v_run, agents.covering_grant(v_run));
+    return jsonb_build_object('done', agents.explanation(v_run, agents.covering_grant(v_run)));
 end
+$$;
+
+-- As 0.2.0 calls it.
+create or replace function agents_api.explain_policy(p_token bytea, p_ai_lenser_id uuid, p_body jsonb, p_agent text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.explain_policy(p_token, p_ai_lenser_id, p_body, p_agent, null) -> 'done'
 $$;
 
 -- As 0.1.0 calls it.
@@ -25,11 +40,19 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
     select agents_api.explain_policy(p_token, p_ai_lenser_id, p_body, null)
 $$;
 
--- Judges each case, an {agent, ask}, on its own: with nothing charged to a budget, and no standing approval.
-create or replace function agents_api.test_policy(p_token bytea, p_ai_lenser_id uuid, p_draft jsonb, p_cases jsonb)
+-- Judges each case, an {agent, ask}, on its own: with nothing charged to a budget, and no standing approval. What is
+-- `done` is {items}.
+create or replace function agents_api.test_policy(
+    p_token bytea, p_ai_lenser_id uuid, p_draft jsonb, p_cases jsonb, p_judgments jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_case jsonb;
+    v_tag text;
+    v_run agents.team_runs;
+    v_policy record;
+    v_judgment jsonb;
+    v_subjects jsonb[] := '{}';
+    v_layers jsonb := '{}';
     v_items jsonb[] := '{}';
     v_code text;
 begin
@@ -37,11 +60,19 @@ begin
     if jsonb_array_length(p_cases) > 100 then
         perform agents.refuse_value(format('cases has %s items; it takes up to 100', jsonb_array_length(p_cases)));
     end if;
-    p_draft := agents.stage_draft(p_ai_lenser_id, p_draft);
-    for v_case in select jsonb_array_elements(p_cases) loop
+    p_draft := agents.stage_draft(p_ai_lenser_id, p_draft, p_is_checked => p_judgments is not null);
+    for v_case, v_tag in select * from jsonb_array_elements(p_cases) with ordinality loop
         begin
-            v_items := v_items || jsonb_build_object('explanation', agents.explanation(
-                agents.try_ask(p_ai_lenser_id, v_case ->> 'agent', v_case -> 'ask', p_draft), null));
+            v_run := agents.read_trial_ask(p_ai_lenser_id, v_case ->> 'agent', v_case -> 'ask');
+            v_policy := agents.combine_layers(v_run, p_draft);
+            v_judgment := agents.judgment(v_run, v_policy, v_tag, p_judgments);
+            if v_judgment is null then
+                v_subjects := v_subjects || agents.subject(v_run, v_policy, v_tag);
+                v_layers := agents.with_layers(v_layers, v_policy);
+            else
+                v_items := v_items || jsonb_build_object(
+                    'explanation', agents.explanation(agents.judge_trial(v_run, v_policy, v_judgment), null));
+            end if;
         exception when sqlstate 'LF000' then -- the whole class of refusals
             get stacked diagnostics v_code = pg_exception_detail;
             v_items := v_items || jsonb_build_object('refusal',
@@ -50,87 +81,23 @@ begin
     end loop;
     raise sqlstate 'LT001';
 exception when sqlstate 'LT001' then
-    return jsonb_build_object('items', v_items);
+    return case when v_subjects = '{}' then jsonb_build_object('done', jsonb_build_object('items', v_items))
+        else jsonb_build_object('unjudged', jsonb_build_object('subjects', v_subjects, 'layers', v_layers)) end;
 end
 $$;
 
--- Judges past requests again, oldest first, for up to ten seconds. It lists the first 200 that would change: from
--- how they were judged when they were asked, or from how `p_baseline` judges them. What is erased cannot be judged.
-create or replace function agents_api.replay_policy(
-    p_token bytea, p_ai_lenser_id uuid, p_draft jsonb, p_baseline jsonb, p_since timestamptz, p_cursor text)
-returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-declare
-    v_from record := agents.read_cursor(p_cursor);
-    v_run agents.team_runs;
-    v_was agents.team_runs;
-    v_now agents.team_runs;
-    v_counts jsonb := '{}';
-    v_change text;
-    v_differs boolean;
-    v_clicks integer[] := '{0,0}';
-    v_changes jsonb[] := '{}';
-    v_changed integer := 0;
-    v_overruled integer := 0;
-    v_cursor jsonb;
-begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
-    p_draft := agents.stage_draft(p_ai_lenser_id, p_draft);
-    if p_baseline is not null then
-        p_baseline := agents.stage_draft(p_ai_lenser_id, p_baseline);
-    end if;
-    for v_run in
-        select * from agents.team_runs r
-        where ai_lenser_id = p_ai_lenser_id and created_at >= coalesce(p_since, now() - interval '720 hours')
-          and (p_cursor is null or (created_at, id) > (v_from.created_at, v_from.id))
-          and (p_draft ->> 'replaces')::uuid = any (agents.layer_ids(r)) and erased_at is null
-        order by created_at, id
-    loop
-        v_now := v_run;
-        v_now.modified_inputs := null;
-        v_was := case when p_baseline is null then v_run
-                      else agents.judge(v_now, agents.fold_policy(v_now, p_baseline), p_charges => true) end;
-        v_now := agents.judge(v_now, agents.fold_policy(v_now, p_draft), p_charges => true);
-
-        v_change := agents.outcome(v_was) || ' ' || agents.outcome(v_now);
-        v_counts := v_counts || jsonb_build_object(v_change, coalesce((v_counts -> v_change)::integer, 0) + 1);
-        v_clicks := array[v_clicks[1] + agents.clicks(v_was), v_clicks[2] + agents.clicks(v_now)];
-        if v_change = 'ask allow' and (v_run.approval_status = 'rejected' or v_run.modified_inputs is not null) then
-            v_overruled := v_overruled + 1;
-        end if;
-        v_differs := (agents.outcome(v_was), agents.clicks(v_was), v_was.demands)
-            is distinct from (agents.outcome(v_now), agents.clicks(v_now), v_now.demands);
-        v_changed := v_changed + v_differs::integer;
-        if v_differs and v_changed <= 200 then
-            v_changes := v_changes || jsonb_build_object(
-                'id', v_run.id, 'created_at', v_run.created_at, 'gate_kind', v_run.gate_kind,
-                'requested_action', agents.shorten(v_run.requested_action, 200),
-                'approval_status', v_run.approval_status, 'was_edited', v_run.modified_inputs is not null,
-                'before', agents.outcome(v_was), 'after', agents.outcome(v_now),
-                'clicks_before', agents.clicks(v_was), 'clicks_after', agents.clicks(v_now),
-                'gate_explanation', v_now.gate_explanation);
-        end if;
-        if clock_timestamp() > statement_timestamp() + interval '10 seconds' then
-            v_cursor := agents.cursor_at(v_run.created_at, v_run.id) -> 'cursor';
-            exit;
-        end if;
-    end loop;
-    raise sqlstate 'LT001';
-exception when sqlstate 'LT001' then
-    return jsonb_build_object(
-        'counts', array(
-            select jsonb_build_object(
-                'before', split_part(key, ' ', 1), 'after', split_part(key, ' ', 2), 'requests', value)
-            from jsonb_each(v_counts) order by key collate "C"),
-        'clicks_before', v_clicks[1], 'clicks_after', v_clicks[2], 'overruled', v_overruled,
-        'changed', v_changed, 'changes', v_changes, 'next_cursor', v_cursor);
-end
+-- As 0.2.0 calls it.
+create or replace function agents_api.test_policy(p_token bytea, p_ai_lenser_id uuid, p_draft jsonb, p_cases jsonb)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.test_policy(p_token, p_ai_lenser_id, p_draft, p_cases, null) -> 'done'
 $$;
 
 
 -- Internal ---------------------------------------------------------------------------------------------------
 
--- Checks a draft and stores its rules. Gives {replaces, layer_id, approval_policy, spending_limit}.
-create or replace function agents.stage_draft(p_ai_lenser_id uuid, p_draft jsonb)
+-- Checks a draft and stores its rules. Gives {replaces, layer_id, version, approval_policy, spending_limit}. A trial
+-- takes several calls, so the version is the same for the same rules.
+create or replace function agents.stage_draft(p_ai_lenser_id uuid, p_draft jsonb, p_is_checked boolean)
 returns jsonb language plpgsql as $$
 declare
     v_layer_id uuid := gen_random_uuid();
@@ -147,9 +114,10 @@ begin
         perform agents.resource(p_ai_lenser_id, 'schedule', v_schedule_id);
     end if;
     perform agents.check_policy_keys(p_ai_lenser_id, v_policy, coalesce(v_schedule_id, v_assignment_id) is null);
-    perform agents.store_rules(p_ai_lenser_id, v_layer_id, v_policy -> 'rules');
+    perform agents.store_rules(p_ai_lenser_id, v_layer_id, v_policy -> 'rules', p_is_checked);
     return jsonb_build_object(
         'replaces', coalesce(v_schedule_id, v_assignment_id, p_ai_lenser_id), 'layer_id', v_layer_id,
+        'version', agents.id_from(coalesce(v_policy -> 'rules', '[]')),
         -- Its rules are read from their tables, so only the key is kept.
         'approval_policy', jsonb_set(v_policy, '{rules}', '[]', create_if_missing => false),
         'spending_limit', agents.spending_limit(nullif(p_draft -> 'spending_limit_credits', 'null')));
@@ -157,19 +125,25 @@ end
 $$;
 
 -- The request that an ask would become. If a live token has this name, it is taken to be the one that asks.
-create or replace function agents.try_ask(p_ai_lenser_id uuid, p_agent text, p_body jsonb, p_draft jsonb)
+create or replace function agents.read_trial_ask(p_ai_lenser_id uuid, p_agent text, p_body jsonb)
 returns agents.team_runs language plpgsql as $$
 declare
     v_agent agents.tokens;
-    v_run agents.team_runs;
 begin
     perform agents.check_text('agent', p_agent, 200);
     select * into v_agent from agents.tokens
     where ai_lenser_id = p_ai_lenser_id and name = p_agent and revoked_at is null order by created_at desc limit 1;
     v_agent.ai_lenser_id := p_ai_lenser_id;
     v_agent.name := p_agent;
-    v_run := agents.read_ask(v_agent, p_body);
-    return agents.fix_deadline_and_voters(agents.judge(v_run, agents.fold_policy(v_run, p_draft), p_charges => false));
+    return agents.read_ask(v_agent, p_body);
+end
+$$;
+
+create or replace function agents.judge_trial(p_run agents.team_runs, p_policy record, p_judgment jsonb)
+returns agents.team_runs language plpgsql as $$
+begin
+    return agents.fix_deadline_and_voters(agents.judge(
+        p_run, p_policy, agents.findings(p_judgment, p_policy.layer_ids, p_observes => true), p_charges => false));
 end
 $$;
 
@@ -184,31 +158,11 @@ returns jsonb language sql stable as $$
         'gate_layer', p_run.gate_layer,
         'gate_explanation', p_run.gate_explanation,
         'rules', coalesce(p_run.rules, '[]'),
+        'observed_rules', coalesce(p_run.observed_rules, '[]'),
         'quorum', p_run.quorum,
         'awaited', case when p_run.demands is null then '[]'
                         else agents.still_needed(agents.all_proposals(p_run)) -> 'awaited' end,
         'standing_approval_id', p_grant_id,
         'expires_at', case when p_run.approval_status = 'pending' and p_grant_id is null
             then agents.deadline(p_run, agents.timeout_hours()) end)
-$$;
-
--- What the policy made of a request, whatever became of it since: `allow`, `ask` or `deny`.
-create or replace function agents.outcome(p_run agents.team_runs)
-returns text language sql immutable as $$
-    select case when agents.denies(p_run.rules -> 0) then 'deny'
-                when p_run.gate_reason = 'not_gated' then 'allow'
-                else 'ask' end
-$$;
-
--- The yeses that a request takes, if nobody sits in two of its groups. One that was given ahead takes none.
-create or replace function agents.clicks(p_run agents.team_runs)
-returns integer language plpgsql immutable as $$
-begin
-    if agents.outcome(p_run) <> 'ask' or (p_run.standing_approval_id is not null and p_run.quorum = 1) then
-        return 0;
-    elsif p_run.demands is null then
-        return p_run.quorum;
-    end if;
-    return greatest(p_run.quorum, (select sum(value::integer) from jsonb_each(p_run.demands)));
-end
 $$;

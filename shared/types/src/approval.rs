@@ -10,7 +10,7 @@ use crate::{
     json::{Json, Node},
     member::Member,
     named_enum,
-    policy::{GateReason, Layer},
+    policy::{GateReason, Layer, PolicyVersions},
     rule::{Finding, Ruling},
     standing::StandingApproval,
     vote::{Awaited, Principal, Vote},
@@ -32,8 +32,9 @@ named_enum! {
 }
 
 named_enum! {
-    /// Why a request was withdrawn, where a program must know: its agent gave up on it, or its yes lapsed unclaimed.
-    WithdrawalCause { Abandoned = "abandoned", Lapsed = "lapsed" }
+    /// Why a request was withdrawn, where a program must know: its agent gave up on it, its yes lapsed unclaimed, or
+    /// its claim found that the policy now wants a person.
+    WithdrawalCause { Abandoned = "abandoned", Lapsed = "lapsed", NowGated = "now_gated" }
 }
 
 /// An agent that is still waiting shows up more often than this.
@@ -57,6 +58,11 @@ pub struct Approval {
     /// The rules that applied, the gravest first, and then those of an edit or the claim.
     #[serde(default)]
     pub rules: Vec<Finding>,
+    /// The rules with `observe` that applied to the ask. They changed nothing.
+    #[serde(default)]
+    pub observed_rules: Vec<Finding>,
+    /// Null for a request that is older than the versions.
+    pub policy_versions: Option<PolicyVersions>,
     /// As asked. Never act on these.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs: Option<Json>,
@@ -103,7 +109,7 @@ pub struct Approval {
     pub metadata: Json,
     pub created_at: Time,
     pub expires_at: Time,
-    /// When an unclaimed yes lapses, under `validMinutes` or `resume`.
+    /// When an unclaimed yes lapses, under `validMinutes`, `resume` or a budget.
     pub claim_by: Option<Time>,
     /// When an agent last waited on it or polled it, to within a minute. Null if none has.
     pub last_waited_at: Option<Time>,

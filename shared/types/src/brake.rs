@@ -14,6 +14,22 @@ pub struct Pause {
     pub paused_by: Option<Id<Member>>,
     pub paused_by_handle: Option<String>,
     pub reason: Option<String>,
+    /// Only in the answer that ends a pause: how many runs were ready, and can be claimed from now on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub released_runs: Option<u64>,
+}
+
+impl Pause {
+    /// What the end of the pause lets go, in sentences. It is empty in any other answer.
+    pub fn release(&self) -> String {
+        let caveat = "What no person saw must still pass today's policy.";
+        match self.released_runs {
+            None => String::new(),
+            Some(0) => "No run was waiting.".to_owned(),
+            Some(1) => format!("That lets 1 waiting run go. {caveat}"),
+            Some(runs) => format!("That lets {runs} waiting runs go. {caveat}"),
+        }
+    }
 }
 
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]

@@ -34,6 +34,7 @@ pub mod member;
 pub mod policy;
 pub mod resource;
 pub mod rule;
+mod rule_schema;
 pub mod slack;
 pub mod sso;
 pub mod standing;

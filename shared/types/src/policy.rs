@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{AiLenser, Id, json::Json, named_enum, rule::Rule};
+use crate::{AiLenser, Id, json::Json, named_enum, rule::Warning, rule_schema::Rule};
 
 named_enum! {
     GateReason {
@@ -26,8 +26,8 @@ pub struct ApprovalPolicy {
     /// still waits if a gate, a rule, a budget or the spending limit holds it back. The most specific layer that sets
     /// it wins.
     pub requires_approval: Option<bool>,
-    /// Kinds of request that must always wait for a person, in addition to the mandatory gates. The lists of all layers
-    /// apply.
+    /// Kinds of request that must always wait for a person, in addition to the mandatory gates. A `*` is a wildcard, as in `delete_*`. The
+    /// lists of all layers apply.
     #[schemars(length(max = 100), inner(length(max = 200)))]
     pub gates: Option<Vec<String>>,
     /// How long people have to decide before a request times out. The default is the operator's global timeout. The
@@ -88,4 +88,21 @@ pub struct Policy {
     pub approval_policy: Json,
     #[schemars(with = "Option<f64>")]
     pub spending_limit_credits: Option<Json>,
+    pub policy_version: Option<Id<PolicyVersion>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
+}
+
+/// One state of one layer. A layer gets a new id whenever its policy or its spending limit changes. The ids are random,
+/// so that a database which was restored from a backup never gives an old id to another policy.
+pub enum PolicyVersion {}
+
+/// The versions under which a request was judged.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct PolicyVersions {
+    pub workspace: Id<PolicyVersion>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub assignment: Option<Id<PolicyVersion>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub schedule: Option<Id<PolicyVersion>>,
 }

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::Time;
+use crate::{Time, rule::Ruling};
 
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -29,6 +29,10 @@ pub struct Stats {
     /// By the name of each rule that held a request back: the 200 busiest.
     #[serde(default)]
     pub by_rule: Vec<Aggregate>,
+    /// By the name of each rule with `observe` that applied, and by what it `would` have done: the 200 busiest. The
+    /// counts say what really became of those requests.
+    #[serde(default)]
+    pub by_observed_rule: Vec<Aggregate>,
     /// Days in UTC that had a request.
     pub by_day: Vec<Aggregate>,
 }
@@ -40,6 +44,9 @@ pub struct Aggregate {
     pub key: Option<String>,
     /// A workflow's title.
     pub title: Option<String>,
+    /// For an observed rule: what the policy would have made of these requests, had the rule been enforced.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub would: Option<Ruling>,
     pub requests: u64,
     pub pending: u64,
     pub oldest_pending_seconds: Option<f64>,
@@ -74,6 +81,26 @@ impl Aggregate {
 
     pub fn rejected_by_people(&self) -> u64 {
         self.rejected.saturating_sub(self.denied)
+    }
+
+    /// For an observed rule: what it would have done, and what really became of those requests.
+    pub fn observation(&self) -> [String; 2] {
+        let would = match self.would {
+            Some(Ruling::Allow) => "would pass",
+            Some(Ruling::Deny) => "would be denied",
+            _ => "would wait",
+        };
+        let really = [
+            (self.not_required + self.approved_ahead, "passed"),
+            (self.approved, "approved"),
+            (self.modified, "edited"),
+            (self.rejected_by_people(), "rejected"),
+            (self.denied, "denied"),
+            (self.pending, "pending"),
+            (self.timed_out + self.withdrawn, "timed out or withdrawn"),
+        ];
+        let really = really.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}"));
+        [format!("{} {would}", self.requests), Vec::from_iter(really).join(", ")]
     }
 
     /// Whether people have decided at least five, and approved each as it was asked.

@@ -10,7 +10,7 @@ use crate::{
     ask::Ask,
     json::Json,
     policy::{ApprovalPolicy, GateReason, Layer},
-    rule::{Finding, Ruling},
+    rule::{Finding, Ruling, Warning},
     standing::StandingApproval,
     vote::Awaited,
     workflow::{Assignment, Schedule},
@@ -35,6 +35,8 @@ pub struct Explanation {
     pub gate_explanation: String,
     #[serde(default)]
     pub rules: Vec<Finding>,
+    #[serde(default)]
+    pub observed_rules: Vec<Finding>,
     pub quorum: u32,
     #[serde(default)]
     pub awaited: Vec<Awaited>,
@@ -75,6 +77,16 @@ pub struct Case {
     pub ask: Ask,
 }
 
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Tested {
+    /// One for each case, in their order.
+    pub items: Vec<CaseResult>,
+    /// Always null.
+    pub next_cursor: Option<String>,
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
+}
+
 /// It has one of the two.
 #[skip_serializing_none]
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -110,7 +122,10 @@ pub struct Replayed {
     pub changed: u64,
     /// The first 200 that would change, oldest first.
     pub changes: Vec<Change>,
-    /// Set when ten seconds were not enough. Pass it as `cursor`. Budgets start afresh with each call.
+    /// About the draft, and about each of its fields that none of these requests had.
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
+    /// Set when there was no time for all of them. Pass it as `cursor`. Budgets start afresh with each call.
     pub next_cursor: Option<String>,
 }
 

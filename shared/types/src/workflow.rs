@@ -3,7 +3,13 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{AiLenser, Id, Time, json::Json, policy::ApprovalPolicy, resource::resource};
+use crate::{
+    AiLenser, Id, Time,
+    json::Json,
+    policy::{ApprovalPolicy, PolicyVersion},
+    resource::resource,
+    rule::Warning,
+};
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Workflow {
@@ -29,6 +35,10 @@ pub struct Assignment {
     pub assignee_kind: String,
     #[schemars(with = "ApprovalPolicy")]
     pub approval_policy: Json,
+    pub policy_version: Option<Id<PolicyVersion>>,
+    /// Only in the answer that sets the policy.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
     pub created_at: Time,
 }
 resource!(Assignment, "assignment", "assignments");
@@ -63,6 +73,10 @@ pub struct Schedule {
     pub is_active: bool,
     #[schemars(with = "ApprovalPolicy")]
     pub approval_policy: Json,
+    pub policy_version: Option<Id<PolicyVersion>>,
+    /// Only in the answer that sets the policy.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
     pub inputs_template: Json,
     pub created_at: Time,
 }

@@ -63,6 +63,12 @@ impl World {
         Self { owner, agent, admin, api, workers, database, router, sql, wakeups: Mutex::new(wakeups) }
     }
 
+    /// The agent, calling another process of the API, which remembers nothing.
+    pub fn agent_after_a_restart(&self) -> User {
+        let backend = Backend::new(server::pool("api", &self.database), self.api.queue.clone());
+        User { router: api::App::new(backend, AddressGuard::default()).unwrap().router(), ..self.agent.clone() }
+    }
+
     pub async fn with_policy(policy: Value) -> Self {
         let world = Self::new().await;
         world.set_policy(policy).await;
@@ -165,7 +171,7 @@ impl World {
     /// Moves the clock on for one request.
     pub async fn age(&self, id: &str, by: &str) {
         let earlier = |column| format!("{column} = {column} - interval '{by}'");
-        let times = ["created_at", "policy_deadline", "decided_at"].map(earlier).join(", ");
+        let times = ["created_at", "policy_deadline", "decided_at", "lapses_at"].map(earlier).join(", ");
         self.sql(&format!("update agents.team_runs set {times} where id = '{id}'")).await;
     }
 

@@ -6,6 +6,10 @@ fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("releases")
 }
 
+pub fn of(version: &str) -> PathBuf {
+    root().join(version)
+}
+
 pub fn all() -> Vec<PathBuf> {
     let folders: Vec<_> = root().read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
     assert!(folders.contains(&root().join("0.1.0")));

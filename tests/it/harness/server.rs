@@ -87,11 +87,17 @@ pub async fn migrated_database() -> String {
     copy_of(TEMPLATE.get_or_init(make_template).await).await
 }
 
-pub async fn restored_database(dump: &str) -> String {
+/// A dump as it is.
+pub async fn loaded_database(dump: &str) -> String {
     // Users belong to the server and not to a dump.
     TEMPLATE.get_or_init(make_template).await;
     let name = empty_database().await;
     connect("postgres", &name).await.batch_execute(dump).await.unwrap();
+    name
+}
+
+pub async fn restored_database(dump: &str) -> String {
+    let name = loaded_database(dump).await;
     migrate(&target("postgres", &name)).await.unwrap_or_else(|error| panic!("{error:#}"));
     name
 }

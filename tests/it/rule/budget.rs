@@ -95,3 +95,74 @@ async fn saving_the_policy_or_withdrawing_gives_nothing_back_and_a_repeat_or_a_d
     world.set_policy(json!({"rules": [rule("ask", json!({"gate_kind": "other"})), of_cents(110)]})).await;
     assert!(!passes(&world, 51).await && passes(&world, 50).await);
 }
+
+fn per_customer(max: u32) -> Value {
+    json!({"rules": [budgeted("each", json!({"sum": "inputs.cents", "per": "inputs.customer", "max": max, "hours": 24}))]})
+}
+
+fn refund_to(customer: impl Into<Value>, cents: u32) -> Value {
+    json!({"gate_kind": "refund", "inputs": {"customer": customer.into(), "cents": cents}})
+}
+
+#[tokio::test]
+async fn each_value_has_a_budget_of_its_own_however_it_is_spelt_and_a_request_without_one_asks() {
+    let world = World::with_policy(with(per_customer(100), "requiresApproval", false)).await;
+    for customer in [json!("ann"), json!("bo"), json!(7)] {
+        assert_eq!(world.born(refund_to(customer, 100)).await, "not_required");
+    }
+    for customer in [json!(" Ann"), json!("b\u{200b}o"), json!("007"), json!(7.0), json!(" 7")] {
+        assert_eq!(
+            world.agent.ask(refund_to(customer.clone(), 1)).await.ok()["rules"][0]["budget"],
+            "spent",
+            "{customer}"
+        );
+    }
+    let twice = json!({"gate_kind": "refund", "inputs": {"customer": "cy", "Customer": "ann", "cents": 1}});
+    let without = [json!(null), json!(" "), json!(["cy"]), json!(true)].map(|customer| refund_to(customer, 1));
+    for ask in without.into_iter().chain([refund(1), twice]) {
+        let approval = world.agent.ask(ask.clone()).await.ok();
+        assert_eq!(
+            (&approval["approval_status"], &approval["rules"][0]["budget"]),
+            (&json!("pending"), &json!("no_amount")),
+            "{ask}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_budget_per_value_is_exact_under_races() {
+    let mut policy = per_customer(30);
+    policy["rules"].as_array_mut().unwrap().push(of_cents(1000));
+    let world = World::with_policy(policy).await;
+    let asks = (0..12).map(|place| world.born(refund_to(["ann", "bo"][place % 2], 10)));
+    let states = world.at_once(12, futures_util::future::join_all(asks)).await;
+    for customer in 0..2 {
+        assert_eq!(states.iter().skip(customer).step_by(2).filter(|state| *state == "not_required").count(), 3);
+    }
+}
+
+#[tokio::test]
+async fn a_request_and_the_dry_run_show_what_is_used_what_is_left_and_when_more_frees_up() {
+    let world = World::with_policy(per_customer(100)).await;
+    let first = world.agent.ask(refund_to("ann", 60)).await.ok();
+    assert_eq!(first["rules"][0]["usage"], json!({"used": 0, "left": 100, "frees_at": null}));
+    assert_eq!(first["rules"][0]["values"][1], json!({"field": "inputs.customer", "state": "holds", "value": "ann"}));
+
+    let usage = json!({"used": 60, "left": 40, "frees_at": first["claim_by"]});
+    let explained =
+        world.owner.post("~/policy/explain", with(refund_to("ann", 50), "requested_action", "x")).await.ok();
+    assert_eq!(explained["rules"][0]["usage"], usage);
+    assert_eq!(world.agent.ask(refund_to("ann", 50)).await.ok()["rules"][0]["usage"], usage);
+}
+
+#[tokio::test]
+async fn erasure_reaches_the_value_of_a_budget() {
+    let world = World::with_policy(per_customer(100)).await;
+    let (id, other) = (world.ask(refund_to("ann@example.com", 60)).await, world.ask(refund_to("bo", 60)).await);
+    let budget = world.sql(&format!("select budget_id from agents.budget_charges where team_run_id = '{id}'")).await;
+    world.agent.withdraw(&id).await.ok();
+    world.owner.erase(&id).await.ok();
+    let rows = world.all_rows().await.concat();
+    assert!(!rows.contains("ann@example.com") && !rows.contains(&budget[0]));
+    assert_eq!(world.sql("select team_run_id from agents.budget_charges").await, [other]);
+}

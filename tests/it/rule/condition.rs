@@ -4,38 +4,6 @@ use Truth::*;
 
 use super::*;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Truth {
-    Holds,
-    Doubt,
-    Fails,
-}
-
-async fn truth(world: &World, then: &str, conditions: &Value, ask: &Value) -> Truth {
-    let policy = json!({"rules": [rule(then, conditions.clone())]});
-    let answer = explanations(world, &policy, std::slice::from_ref(ask)).await.remove(0);
-    match answer["rules"].as_array().unwrap().first() {
-        None => Fails,
-        Some(finding) if finding["in_doubt"] == true => Doubt,
-        Some(_) => Holds,
-    }
-}
-
-/// Each row is an `if`, an ask, and how they come out in an `allow` and in a `deny`.
-async fn check(rows: impl IntoIterator<Item = (Value, Value, Truth, Truth)>) {
-    let world = World::new().await;
-    for (conditions, ask, allow, deny) in rows {
-        let found = (truth(&world, "allow", &conditions, &ask).await, truth(&world, "deny", &conditions, &ask).await);
-        assert_eq!(found, (allow, deny), "{conditions} on {ask}");
-    }
-}
-
-/// The same, for tests on one value.
-async fn check_values(rows: impl IntoIterator<Item = (Value, Value, Truth, Truth)>) {
-    let row = |(tests, value, allow, deny)| (json!({"inputs.v": tests}), json!({"inputs": {"v": value}}), allow, deny);
-    check(rows.into_iter().map(row)).await;
-}
-
 #[tokio::test]
 async fn equality_knows_types_and_ignores_case_only_to_hold_back() {
     check_values([
@@ -56,12 +24,12 @@ async fn equality_knows_types_and_ignores_case_only_to_hold_back() {
         (json!(null), json!(null), Holds, Holds),
         (json!(null), json!(0), Fails, Fails),
         (json!({"ne": "prod"}), json!("test"), Holds, Holds),
-        (json!({"ne": "prod"}), json!("PROD"), Holds, Fails),
-        (json!({"ne": "Émile"}), json!("éMILE"), Holds, Fails),
-        (json!({"ne": "github.com"}), json!("gıthub.com"), Holds, Holds),
-        (json!({"not_in": ["key", "straße"]}), json!("\u{212a}ey"), Holds, Holds),
-        (json!({"not_in": ["key", "straße"]}), json!("strasse"), Holds, Holds),
-        (json!({"not_in": ["key", "straße"]}), json!("STRAßE"), Holds, Fails),
+        (json!({"ne": "prod"}), json!("PROD"), Doubt, Fails),
+        (json!({"ne": "Émile"}), json!("éMILE"), Doubt, Fails),
+        (json!({"ne": "github.com"}), json!("gıthub.com"), Doubt, Holds),
+        (json!({"not_in": ["key", "straße"]}), json!("\u{212a}ey"), Doubt, Holds),
+        (json!({"not_in": ["key", "straße"]}), json!("strasse"), Doubt, Holds),
+        (json!({"not_in": ["key", "straße"]}), json!("STRAßE"), Doubt, Fails),
         (json!({"ne": "prod"}), json!({}), Doubt, Doubt),
         (json!({"in": ["a", 2]}), json!("2"), Holds, Holds),
         (json!({"in": ["a", 2]}), json!("A"), Fails, Holds),
@@ -243,16 +211,45 @@ async fn every_field_of_a_request_can_be_tested() {
 }
 
 #[tokio::test]
-async fn a_request_that_cannot_be_tested_in_time_gets_past_no_rule() {
+async fn empty_is_missing_null_or_nothing_inside() {
+    let nothing = [json!(null), json!(""), json!([]), json!({})].map(|value| (value, Holds, Fails));
+    let something = [json!(0), json!(false), json!(" "), json!([null])].map(|value| (value, Fails, Holds));
+    let rows = |(value, if_true, if_false): (Value, _, _)| {
+        [
+            (json!({"empty": true}), value.clone(), if_true, if_true),
+            (json!({"empty": false}), value, if_false, if_false),
+        ]
+    };
+    check_values(nothing.into_iter().chain(something).flat_map(rows)).await;
+    let if_missing = |empty, truth| (json!({"inputs.v": {"empty": empty}}), json!({}), truth, truth);
+    check([if_missing(true, Holds), if_missing(false, Fails)]).await;
+}
+
+#[tokio::test]
+async fn with_only_an_allow_fails_if_the_inputs_hold_any_other_key() {
     let world = World::new().await;
-    let definition = world.sql("select pg_get_functiondef('agents.apply_rules'::regproc)").await.remove(0);
-    world.sql(&definition.replace("interval '3 seconds'", "interval '0'")).await;
+    for (only, inputs, state) in [
+        (json!(["to", "cc"]), json!({"to": 1}), "not_required"),
+        (json!(["to", "cc"]), json!({"to": 1, "bcc": null}), "pending"),
+        (json!(["to", "cc"]), json!({"to": 1, "CC": 1}), "pending"),
+        (json!([]), json!({}), "not_required"),
+        (json!([]), json!({"to": 1}), "pending"),
+    ] {
+        world.set_policy(json!({"rules": [with(rule("allow", json!({"gate_kind": "mail"})), "only", only)]})).await;
+        assert_eq!(world.born(json!({"gate_kind": "mail", "inputs": inputs})).await, state, "{inputs}");
+    }
+}
+
+#[tokio::test]
+async fn a_request_that_is_past_the_limit_on_work_gets_past_no_rule() {
+    let (world, mut rng) = (World::new().await, fastrand::Rng::with_seed(1));
+    let noise: String = (0..100_000).map(|_| if rng.bool() { 'a' } else { 'b' }).collect();
+    // Its long end makes each step of this pattern dear, though no text reaches it.
+    let conditions = json!({"inputs.a": {"matches": "[ab]*a[ab]{20}([^ab].{2900})?"}});
     for (then, requires, state) in [("allow", true, "pending"), ("ask", false, "pending"), ("deny", false, "rejected")]
     {
-        world
-            .set_policy(json!({"requiresApproval": requires, "rules": [rule(then, json!({"inputs.a": {"ne": "y"}}))]}))
-            .await;
-        let approval = world.agent.ask(json!({"inputs": {"a": "x"}})).await.ok();
+        world.set_policy(json!({"requiresApproval": requires, "rules": [rule(then, conditions.clone())]})).await;
+        let approval = world.agent.ask(json!({"inputs": {"a": noise}})).await.ok();
         assert_eq!(approval["approval_status"], state);
         assert_eq!(approval["rules"][0]["values"], json!([{"field": "inputs.a", "state": "untested"}]));
     }

@@ -26,7 +26,7 @@ enum Truth {
 fn values<'a>(value: &'a Value, path: &[&str]) -> Vec<Result<&'a Value, Truth>> {
     let Some((step, rest)) = path.split_first() else { return vec![Ok(value)] };
     match (*step, value) {
-        ("**", Value::String(_)) => vec![Ok(value)],
+        ("**", Value::String(_) | Value::Number(_) | Value::Bool(_)) => vec![Ok(value)],
         ("**", Value::Array(items)) => items.iter().flat_map(|item| values(item, path)).collect(),
         ("**", Value::Object(members)) => members.values().flat_map(|member| values(member, path)).collect(),
         ("**", _) => vec![],
@@ -50,12 +50,16 @@ fn passes(test: &str, operand: &Value, value: &Value, is_exact: bool) -> Option<
         Value::Bool(wanted) => Some(value.as_bool()? == *wanted),
         _ => Some(words(value)? == words(operand)?),
     };
+    // To an `allow`, a text that differs only in case may be the one that it excludes.
+    let nearly_equals = |operand: &Value| is_exact && passes("eq", operand, value, false) == Some(true);
     let is_among = || operand.as_array()?.iter().filter_map(equals).max();
     Some(match test {
         "eq" => equals(operand)?,
-        "ne" => !equals(operand)?,
+        "ne" => !equals(operand).filter(|is_equal| *is_equal || !nearly_equals(operand))?,
         "in" => is_among()?,
-        "not_in" => !is_among()?,
+        "not_in" => {
+            !is_among().filter(|is_among| *is_among || !operand.as_array().unwrap().iter().any(nearly_equals))?
+        }
         "lt" => number(value)? < number(operand)?,
         "le" => number(value)? <= number(operand)?,
         "gt" => number(value)? > number(operand)?,
@@ -70,7 +74,9 @@ fn passes(test: &str, operand: &Value, value: &Value, is_exact: bool) -> Option<
 }
 
 fn field_truth(field: &str, tests: &Value, ask: &Value, is_exact: bool) -> Truth {
-    let truth = |passes: Option<bool>| passes.map_or(Truth::Doubt, |yes| if yes { Truth::Holds } else { Truth::Fails });
+    let of_another_type = if field.ends_with("**") { Truth::Fails } else { Truth::Doubt };
+    let truth =
+        |passes: Option<bool>| passes.map_or(of_another_type, |yes| if yes { Truth::Holds } else { Truth::Fails });
     let each = values(ask, &field.split('.').collect::<Vec<_>>()).into_iter().map(|found| match found {
         Err(Truth::Missing) if tests["exists"].is_boolean() => truth(Some(tests["exists"] == false)),
         Err(why) => why,

@@ -1,4 +1,4 @@
-//! Random patterns, held against Postgres's own matching: no screen may hide a match. A failure names its seed.
+//! Random patterns, held against Postgres's own matching: no prefilter may hide a match. A failure names its seed.
 
 use fastrand::Rng;
 
@@ -40,18 +40,4 @@ async fn a_pattern_applies_to_just_the_texts_that_it_matches() {
         }
     }
     assert!((2000..8000).contains(&matches), "{matches} of 9,600 match, so one side is hardly tried");
-}
-
-#[tokio::test]
-async fn the_words_of_a_pattern_come_from_its_alternatives_groups_and_digits() {
-    let world = World::new().await;
-    for (pattern, words) in [
-        (r".*\b(fraud|scam)\b.*", "{fraud,scam}"),
-        (r".*\d{4}.*", "{####}"),
-        (r"(a|bc)?def|x(y(long|longer))+", "{def,long,longer}"),
-        (r"drop|.*", ""),
-    ] {
-        let found = world.sql(&format!("select agents.pattern_words(agents.pattern_tokens('{pattern}'))")).await;
-        assert_eq!(found, [words], "{pattern}");
-    }
 }

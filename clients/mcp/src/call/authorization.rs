@@ -256,10 +256,12 @@ impl Drop for Authorization<'_> {
     }
 }
 
-/// Whether the same call in another proxy has claimed the request, or was cancelled and withdrew it.
+/// Whether the same call in another proxy has claimed the request, or was cancelled and withdrew it. A run that
+/// would now need a person counts too, since only a new ask can reach that person.
 /// Guarded by `test_a_cancellation_in_one_proxy_leaves_the_same_call_in_another_waiting`.
 fn is_spent_elsewhere(request: &Approval) -> bool {
-    request.started_at.is_some() || request.facts().withdrawal_cause == Some(WithdrawalCause::Abandoned)
+    request.started_at.is_some()
+        || matches!(request.facts().withdrawal_cause, Some(WithdrawalCause::Abandoned | WithdrawalCause::NowGated))
 }
 
 /// How long the gate asks to be left alone, if trying again can help.

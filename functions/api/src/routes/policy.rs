@@ -20,7 +20,7 @@ pub fn routes() -> Vec<Route> {
 }
 
 async fn policy(In(workspace): In) -> Result<Json<Policy>> {
-    ok(workspace.policy().await)
+    ok(workspace.policy_with_warnings().await)
 }
 
 async fn set_policy(In(workspace): In, Body(new): Body<NewPolicy>) -> Result<Json<Policy>> {

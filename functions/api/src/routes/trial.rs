@@ -1,7 +1,6 @@
 use approvals::{
     ask::Ask,
-    page::Page,
-    trial::{Asker, CaseResult, Explanation, PolicyReplay, PolicyTest, Replayed},
+    trial::{Asker, Explanation, PolicyReplay, PolicyTest, Replayed, Tested},
 };
 use axum::Json;
 
@@ -25,7 +24,7 @@ async fn explain(In(workspace): In, Query(asker): Query<Asker>, Body(ask): Body<
     ok(workspace.explain(&ask, &asker).await)
 }
 
-async fn test(In(workspace): In, Body(test): Body<PolicyTest>) -> Result<Json<Page<CaseResult>>> {
+async fn test(In(workspace): In, Body(test): Body<PolicyTest>) -> Result<Json<Tested>> {
     ok(workspace.test_policy(&test).await)
 }
 

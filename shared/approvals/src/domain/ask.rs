@@ -26,9 +26,10 @@ impl Caller {
     /// here, so that the second try finds that request even if the agent sent no idempotency key. Guarded by
     /// `test_a_broken_connection_costs_one_reconnect_and_doubles_no_write`.
     pub async fn ask(&self, ask: &Ask, key: Option<String>, claim_key: Option<String>) -> Result<Asked> {
-        let id = Id::<Approval>::random();
-        let call = Call::repeatable("agents_api.ask", &[&id, &key, &claim_key, &Json::of(ask), &field_order(ask)]);
-        let Asked { created, approval } = self.run(call).await?;
+        let (id, body, order) = (Id::<Approval>::random(), Json::of(ask), field_order(ask));
+        let call =
+            |judgments: &Json| Call::repeatable("agents_api.ask", &[&id, &key, &claim_key, &body, &order, judgments]);
+        let Asked { created, approval } = self.run_ask(ask, call).await?;
         Ok(Asked { created, approval: logged(approval, "asked") })
     }
 

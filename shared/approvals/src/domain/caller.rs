@@ -6,10 +6,12 @@ use futures_util::future::{BoxFuture, join};
 use serde::de::DeserializeOwned;
 use tokio::time::timeout;
 
+use super::finding::Cache;
 use crate::{
     AiLenser, Id, Result, Secret,
     db::{Answer, Call, Database},
     env::BadSetting,
+    json::Json,
     queue::{Queue, Wakeup},
     wait::Waiters,
 };
@@ -31,12 +33,14 @@ pub struct Backend {
     /// Takes the place of `database` in a call that bears an agent's token.
     for_agents: Database,
     pub(super) waiters: Arc<Waiters>,
+    pub(super) rules: Arc<Cache>,
 }
 
 impl Backend {
     /// Its waiters get one more connection.
     pub fn new(database: Database, queue: Queue) -> Self {
-        Self { waiters: Arc::new(Waiters::new(&database)), for_agents: database.clone(), database, queue }
+        let (waiters, rules) = (Arc::new(Waiters::new(&database)), Arc::new(Cache::new()));
+        Self { waiters, rules, for_agents: database.clone(), database, queue }
     }
 
     /// Gives agents' calls a pool of their own. With one pool, a flood of asks could take every connection, and a
@@ -51,7 +55,13 @@ impl Backend {
     pub fn from_env() -> Result<Self, BadSetting> {
         let waiters = Arc::new(Waiters::new(&Database::from_env(1)?));
         let database = waiters.database.clone();
-        Ok(Self { waiters, for_agents: database.clone(), database, queue: Queue::from_env()? })
+        Ok(Self {
+            waiters,
+            rules: Arc::new(Cache::new()),
+            for_agents: database.clone(),
+            database,
+            queue: Queue::from_env()?,
+        })
     }
 
     /// Connects and makes the SQS client in Lambda's init phase, which gets more CPU than a call does. What is not done
@@ -119,12 +129,16 @@ impl Caller {
 
 /// A caller at work in one workspace, which the tables call an AI lenser.
 pub struct Workspace {
-    caller: Caller,
+    pub(super) caller: Caller,
     id: Id<AiLenser>,
 }
 
 impl Workspace {
     pub(crate) async fn run<T: DeserializeOwned>(&self, call: Call) -> Result<T> {
         self.caller.answer(call.prepend(&self.id)).await?.read()
+    }
+
+    pub(super) async fn run_judged<T: DeserializeOwned>(&self, call: impl Fn(&Json) -> Call) -> Result<T> {
+        self.caller.run_judged(|judgments| call(judgments).prepend(&self.id)).await
     }
 }

@@ -1,16 +1,22 @@
 //! An agent takes an approved run, once, and reports how it ended.
 
+use std::time::{Duration, Instant};
+
 pub use approval_types::claim::*;
 use serde::Deserialize;
 use uuid::Uuid;
 
+use super::finding::{Judgments, Step};
 use crate::{
     Caller, Id, Refusal, Result,
     approval::{Approval, logged},
     db::{Call, arguments_as_displayed},
+    json::Json,
 };
 
-/// What `agents_api.try_claim` answers. When a rule now denies the run, the claim withdraws the request and is refused.
+const LONGEST_POLL: Duration = Duration::from_secs(2);
+
+/// What `agents_api.try_claim` answers. When the policy now forbids the run, the claim withdraws the request and is refused.
 /// An exception would roll that withdrawal back, so this refusal comes as a value.
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -23,15 +29,25 @@ arguments_as_displayed!(FinishStatus);
 
 impl Caller {
     pub async fn claim(&self, id: Id<Approval>, key: Option<String>) -> Result<Approval> {
-        match self.run(Call::repeatable("agents_api.try_claim", &[&id, &claim_key(key)])).await? {
+        let key = claim_key(key);
+        match self.run_judged(|judgments| Call::repeatable("agents_api.try_claim", &[&id, &key, judgments])).await? {
             Claimed::Approval(approval) => Ok(logged(*approval, "claimed")),
             Claimed::Refusal(refusal) => Err(refusal.into()),
         }
     }
 
+    /// After a change of policy, each queued run must be judged, and many in a row may be withdrawn. A poll gives up on
+    /// such a backlog after a while, and the next one goes on from there.
     pub async fn claim_next(&self, key: Option<String>) -> Result<Option<Approval>> {
-        let next: Option<Approval> = self.run(Call::repeatable("agents_api.claim_next", &[&claim_key(key)])).await?;
-        Ok(next.map(|approval| logged(approval, "claimed")))
+        let (key, started, mut judgments) = (claim_key(key), Instant::now(), Judgments::new());
+        loop {
+            let call = Call::repeatable("agents_api.claim_next", &[&key, &Json::of(&judgments)]);
+            match self.run::<Step<Option<Approval>>>(call).await? {
+                Step::Done(next) => return Ok(next.map(|approval| logged(approval, "claimed"))),
+                Step::Unjudged(_) if !judgments.is_empty() && started.elapsed() > LONGEST_POLL => return Ok(None),
+                Step::Unjudged(unjudged) => judgments = self.judge(unjudged).await?,
+            }
+        }
     }
 
     pub async fn finish(&self, id: Id<Approval>, finish: &Finish) -> Result<Approval> {

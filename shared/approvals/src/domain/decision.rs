@@ -6,6 +6,7 @@ use crate::{
     Caller, Id, Result,
     approval::{Approval, logged},
     db::{Call, arguments_as_displayed},
+    json::Json,
     page::Page,
 };
 
@@ -14,8 +15,10 @@ arguments_as_displayed!(DecisionKind);
 impl Caller {
     pub async fn decide(&self, id: Id<Approval>, decision: &Decision) -> Result<Approval> {
         let Decision { decision, reason, modifications } = decision;
-        let call = Call::repeatable("agents_api.decide_approval", &[&id, decision, reason, modifications]);
-        Ok(logged(self.run(call).await?, "decided"))
+        let call = |judgments: &Json| {
+            Call::repeatable("agents_api.decide_approval", &[&id, decision, reason, modifications, judgments])
+        };
+        Ok(logged(self.run_judged(call).await?, "decided"))
     }
 
     pub async fn decide_all(&self, bulk: &BulkDecision) -> Result<Page<Outcome>> {

@@ -2,6 +2,7 @@
 
 pub use approval_types::workflow::*;
 
+use super::policy::RULES_ARE_CHECKED;
 use crate::{Id, Result, Workspace, db::Call, resource::Resource};
 
 impl Workspace {
@@ -14,25 +15,40 @@ impl Workspace {
     }
 
     pub async fn create_assignment(&self, new: &NewAssignment) -> Result<Assignment> {
-        let NewAssignment { workflow_id, approval_policy, assignee_kind } = new;
-        self.run(Call::once("agents_api.create_assignment", &[workflow_id, approval_policy, assignee_kind])).await
+        let NewAssignment { workflow_id, approval_policy: policy, assignee_kind } = new;
+        let warnings = self.check_optional_rules(policy.as_ref()).await?;
+        let call =
+            Call::once("agents_api.create_assignment", &[workflow_id, policy, assignee_kind, &RULES_ARE_CHECKED]);
+        Ok(Assignment { warnings, ..self.run(call).await? })
     }
 
     pub async fn update_assignment(&self, id: Id<Assignment>, change: &AssignmentChange) -> Result<Assignment> {
-        self.run(Call::once("agents_api.update_assignment", &[&id, &change.approval_policy, &change.assignee_kind]))
-            .await
+        let AssignmentChange { approval_policy: policy, assignee_kind } = change;
+        let warnings = self.check_optional_rules(policy.as_ref()).await?;
+        let call = Call::once("agents_api.update_assignment", &[&id, policy, assignee_kind, &RULES_ARE_CHECKED]);
+        Ok(Assignment { warnings, ..self.run(call).await? })
     }
 
     pub async fn create_schedule(&self, new: &NewSchedule) -> Result<Schedule> {
-        let NewSchedule { workflow_assignment_id: assignment, is_active, approval_policy, inputs_template } = new;
-        self.run(Call::once("agents_api.create_schedule", &[assignment, is_active, approval_policy, inputs_template]))
-            .await
+        let NewSchedule { workflow_assignment_id: assignment, is_active, approval_policy: policy, inputs_template } =
+            new;
+        let warnings = self.check_optional_rules(policy.as_ref()).await?;
+        let call = Call::once(
+            "agents_api.create_schedule",
+            &[assignment, is_active, policy, inputs_template, &RULES_ARE_CHECKED],
+        );
+        Ok(Schedule { warnings, ..self.run(call).await? })
     }
 
     pub async fn update_schedule(&self, id: Id<Schedule>, change: &ScheduleChange) -> Result<Schedule> {
         let ScheduleChange { workflow_assignment_id: assignment, is_active, approval_policy: policy, inputs_template } =
             change;
-        self.run(Call::once("agents_api.update_schedule", &[&id, assignment, is_active, policy, inputs_template])).await
+        let warnings = self.check_optional_rules(policy.as_ref()).await?;
+        let call = Call::once(
+            "agents_api.update_schedule",
+            &[&id, assignment, is_active, policy, inputs_template, &RULES_ARE_CHECKED],
+        );
+        Ok(Schedule { warnings, ..self.run(call).await? })
     }
 
     /// Deletes a workflow, an assignment or a schedule that nothing refers to.

@@ -29,11 +29,14 @@ impl Section for Brake {
     }
 
     async fn act(visit: &Visit, _: &App, form: &Fields) -> approvals::Result<Done> {
-        match form.typed("do") {
+        let state = match form.typed("do") {
             "pause" => visit.workspace().pause(&NewPause { reason: form.filled("reason") }).await?,
             "resume" => visit.workspace().resume().await?,
             _ => return Err(unknown_action()),
         };
-        Ok(Done::saved("pause"))
+        Ok(match state.released_runs {
+            Some(1..) => Done::Told(state.release()),
+            _ => Done::saved("pause"),
+        })
     }
 }

@@ -1,4 +1,4 @@
-//! A rule's `if` as the rows of a form, and back. Whether it is a valid one is for SQL to say.
+//! A rule's `if` as the rows of a form, and back. Whether it is a valid one is for `approval_policy` to say.
 
 use approvals::{
     Refusal,
@@ -10,7 +10,7 @@ use approvals::{
 use crate::inbox::form::Fields;
 
 /// Each test with its words. The empty one tests nothing.
-pub const TESTS: [(&str, &str); 14] = [
+pub const TESTS: [(&str, &str); 21] = [
     ("", "is anything"),
     ("eq", "is"),
     ("ne", "is not"),
@@ -24,11 +24,20 @@ pub const TESTS: [(&str, &str); 14] = [
     ("ends_with", "ends with"),
     ("contains", "contains"),
     ("matches", "matches"),
+    ("within", "is a path within"),
+    ("host", "is a URL of the host"),
+    ("mail_domain", "is mail to the domain"),
     ("exists", "exists"),
+    ("empty", "is empty"),
+    ("days", "is on the days"),
+    ("hours", "is in the hours"),
+    ("zone", "is in the zone"),
 ];
 /// In place of a test, where an owner must pick one.
 pub const UNCHOSEN: &str = "?";
-const TEXT_TESTS: [&str; 4] = ["starts_with", "ends_with", "contains", "matches"];
+const TEXT_TESTS: [&str; 6] = ["starts_with", "ends_with", "contains", "matches", "hours", "zone"];
+/// These take one string or a list of them.
+const TESTS_OF_TEXTS: [&str; 4] = ["within", "host", "mail_domain", "days"];
 /// A rule tests no more fields than this.
 const MOST_FIELDS: usize = 16;
 const MOST_ROWS: usize = 250;
@@ -51,6 +60,8 @@ impl Condition {
             if is_typeable && bare.operand() == *operand {
                 condition = bare;
             }
+        } else if TESTS_OF_TEXTS.contains(&test) && operand.size() > 2 {
+            condition.value = typed_texts(operand);
         }
         condition
     }
@@ -62,14 +73,38 @@ impl Condition {
     /// What was typed is JSON if it reads as that, and else a string. A list may also be items between commas.
     fn operand(&self) -> Node {
         let read = |typed: &str| typed.parse().unwrap_or_else(|_| Node::String(typed.trim().to_owned()));
+        let takes_a_list = matches!(self.test.as_str(), "in" | "not_in");
         match read(&self.value) {
-            list @ Node::Array(_) if self.test.ends_with("in") => list,
-            _ if self.test.ends_with("in") => Node::Array(self.value.split(',').map(read).collect()),
+            _ if TESTS_OF_TEXTS.contains(&self.test.as_str()) => match texts(&self.value) {
+                Node::Array(items) if items.len() == 1 && !self.value.trim_start().starts_with('[') => items[0].clone(),
+                texts => texts,
+            },
+            list @ Node::Array(_) if takes_a_list => list,
+            _ if takes_a_list => Node::Array(self.value.split(',').map(read).collect()),
             text @ Node::String(_) => text,
             _ if TEXT_TESTS.contains(&self.test.as_str()) => Node::String(self.value.trim().to_owned()),
             value => value,
         }
     }
+}
+
+/// A list of strings, typed as JSON or with commas between them.
+pub fn texts(typed: &str) -> Node {
+    match typed.parse() {
+        Ok(list @ Node::Array(_)) => list,
+        Ok(one @ Node::String(_)) => Node::Array(vec![one]),
+        _ => Node::Array(typed.split(',').map(|item| Node::String(item.trim().to_owned())).collect()),
+    }
+}
+
+/// What to type for [`texts`] to give this list: with commas where that reads back the same, and else as JSON.
+pub fn typed_texts(list: &Node) -> String {
+    let Node::Array(items) = list else { return list.to_string() };
+    let plain =
+        items.iter().map(|item| if let Node::String(text) = item { text::visible(text) } else { String::new() });
+    Some(Vec::from_iter(plain).join(", "))
+        .filter(|typed| !typed.is_empty() && texts(typed) == *list)
+        .unwrap_or_else(|| list.to_string())
 }
 
 pub fn of_rule(rule: &Node) -> Vec<Condition> {
@@ -139,7 +174,7 @@ fn unchosen(field: &str) -> Condition {
 }
 
 /// What an `allow` with these rows lets through that its owner may not mean, each as the end of a sentence.
-pub fn loopholes(rows: &[Condition]) -> Vec<String> {
+pub fn loopholes(rows: &[Condition], has_only: bool) -> Vec<String> {
     let has = |field: &str, tests: [&str; 2]| rows.iter().any(|row| row.field == field && tests.contains(&&*row.test));
     let loophole = |row: &Condition| match row.test.as_str() {
         "" if row.field.is_empty() => None,
@@ -149,7 +184,7 @@ pub fn loopholes(rows: &[Condition]) -> Vec<String> {
     };
     rows.iter()
         .filter_map(loophole)
-        .chain(["whatever an agent puts in a field that it does not name".to_owned()])
+        .chain((!has_only).then(|| "whatever an agent puts in a field that it does not name".to_owned()))
         .collect()
 }
 
@@ -185,7 +220,9 @@ mod tests {
     #[test]
     fn a_rule_comes_back_from_its_form_as_it_was() {
         let tests = r#"{"a": "5", "b": 5, "c": {"ne": "true", "in": ["x,y", 1, null]}, "d": " pad ", "e": "", "f": "\"q\"",
-            "g": {"contains": "5", "matches": "[1]", "starts_with": "\"a\""}, "h": "a\nb\u202e", "i": 1.10, "j": null}"#;
+            "g": {"contains": "5", "matches": "[1]", "starts_with": "\"a\""}, "h": "a\nb\u202e", "i": 1.10, "j": null,
+            "k": {"within": "/a,b", "host": ["a.test", "b.test"], "mail_domain": ["a.test"], "empty": false},
+            "l": {"within": ["/a", "/b, c"]}, "time": {"days": "sat", "hours": "09:00-17:00", "zone": "UTC"}}"#;
         let rule: Node = format!(r#"{{"if": {tests}}}"#).parse().unwrap();
         assert_eq!(joined(&of_rule(&rule)).unwrap().to_string(), rule.get("if").unwrap().to_string());
     }

@@ -3,6 +3,8 @@
 use approvals::{
     Refusal,
     json::{Json, Node},
+    policy::Policy,
+    rule::Warning,
     workflow::Assignment,
 };
 use askama::Template;
@@ -42,6 +44,7 @@ struct PolicyPage<'a> {
     visit: &'a Visit,
     reply: &'a Reply,
     terms: Terms,
+    warnings: Vec<Warning>,
     /// How many assignments have a policy of their own.
     other_layers: usize,
 }
@@ -107,7 +110,10 @@ impl Section for Overview {
     async fn page(visit: &Visit, reply: &Reply) -> Result<Response> {
         let assignments = all::<Assignment>(visit).await?;
         let other_layers = assignments.iter().filter(|it| it.approval_policy.text() != "{}").count();
-        let page = PolicyPage { visit, reply, terms: Terms::current(visit).await?, other_layers };
+        let Policy { approval_policy, spending_limit_credits, warnings, .. } =
+            visit.workspace().policy_with_warnings().await?;
+        let terms = Terms::of(&approval_policy, spending_limit_credits)?;
+        let page = PolicyPage { visit, reply, terms, warnings, other_layers };
         render_with(reply.refusal.as_ref(), &page)
     }
 

@@ -41,12 +41,13 @@ impl RulePage<'_> {
         match self.reply.is_returned() {
             true => self.reply.form.typed(key).to_owned(),
             false if BUDGET_KEYS.contains(&key) => self.rule.get("budget").map(|it| said(it, key)).unwrap_or_default(),
+            false if key == "only" => self.rule.get(key).map(condition::typed_texts).unwrap_or_default(),
             false => said(&self.rule, key),
         }
     }
 }
 
-const BUDGET_KEYS: [&str; 3] = ["sum", "max", "hours"];
+const BUDGET_KEYS: [&str; 4] = ["sum", "per", "max", "hours"];
 
 fn object(members: impl IntoIterator<Item = (&'static str, Option<Node>)>) -> Node {
     Node::Object(members.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?))).collect::<Members>())
@@ -62,11 +63,16 @@ fn rule_of(form: &Fields) -> std::result::Result<Node, Refusal> {
         vec![text("name"), ("if", Some(condition::joined(&condition::of_form(form))?)), text("then"), text("reason")];
     match then {
         Ruling::Ask => members.extend([text("approvers"), number("quorum")]),
-        Ruling::Allow if BUDGET_KEYS.iter().any(|key| form.filled(key).is_some()) => {
-            members.push(("budget", Some(object([text("sum"), number("max"), number("hours")]))));
+        Ruling::Allow => {
+            let has_budget = BUDGET_KEYS.iter().any(|key| form.filled(key).is_some());
+            members.extend([
+                ("only", form.filled("only").map(|typed| condition::texts(&typed))),
+                ("budget", has_budget.then(|| object([text("sum"), text("per"), number("max"), number("hours")]))),
+            ]);
         }
-        _ => {}
+        Ruling::Deny => {}
     }
+    members.extend([("observe", form.get("observe").map(|_| Node::Bool(true))), text("description")]);
     Ok(object(members))
 }
 
@@ -79,9 +85,14 @@ impl Section for Editor {
         } else if let Some(id) = reply.query.optional("from")? {
             let approval = visit.approval(id).await?;
             let name = format!("{} by {}", approval.gate_kind.as_deref().unwrap_or("requests"), approval.requester());
-            let rule =
-                object([("name", string(&text::shorten(&text::visible(&name), 100))), ("then", string("allow"))]);
-            (rule, condition::of_request(&approval, &approval.latest_inputs_as_written()?)?)
+            let inputs = approval.latest_inputs_as_written()?;
+            let keys = if let Node::Object(members) = &inputs { members.keys().cloned().collect() } else { Vec::new() };
+            let rule = object([
+                ("name", string(&text::shorten(&text::visible(&name), 100))),
+                ("then", string("allow")),
+                ("only", Some(Node::Array(keys.into_iter().map(Node::String).collect()))),
+            ]);
+            (rule, condition::of_request(&approval, &inputs)?)
         } else if let Some(name) = reply.query.get("name") {
             let rule = &terms.rules()[terms.place_of(name)?];
             (rule.clone(), condition::of_rule(rule))

@@ -32,7 +32,7 @@ const ORDER: &str = r#"{"$schema": 0, "requiresApproval": 0, "gates": 0, "quorum
     "timeoutMinutes": 0, "remindMinutes": 0, "validMinutes": 0, "maxPending": 0, "maxPerMinute": 0,
     "keepInputsDays": 0,
     "rules": [{"name": 0, "if": {"gate_kind": 0, "agent": 0, "action_target": 0}, "then": 0,
-    "budget": {"sum": 0, "max": 0}}]}"#;
+    "only": 0, "budget": {"sum": 0, "per": 0, "max": 0}}]}"#;
 
 const CHANGED: &str = "policy_changed";
 /// The fields that a trial's form sets itself. It carries all others on as they came.
@@ -170,8 +170,11 @@ pub async fn show(
         let mut results = workspace.test_policy(&PolicyTest { draft: draft.clone(), cases }).await?.items;
         example = results.pop().and_then(|result| result.explanation);
     }
-    let loopholes =
-        if form.has("then", Ruling::Allow) { condition::loopholes(&condition::of_form(form)) } else { Vec::new() };
+    let loopholes = if form.has("then", Ruling::Allow) {
+        condition::loopholes(&condition::of_form(form), form.filled("only").is_some())
+    } else {
+        Vec::new()
+    };
     let difference = Lines::between(&old.described(), &new.described(), Unchanged::LeftOut);
     let page = TrialPage {
         visit,

@@ -23,6 +23,7 @@ begin
     r.metadata := agents.erased_facts(r.metadata);
     r.rules := agents.each_without(r.rules, 'values');
     r.later_rules := agents.each_without(r.later_rules, 'values');
+    r.observed_rules := agents.each_without(r.observed_rules, 'values');
     r.idempotency_key := agents.spent_key(r.ai_lenser_id, r.idempotency_key);
     r.claim_key := null;
     r.body_digest := null;
@@ -76,7 +77,8 @@ $$;
 
 create or replace trigger words_are_only_erased
 before update of
-    requested_action, inputs, context, field_order, idempotency_key, body_digest, action_hash, rules, erased_at
+    requested_action, inputs, context, field_order, idempotency_key, body_digest, action_hash, rules, observed_rules,
+    erased_at
 on agents.team_runs
 for each row when (
     old.completed_at is null or old.erased_at is not null or new.erased_at is null

@@ -1,0 +1,73 @@
+-- The check at a claim: whether a queued run may still start under the policy of today.
+--
+-- - A `deny` stops every run.
+-- - A run that no person saw is judged in full, as if it were asked now, and is withdrawn if it would have to wait.
+--   Otherwise a tool that was gated during a pause would still run every call that had queued meanwhile.
+-- - A person's yes stands against a later `ask`. But if the frozen evaluator missed a rule that was there all along,
+--   the people whom that rule names have had no say, and the run is withdrawn.
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- Checks a locked, queued run. It is null if the run may start, {withdrawn: reason} if it has withdrawn the run, and
+-- {unjudged} if the API must judge it first. Most runs meet the policy under which they were asked, and need nothing.
+create or replace function agents.recheck(p_run agents.team_runs, p_judgments jsonb)
+returns jsonb language plpgsql as $$
+declare
+    v_policy record;
+    v_judgment jsonb;
+    v_findings jsonb[];
+    v_missed jsonb;
+    v_now agents.team_runs;
+begin
+    if p_run.rejudge is null and p_run.policy_versions = agents.policy_versions(p_run) then
+        return null;
+    end if;
+    v_policy := agents.combine_layers(p_run, p_draft => null);
+    v_judgment := agents.judgment(p_run, v_policy, p_run.id::text, p_judgments);
+    if v_judgment is null then
+        return agents.unjudged(p_run, v_policy, p_run.id::text);
+    end if;
+    v_findings := agents.findings(v_judgment, v_policy.layer_ids, p_observes => false);
+
+    -- A `deny` in doubt sends a new request to a person, so it stops this run only if no person has decided on it.
+    if agents.denies(v_findings[1]) or (v_findings[1] ->> 'then' = 'deny' and p_run.decided_at is null) then
+        return agents.withdraw_at_claim(
+            p_run, v_findings[:1], jsonb_build_object('denied_by_rule', v_findings[1] -> 'name'),
+            concat('the ', agents.rule_called(v_findings[1]),
+                case when agents.denies(v_findings[1]) then ' now denies it' else ' may now deny it' end,
+                ': ' || (v_findings[1] ->> 'reason')));
+    elsif p_run.decided_at is not null then
+        select finding into v_missed from unnest(v_findings) as finding
+        where p_run.rejudge = 'frozen' and p_run.policy_versions = v_policy.versions
+          and finding @? '$ ? (@.quorum > 1 || exists(@.group_id))'
+          and not coalesce(p_run.rules, '[]') || coalesce(p_run.later_rules, '[]')
+              @> jsonb_build_array(jsonb_build_object('layer', finding -> 'layer', 'name', finding -> 'name'));
+        return case when found then agents.withdraw_at_claim(
+            p_run, array[v_missed], '{"withdrawal_cause": "now_gated"}',
+            concat('the ', agents.rule_called(v_missed), ' applies, and its approvers were not asked')) end;
+    end if;
+
+    v_now := agents.judge(p_run, v_policy, v_findings, p_charges => true, p_claimed_at => clock_timestamp());
+    if v_now.status = 'queued' or (
+        p_run.standing_approval_id is not null
+        and agents.covering_grant(agents.fix_deadline_and_voters(v_now), p_run.standing_approval_id) is not null)
+    then
+        return null;
+    end if;
+    return agents.withdraw_at_claim(
+        p_run, array(select jsonb_path_query(v_now.rules, '$[*] ? (@."then" != "allow" || @.budget != "within")')),
+        '{"withdrawal_cause": "now_gated"}', 'it now needs a person, so ask again. ' || v_now.gate_explanation);
+end
+$$;
+
+create or replace function agents.withdraw_at_claim(
+    p_run agents.team_runs, p_findings jsonb[], p_facts jsonb, p_reason text)
+returns jsonb language plpgsql as $$
+begin
+    update agents.team_runs set later_rules = coalesce(later_rules, '[]') || agents.later_findings(p_findings, 'claim')
+    where id = p_run.id and cardinality(p_findings) > 0;
+    perform agents.withdraw(array[p_run.id], agents.withdrawal_facts(p_reason, p_facts));
+    return jsonb_build_object('withdrawn', p_reason);
+end
+$$;

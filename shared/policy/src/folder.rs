@@ -1,0 +1,148 @@
+//! `within`: whether a path lies in a folder, or is that folder.
+//!
+//! Paths are resolved as text. No disk is read, so a symbolic link is not seen.
+
+use approval_types::json::Node;
+
+use crate::{
+    operand,
+    request::Request,
+    text::casefold,
+    truth::{Reading, Truth},
+    value::Value,
+    work::{Exhausted, PER_BYTE_CONVERTED, PER_VALUE, Work},
+};
+
+/// Linux's `PATH_MAX`.
+const LONGEST_PATH: usize = 4096;
+/// What a folder may start with, and the key of the context that it stands for.
+const BASES: [(&str, &str); 2] = [("$project", "project"), ("~", "home")];
+
+pub struct Folders(Vec<Folder>);
+
+struct Folder {
+    /// The key of the context that holds where `path` starts.
+    base: Option<&'static str>,
+    path: String,
+}
+
+/// The names from the root down.
+type Parts<'a> = Vec<&'a str>;
+
+impl Folders {
+    pub fn read(operand: &Node) -> Result<Self, String> {
+        let read = |written: &str| {
+            let based = BASES.iter().find_map(|(start, key)| Some((Some(*key), after(written, start)?)));
+            match based.unwrap_or((None, written)) {
+                (None, path) if !path.starts_with('/') => {
+                    Err(format!(" takes folders that start with /, ~ or $project, and not {written}"))
+                }
+                (_, path) if path.contains('*') => {
+                    Err(format!(" takes a folder with all that is in it, so leave out the * of {written}"))
+                }
+                (base, path) => Ok(Folder { base, path: path.to_owned() }),
+            }
+        };
+        operand::texts(operand)?.into_iter().map(read).collect::<Result<_, _>>().map(Self)
+    }
+
+    pub fn truth(&self, value: &Value, request: &Request, reading: Reading, work: &Work) -> Result<Truth, Exhausted> {
+        let is_a_line = |text: &&str| (1..=LONGEST_PATH).contains(&text.len()) && !text.contains('\n');
+        let Some(text) = value.text().filter(is_a_line) else { return Ok(value.of_another_type) };
+        let places = Places { request, work };
+        let Some(path) = places.resolve(text)? else { return Ok(Truth::Doubt) };
+        // Some file systems ignore case.
+        let is_same =
+            |one: &&str, other: &&str| one == other || (reading == Reading::Broad && casefold(one) == casefold(other));
+
+        let mut truth = Truth::Fails;
+        for Folder { base, path: folder } in &self.0 {
+            let start = base.map_or(Ok(Some(Parts::new())), |key| places.stated("context", key, Ok(None)))?;
+            truth = truth.max(match start {
+                Some(start) => {
+                    let folder = places.join(start, folder)?;
+                    work.spend(text.len() * PER_BYTE_CONVERTED)?;
+                    (folder.len() <= path.len() && folder.iter().zip(&path).all(|(one, other)| is_same(one, other)))
+                        .into()
+                }
+                None => Truth::Doubt,
+            });
+        }
+        Ok(truth)
+    }
+}
+
+/// Resolves paths by what a request states. Each method gives None for a place that is in doubt.
+struct Places<'a> {
+    request: &'a Request,
+    work: &'a Work,
+}
+
+type Resolved<'a> = Result<Option<Parts<'a>>, Exhausted>;
+
+impl<'a> Places<'a> {
+    fn resolve(&self, path: &'a str) -> Resolved<'a> {
+        // A tool that does not expand `~` takes it for a folder in the working directory, which `..` could then leave.
+        if let Some(rest) = after(path, "~").filter(|rest| is_plain(path) && !rest.contains("..")) {
+            return self.stated("context", "home", Ok(None))?.map(|home| self.join(home, rest)).transpose();
+        }
+        let outer = self.stated("context", "cwd", Ok(None));
+        let cwd = match self.member("inputs", "cwd")? {
+            Some(None) => outer,
+            _ => self.stated("inputs", "cwd", outer),
+        };
+        self.from(cwd, path)
+    }
+
+    /// The folder that a key of the inputs or the context names. If it is relative, it starts from `cwd`.
+    fn stated(&self, document: &str, key: &str, cwd: Resolved<'a>) -> Resolved<'a> {
+        match self.member(document, key)? {
+            Some(Some(Node::String(path))) => self.from(cwd, path),
+            _ => Ok(None),
+        }
+    }
+
+    /// None if the key is there in another case too, and `Some(None)` if it is missing or null.
+    fn member(&self, document: &str, key: &str) -> Result<Option<Option<&'a Node>>, Exhausted> {
+        let Some(Node::Object(members)) = self.request.root(document) else { return Ok(None) };
+        self.work.spend(members.len() * PER_VALUE)?;
+        let has_other_case = members.keys().any(|other| other != key && other.eq_ignore_ascii_case(key));
+        Ok((!has_other_case).then(|| members.get(key).filter(|node| **node != Node::Null)))
+    }
+
+    fn from(&self, cwd: Resolved<'a>, path: &'a str) -> Resolved<'a> {
+        if !is_plain(path) || path.starts_with('~') {
+            return Ok(None);
+        }
+        let start = if path.starts_with('/') { Some(Parts::new()) } else { cwd? };
+        start.map(|start| self.join(start, path)).transpose()
+    }
+
+    fn join<'p>(&self, mut parts: Parts<'p>, path: &'p str) -> Result<Parts<'p>, Exhausted> {
+        self.work.spend(PER_VALUE + path.len() * PER_BYTE_CONVERTED)?;
+        for part in path.split('/') {
+            match part {
+                "" | "." => {}
+                ".." => _ = parts.pop(),
+                name => parts.push(name),
+            }
+        }
+        Ok(parts)
+    }
+}
+
+/// What follows `start`, if that is a whole part of the path.
+fn after<'a>(path: &'a str, start: &str) -> Option<&'a str> {
+    path.strip_prefix(start).filter(|rest| rest.is_empty() || rest.starts_with('/'))
+}
+
+/// False for a path that some tool would read as another: by trimming it, expanding a variable, decoding `%2e`, or
+/// taking it for a URL or for a path of Windows.
+fn is_plain(path: &str) -> bool {
+    let first = path.split('/').next().unwrap_or_default();
+    (1..=LONGEST_PATH).contains(&path.len())
+        && path.trim() == path
+        && !path.contains(|character: char| character.is_control() || character == '\\')
+        && !first.contains(['$', '%', ':'])
+        && !["%2e", "%2f", "%5c"].iter().any(|code| path.to_ascii_lowercase().contains(code))
+}
