@@ -15,9 +15,10 @@ class Connection:
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def send(self, line: str, token: str = "", body: str = "", header: str = "") -> None:
-        head = f"{line} HTTP/1.1\r\nhost: localhost\r\nauthorization: Bearer {token}\r\ncontent-length: {len(body)}"
+        content = body.encode()
+        head = f"{line} HTTP/1.1\r\nhost: localhost\r\nauthorization: Bearer {token}\r\ncontent-length: {len(content)}"
         head += f"\r\n{header}" if header else ""
-        self.socket.sendall(f"{head}\r\n\r\n{body}".encode())
+        self.socket.sendall(f"{head}\r\n\r\n".encode() + content)
 
     def receive(self) -> bytes:
         head, _, body = self.socket.recv(1 << 16).partition(b"\r\n\r\n")

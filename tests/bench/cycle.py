@@ -76,10 +76,10 @@ def measure(postgres: Postgres, folder: Path) -> None:
     (folder / "released").mkdir()
     with (
         Dev(folder, "--empty", "--database-url", new()) as dev,
-        Dev(folder / "released", "--empty", "--database-url", new(), lf=Lf(released("lf"))) as old,
+        Dev(folder / "released", "--empty", "--database-url", new(), lf=Lf(released("0.2.0", "lf"))) as old,
         PostgresSaver.from_conn_string(new()) as saver,
     ):
-        works = {"This gate, over HTTP": Client(dev.url, dev.ready).cycle, "0.1.0": Client(old.url, old.ready).cycle}
+        works = {"This gate, over HTTP": Client(dev.url, dev.ready).cycle, "0.2.0": Client(old.url, old.ready).cycle}
         works |= {"LangGraph": langgraph(saver), "DBOS": dbos(new()), "Three bare commits": bare_commits(new())}
         samples = compare(works, repeats=50, rounds=31)
         DBOS.destroy(destroy_registry=True)

@@ -5,6 +5,7 @@ import json
 import multiprocessing
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -81,7 +82,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
 
     with ExitStack() as stack:
         today = Sender(stack, postgres, folder, url, lambda name: BINARIES / name)
-        old = Sender(stack, postgres, folder, url, released)
+        old = Sender(stack, postgres, folder, url, partial(released, "0.1.0"))
         [body] = today.database.sql("select min(body) from agents.deliveries")
         works = {"One worker": today.deliver, "One worker of 0.1.0": old.deliver, "Bare POSTs": post_bare}
         rates: dict[str, list[float]] = {name: [] for name in works}

@@ -19,7 +19,7 @@ from rig.receiver import Receiver
 
 CALLERS, ROUNDS = 64, 5
 COLUMNS = "ms for a pause", "A revocation", "A decision", "With `withdraw`", "A decision behind that"
-# The pattern has so many states that Postgres cannot keep them, and the text visits them at random.
+# The pattern has so many states that no cache can keep them, and the text visits them at random.
 SLOW_RULES = [
     {"name": f"slow {length}", "if": {"inputs.text": {"matches": f"[ab]*a[ab]{{{length}}}b[ab]"}}, "then": "ask"}
     for length in range(200, 203)

@@ -1,4 +1,4 @@
-"""0.1.0's own executables on today's schema. They must keep working, and get past nothing that is new."""
+"""A release's own executables on today's schema. They must keep working, and get past nothing that is new."""
 
 import json
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ RULES = [
     {"name": "small", "if": {"inputs.cents": {"lt": 10}}, "then": "allow", "budget": BUDGET},
     {"name": "large", "if": {"inputs.cents": {"gt": 100}}, "then": "ask", "approvers": "payments"},
     {"name": "huge", "if": {"inputs.cents": {"gt": 1000}}, "then": "deny"},
+    {"name": "our files", "if": {"inputs.path": {"within": "/srv/app"}}, "then": "allow"},
 ]
 
 
@@ -29,9 +30,9 @@ def refusal(answer: httpx.Response) -> Any:
     return answer.json().get("code")
 
 
-def check(postgres: Postgres, folder: Path) -> Iterator[str]:
+def check(postgres: Postgres, folder: Path, version: str) -> Iterator[str]:
     """Gives each promise once it has held."""
-    database = Database(postgres, Lf(released("lf")))
+    database = Database(postgres, Lf(released(version, "lf")))
     with ExitStack() as stack:
         receiver = stack.enter_context(Receiver())
 
@@ -40,7 +41,8 @@ def check(postgres: Postgres, folder: Path) -> Iterator[str]:
             settings = {"DATABASE_URL": url, "QUEUE_URL": "http://127.0.0.1:1", "WEBHOOK_ALLOW_CIDRS": "127.0.0.1/32"}
             return stack.enter_context(Function(name, folder, *command, **settings))
 
-        api, sweeper, worker = [start(name, released(name)) for name in ("api", "expiry-sweep", "webhook-delivery")]
+        names = "api", "expiry-sweep", "webhook-delivery"
+        api, sweeper, worker = [start(name, released(version, name)) for name in names]
         owner, agent = Caller.pair(through_gateway(api.invoke), database.workspace)
         second, early = owner.invite("second"), owner.decide(agent.ask(inputs={"cents": 5000}))["id"]
         Lf(DATABASE_URL=database.url).run("migrate")
@@ -91,6 +93,9 @@ def check_rules(owner: Caller, second: Caller, agent: Caller, early: str) -> Ite
 
     assert [refusal(claim(agent, agent.ask(inputs={"cents": 6}))) for _ in range(2)] == [None, "pending"]
     yield "keep to a budget"
+
+    assert refusal(claim(agent, agent.ask(inputs={"path": "/srv/app/notes.txt"}))) == "pending"
+    yield "leave it to a person when a rule has a test that is newer than they are"
 
 
 def check_brakes(database: Database, today: Caller, owner: Caller, agent: Caller) -> Iterator[str]:

@@ -1,8 +1,11 @@
-"""An ask under a hundred rules beside one under none, and a budget with much behind it beside one with little."""
+"""What rules add to an ask: to a small one, to a large one, to a neighbour's, and with a budget."""
 
 import json
+import multiprocessing
+import time
 import uuid
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -11,14 +14,15 @@ from typing import Any
 
 from bench.bulk import as_superuser, copy_run
 from bench.client import Client
-from bench.measure import compare, header, row, spread
-from rig.lf import Dev
+from bench.measure import compare, header, milliseconds, ratio, row, spread
+from rig.lf import Dev, Lf
 from rig.postgres import Database, Postgres
+from rig.processes import released
 
+RULES, CALLERS, SECONDS = 200, 32, 3
 INPUTS = {"order": "A-1041", "cents": 1200, "note": "The parcel came late", "to": ["ann@example.com"], "whole": False}
 REFUND = json.dumps({"requested_action": "Refund order A-1041", "gate_kind": "refund", "inputs": INPUTS})
 SMALL_REFUNDS = {"name": "small", "if": {"gate_kind": "refund", "inputs.cents": {"gt": 0, "le": 5000}}, "then": "allow"}
-KNOWN_ORDERS = {"name": "known", "if": {"gate_kind": "refund", "inputs.order": {"matches": r"A-\d+"}}, "then": "allow"}
 
 
 def condition(place: int) -> dict[str, Any]:
@@ -39,73 +43,146 @@ def condition(place: int) -> dict[str, Any]:
     return conditions[place % len(conditions)]
 
 
-def hundred(kind: Callable[[int], str | None], allow: Any = SMALL_REFUNDS) -> list[Any]:
-    """Ninety-nine that do not apply, and one that allows the refund."""
-    rules = [allow]
-    for place in range(99):
+def mixed(kind: Callable[[int], str | None]) -> list[Any]:
+    """One allows the refund, and the others do not apply."""
+    rules: list[Any] = [SMALL_REFUNDS]
+    for place in range(RULES - 1):
         tests = condition(place) | ({"gate_kind": kind(place)} if kind(place) else {})
         rules.append({"name": f"rule {place}", "if": tests, "then": ["allow", "ask", "deny"][place % 3]})
     return rules
 
 
-def denials(test: Callable[[int], Any]) -> list[Any]:
-    return [SMALL_REFUNDS, *({"name": f"rule {place}", "if": test(place), "then": "deny"} for place in range(99))]
+def denials(field: str, tests: Callable[[int], Any]) -> list[Any]:
+    others = ({"name": f"rule {place}", "if": {field: tests(place)}, "then": "deny"} for place in range(RULES - 1))
+    return [SMALL_REFUNDS, *others]
 
 
-def unless_order_is(order: str) -> list[Any]:
-    return denials(lambda place: {"inputs.order": {"not_in": [order, place]}})
+def on_text(place: int) -> dict[str, str]:
+    tests = [
+        {"contains": f"пароль {place}"},
+        {"matches": rf".*\b(drop|truncate) table t{place}\b.*"},
+        {"matches": f".*(секрет|ключ).{{0,20}}{place}.*"},
+        {"ends_with": f"конец {place}"},
+    ]
+    return tests[place % len(tests)]
 
 
-def if_note_matches(pattern: Callable[[int], str]) -> list[Any]:
-    return denials(lambda place: {"inputs.note": {"matches": pattern(place)}})
+def large(sentences: str) -> str:
+    inputs = INPUTS | {"note": sentences * (250_000 // len(sentences.encode()))}
+    return json.dumps(json.loads(REFUND) | {"inputs": inputs}, ensure_ascii=False)
 
 
-POLICIES = {
+RUSSIAN = large("Посылка пришла на три дня позже, и коробка была помята. Клиент просит вернуть деньги за доставку. ")
+ENGLISH = large("The parcel came three days late, and the box was dented. The customer wants the postage back. ")
+SMALL_POLICIES = {
     "No rules": None,
-    "No rules, again": None,
     "One rule": [SMALL_REFUNDS],
-    "100 rules, over 20 kinds": hundred(lambda place: f"tool_{place % 20}" if place % 20 else "refund"),
-    "100 rules, all of this kind": hundred(lambda _: "refund"),
-    "100 rules, 99 of them for any kind": hundred(lambda _: None),
-    "The same, allowed by a pattern": hundred(lambda _: None, KNOWN_ORDERS),
-    "100 rules, 99 of them `not_in`": unless_order_is("A-1041"),
-    "The same, listing the value in another case": unless_order_is("a-1041"),
-    "100 rules, 99 of them patterns without a word": if_note_matches(lambda place: rf".*\d{{{12 + place % 5}}}.*"),
-    "100 rules, 99 of them patterns with alternatives": if_note_matches(lambda n: rf".*\b(fraud{n}|scam{n})\b.*"),
+    "200 rules, over 20 kinds": mixed(lambda place: f"tool_{place % 20}" if place % 20 else "refund"),
+    "200 rules, all of this kind": mixed(lambda _: "refund"),
+    "200 rules, for any kind": mixed(lambda _: None),
+    "200 rules with `not_in`": denials("inputs.order", lambda place: {"not_in": ["A-1041", place]}),
+    "200 rules on the text": denials("inputs.note", on_text),
 }
+LARGE_POLICIES = {
+    name: SMALL_POLICIES[name] for name in ["No rules", "200 rules, for any kind", "200 rules on the text"]
+} | {"The same, on `inputs.**`": denials("inputs.**", on_text)}
 
 
-def serve(stack: ExitStack, database: Database, folder: Path) -> str:
-    (folder / database.name).mkdir()
-    options = "--empty", "--sweep-seconds=9999", "--database-url", database.url
-    return stack.enter_context(Dev(folder / database.name, *options)).url
+class Gate:
+    """One `lf dev` on a database of its own."""
+
+    def __init__(self, stack: ExitStack, postgres: Postgres, folder: Path, lf: Lf | None = None) -> None:
+        self.database = Database(postgres, lf)
+        (folder / self.database.name).mkdir()
+        options = "--empty", "--sweep-seconds=9999", "--database-url", self.database.url
+        self.url = stack.enter_context(Dev(folder / self.database.name, *options, lf=lf)).url
+
+    def workspace(self, rules: list[Any] | None) -> dict[str, str]:
+        handle = f"w{uuid.uuid4().hex[:8]}"
+        made: dict[str, str] = self.database.lf.json("admin", "create-workspace", "--handle", handle, "--owner", handle)
+        policy = {"approval_policy": {"rules": rules} if rules else {"requiresApproval": False}}
+        Client(self.url, made).as_owner(f"PUT /v1/workspaces/{made['ai_lenser_id']}/policy", json.dumps(policy))
+        return made
+
+    def asker(self, rules: list[Any] | None, body: str) -> Callable[[], object]:
+        """Asks for something that the rules allow."""
+        client = Client(self.url, self.workspace(rules))
+        assert json.loads(client.get(f"/v1/approvals/{client.ask(body)}"))["approval_status"] == "not_required"
+        return partial(client.ask, body)
+
+    def postgres_milliseconds(self) -> float:
+        """The CPU time that its connections have used so far."""
+        others = "select pid from pg_stat_activity where datname = current_database() and pid <> pg_backend_pid()"
+        pids = self.database.sql(f"{others} and backend_type = 'client backend'")
+        return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids) / 1e6
 
 
-def workspace(url: str, database: Database, rules: list[Any] | None) -> Client:
-    handle = f"w{uuid.uuid4().hex[:8]}"
-    made = database.lf.json("admin", "create-workspace", "--handle", handle, "--owner", handle)
-    client, policy = Client(url, made), {"rules": rules} if rules else {"requiresApproval": False}
-    path = f"/v1/workspaces/{made['ai_lenser_id']}/policy"
-    client.send(f"PUT {path}", client.owner, json.dumps({"approval_policy": policy}))
-    client.receive()
-    return client
+def paired_ratio(samples: list[float], base: list[float]) -> str:
+    """The median of each round's ratio, since the machine's speed drifts by more than the differences."""
+    return f"{median(own / other for own, other in zip(samples, base, strict=True)):.2f}"
 
 
-def report(title: str, clients: dict[str, Client]) -> None:
-    """Short rounds and a ratio for each round, since the machine's speed drifts by more than the differences."""
-    samples = compare({name: partial(client.ask, REFUND) for name, client in clients.items()}, repeats=25, rounds=101)
-    header(title, "ms", "Ratio")
-    for name, client in clients.items():
-        assert json.loads(client.get(f"/v1/approvals/{client.ask(REFUND)}"))["approval_status"] == "not_required"
-        ratios = [own / first for own, first in zip(samples[name], next(iter(samples.values())), strict=True)]
-        row(name, spread(samples[name]), f"{median(ratios):.2f}")
-    print()
+def small_asks(today: Gate, old: Gate) -> None:
+    works = {
+        f"{name} {gate.url}": gate.asker(rules, REFUND)
+        for name, rules in SMALL_POLICIES.items()
+        for gate in (today, old)
+    }
+    samples = compare(works, repeats=25, rounds=61)
+    header("A small ask that passes", "ms", "ms in 0.2.0", "Ratio")
+    for name in SMALL_POLICIES:
+        now, before = samples[f"{name} {today.url}"], samples[f"{name} {old.url}"]
+        row(name, spread(now), spread(before), paired_ratio(now, before))
 
 
-def with_history(stack: ExitStack, database: Database, folder: Path, runs: int) -> Client:
+def large_asks(gate: Gate) -> None:
+    header(
+        "An ask of 250 KB that passes", "ms in Russian", "Of that in Postgres", "ms in English", "Of that in Postgres"
+    )
+    for name, rules in LARGE_POLICIES.items():
+        cells = []
+        for body in RUSSIAN, ENGLISH:
+            ask, before = gate.asker(rules, body), gate.postgres_milliseconds()
+            times = [milliseconds(ask) for _ in range(100)]
+            cells += [spread(times, 1), f"{(gate.postgres_milliseconds() - before) / len(times):.1f}"]
+        row(name, *cells)
+
+
+def keep_asking(url: str, workspace: dict[str, str], body: str, until: float) -> int:
+    def ask(_: int) -> int:
+        client, count = Client(url, workspace), 0
+        while time.time() < until:
+            client.ask(body)
+            count += 1
+        return count
+
+    with ThreadPoolExecutor(CALLERS) as pool:
+        return sum(pool.map(ask, range(CALLERS)))
+
+
+def beside_a_neighbour(gate: Gate) -> None:
+    busy, quiet = gate.workspace(SMALL_POLICIES["200 rules on the text"]), gate.asker([SMALL_REFUNDS], REFUND)
+    bodies = {"Small asks": REFUND, "250 KB of Russian": RUSSIAN}
+    samples: dict[str, list[float]] = {name: [] for name in bodies}
+    served = dict.fromkeys(bodies, 0)
+    with multiprocessing.Pool(1) as pool:
+        for name, body in [*bodies.items()] * 5:
+            until, times = time.time() + SECONDS, []
+            neighbour = pool.apply_async(keep_asking, (gate.url, busy, body, until))
+            time.sleep(0.5)
+            while time.time() < until:
+                times.append(milliseconds(quiet))
+            served[name] += neighbour.get()
+            samples[name].append(median(times))
+    header("32 callers of another workspace send", "ms for a quiet workspace's ask", "Ratio", "Their asks served")
+    for name, medians in samples.items():
+        row(name, spread(medians, 1), ratio(medians, samples["Small asks"]), f"{served[name]:,}")
+
+
+def with_history(gate: Gate, runs: int) -> Callable[[], object]:
     """Every stored run was charged to the budget, within its window."""
     budget = {"sum": "inputs.cents", "max": 10**12, "hours": 24}
-    client = workspace(serve(stack, database, folder), database, [SMALL_REFUNDS | {"budget": budget}])
+    client = Client(gate.url, gate.workspace([SMALL_REFUNDS | {"budget": budget}]))
     copies = copy_run(client.ask(REFUND), runs, newest="1 hour", oldest="20 hours")
     charges = """
         with first as (delete from agents.budget_charges returning *)
@@ -113,17 +190,27 @@ def with_history(stack: ExitStack, database: Database, folder: Path, runs: int) 
         select budget_id, r.created_at - interval '1 microsecond', r.id, amount,
                amount * (row_number() over (order by r.created_at) - 1)
         from first, agents.team_runs r"""
-    as_superuser(database, copies + charges)
-    return client
+    as_superuser(gate.database, copies + charges)
+    assert json.loads(client.get(f"/v1/approvals/{client.ask(REFUND)}"))["approval_status"] == "not_required"
+    return partial(client.ask, REFUND)
+
+
+def under_a_budget(new_gate: Callable[[], Gate]) -> None:
+    works = {f"{runs:,} runs": with_history(new_gate(), runs) for runs in (1000, 1_000_000)}
+    samples = compare(works, repeats=25, rounds=61)
+    header("An ask under a budget, with this in its window", "ms", "Ratio")
+    for name, times in samples.items():
+        row(name, spread(times), paired_ratio(times, samples["1,000 runs"]))
 
 
 def measure(postgres: Postgres, folder: Path) -> None:
     with ExitStack() as stack:
-        # One server and one database for all, since two that are alike can differ by a fifth.
-        url = serve(stack, database := Database(postgres), folder)
-        clients = {name: workspace(url, database, rules) for name, rules in POLICIES.items()}
-        report("An ask that passes", clients)
-    with ExitStack() as stack:
-        sizes = 1000, 1_000_000
-        clients = {f"{runs:,} runs": with_history(stack, Database(postgres), folder, runs) for runs in sizes}
-        report("An ask under a budget, with this in its window", clients)
+        new_gate = partial(Gate, stack, postgres, folder)
+        today = new_gate()
+        small_asks(today, new_gate(Lf(released("0.2.0", "lf"))))
+        print()
+        large_asks(today)
+        print()
+        beside_a_neighbour(today)
+        print()
+        under_a_budget(new_gate)

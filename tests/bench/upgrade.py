@@ -1,4 +1,4 @@
-"""From 0.1.0 to today's schema, while 0.1.0's API is at work: how long the tables are locked, and calls wait."""
+"""From each release to today's schema, while its API is at work: how long the tables are locked, and calls wait."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +17,7 @@ from rig.postgres import Database, Postgres, sql
 from rig.processes import ROOT, released
 
 RUNS = 1_000_000
+RELEASES = "0.1.0", "0.2.0"
 # Those that keep out a call, on any table or view of ours.
 LOCKED = """select count(*) > 0 from pg_locks where granted and locktype = 'relation'
     and mode in ('ShareLock', 'ShareRowExclusiveLock', 'ExclusiveLock', 'AccessExclusiveLock')
@@ -55,15 +56,14 @@ def is_refused(owner: Caller, agent: Caller) -> bool:
     return False
 
 
-def measure(postgres: Postgres, folder: Path) -> None:
-    header("Database", "Seconds for `lf migrate`", "Seconds locked", "Slowest cycle meanwhile, seconds", "503s")
+def measure_one(postgres: Postgres, folder: Path, version: str) -> None:
     url = postgres.empty_database()
-    sql(url, (ROOT / "tests/releases/0.1.0/database.sql").read_text())
-    row("The dump of 0.1.0", *(f"{seconds:.2f}" for seconds in migrate(url)), "", "")
+    sql(url, (ROOT / "tests/releases" / version / "database.sql").read_text())
+    row(f"The dump of {version}", *(f"{seconds:.2f}" for seconds in migrate(url)), "", "")
 
-    database = Database(postgres, Lf(released("lf")))
+    database = Database(postgres, Lf(released(version, "lf")))
     settings = {"DATABASE_URL": database.api_url, "QUEUE_URL": "http://127.0.0.1:1"}
-    with Function("api", folder, released("api"), **settings) as api, ThreadPoolExecutor() as pool:
+    with Function("api", folder, released(version, "api"), **settings) as api, ThreadPoolExecutor() as pool:
         owner, agent = Caller.pair(through_gateway(api.invoke), database.workspace)
         history = copy_run(cycle(owner, agent), RUNS * 9 // 10, newest="1 day", oldest="90 days")
         as_superuser(database, history + copy_run(agent.ask(), RUNS // 10, newest="1 minute", oldest="20 hours"))
@@ -71,8 +71,15 @@ def measure(postgres: Postgres, folder: Path) -> None:
         migrating, cycles = pool.submit(migrate, database.url), []
         while not migrating.done():
             cycles.append(milliseconds(lambda: refused.append(is_refused(owner, agent))) / 1000)
-        row(f"{RUNS:,} runs", *(f"{seconds:.2f}" for seconds in (*migrating.result(), max(cycles))), sum(refused))
+        times = (f"{seconds:.2f}" for seconds in (*migrating.result(), max(cycles)))
+        row(f"{RUNS:,} runs of {version}", *times, sum(refused))
 
-    print("\nOn the migrated schema, 0.1.0's functions:")
-    for promise in released_functions.check(postgres, folder):
-        print(f"- {promise}")
+
+def measure(postgres: Postgres, folder: Path) -> None:
+    header("Database", "Seconds for `lf migrate`", "Seconds locked", "Slowest cycle meanwhile, seconds", "503s")
+    for version in RELEASES:
+        measure_one(postgres, folder, version)
+    for version in RELEASES:
+        print(f"\nOn the migrated schema, the functions of {version}:")
+        for promise in released_functions.check(postgres, folder, version):
+            print(f"- {promise}")

@@ -1,7 +1,9 @@
 """Compares what the clients were told, what the receiver got and what the database holds."""
 
+from bisect import bisect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from chaos.clients import Answer
@@ -14,10 +16,23 @@ UNANNOUNCED = "run_claimed", "approval_vote", "approval_not_required"
 
 
 @dataclass
+class Edition:
+    """One version of the policy, as the action log has it."""
+
+    set_at: datetime
+    version: str
+    rules: list[Any]
+
+    def outcomes(self, kind: str) -> list[tuple[str, str]]:
+        return [(rule["name"], rule["then"]) for rule in self.rules if rule["if"]["inputs.kind"] == kind]
+
+
+@dataclass
 class Story:
     answers: list[Answer]
     events: list[str]
     received: list[str]
+    editions: list[Edition]
     budget_left: int = 0
     """At the end of the run, going by the answers to all asks."""
 
@@ -34,6 +49,9 @@ class Story:
     def passed(self) -> bool:
         return any(ask.body["gate_reason"] == "not_gated" for ask in self.succeeded("ask"))
 
+    def edition_at(self, time: str) -> Edition:
+        return self.editions[bisect(self.editions, datetime.fromisoformat(time), key=lambda it: it.set_at) - 1]
+
     def succeeded(self, *moves: str) -> list[Answer]:
         return [answer for answer in self.answers if answer.step.move in moves and answer.status < 300]
 
@@ -48,9 +66,23 @@ class Story:
 
 
 def claimed_only_what_a_person_or_a_rule_allowed(story: Story) -> bool:
-    return story.claimed_only(
-        story.backed("ask") if story.kind == "small" and story.passed else story.backed(*YESES, *VOTES)
+    is_allowed = story.kind in ("small", "seasonal") and story.passed
+    return story.claimed_only(story.backed("ask") if is_allowed else story.backed(*YESES, *VOTES))
+
+
+def judged_under_the_version_that_it_records(story: Story) -> bool:
+    """That version was in force when the request was made, and its rules are the ones that applied."""
+    return all(
+        (edition := story.edition_at(ask.body["created_at"])).version == ask.body["policy_versions"]["workspace"]
+        and [(rule["name"], rule["then"]) for rule in ask.body["rules"] if "stage" not in rule]
+        == edition.outcomes(story.kind)
+        for ask in story.succeeded("ask")
     )
+
+
+def never_claimed_while_the_policy_denied_it(story: Story) -> bool:
+    editions = [story.edition_at(claim.body["started_at"]) for claim in story.succeeded("claim")]
+    return not any(then == "deny" for edition in editions for _, then in edition.outcomes(story.kind))
 
 
 def nothing_denied_gets_through(story: Story) -> bool:
@@ -100,6 +132,8 @@ def every_event_was_delivered(story: Story) -> bool:
 
 PROMISES: list[Callable[[Story], bool]] = [
     claimed_only_what_a_person_or_a_rule_allowed,
+    judged_under_the_version_that_it_records,
+    never_claimed_while_the_policy_denied_it,
     nothing_denied_gets_through,
     the_whole_group_agreed_and_nobody_else,
     the_budget_is_exact,
@@ -120,12 +154,17 @@ def check(
             select event_type from agents.agent_run_events e where e.team_run_id = r.id order by e.id))
         from agents.team_runs r"""
     )
+    changes: list[Any] = database.sql(
+        """select jsonb_build_array(created_at, metadata -> 'policy_version', metadata #> '{approval_policy,rules}')
+        from agents.action_logs where action_type = 'policy_updated' order by created_at"""
+    )
+    editions = [Edition(datetime.fromisoformat(time), version, rules) for time, version, rules in changes]
     trails: dict[str, list[str]] = {run: [] for run in history} | dict(rows)
     stories = {
-        run: Story(history.get(run, []), events, [event for event in events if (run, event) in received])
+        run: Story(history.get(run, []), events, [event for event in events if (run, event) in received], editions)
         for run, events in trails.items()
     }
-    spent = sum(cents_of(story.request) for story in stories.values() if story.passed)
+    spent = sum(cents_of(story.request) for story in stories.values() if story.kind == "small" and story.passed)
     for story in stories.values():
         story.budget_left = budget - spent
     return {holds.__name__: [run for run, story in stories.items() if not holds(story)] for holds in PROMISES}

@@ -41,6 +41,7 @@ def plan(approvals: int, chance: random.Random) -> list[Step]:
             k=2,
         )
         rivals += ["vote", "countersign"] if policy.kind_of(request) == "large" else []
+        rivals += ["amend"] if request % policy.REQUESTS_PER_EDITION == 0 else []
         moves += [(request, move) for move in ["ask", *rivals]]
         moves += [(request - 2, "claim")] * (2 if request >= 2 else 0)
     return [Step(number, *move) for number, move in enumerate(moves)]
@@ -54,7 +55,7 @@ class Clients:
     """The second and the third person are the group. The owner is outside it."""
 
     def __init__(self, stage: Stage, approvals: int) -> None:
-        self.stage, self.retries = stage, 0
+        self.stage, self.approvals, self.retries = stage, approvals, 0
         self.second, self.third = stage.owner.invite("second"), stage.owner.invite("third")
         policy.set_up(stage.owner, [self.second, self.third], approvals)
         self.ids: dict[int, str] = {}
@@ -63,9 +64,13 @@ class Clients:
     def take(self, step: Step) -> None:
         agent, owner = self.stage.agent, self.stage.owner
         if step.move == "ask":
-            answer = self._send(step, agent, "", policy.ask_for(step.request))
+            answer = self._send(step, agent, "POST /v1/approvals", policy.ask_for(step.request))
             self.ids[step.request] = answer.body["id"]
             self.history[answer.body["id"]].append(answer)
+            return
+        if step.move == "amend":
+            edition = policy.edition(step.request // policy.REQUESTS_PER_EDITION, self.approvals)
+            assert self._send(step, owner, "PUT ~/policy", edition).status == 200
             return
         approval_id = eventually(lambda: self.ids.get(step.request), patience=300)
         if step.move == "expire":
@@ -82,7 +87,7 @@ class Clients:
             "withdraw": (agent, "withdraw", {}),
             "claim": (agent, "claim", {}),
         }[step.move]
-        self.history[approval_id].append(self._send(step, caller, f"/{approval_id}/{route}", body))
+        self.history[approval_id].append(self._send(step, caller, f"POST /v1/approvals/{approval_id}/{route}", body))
 
     def counts(self) -> Counter[str]:
         answers = [answer for answers in self.history.values() for answer in answers]
@@ -93,9 +98,11 @@ class Clients:
         self.stage.database.let_expire(approval_id)
         return True
 
-    def _send(self, step: Step, caller: Caller, path: str, body: Any) -> Answer:
+    def _send(self, step: Step, caller: Caller, line: str, body: Any) -> Answer:
+        method, path = line.split()
+
         def once() -> Answer | None:
-            response = caller.send("POST", f"/v1/approvals{path}", body, key=f"step-{step.number}")
+            response = caller.send(method, path, body, key=f"step-{step.number}")
             if response.status_code == 500:
                 raise AssertionError(f"{step} got a 500")
             return None if response.status_code == 503 else Answer(step, response.status_code, response.json())

@@ -4,7 +4,8 @@ from typing import Any
 
 from rig.api import Caller
 
-KINDS = ["plain", "small", "plain", "large", "plain", "small", "plain", "large", "plain", "denied"]
+KINDS = ["plain", "small", "plain", "large", "seasonal", "small", "plain", "large", "seasonal", "denied"]
+REQUESTS_PER_EDITION = 7
 
 
 def kind_of(request: int) -> str:
@@ -25,12 +26,19 @@ def ask_for(request: int) -> dict[str, Any]:
     return {"requested_action": f"Pay {request}", "inputs": inputs}
 
 
-def set_up(owner: Caller, finance: list[Caller], approvals: int) -> None:
-    owner.post("~/groups", name="finance", members=[member.get("/v1/me")["lenser_id"] for member in finance])
+def edition(number: int, approvals: int) -> dict[str, Any]:
+    """Every other edition denies the seasonal requests, and has each rule in another place. So what was found under
+    one edition is wrong under the next."""
     outcomes: dict[str, dict[str, Any]] = {
         "small": {"then": "allow", "budget": {"sum": "inputs.cents", "max": budget_for(approvals), "hours": 24}},
-        "large": {"then": "ask", "approvers": "finance", "quorum": len(finance)},
+        "large": {"then": "ask", "approvers": "finance", "quorum": 2},
+        "seasonal": {"then": "deny" if number % 2 else "allow"},
         "denied": {"then": "deny"},
     }
     rules = [{"name": kind, "if": {"inputs.kind": kind}, **outcome} for kind, outcome in outcomes.items()]
-    owner.call("PUT", "~/policy", {"approval_policy": {"rules": rules}})
+    return {"approval_policy": {"rules": rules[::-1] if number % 2 else rules}}
+
+
+def set_up(owner: Caller, finance: list[Caller], approvals: int) -> None:
+    owner.post("~/groups", name="finance", members=[member.get("/v1/me")["lenser_id"] for member in finance])
+    owner.call("PUT", "~/policy", edition(0, approvals))

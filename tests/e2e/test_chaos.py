@@ -15,6 +15,8 @@ PLANTED = {
         "if v_run.status = 'queued'",
         APPROVE_UNASKED,
     ),
+    "judged_under_the_version_that_it_records": ("agents.judgment_key", "p_policy.versions, ", ""),
+    "never_claimed_while_the_policy_denied_it": ("agents.recheck", "p_run.rejudge is null and", "true or"),
     "nothing_denied_gets_through": ("agents.judge", "if agents.denies(v_findings[1])", "if false"),
     "the_whole_group_agreed_and_nobody_else": ("agents.judge", "if p_run.rules @? '$[*].quorum'", "if false"),
     "the_budget_is_exact": ("agents.judge", "if p_charges and", "if false and"),
@@ -39,8 +41,8 @@ def test_the_checker_finds_a_fault_planted_against_each_promise(tmp_path, promis
     function, piece, replacement = PLANTED[promise]
 
     def plant(database):
-        [text] = database.sql("select pg_get_functiondef(%s::regproc)", function)
-        assert piece in text
+        named = "select pg_get_functiondef(oid) from pg_proc where pronamespace::regnamespace || '.' || proname = %s"
+        [text] = [text for text in database.sql(named, function) if piece in text]
         database.sql(text.replace(piece, replacement))
 
     assert run(tmp_path, 30, seed=1, calm=True, plant=plant)[1][promise]

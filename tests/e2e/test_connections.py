@@ -34,6 +34,21 @@ def test_a_usual_call_is_one_round_trip_with_its_authentication(wired):
     assert wire.round_trips - before == 4
 
 
+def test_an_ask_under_rules_takes_a_second_round_trip_only_after_a_change_of_policy(wired):
+    wire, owner, agent = wired
+
+    def round_trips(call):
+        before = wire.round_trips
+        call()
+        return wire.round_trips - before
+
+    for most in 10, 20:
+        rule = {"name": "small", "if": {"inputs.cents": {"le": most}}, "then": "allow"}
+        owner.call("PUT", "~/policy", {"approval_policy": {"rules": [rule]}})
+        assert [round_trips(lambda: agent.ask(inputs={"cents": 5})) for _ in range(3)] == [2, 1, 1]
+    assert round_trips(lambda: agent.claim(agent.ask(inputs={"cents": 5}))) == 2
+
+
 @pytest.mark.parametrize("fault", [Wire.cut, Wire.silence, Wire.lose_answers])
 def test_a_broken_connection_costs_one_reconnect_and_doubles_no_write(wired, database, fault):
     wire, owner, agent = wired

@@ -13,13 +13,20 @@ from lf_gate import ApiError, Rejected, TimedOut, gated
 from rig.processes import ROOT, eventually
 
 MANUAL = (ROOT / "docs/guides/rules.md").read_text()
-RECIPES = dict(
-    zip(["refunds", "sql", "shell", "email"], re.findall(r"```json\n(.*?)```", MANUAL, re.DOTALL), strict=True)
-)
+NAMES = "refunds", "sql", "shell", "places", "email", "customers"
+RECIPES = dict(zip(NAMES, re.findall(r"```json\n(.*?)```", MANUAL, re.DOTALL), strict=True))
 
 
-def refund(cents):
-    return {"gate_kind": "refund", "inputs": {"cents": cents}}
+def refund(cents, **more):
+    return {"gate_kind": "refund", "inputs": {"cents": cents, **more}}
+
+
+def write(path):
+    return {"gate_kind": "write_file", "inputs": {"path": path}, "context": {"cwd": "/srv/app", "home": "/home/bot"}}
+
+
+def fetch(url):
+    return {"gate_kind": "fetch", "inputs": {"url": url}}
 
 
 def query(text):
@@ -48,14 +55,20 @@ CASES = {
         "ask": [command(line) for line in ("git", "git push", "git log --output=x", "rm status")],
         "deny": [command("/usr/bin/sudo ls")],
     },
+    "places": {
+        "allow": [write("/srv/app/a.txt"), write("src/../a.txt"), fetch("https://eu.example.org/v1")],
+        "ask": [write("/srv/app/../../etc/passwd"), fetch("https://api.example.com@evil.test")],
+        "deny": [write("~/.ssh/authorized_keys"), write("../../home/bot/.ssh/config")],
+    },
+    "customers": {"allow": [refund(5000, customer="C-1")], "ask": [refund(5000), refund(5001, customer="C-1")]},
     "email": {
-        "allow": [mail("a@example.com", "b.c@example.com")],
+        "allow": [mail("a@example.com", "B <b.c@example.com>", subject="Hello", cc=[])],
         "ask": [
             mail(),
             mail("a@example.com", "x@evil.test"),
             mail("x@evil.test, a@example.com"),
             mail("a@example.com.evil.test"),
-            mail("a@example.com", bcc=["x@evil.test"]),
+            *(mail("a@example.com", **{key: ["x@evil.test"]}) for key in ("cc", "bcc", "Bcc")),
         ],
     },
 }
@@ -126,6 +139,28 @@ def test_a_replay_and_a_dry_run_say_what_would_happen(dev, finance, saved):
     assert dev.lf.json("policy", "explain", "--agent=a&b")["outcome"] == "deny"
 
 
+def test_warnings_are_shown_when_a_policy_is_tried_or_set(dev, saved):
+    dev.agent.ask(**query("select 1"))
+    conditions = {"inputs.cents": {"gt": 100, "lt": 0}, "inputs.qeury": {"matches": "^select"}}
+    draft = saved("policy", json.dumps({"rules": [{"name": "slips\u202e", "if": conditions, "then": "ask"}]}))
+    tried = dev.lf.run("policy", "test", draft)
+    assert tried.count('Warning: the rule "slips') == 4 and "No replayed request had inputs.qeury" in tried
+    stored = dev.lf.run("policy", "set", f"@{draft}")
+    assert stored.count('Warning: the rule "slips') == 2 and "\u202e" not in tried + stored
+    assert len(dev.lf.json("policy", "set", f"@{draft}")["warnings"]) == 2
+
+
+def test_a_budget_says_what_is_left_and_an_observed_rule_what_it_would_have_done(dev):
+    policy = json.loads(RECIPES["customers"])
+    policy["rules"][1]["if"]["time"] = {"hours": "00:00-24:00"}
+    dev.lf.run("policy", "set", json.dumps(policy))
+    asked = [dev.agent.ask(**refund(4000, customer="C-1")) for _ in range(3)]
+    explain = "policy", "explain", "--kind=refund", '--inputs={"cents": 1, "customer": "c-1"}'
+    for shown in dev.lf.run("approval", "inspect", asked[-1]), dev.lf.run(*explain):
+        assert "8000 used and 2000 left before this request, and more frees up at" in shown and "weekends" in shown
+    assert re.search(r"weekends +3 would wait +2 passed, 1 pending", dev.lf.run("approval", "stats"))
+
+
 def test_a_policy_that_is_shown_bare_can_be_set_again_to_the_digit(dev):
     rule = {"name": "n", "if": {"inputs.account": 2**53 + 1}, "then": "deny", "reason": "a\u202eb"}
     dev.lf.run("policy", "set", json.dumps({"rules": [rule]}))
@@ -146,6 +181,11 @@ def test_the_schema_takes_what_the_server_takes_and_flags_slips(dev, finance):
         {"if": {"input.a": 1}},
         {"if": {"inputs.a": {"gte": 1}}},
         {"budget": {"max": 1, "hours": 1}},
+        {"only": ["a"]},
+        {"observe": "yes"},
+        {"if": {"inputs.a": {"within": []}}},
+        {"if": {"time": {"zone": "UTC"}}},
+        {"if": {"time": {"days": ["saturday"]}}},
     )
     bad = [{"rule": []}, {"quorum": None}, {"validMinutes": 0}, *({"rules": [rule | slip]} for slip in slips)]
     for policy in good + bad:
@@ -195,6 +235,11 @@ def test_neither_client_retries_too_many_pending(dev, proxy, pay):
 def paused(dev):
     dev.lf.run("policy", "set", '{"requiresApproval": false}')
     assert "paused by dev" in dev.lf.run("pause", "--reason=A leak")
+
+
+def test_resuming_says_how_many_runs_it_lets_go(dev, paused):
+    dev.agent.ask(), dev.agent.ask(), dev.agent.ask(needs_person=True)
+    assert "That lets 2 waiting runs go" in dev.lf.run("resume")
 
 
 def test_both_clients_wait_out_a_pause(dev, proxy, pay, paused):

@@ -128,10 +128,10 @@ async fn a_pause_stops_claims_and_nothing_else_until_an_owner_resumes() {
     assert_eq!(world.action_logs().await[..2], ["workspace_resumed", "workspace_paused"]);
 }
 
-/// A workspace with a rule to try, and the SQL of each way to start a run in it, which no deadline cuts short.
+/// The SQL of each way to start a run, as 0.2.0 calls it. The policy has changed since the queued runs were asked, so
+/// each way must read the rules.
 async fn ways_to_start_a_run() -> (World, [String; 4]) {
-    let rule = json!({"name": "drops", "if": {"gate_kind": "drop"}, "then": "deny"});
-    let mut world = World::with_policy(json!({"requiresApproval": false, "rules": [rule]})).await;
+    let mut world = World::with_policy(json!({"requiresApproval": false})).await;
     world.agent = world.another_agent(json!({"name": "rogue"})).await;
     let token = format!("sha256('{}')", world.agent.token.as_ref().unwrap());
     let ask = |key| {
@@ -142,7 +142,13 @@ async fn ways_to_start_a_run() -> (World, [String; 4]) {
     world.ask(json!({"detached": true})).await;
     let claim = format!("select agents_api.try_claim({token}, '{}', 'by id')", world.ask(json!({})).await);
     let ways = [ask("new"), ask("again"), claim, format!("select agents_api.claim_next({token}, 'next')")];
+    forbid(&world, "drop").await;
     (world, ways)
+}
+
+async fn forbid(world: &World, kind: &str) {
+    let rule = json!({"name": "no", "if": {"gate_kind": kind}, "then": "deny"});
+    world.set_policy(json!({"requiresApproval": false, "rules": [rule]})).await;
 }
 
 const WAITING: &str = "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
@@ -195,15 +201,17 @@ async fn a_pause_does_not_queue_behind_an_owners_change_that_waits_for_an_ask() 
 }
 
 #[tokio::test]
-async fn a_decision_does_not_wait_while_the_claim_of_a_sibling_is_being_judged() {
+async fn a_claim_holds_no_lock_while_the_api_judges_it() {
     let (world, _) = ways_to_start_a_run().await;
     let run = uuid();
     let queued = world.ask(json!({"workflow_run_id": run})).await;
     let pending = world.ask(json!({"workflow_run_id": run, "needs_person": true})).await;
-    let claim =
-        format!("select agents_api.try_claim(sha256('{}'), '{queued}', 'k')", world.agent.token.as_ref().unwrap());
-    let reject = async { _ = world.owner.reject(&pending).await.ok() };
-    assert_eq!(while_judging(&world, &[claim], reject).await, ["LF409"]);
+    forbid(&world, "truncate").await;
+    let (token, api) = (world.agent.token.as_ref().unwrap(), server::connect("api", &world.database).await);
+    let claim = format!("select agents_api.try_claim(sha256('{token}'), '{queued}', 'k', '{{}}')");
+    assert!(select(&api, &claim).await.unwrap()[0].starts_with(r#"{"unjudged""#));
+    world.owner.reject(&pending).await.ok();
+    assert_eq!(select(&api, &claim).await.unwrap_err(), "LF409");
     assert_eq!(world.state(&queued).await, "withdrawn/cancelled");
 }
 

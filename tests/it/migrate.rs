@@ -19,11 +19,11 @@ async fn changed_definitions_are_applied_again_and_the_data_stays() {
     let world = World::new().await;
     let id = world.ask(json!({})).await;
     let before = world.all_rows().await;
-    world.sql("drop function agents_api.decide_approval; update lf_meta.definitions set digest = 'older'").await;
-    world.owner.approve(&id).await.refused(503, "unavailable");
+    world.sql("drop function agents_api.withdraw_approval; update lf_meta.definitions set digest = 'older'").await;
+    world.agent.post(&format!("/v1/approvals/{id}/withdraw"), json!({})).await.refused(503, "unavailable");
     assert!(migrate(&world.database).await.unwrap().changed);
     assert_eq!(world.all_rows().await, before);
-    world.owner.approve(&id).await.ok();
+    world.agent.post(&format!("/v1/approvals/{id}/withdraw"), json!({})).await.ok();
 }
 
 #[tokio::test]

@@ -207,7 +207,7 @@ async fn a_character_that_casefolds_to_several_is_still_one_edit() {
     }
     let paid = json!({"gate_kind": "paid_provider_call", "context": {"support_level": "byok_only…"}});
     assert_eq!(reason(&world, paid).await, "mandatory_gate");
-    let grant = json!({"workflow_id": world.workflow().await, "gate_kind": "create_agent…"});
+    let grant = json!({"workflow_id": world.workflow().await, "gate_kind": "ＣＲＥＡＴＥ_ＡＧＥＮＴ"});
     world.owner.post("~/standing-approvals", grant).await.invalid("power");
 }
 

@@ -77,12 +77,22 @@ async fn nothing_that_a_release_offered_is_gone() {
     }
     for folder in releases::all() {
         let released = fs::read_to_string(folder.join("surface.txt")).unwrap();
-        let gone: Vec<_> = released.lines().filter(|fact| !facts.contains(*fact)).collect();
+        let gone: Vec<_> = released.lines().filter(|fact| !facts.contains(*fact) && !is_raised(fact, &facts)).collect();
         assert!(gone.is_empty(), "this breaks programs written for {folder:?}: {gone:#?}");
         for demand in facts.iter().filter(|fact| is_demand(fact, &released)) {
             assert!(released.contains(demand), "programs written for {folder:?} do not send this: {demand}");
         }
     }
+}
+
+/// Whether a fact is a limit on the length of a value, and that limit is now higher.
+fn is_raised(fact: &str, facts: &BTreeSet<String>) -> bool {
+    let limit = |fact: &str| {
+        let (subject, length) = fact.split_once(" maxLength ")?;
+        Some((subject.to_owned(), length.parse::<u64>().ok()?))
+    };
+    limit(fact)
+        .is_some_and(|old| facts.iter().filter_map(|fact| limit(fact)).any(|new| new.0 == old.0 && new.1 > old.1))
 }
 
 /// Whether a fact makes a field required in a released body. Only bodies refuse unknown fields.

@@ -17,9 +17,9 @@ BINARIES = ROOT / "target" / os.environ.get("LF_BUILD", "debug")
 _NO_LOGIN = tempfile.TemporaryDirectory()
 
 
-def released(name: str) -> Path:
-    """An executable of 0.1.0, as `make bench` builds it."""
-    return ROOT / "target/0.1.0" / name / "bootstrap"
+def released(version: str, name: str) -> Path:
+    """An executable of a release, as `make bench` builds it."""
+    return ROOT / "target" / version / name / "bootstrap"
 
 
 def environment(**variables: str) -> dict[str, str]:

@@ -8,7 +8,7 @@ use approval_types::{
     json::Json,
     rule::{Ruling, Warning},
     text,
-    trial::{Case, CaseResult, Draft, Tested},
+    trial::{Case, CaseResult, CaseResultPage, Draft},
 };
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -111,7 +111,8 @@ impl Examples {
                 is_first || size <= LARGEST_BATCH
             };
             let batch = Batch { draft, cases: rest.iter().map(|one| &one.case).take(100).take_while(fits).collect() };
-            let results: Tested = workspace.client.post_repeatable(&workspace.path("policy/test"), &batch).await?;
+            let results: CaseResultPage =
+                workspace.client.post_repeatable(&workspace.path("policy/test"), &batch).await?;
             ensure!(results.items.len() == batch.cases.len(), "the server did not answer for every case");
             checked.extend(rest.iter().zip(results.items).map(|(example, result)| example.held_against(result)));
             warnings = results.warnings;

@@ -158,6 +158,8 @@ async fn apply(transaction: &Transaction<'_>, file: &File<'_>) -> Result<()> {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::{HashMap, HashSet};
+
     use super::files;
 
     #[test]
@@ -169,17 +171,20 @@ mod tests {
     /// Postgres would not notice, since it reads a function's body only when it is called.
     #[test]
     fn no_definition_uses_what_a_later_file_defines() {
-        let mut defined_later = Vec::new();
-        for file in files("definitions").into_iter().rev() {
+        // A name may get a second signature in a later file, so only its first definition counts.
+        let (mut used, mut defined) = (HashMap::new(), HashSet::new());
+        for file in files("definitions") {
             let code = file.contents_utf8().unwrap().lines().map(|line| line.split("--").next().unwrap());
             let words: Vec<_> =
                 code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && !"._".contains(c))).collect();
-            let early: Vec<_> = words.iter().filter(|word| defined_later.contains(*word)).collect();
-            assert!(early.is_empty(), "{} uses {early:?}", file.path().display());
-            let definitions = words.windows(3).filter(|three| matches!(three, ["replace", "function" | "view", _]));
-            defined_later.extend(definitions.map(|three| three[2]));
+            for three in words.windows(3).filter(|three| matches!(three, ["replace", "function" | "view", _])) {
+                if defined.insert(three[2]) {
+                    assert_eq!(used.get(three[2]), None, "an earlier file uses {}", three[2]);
+                }
+            }
+            used.extend(words.into_iter().map(|word| (word, file.path())));
         }
-        assert!(defined_later.contains(&"agents.refuse"));
+        assert!(defined.contains("agents.refuse") && used.contains_key("agents.refuse"));
     }
 
     #[test]

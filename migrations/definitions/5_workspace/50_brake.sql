@@ -1,9 +1,9 @@
 -- Brakes: stopping a whole workspace, or one agent.
 --
 -- A pause or a revocation holds the brakes' lock exclusively. An ask or a claim holds it in shared mode, but only from
--- its last check to its commit. So a brake does not wait while rules are evaluated, and once it has answered, no ask or
--- claim that it forbids can still commit. Guarded by `a_pause_and_a_revocation_wait_for_a_run_that_is_starting` and
--- `no_run_starts_after_the_pause_that_it_raced`.
+-- its last check to its commit. So a brake does not wait for a call that is slow, such as one that the frozen evaluator
+-- judges, and once it has answered, no ask or claim that it forbids can still commit. Guarded by
+-- `a_pause_and_a_revocation_wait_for_a_run_that_is_starting` and `no_run_starts_after_the_pause_that_it_raced`.
 
 
 -- The api role may call --------------------------------------------------------------------------------------

@@ -100,9 +100,9 @@ fn the_limit_on_work_falls_in_the_same_place_every_time_and_spares_what_it_can()
 #[test]
 fn a_pattern_at_the_limits_is_tested() {
     let words = Vec::from_iter((0..300).map(|place| format!("word{place:02}"))).join("|");
-    let nested = "(".repeat(250) + "a" + &")+".repeat(250);
+    let nested = "(b|a".repeat(250) + &")+".repeat(250);
     for (pattern, text) in
-        [(".{3000}".to_owned(), "я".repeat(3000)), (words[..1999].to_owned(), "word77".into()), (nested, "aa".into())]
+        [(".{3000}".to_owned(), "я".repeat(3000)), (words[..1999].to_owned(), "word77".into()), (nested, "aab".into())]
     {
         let matches = judge(&[&rules([deny(json!({"inputs.text": {"matches": pattern}}))])], &with_text(text));
         assert_eq!(matches[0].values[0].state, FieldState::Holds);

@@ -78,7 +78,7 @@ pub struct Case {
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
-pub struct Tested {
+pub struct CaseResultPage {
     /// One for each case, in their order.
     pub items: Vec<CaseResult>,
     /// Always null.

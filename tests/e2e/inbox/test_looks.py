@@ -22,6 +22,11 @@ RULES = [
     {"name": "big refunds", "if": {"gate_kind": "refund", "inputs.cents": {"gt": 200000}}, "then": "ask"}
     | {"approvers": "payments", "quorum": 2, "reason": "Check the carrier's report first."},
     {"name": "refunds abroad", "if": {"gate_kind": "refund", "inputs.country": {"ne": "DE"}}, "then": "ask"},
+    {"name": "vouchers", "if": {"gate_kind": "voucher", "inputs.to": {"mail_domain": "example.com"}}, "then": "allow"}
+    | {"only": ["to", "cents"], "budget": {"sum": "inputs.cents", "per": "inputs.to", "max": 5000, "hours": 24}},
+    {"name": "voucher hours", "then": "ask", "observe": True, "description": "On trial until March."}
+    | {"if": {"gate_kind": "voucher", "time": {"hours": "00:00-24:00", "zone": "Europe/Berlin"}}},
+    {"name": "exports", "if": {"gate_kind": "export", "inputs.qeury": {"matches": "^select"}}, "then": "ask"},
 ]
 PATCH = """--- a/config/limits.toml
 +++ b/config/limits.toml
@@ -86,6 +91,8 @@ def pages(dev, receiver, slack):
     large = {"order": "A-1060", "cents": 310000, "country": ["BR"]}
     requests["ruled"] = ask("Refund 3,100 euros for a lost crate", "refund", "2 minutes", inputs=large)
     second.decide(requests["ruled"], reason="The carrier confirmed it")
+    voucher = {"inputs": {"to": "customer@example.com", "cents": 3000}}
+    requests["budget"] = [ask("Send a voucher for 30 euros", "voucher", "1 minute", **voucher) for _ in range(2)][-1]
     own = {"on_behalf_of": dev.ready["owner_id"], "inputs": {"order": "A-1002", "cents": 9000, "country": "DE"}}
     requests["barred"] = ask("Refund my own order", "refund", "3 minutes", **own)
     requests["denied"] = ask("Clear out the old orders", "sql", "5 minutes", inputs={"query": "DROP TABLE orders"})
@@ -126,6 +133,8 @@ def pages(dev, receiver, slack):
     paths |= {
         "slack-app": f"settings/endpoints?id={channel}",
         "rule": "settings/policy/rule?name=small+refunds",
+        "rule-per": "settings/policy/rule?name=vouchers",
+        "rule-observed": "settings/policy/rule?name=voucher+hours",
         "allow": f"settings/policy/rule?from={samples['shell']}",
     }
     paths |= {"standing": "standing-approvals", "analytics": "analytics"}

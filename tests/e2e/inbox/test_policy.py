@@ -41,7 +41,7 @@ def test_an_allow_rule_is_started_from_a_request_and_tried_before_it_is_saved(de
     press(page, "See what it would change")
     expect(page.locator("#changes a")).to_have_text(["Refund A", "Refund B", "Refund D"])
     expect(page.locator("#overruled")).to_contain_text("1 that a person rejected")
-    expect(page.locator("#loopholes")).to_contain_text("any inputs.order, a negative inputs.cents, and whatever")
+    expect(page.locator("#loopholes")).to_contain_text("any inputs.order, and a negative inputs.cents")
     press(page, "Go back")
     row(page, "inputs.cents").locator("[name=value]").fill("1000")
     page.keyboard.press("Enter")
@@ -51,7 +51,9 @@ def test_an_allow_rule_is_started_from_a_request_and_tried_before_it_is_saved(de
     save(page)
     expect(page.get_by_role("heading", level=1)).to_have_text("Refund D")
     tests = {"gate_kind": "refund", "agent": "agent", "inputs.cents": {"le": 1000}}
-    assert policy(dev) == {"rules": [{"name": "refund by agent", "if": tests, "then": "allow"}]}
+    assert policy(dev) == {
+        "rules": [{"name": "refund by agent", "if": tests, "then": "allow", "only": ["order", "cents"]}]
+    }
     assert [dev.owner.read(one)["approval_status"] for one in (asked, refund("E", 900))] == ["pending", "not_required"]
 
 
@@ -60,9 +62,9 @@ def test_an_untouched_start_allows_that_request_and_none_that_differs(dev, visit
     page = visit(f"{SETTINGS}/policy/rule?from={dev.agent.ask(inputs=inputs)}")
     press(page, "See what it would change")
     save(page)
-    changes = [{}, {"command": ["git", "status", "; rm"]}, {"command": ["git"]}, {"a.b*": "6"}, {"id": 12}]
+    changes = [{}, {"command": ["git", "status", "; rm"]}, {"command": ["git"]}, {"a.b*": "6"}, {"id": 12}, {"x": 1}]
     asked = [*(dev.agent.ask(inputs=inputs | change) for change in changes), dev.agent.ask("Other", inputs=inputs)]
-    assert [dev.owner.read(one)["approval_status"] for one in asked] == ["not_required"] + ["pending"] * 5
+    assert [dev.owner.read(one)["approval_status"] for one in asked] == ["not_required"] + ["pending"] * 6
 
 
 @pytest.mark.parametrize("value", [[{"cents": 1}, {"cents": 2}], {}, "x" * 501], ids=["rows", "empty", "long"])
@@ -100,6 +102,53 @@ def test_a_rule_that_cannot_open_a_mandatory_gate_says_so(dev, visit):
     page = visit(f"{SETTINGS}/policy/rule?from={dev.agent.ask(gate_kind='delete_data')}")
     press(page, "See what it would change")
     expect(page.locator("#example")).to_contain_text("would still ask. delete_data is a mandatory gate")
+
+
+def test_every_kind_of_test_and_key_can_be_typed_and_survives_the_form(dev, visit):
+    page = visit(f"{SETTINGS}/policy/rule")
+    page.get_by_label("Name").fill("ours")
+    page.get_by_label("Allow it").check()
+    rows = [
+        ("inputs.path", "is a path within", "/srv/app, $project"),
+        ("inputs.url", "is a URL of the host", "*.example.org"),
+        ("inputs.to", "is mail to the domain", "example.com"),
+        ("inputs.cc", "is empty", "true"),
+        ("time", "is on the days", "sat, sun"),
+        ("time", "is in the hours", "09:00-17:00"),
+        ("time", "is in the zone", "Europe/Berlin"),
+    ]
+    for number, (field, test, value) in enumerate(rows, 1):
+        if not page.get_by_label(f"Field {number}").count():
+            press(page, "Add a row")
+        page.get_by_label(f"Field {number}").fill(field)
+        page.get_by_label(f"Test {number}").select_option(label=test)
+        page.get_by_label(f"Value {number}").fill(value)
+    typed = {"only": "path, url, to, cc", "max": "5", "hours": "24", "per": "inputs.to", "description": "On trial."}
+    for name, text in typed.items():
+        page.locator(f"#{name}").fill(text)
+    page.get_by_label("Only observe").check()
+    tests = {"inputs.path": {"within": ["/srv/app", "$project"]}, "inputs.url": {"host": "*.example.org"}}
+    tests |= {"inputs.to": {"mail_domain": "example.com"}, "inputs.cc": {"empty": True}}
+    tests |= {"time": {"days": ["sat", "sun"], "hours": "09:00-17:00", "zone": "Europe/Berlin"}}
+    rule = {"name": "ours", "if": tests, "then": "allow", "only": ["path", "url", "to", "cc"], "observe": True}
+    rule |= {"budget": {"per": "inputs.to", "max": 5, "hours": 24}, "description": "On trial."}
+    for name in "ours", "renamed":
+        page.get_by_label("Name").fill(name)
+        press(page, "See what it would change")
+        save(page)
+        assert policy(dev) == {"rules": [rule | {"name": name}]}
+        page.get_by_role("link", name="Change").click()
+
+
+def test_warnings_show_in_the_trial_and_beside_the_saved_rule(dev, visit):
+    dev.agent.ask(inputs={"query": "select 1"})
+    set_policy(dev, rules=[{"name": "<b>a</b>", "if": {"inputs.qeury": {"matches": "^select"}}, "then": "ask"}])
+    page = visit(f"{SETTINGS}/policy")
+    expect(page.locator(".warning")).to_contain_text(["whole text"])
+    page.get_by_role("link", name="Change").click()
+    page.get_by_label("Deny it").check()
+    press(page, "See what it would change")
+    expect(page.locator(".warning")).to_contain_text(["<b>a</b>: inputs.qeury", "No replayed request had inputs.qeury"])
 
 
 def test_a_rule_is_added_changed_and_removed_and_the_rest_stays(dev, visit):

@@ -55,3 +55,17 @@ def test_an_edit_is_judged_again_and_nothing_typed_is_lost(dev, visit, second):
     expect(page.locator(".needs")).to_contain_text(f"1 of {GROUP}: second")
     page.locator(".proposal button").click()
     expect(page.get_by_role("status")).to_contain_text("Edited and approved by second")
+
+
+def test_a_budget_and_an_observed_rule_show_on_the_request_and_in_analytics(dev, visit):
+    budget = {"sum": "inputs.cents", "per": "inputs.customer", "max": 10, "hours": 1}
+    rules = [
+        {"name": "small", "if": {"inputs.cents": {"lt": 10}}, "then": "allow", "budget": budget},
+        {"name": "<b>trial</b>", "if": {"inputs.cents": {"gt": 0}}, "then": "deny", "observe": True},
+    ]
+    dev.owner.call("PUT", "~/policy", {"approval_policy": {"rules": rules}})
+    page = visit([dev.agent.ask(inputs={"cents": 7, "customer": "C-1"}) for _ in range(2)][-1])
+    expect(page.locator(".rule b")).to_have_text(["small", "<b>trial</b>"])
+    expect(page.locator(".usage")).to_contain_text("7 used and 3 left before this request. More frees up at")
+    page.get_by_role("link", name="Analytics").click()
+    expect(page.locator("#observed td")).to_have_text(["<b>trial</b>", "2 would be denied", "1 passed, 1 pending"])

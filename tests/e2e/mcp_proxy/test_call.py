@@ -151,6 +151,20 @@ def test_a_pause_holds_a_call_until_the_workspace_is_resumed(dev, allow_all, ser
     runs("not_required/completed")
 
 
+def test_a_call_whose_tool_was_gated_during_a_pause_goes_to_a_person(dev, allow_all, server, connect, pending, runs):
+    dev.lf.run("pause")
+    session = connect()
+    call = session.send("tools/call", name="send", _meta={"progressToken": 1})
+    assert "resumed" in session.read()["params"]["message"]
+    dev.lf.run("policy", "set", '{"requiresApproval": false, "gates": ["send"]}')
+    dev.lf.run("resume")
+    [request] = pending()
+    assert not server.got()
+    dev.owner.decide(request["id"])
+    assert words(session.result(call)) == "done"
+    runs("withdrawn/cancelled", "approved/completed")
+
+
 def test_a_gate_that_is_away_or_refuses_the_agent_runs_nothing(dev, allow_all, server, connect):
     session = connect("--hold=0", LF_URL=f"http://127.0.0.1:{(_held := Port())}")
     assert "No tool call will run" in session.log.read_text()

@@ -12,6 +12,7 @@ async fn the_page_of_policy_keys_is_current() {
         ("rule", keys("Key", &types["Rule"])),
         ("fields", fields(&types["Conditions"])),
         ("tests", keys("Test", &types["Tests"]["anyOf"][1])),
+        ("time", keys("Key", &types["Hours"])),
         ("budget", keys("Key", &types["Budget"])),
     ];
     assert_generated("policy.md", &sections);
@@ -41,6 +42,9 @@ fn description(key: &str, schema: &Value) -> String {
 
 /// An optional key's schema is a list of one choice, where the server has taken out `null`.
 fn type_of(schema: &Value) -> String {
+    if let Some(one) = schema["oneOf"].get(0) {
+        return format!("{}, or a list of them", type_of(one));
+    }
     let schema = schema["anyOf"].get(0).unwrap_or(schema);
     let reference = schema["$ref"].as_str().and_then(|path| path.strip_prefix("#/$defs/"));
     let name = schema["type"].get(0).unwrap_or(&schema["type"]);

@@ -113,7 +113,7 @@ async fn a_key_in_another_case_counts_wherever_that_is_the_safe_side() {
         row(json!({"inputs.a.env": "prod"}), json!({"A": {"ENV": "prod"}}), Doubt, Holds),
         row(json!({"inputs.bcc": {"exists": false}}), json!({"Bcc": "x@evil.test"}), Doubt, Holds),
         row(json!({"inputs.bcc": {"empty": true}}), json!({"BCC": ["x@evil.test"]}), Doubt, Holds),
-        row(json!({"inputs.force": {"exists": true}}), json!({"Force": 1}), Doubt, Holds),
+        row(json!({"inputs.force": {"exists": true}}), json!({"Force": 1}), Fails, Holds),
     ])
     .await;
 

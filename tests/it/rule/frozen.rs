@@ -48,7 +48,7 @@ async fn a_released_ask_is_judged_as_it_was_and_a_rule_that_it_cannot_read_is_in
 #[tokio::test]
 async fn what_the_frozen_evaluator_judged_is_judged_again_at_the_claim() {
     let world = World::new().await;
-    let second = world.join("second", "member").await;
+    let second = world.join("second", "co_owner").await;
     world.group("finance", &[&second]).await;
     let large = with(rule("ask", json!({"inputs.cents": {"gt": 100}})), "approvers", "finance");
     world

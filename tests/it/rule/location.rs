@@ -109,7 +109,6 @@ async fn mail_domain_reads_an_address_a_list_or_a_header() {
     let in_doubt = [
         "root",
         "",
-        "a@example.com; b@evil.test",
         "a@example.com b@evil.test",
         "a@example.com\r\nBcc: b@evil.test",
         "b@evil.test <a@example.com>",
@@ -128,6 +127,7 @@ async fn mail_domain_reads_an_address_a_list_or_a_header() {
         row(json!(r#""ann@example.com" <ann@example.com>"#), Holds, Holds),
         row(json!(["a@example.com", "B <b@example.com>"]), Holds, Holds),
         row(json!("a@example.com, b@evil.test"), Fails, Holds),
+        row(json!("a@example.com; b@evil.test"), Fails, Holds),
         row(json!(["a@example.com", "b@evil.test"]), Fails, Holds),
         row(json!("example.com <a@evil.test>"), Fails, Fails),
         row(json!("a@example.com.evil.test"), Fails, Fails),

@@ -58,9 +58,9 @@ async fn truth(world: &World, then: &str, conditions: &Value, ask: &Value) -> Tr
     let policy = json!({"rules": [rule(then, conditions.clone())]});
     let answer = explanations(world, &policy, std::slice::from_ref(ask)).await.remove(0);
     match answer["rules"].as_array().unwrap().first() {
-        None => Fails,
-        Some(finding) if finding["in_doubt"] == true => Doubt,
-        Some(_) => Holds,
+        None => Truth::Fails,
+        Some(finding) if finding["in_doubt"] == true => Truth::Doubt,
+        Some(_) => Truth::Holds,
     }
 }
 

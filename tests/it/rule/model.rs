@@ -50,8 +50,9 @@ fn passes(test: &str, operand: &Value, value: &Value, is_exact: bool) -> Option<
         Value::Bool(wanted) => Some(value.as_bool()? == *wanted),
         _ => Some(words(value)? == words(operand)?),
     };
-    // To an `allow`, a text that differs only in case may be the one that it excludes.
-    let nearly_equals = |operand: &Value| is_exact && passes("eq", operand, value, false) == Some(true);
+    // To an `allow`, a text that differs only in case or in a hidden character may be the one that it excludes.
+    let visible = value.as_str().map(|text| json!(text.replace('\n', ""))).unwrap_or_default();
+    let nearly_equals = |operand: &Value| is_exact && passes("eq", operand, &visible, false) == Some(true);
     let is_among = || operand.as_array()?.iter().filter_map(equals).max();
     Some(match test {
         "eq" => equals(operand)?,

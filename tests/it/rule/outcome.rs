@@ -176,7 +176,7 @@ async fn polling_passes_over_a_denied_run_and_the_released_function_refuses_one(
     let world = World::with_policy(json!({"requiresApproval": false})).await;
     let detached = |query| world.ask(json!({"detached": true, "inputs": {"query": query}}));
     let (denied, fine) = (detached("drop table a").await, detached("select").await);
-    world.set_policy(json!({"rules": [no_drops()]})).await;
+    world.set_policy(json!({"requiresApproval": false, "rules": [no_drops()]})).await;
     let token = world.agent.token.as_ref().unwrap();
     let released = format!("select agents_api.claim_approval(sha256('{token}'), '{denied}', null)");
     assert_eq!(world.sql_error(&released).await, "LF409");

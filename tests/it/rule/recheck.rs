@@ -61,7 +61,7 @@ async fn a_run_that_no_person_saw_is_withdrawn_by_whatever_would_now_ask_and_a_p
 #[tokio::test]
 async fn a_standing_approval_must_still_cover_its_run_at_the_claim_though_it_is_used_up() {
     let world = World::new().await;
-    world.join("second", "member").await;
+    world.join("second", "co_owner").await;
     let workflow = world.workflow().await;
     world.create("standing-approvals", json!({"workflow_id": workflow, "gate_kind": "refund", "max_uses": 2})).await;
     let ask = with(refund(5), "workflow_id", workflow);

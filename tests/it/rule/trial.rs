@@ -37,7 +37,9 @@ async fn a_replay_of_todays_policy_changes_nothing_and_a_long_one_goes_on_by_cur
     for cents in 0..3 {
         world.ask(refund(cents)).await;
     }
-    let definition = world.sql("select pg_get_functiondef('agents_api.replay_policy'::regproc)").await.remove(0);
+    let definition =
+        "select pg_get_functiondef(oid) from pg_proc where proname = 'replay_policy' order by pronargs desc";
+    let definition = world.sql(definition).await.remove(0);
     world.sql(&definition.replace("interval '10 seconds'", "interval '0'")).await;
     let (mut call, mut outcomes) = (json!({"draft": {"approval_policy": policy}}), Vec::new());
     for _ in 0..3 {

@@ -1,6 +1,6 @@
 use approvals::{
     ask::Ask,
-    trial::{Asker, Explanation, PolicyReplay, PolicyTest, Replayed, Tested},
+    trial::{Asker, CaseResultPage, Explanation, PolicyReplay, PolicyTest, Replayed},
 };
 use axum::Json;
 
@@ -24,7 +24,7 @@ async fn explain(In(workspace): In, Query(asker): Query<Asker>, Body(ask): Body<
     ok(workspace.explain(&ask, &asker).await)
 }
 
-async fn test(In(workspace): In, Body(test): Body<PolicyTest>) -> Result<Json<Tested>> {
+async fn test(In(workspace): In, Body(test): Body<PolicyTest>) -> Result<Json<CaseResultPage>> {
     ok(workspace.test_policy(&test).await)
 }
 

@@ -11,10 +11,10 @@ impl Workspace {
             .await
     }
 
-    pub async fn test_policy(&self, test: &PolicyTest) -> Result<Tested> {
+    pub async fn test_policy(&self, test: &PolicyTest) -> Result<CaseResultPage> {
         let (_, warnings) = self.check_rules(&test.draft.approval_policy).await?;
         let (draft, cases) = (Json::of(&test.draft), Json::of(&test.cases));
         let call = |judgments: &Json| Call::once("agents_api.test_policy", &[&draft, &cases, judgments]);
-        Ok(Tested { warnings, ..self.run_judged(call).await? })
+        Ok(CaseResultPage { warnings, ..self.run_judged(call).await? })
     }
 }
