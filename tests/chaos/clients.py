@@ -41,7 +41,7 @@ def plan(approvals: int, chance: random.Random) -> list[Step]:
             k=2,
         )
         rivals += ["vote", "countersign"] if policy.kind_of(request) == "large" else []
-        rivals += ["amend"] if request % policy.REQUESTS_PER_EDITION == 0 else []
+        rivals += ["amend"] if policy.kind_of(request) == "seasonal" else []
         moves += [(request, move) for move in ["ask", *rivals]]
         moves += [(request - 2, "claim")] * (2 if request >= 2 else 0)
     return [Step(number, *move) for number, move in enumerate(moves)]
@@ -68,11 +68,11 @@ class Clients:
             self.ids[step.request] = answer.body["id"]
             self.history[answer.body["id"]].append(answer)
             return
-        if step.move == "amend":
-            edition = policy.edition(step.request // policy.REQUESTS_PER_EDITION, self.approvals)
-            assert self._send(step, owner, "PUT ~/policy", edition).status == 200
-            return
         approval_id = eventually(lambda: self.ids.get(step.request), patience=300)
+        if step.move == "amend":
+            number = sum(policy.kind_of(request) == "seasonal" for request in range(step.request + 1))
+            assert self._send(step, owner, "PUT ~/policy", policy.edition(number, self.approvals)).status == 200
+            return
         if step.move == "expire":
             self._retry(lambda: self._let_expire(approval_id))
             return

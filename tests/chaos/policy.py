@@ -4,8 +4,7 @@ from typing import Any
 
 from rig.api import Caller
 
-KINDS = ["plain", "small", "plain", "large", "seasonal", "small", "plain", "large", "seasonal", "denied"]
-REQUESTS_PER_EDITION = 7
+KINDS = ["plain", "small", "plain", "large", "seasonal", "small", "plain", "large", "denied", "seasonal"]
 
 
 def kind_of(request: int) -> str:

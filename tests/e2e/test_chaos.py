@@ -22,7 +22,7 @@ PLANTED = {
     "the_budget_is_exact": ("agents.judge", "if p_charges and", "if false and"),
     "handed_out_once": ("agents_api.try_claim", "(v_run.claim_key = v_key) is not true", "v_run.started_at is null"),
     "agents_never_decide": ("agents.authenticate", "p_as = 'human' and", "false and"),
-    "nothing_acknowledged_is_lost": ("agents.answer", "perform agents.decide(", "perform row("),
+    "nothing_acknowledged_is_lost": ("agents.answer", "return agents.decide(", "return null; perform row("),
     "asked_once_and_settled_once": ("agents.decide", "'{}'));", "'{}')) from generate_series(1, 2);"),
     "every_event_was_delivered": ("agents.fan_out", "where p.id = any", "where e.id % 9 > 0 and p.id = any"),
 }

@@ -15,7 +15,8 @@ AGENTS_CONNECTIONS, WORKERS_CONNECTIONS = 8, 4
 
 def test_people_are_answered_while_every_connection_of_the_agents_and_the_workers_is_blocked(dev, receiver):
     url = dev.ready["database_url"]
-    dev.lf.run("policy", "set", '{"rules": [{"name": "drops", "if": {"gate_kind": "drop"}, "then": "deny"}]}')
+    # Each ask then reads its rule from the table that is locked below.
+    dev.lf.run("policy", "set", '{"rules": [{"name": "all", "if": {"agent": {"exists": true}}, "then": "ask"}]}')
     dev.owner.post("~/endpoints", kind="webhook", url=receiver.url)
     rogue = dev.owner.post("~/agent-tokens", name="rogue")
     blocked = "select pid from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'"

@@ -22,7 +22,7 @@ def refund(cents, **more):
 
 
 def write(path):
-    return {"gate_kind": "write_file", "inputs": {"path": path}, "context": {"cwd": "/srv/app", "home": "/home/bot"}}
+    return {"gate_kind": "write_file", "inputs": {"path": path}, "context": {"cwd": "/srv/app"}}
 
 
 def fetch(url):
@@ -58,7 +58,7 @@ CASES = {
     "places": {
         "allow": [write("/srv/app/a.txt"), write("src/../a.txt"), fetch("https://eu.example.org/v1")],
         "ask": [write("/srv/app/../../etc/passwd"), fetch("https://api.example.com@evil.test")],
-        "deny": [write("~/.ssh/authorized_keys"), write("../../home/bot/.ssh/config")],
+        "deny": [write("/srv/app/.git/config"), write("src/../.GIT/hooks/pre-push")],
     },
     "customers": {"allow": [refund(5000, customer="C-1")], "ask": [refund(5000), refund(5001, customer="C-1")]},
     "email": {
@@ -145,7 +145,7 @@ def test_warnings_are_shown_when_a_policy_is_tried_or_set(dev, saved):
     draft = saved("policy", json.dumps({"rules": [{"name": "slips\u202e", "if": conditions, "then": "ask"}]}))
     tried = dev.lf.run("policy", "test", draft)
     assert tried.count('Warning: the rule "slips') == 4 and "No replayed request had inputs.qeury" in tried
-    stored = dev.lf.run("policy", "set", f"@{draft}")
+    _, stored = dev.lf.start("policy", "set", f"@{draft}").communicate()
     assert stored.count('Warning: the rule "slips') == 2 and "\u202e" not in tried + stored
     assert len(dev.lf.json("policy", "set", f"@{draft}")["warnings"]) == 2
 

@@ -28,7 +28,7 @@ $$;
 --
 -- `charges` holds what to store if the request passes, each at the place of its finding. `lapses_at` is when the first
 -- of them would leave its window. `p_claimed_at` is null for an ask. At a claim, a budget that has charged the request
--- within its window is not weighed again.
+-- within its window does not charge it again, but that charge must fit the budget's `max` of today.
 create or replace function agents.weigh_budgets(
     inout findings jsonb[], p_run agents.team_runs, p_trial_id uuid, p_claimed_at timestamptz,
     out charges agents.budget_charges[], out lapses_at timestamptz)
@@ -38,6 +38,7 @@ declare
     v_budget jsonb;
     v_window interval;
     v_charge agents.budget_charges;
+    v_own agents.budget_charges;
     v_last agents.budget_charges;
     v_oldest agents.budget_charges;
     v_used numeric;
@@ -56,30 +57,31 @@ begin
         perform pg_advisory_xact_lock(uuid_hash_extended(v_charge.budget_id, 0));
         v_window := round((v_budget -> 'hours')::numeric, 12) * interval '1 hour';
         if p_claimed_at is not null then
-            perform from agents.budget_charges
+            select * into v_own from agents.budget_charges
             where budget_id = v_charge.budget_id and charged_at >= greatest(p_run.created_at, p_claimed_at - v_window)
               and team_run_id = p_run.id
             order by charged_at limit 1;
-            if found then
-                findings[v_place] := findings[v_place] || '{"budget": "within"}';
-                continue;
-            end if;
+        end if;
+        if v_own.budget_id is not null then
+            v_charge := v_own;
+        else
+            select * into v_last from agents.budget_charges where budget_id = v_charge.budget_id
+            order by charged_at desc limit 1;
+            -- Charges must stand in the order of their totals, even if this request began first or the clock went back.
+            v_charge.charged_at := greatest(
+                p_run.created_at, p_claimed_at, v_last.charged_at + interval '1 microsecond');
+            v_charge.total_before := coalesce(v_last.total_before + v_last.amount, 0);
+            v_charge.team_run_id := p_run.id;
+            v_charge.is_per_value := v_budget ? 'per';
+            charges[v_place] := v_charge;
         end if;
 
-        select * into v_last from agents.budget_charges where budget_id = v_charge.budget_id
-        order by charged_at desc limit 1;
-        -- Charges must stand in the order of their totals, even if this request began first or the clock went back.
-        v_charge.charged_at := greatest(p_run.created_at, p_claimed_at, v_last.charged_at + interval '1 microsecond');
-        v_charge.total_before := coalesce(v_last.total_before + v_last.amount, 0);
-        v_charge.team_run_id := p_run.id;
-        v_charge.is_per_value := v_budget ? 'per';
         select * into v_oldest from agents.budget_charges
         where budget_id = v_charge.budget_id and charged_at > v_charge.charged_at - v_window
         order by charged_at limit 1;
         v_used := coalesce(v_charge.total_before - v_oldest.total_before, 0);
         v_left := (v_budget ->> 'max')::numeric - v_used;
 
-        charges[v_place] := v_charge;
         if not agents.is_observed(findings[v_place]) then
             lapses_at := least(lapses_at, v_charge.charged_at + v_window);
         end if;

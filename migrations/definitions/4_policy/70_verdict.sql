@@ -188,7 +188,7 @@ begin
     else
         select gate into v_similar
         from unnest(agents.mandatory_gates() || array(select jsonb_object_keys(v_gates))) as gate
-        where gate <> p_run.gate_kind
+        where gate <> p_run.gate_kind and strpos(gate, '*') = 0
           and (agents.within_edits(p_run.gate_kind, gate, 2)
                or (v_key <> p_run.gate_kind and agents.within_edits(v_key, gate, 2)))
         limit 1;

@@ -18,7 +18,7 @@ use crate::{
     request::Request,
     truth::{Reading, Truth},
     value::Value,
-    work::{Exhausted, PER_BYTE_CONVERTED, PER_VALUE, Work},
+    work::{Exhausted, PER_VALUE, Work},
 };
 
 const TESTS: &str = "eq, ne, in, not_in, lt, le, gt, ge, starts_with, ends_with, contains, matches, within, host, \
@@ -32,6 +32,8 @@ pub struct Condition {
     equalities: Vec<Equality>,
     /// The operands of `eq` or `in`. No other value can pass.
     candidates: Option<Vec<Node>>,
+    /// Whether the field is the kind, and a test other than `matches` has a `*`.
+    has_star: bool,
     bounds: Vec<Bound>,
     globs: Vec<Glob>,
     pattern: Option<Pattern>,
@@ -47,6 +49,8 @@ impl Condition {
             Node::Object(tests) => Vec::from_iter(tests.iter().map(|(test, operand)| (test.as_str(), operand))),
             value => vec![("eq", value)],
         };
+        let has_star =
+            field.is_kind() && tests.iter().any(|(test, it)| *test != "matches" && it.to_string().contains('*'));
         let (exists, empty, equalities, candidates, bounds, globs) = Default::default();
         let (pattern, within, host, mail_domain) = Default::default();
         let mut condition = Self {
@@ -56,6 +60,7 @@ impl Condition {
             empty,
             equalities,
             candidates,
+            has_star,
             bounds,
             globs,
             pattern,
@@ -167,8 +172,7 @@ impl Condition {
             truth = truth.min(folders.truth(value, request, self.reading, work)?);
         }
         if let Some(hosts) = &self.host {
-            work.spend(value.text().map_or(0, str::len) * PER_BYTE_CONVERTED)?;
-            truth = truth.min(hosts.truth_for_url(value));
+            truth = truth.min(hosts.truth_for_url(value, work)?);
         }
         if let Some(domains) = &self.mail_domain {
             truth = truth.min(mail::truth(domains, value, self.reading, work)?);
@@ -215,12 +219,10 @@ impl Condition {
 
     /// What its author is unlikely to have meant, each as the end of a sentence about the field.
     pub fn warnings(&self, work: &Work) -> Vec<&'static str> {
-        let has_star = |kind: &Node| matches!(kind, Node::String(kind) if kind.contains('*'));
-        let has_star = self.field.is_kind() && self.candidates.iter().flatten().any(has_star);
         let warnings = [
-            (!has_star && self.can_never_hold(work), "has tests that no value can pass, so the rule never holds."),
+            (!self.has_star && self.can_never_hold(work), "has tests that no value can pass, so the rule never holds."),
             (
-                has_star && self.reading == Reading::Narrow,
+                self.has_star && self.reading == Reading::Narrow,
                 r#"has a *, which is no wildcard in an allow. Use "matches", as in {"matches": "get_.*"}."#,
             ),
             (

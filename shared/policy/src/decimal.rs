@@ -24,7 +24,9 @@ impl Decimal {
         match node {
             Node::Number(written) => {
                 let (plain, exponent) = written.split_once(['e', 'E']).unwrap_or((written, "0"));
-                Self::read(plain, exponent.parse().ok()?)
+                // An exponent that overflows is far beyond any operand, so the nearest one compares the same.
+                let nearest = if exponent.starts_with('-') { i32::MIN } else { i32::MAX };
+                Self::read(plain, exponent.parse().unwrap_or(nearest))
             }
             Node::String(text) if text.len() <= LONGEST_IN_A_STRING => Self::read(text, 0),
             _ => None,
@@ -52,6 +54,10 @@ impl Decimal {
 
     pub fn is_whole(&self) -> bool {
         self.digits.len() as i64 <= self.point
+    }
+
+    pub fn significant_digits(&self) -> usize {
+        self.digits.len()
     }
 
     /// How many characters it has when it is written without an exponent.

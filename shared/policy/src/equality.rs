@@ -73,7 +73,7 @@ impl Equality {
             Form::Caseless => value.caseless(work)?,
             Form::Casefolded => value.casefolded(work)?,
         };
-        let length = text.map_or(0, str::len) + value.number.as_ref().map_or(0, Decimal::written_length);
+        let length = text.map_or(0, str::len) + value.number.as_ref().map_or(0, Decimal::significant_digits);
         work.spend(self.globs.len() * PER_VALUE + length * PER_BYTE_SCANNED)?;
         let has_number = |numbers: &HashSet<_>| value.number.as_ref().is_some_and(|number| numbers.contains(number));
 

@@ -146,7 +146,8 @@ struct Search<'a, 'w> {
 impl<'a> Search<'a, '_> {
     fn add(&mut self, value: Result<Value<'a>, Truth>, is_other_case: bool) -> Result<(), Exhausted> {
         // What is found is kept until the request is judged, so this price also bounds the memory.
-        let digits = value.as_ref().ok().and_then(|value| value.number.as_ref()).map_or(0, |it| it.written_length());
+        let digits =
+            value.as_ref().ok().and_then(|value| value.number.as_ref()).map_or(0, |it| it.significant_digits());
         self.found.push(Found { value, is_other_case });
         self.work.spend(25 * PER_VALUE + digits)
     }
@@ -204,18 +205,30 @@ impl<'a> Search<'a, '_> {
     }
 
     /// Servers unpack a list or an object that comes as a JSON string. Some also take what strict JSON does not, such
-    /// as `NaN`. What they would find in such a string is not known, so it is in doubt.
+    /// as `NaN`, and they disagree on a key that is repeated. What they would find in such a string is in doubt.
     fn unpack(&mut self, text: &str, unpackings: usize) -> Result<(), Exhausted> {
         self.work.spend(text.len() * 4 * PER_BYTE_CONVERTED)?;
         let is_lax_json =
             || serde_json::from_str::<IgnoredAny>(&text.replace("NaN", "0").replace("Infinity", "0")).is_ok();
         match text.parse::<Node>() {
             Ok(node) if unpackings < DEEPEST_UNPACKING => {
+                if strings_in(&node) != text.replace(r"\\", "").replace(r#"\""#, "").matches('"').count() / 2 {
+                    self.add(Err(Truth::Doubt), false)?;
+                }
                 self.descend(&node, &|scalar| Cow::Owned(scalar.clone()), unpackings + 1)
             }
             _ if is_lax_json() => self.add(Err(Truth::Doubt), false),
             _ => Ok(()),
         }
+    }
+}
+
+/// Keys count too. A text has more of them than its tree only if it repeats a key.
+fn strings_in(node: &Node) -> usize {
+    match node {
+        Node::Object(members) => members.len() + members.values().map(strings_in).sum::<usize>(),
+        Node::Array(items) => items.iter().map(strings_in).sum(),
+        scalar => usize::from(matches!(scalar, Node::String(_))),
     }
 }
 

@@ -10,7 +10,7 @@ use crate::{
     text::casefold,
     truth::{Reading, Truth},
     value::Value,
-    work::{Exhausted, PER_BYTE_CONVERTED, PER_VALUE, Work},
+    work::{Exhausted, PER_BYTE_CONVERTED, PER_BYTE_SCANNED, PER_VALUE, Work},
 };
 
 /// Linux's `PATH_MAX`.
@@ -47,8 +47,8 @@ impl Folders {
     }
 
     pub fn truth(&self, value: &Value, request: &Request, reading: Reading, work: &Work) -> Result<Truth, Exhausted> {
-        let is_a_line = |text: &&str| (1..=LONGEST_PATH).contains(&text.len()) && !text.contains('\n');
-        let Some(text) = value.text().filter(is_a_line) else { return Ok(value.of_another_type) };
+        work.spend(value.text().map_or(0, str::len) * PER_BYTE_SCANNED)?;
+        let Some(text) = value.text().filter(|text| could_be_a_path(text)) else { return Ok(value.of_another_type) };
         let places = Places { request, work };
         let Some(path) = places.resolve(text)? else { return Ok(Truth::Doubt) };
         // Some file systems ignore case.
@@ -83,7 +83,8 @@ type Resolved<'a> = Result<Option<Parts<'a>>, Exhausted>;
 impl<'a> Places<'a> {
     fn resolve(&self, path: &'a str) -> Resolved<'a> {
         // A tool that does not expand `~` takes it for a folder in the working directory, which `..` could then leave.
-        if let Some(rest) = after(path, "~").filter(|rest| is_plain(path) && !rest.contains("..")) {
+        if let Some(rest) = after(path, "~").filter(|rest| is_plain(path) && !rest.split('/').any(|part| part == ".."))
+        {
             return self.stated("context", "home", Ok(None))?.map(|home| self.join(home, rest)).transpose();
         }
         let outer = self.stated("context", "cwd", Ok(None));
@@ -129,6 +130,11 @@ impl<'a> Places<'a> {
         }
         Ok(parts)
     }
+}
+
+/// False for what is plainly a document. A tool may trim a path, or shorten a long one by resolving it.
+fn could_be_a_path(text: &str) -> bool {
+    !text.is_empty() && !text.trim().contains('\n') && (text.len() <= LONGEST_PATH || text.starts_with(['/', '.', '~']))
 }
 
 /// What follows `start`, if that is a whole part of the path.

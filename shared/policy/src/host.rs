@@ -6,7 +6,13 @@
 use approval_types::json::Node;
 use url::{Host, Url};
 
-use crate::{operand, text::caseless, truth::Truth, value::Value};
+use crate::{
+    operand,
+    text::caseless,
+    truth::Truth,
+    value::Value,
+    work::{Exhausted, PER_BYTE_CONVERTED, PER_BYTE_SCANNED, Work},
+};
 
 /// In other schemes, the part after `//` need not be where a client connects.
 const SCHEMES: [&str; 4] = ["http", "https", "ws", "wss"];
@@ -35,13 +41,27 @@ impl Hosts {
         self.0.iter().any(|name| if name.starts_with('.') { host.ends_with(name) } else { host == *name }).into()
     }
 
-    pub fn truth_for_url(&self, value: &Value) -> Truth {
-        let Some(text) = value.text() else { return value.of_another_type };
-        match written_host(text) {
-            Some(host) => self.has(host),
-            None if Url::parse(text).is_ok_and(|url| SCHEMES.contains(&url.scheme())) => Truth::Doubt,
-            None => value.of_another_type,
+    pub fn truth_for_url(&self, value: &Value, work: &Work) -> Result<Truth, Exhausted> {
+        let Some(text) = value.text() else { return Ok(value.of_another_type) };
+        work.spend(text.len() * PER_BYTE_SCANNED)?;
+        // Most of what `**` finds is prose, whose first word has neither a scheme nor a host.
+        if !text.trim_start_matches(|it| it <= ' ').split(' ').next().is_some_and(|word| word.contains([':', '.'])) {
+            return Ok(value.of_another_type);
         }
+        work.spend(2 * text.len() * PER_BYTE_CONVERTED)?;
+        Ok(match written_host(text) {
+            Some(host) => self.has(host),
+            None if self.may_be_reached_by(text) => Truth::Doubt,
+            None => value.of_another_type,
+        })
+    }
+
+    /// For text that is no plain URL: whether it is a URL of the web all the same, or names one of these hosts under
+    /// another scheme or under none.
+    fn may_be_reached_by(&self, text: &str) -> bool {
+        let is_listed = |url: Url| url.host_str().is_some_and(|host| self.has(host) == Truth::Holds);
+        Url::parse(text).is_ok_and(|url| SCHEMES.contains(&url.scheme()) || is_listed(url))
+            || Url::parse(&format!("http://{text}")).is_ok_and(is_listed)
     }
 }
 

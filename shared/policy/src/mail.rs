@@ -11,21 +11,30 @@ use crate::{
     text::casefold,
     truth::{Reading, Truth},
     value::Value,
-    work::{Exhausted, PER_BYTE_CONVERTED, PER_VALUE, Work},
+    work::{Exhausted, PER_BYTE_CONVERTED, PER_BYTE_SCANNED, PER_VALUE, Work},
 };
 
 pub fn truth(domains: &Hosts, value: &Value, reading: Reading, work: &Work) -> Result<Truth, Exhausted> {
-    let items = if let Node::Array(items) = &*value.node { items } else { std::slice::from_ref(&*value.node) };
+    let items = match &*value.node {
+        Node::Array(items) => items.as_slice(),
+        Node::Null => &[],
+        Node::String(text) if text.is_empty() => &[],
+        one => std::slice::from_ref(one),
+    };
     let mut truths = Vec::new();
     for item in items {
         let text = if let Node::String(text) = item { text.as_str() } else { "" };
-        work.spend(PER_VALUE + text.len() * 4 * PER_BYTE_CONVERTED)?;
+        work.spend(PER_VALUE + text.len() * PER_BYTE_SCANNED)?;
+        if !text.contains('@') {
+            truths.push(value.of_another_type);
+            continue;
+        }
+        work.spend(text.len() * 4 * PER_BYTE_CONVERTED)?;
         match addresses(text) {
             Some(addresses) => {
                 truths.extend(addresses.iter().map(|it| domain_of(&it.addr).map_or(Truth::Doubt, |it| domains.has(it))))
             }
-            None if text.contains('@') => truths.push(Truth::Doubt),
-            None => truths.push(value.of_another_type),
+            None => truths.push(Truth::Doubt),
         }
     }
     Ok(reading.combine(truths.into_iter()))

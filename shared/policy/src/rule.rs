@@ -85,18 +85,23 @@ impl Rule {
 
     /// Every field that it reads.
     pub fn fields(&self) -> impl Iterator<Item = &Field> {
-        let of_budget = self.budget.iter().flat_map(|budget| [&budget.sum, &budget.per]).flatten();
-        self.conditions.iter().map(|condition| &condition.field).chain(of_budget)
+        self.conditions.iter().map(|condition| &condition.field).chain(self.budget_fields())
+    }
+
+    fn budget_fields(&self) -> impl Iterator<Item = &Field> {
+        self.budget.iter().flat_map(|budget| [&budget.sum, &budget.per]).flatten()
     }
 
     /// What its author is unlikely to have meant. `keep_inputs_days` is that key of the same policy.
     pub fn warnings(&self, keep_inputs_days: Option<f64>, work: &Work) -> Vec<String> {
         let mut warnings = Vec::new();
         for condition in &self.conditions {
-            let field = &condition.field;
-            warnings.extend(condition.warnings(work).into_iter().map(|warning| format!("{} {warning}", field.name)));
+            let field = &condition.field.name;
+            warnings.extend(condition.warnings(work).into_iter().map(|warning| format!("{field} {warning}")));
+        }
+        let needed = self.conditions.iter().filter(|it| it.needs_its_field()).map(|condition| &condition.field);
+        for field in needed.chain(self.budget_fields()) {
             if let Some((key, only)) = field.input_key().zip(self.only.as_ref())
-                && condition.needs_its_field()
                 && !only.iter().any(|listed| listed == key)
             {
                 warnings.push(format!(
@@ -105,6 +110,7 @@ impl Rule {
                 ));
             }
         }
+        warnings.dedup();
         if let Some((Budget { per: Some(per), hours, .. }, days)) = self.budget.as_ref().zip(keep_inputs_days)
             && *hours > days * 24.0
         {

@@ -69,13 +69,16 @@ fn the_time_does_not_bring_in_a_rule_of_which_the_request_has_no_field() {
 
 #[test]
 fn two_hundred_ordinary_rules_are_all_tested_on_the_largest_text_in_any_script() {
-    let tests = |place| match place % 4 {
+    let tests = |place| match place % 7 {
+        4 => json!({"host": format!("h{place}.test")}),
+        5 => json!({"mail_domain": format!("h{place}.test")}),
+        6 => json!({"within": format!("/srv/{place}")}),
         0 => json!({"contains": format!("пароль {place}")}),
         1 => json!({"matches": format!(r".*\b(drop|truncate) table t{place}\b.*")}),
         2 => json!({"matches": format!(".*(секрет|ключ).{{0,20}}{place}.*")}),
         _ => json!({"ends_with": format!("é{place}")}),
     };
-    let rules = rules((0..200).map(|place| deny(json!({"inputs.text": tests(place)}))));
+    let rules = rules((0..200).map(|place| deny(json!({"inputs.**": tests(place)}))));
     for text in ["The parcel came late. ".repeat(11_000) + "É", "Посылка пришла поздно. ".repeat(5_800)]
     {
         assert!(judge(&[&rules], &with_text(text)).is_empty());

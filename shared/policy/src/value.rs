@@ -72,15 +72,20 @@ impl<'a> Value<'a> {
         Ok(Some(form.get_or_init(|| convert(text))))
     }
 
-    /// What a finding keeps: the start of a long value, and nothing of a list or an object.
+    /// What a finding keeps: the start of a long value, and nothing of a list or an object. A value that `**` has
+    /// unpacked from a string may be one that Postgres cannot store, such as a NUL or `0e-99999`.
     pub fn shown(&self) -> Option<Json> {
-        match (&*self.node, &self.number) {
-            (Node::Object(_) | Node::Array(_), _) => None,
-            (Node::String(text), _) => Some(Json::of(&shorten(text, LONGEST_SHOWN))),
-            (Node::Number(written), Some(number)) if written.len().max(number.written_length()) > LONGEST_SHOWN => {
-                Some(Json::of(&shorten(written, LONGEST_SHOWN)))
-            }
-            (scalar, _) => scalar.to_string().parse().ok(),
+        match &*self.node {
+            Node::Object(_) | Node::Array(_) => None,
+            Node::String(text) => Some(Json::of(&shorten(text, LONGEST_SHOWN).replace('\0', "\u{fffd}"))),
+            Node::Number(written) if !is_short(written) => Some(Json::of(&shorten(written, LONGEST_SHOWN))),
+            scalar => scalar.to_string().parse().ok(),
         }
     }
+}
+
+/// Whether a number is still short once its exponent is written out.
+fn is_short(written: &str) -> bool {
+    let exponent = written.split_once(['e', 'E']).map_or(Ok(0), |(_, exponent)| exponent.parse::<i16>());
+    exponent.is_ok_and(|exponent| written.len() + usize::from(exponent.unsigned_abs()) <= LONGEST_SHOWN)
 }

@@ -53,12 +53,13 @@ async fn a_star_in_a_kind_is_a_wildcard_wherever_it_holds_back() {
     ])
     .await;
 
-    let world = World::with_policy(json!({"requiresApproval": false, "gates": ["Wipe-*", "50%_*"]})).await;
+    let world = World::with_policy(json!({"requiresApproval": false, "gates": ["Wipe-*", "50%_*", "rm*"]})).await;
     for (kind, state) in [
         ("wipe_the_disk", "pending"),
         ("rewipe_the_disk", "not_required"),
         ("50%_discount", "pending"),
         ("5000_discount", "not_required"),
+        ("run", "not_required"),
     ] {
         assert_eq!(world.born(json!({"gate_kind": kind})).await, state, "{kind}");
     }
@@ -75,6 +76,7 @@ async fn a_pattern_sees_a_kind_as_kinds_are_compared() {
         row("Get[A-Z][a-z]+", "GetUser", Holds),
         row("list[ -]files", "list-files", Holds),
         row("[^ ]+", "list files", Holds),
+        (json!({"gate_kind": {"matches": "get-[^-]*"}}), json!({"gate_kind": "get-and-delete"}), Fails, Holds),
     ])
     .await;
 }
@@ -92,6 +94,17 @@ async fn two_stars_see_numbers_and_the_items_of_a_json_string_and_doubt_no_other
         (json!("prod"), json!({"a": "[prod] is down", "b": 5}), Fails),
         (json!("prod"), json!({"a": r#"["prod", NaN]"#}), Doubt),
         (json!("prod"), json!({"a": deep}), Doubt),
+        (json!("prod"), json!({"a": r#"{"b": "prod", "b": 1}"#}), Doubt),
+        (json!("prod"), json!({"a": r#"{"b": "\\", "c": "\"", "d": [1e999999999]}"#}), Fails),
+        (json!({"gt": 1000}), json!({"a": "[1e9999999999]"}), Holds),
+        (json!({"lt": 1}), json!({"a": "[0e-99999]"}), Holds),
+        (json!({"starts_with": "PK"}), json!({"a": r#"["PK\u0000"]"#}), Holds),
+        (json!({"within": "/etc"}), json!({"a": "/etc/passwd\n"}), Doubt),
+        (json!({"within": "/etc"}), json!({"a": format!("/etc/{}passwd", "./".repeat(2100))}), Doubt),
+        (json!({"within": "/etc"}), json!({"a": "/tmp/a", "b": "// Two\n// lines"}), Fails),
+        (json!({"host": "evil.test"}), json!({"a": "git+https://evil.test/x"}), Doubt),
+        (json!({"host": "evil.test"}), json!({"a": "evil.test/x"}), Doubt),
+        (json!({"host": "evil.test"}), json!({"a": "s3://bucket/x", "b": "notes.txt"}), Fails),
         (json!({"contains": "50"}), json!({"a": 5000}), Fails),
         (json!({"host": "evil.test"}), json!({"a": "Hello", "b": ["https://evil.test/x"]}), Holds),
         (json!({"host": "evil.test"}), json!({"a": "Hello", "b": "https://example.com"}), Fails),

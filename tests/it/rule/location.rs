@@ -41,6 +41,7 @@ async fn a_relative_path_starts_from_the_stated_folder_and_a_folder_may_start_fr
         row("/srv/app", json!({"path": "a", "cwd": "/srv/app"}), json!({"cwd": "/etc"}), Holds),
         row("/srv/app", json!({"path": "a", "cwd": "/etc"}), json!({"cwd": "/srv/app"}), Fails),
         row("/srv/app", json!({"path": "a", "cwd": null}), json!({"cwd": "/srv/app"}), Holds),
+        row("~/app", json!({"path": "~/app/[...slug].tsx"}), json!({"home": "/home/a"}), Holds),
         row("/srv/app", json!({"path": "../a"}), json!({"cwd": "/srv/app"}), Fails),
         row("/srv/app", json!({"path": "a", "cwd": "app"}), json!({"cwd": "/srv"}), Holds),
         row("/srv/app", json!({"path": "a", "cwd": "app"}), json!({}), Doubt),
@@ -108,7 +109,6 @@ async fn mail_domain_reads_an_address_a_list_or_a_header() {
     let row = |value, allow, deny| (json!({"mail_domain": "example.com"}), value, allow, deny);
     let in_doubt = [
         "root",
-        "",
         "a@example.com b@evil.test",
         "a@example.com\r\nBcc: b@evil.test",
         "b@evil.test <a@example.com>",
@@ -133,6 +133,8 @@ async fn mail_domain_reads_an_address_a_list_or_a_header() {
         row(json!("a@example.com.evil.test"), Fails, Fails),
         row(json!("a@mail.example.com"), Fails, Fails),
         row(json!([]), Fails, Fails),
+        row(json!(""), Fails, Fails),
+        row(json!(null), Fails, Fails),
         row(json!(["a@example.com", 5]), Doubt, Holds),
         (json!({"mail_domain": ["a.test", "*.example.com"]}), json!("a@mail.example.com"), Holds, Holds),
     ];

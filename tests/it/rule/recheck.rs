@@ -86,6 +86,15 @@ async fn a_claim_charges_a_new_budget_once_and_an_old_one_not_again() {
 }
 
 #[tokio::test]
+async fn a_budget_that_was_lowered_lets_only_the_runs_start_that_still_fit() {
+    let world = World::with_policy(budgeted(3)).await;
+    let (first, second) = (world.ask(refund(1)).await, world.ask(refund(1)).await);
+    world.set_policy(budgeted(1)).await;
+    world.agent.claim(&second).await.refused(409, "withdrawn");
+    world.agent.claim(&first).await.ok();
+}
+
+#[tokio::test]
 async fn a_budgeted_run_lapses_when_its_charge_leaves_the_window() {
     let world = World::with_policy(budgeted(3)).await;
     let (claimed, swept, fresh) = (world.ask(refund(1)).await, world.ask(refund(1)).await, world.ask(refund(1)).await);

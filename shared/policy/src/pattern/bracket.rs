@@ -63,6 +63,8 @@ pub fn read(rest: &mut Chars, case: Case, is_kind: bool) -> Result<ClassUnicode,
             (Member::Class(named), None) => class.union(&named),
             // A kind is compared with `_` for each hyphen and space.
             (Member::One(0x20 | 0x2d), None) if is_kind && !is_negated => class.union(&class_of(['_'])),
+            // Excluding more makes a pattern match less, which is the safe side only in an `allow`.
+            (Member::One(0x2d), None) if is_kind && !matches!(case, Case::Casefolded) => class.union(&class_of(['_'])),
             (Member::One(code), None) => class.union(&range(code, code)),
             (Member::One(start), Some(Member::One(end))) if start <= end => class.union(&range(start, end)),
             _ => return Err("has a range in brackets that does not go from one character up to another".to_owned()),
