@@ -15,8 +15,9 @@ from dbos import DBOS
 
 from bench.client import Client
 from bench.cycle import bare_commits
+from bench.gate import Gate
 from bench.measure import compare, header, milliseconds, ratio, row, spread
-from bench.rules import REFUND, serve, workspace
+from bench.rules import REFUND
 from lf_gate import gated
 from rig.lf import Dev
 from rig.pooler import pgbouncer
@@ -132,8 +133,8 @@ def measure(postgres: Postgres, folder: Path) -> None:
         measure_waking(waiters)
         DBOS.destroy(destroy_registry=True)
     with ExitStack() as stack:
-        url = serve(stack, database := Database(postgres), folder)
+        gate = Gate(stack, postgres, folder)
         print()
-        measure_free_call(url, workspace(url, database, rules=None), bare_commits(postgres.empty_database()))
+        measure_free_call(gate.url, Client(gate.url, gate.workspace(None)), bare_commits(postgres.empty_database()))
         print()
-        measure_notifying(database, Client(url, database.workspace))
+        measure_notifying(gate.database, Client(gate.url, gate.database.workspace))

@@ -11,10 +11,11 @@ from pathlib import Path
 from statistics import median
 
 from bench.client import Client
+from bench.gate import Gate
 from bench.measure import compare, header, milliseconds, row, spread
-from bench.rules import INPUTS, serve, workspace
+from bench.rules import INPUTS
 from rig.mcp import Session
-from rig.postgres import Database, Postgres, sql
+from rig.postgres import Postgres, sql
 from rig.processes import BINARIES, environment, eventually, peak_megabytes
 
 SERVER = [sys.executable, Path(__file__).with_name("mcp_server.py")]
@@ -91,8 +92,8 @@ def measure_memory(proxy: Session) -> None:
 
 def measure(postgres: Postgres, folder: Path) -> None:
     with ExitStack() as stack:
-        url = serve(stack, database := Database(postgres), folder)
-        client = workspace(url, database, rules=None)
+        gate = Gate(stack, postgres, folder)
+        url, client = gate.url, Client(gate.url, gate.workspace(None))
         env = environment(LF_URL=url, LF_AGENT_TOKEN=client.agent)
         direct, proxy = (
             stack.enter_context(Session([*before, *SERVER], folder / "log", env)).initialize()
@@ -100,4 +101,4 @@ def measure(postgres: Postgres, folder: Path) -> None:
         )
         measure_times(client, direct, proxy)
         measure_memory(proxy)
-        eventually(lambda: sql(database.url, "select bool_and(status = 'completed') from agents.team_runs")[0])
+        eventually(lambda: sql(gate.database.url, "select bool_and(status = 'completed') from agents.team_runs")[0])

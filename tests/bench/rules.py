@@ -3,7 +3,6 @@
 import json
 import multiprocessing
 import time
-import uuid
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -14,9 +13,10 @@ from typing import Any
 
 from bench.bulk import as_superuser, copy_run
 from bench.client import Client
+from bench.gate import Gate
 from bench.measure import compare, header, milliseconds, ratio, row, spread
-from rig.lf import Dev, Lf
-from rig.postgres import Database, Postgres
+from rig.lf import Lf
+from rig.postgres import Postgres
 from rig.processes import released
 
 RULES, CALLERS, SECONDS = 200, 32, 3
@@ -88,35 +88,6 @@ LARGE_POLICIES = {
 } | {"The same, on `inputs.**`": denials("inputs.**", on_text)}
 
 
-class Gate:
-    """One `lf dev` on a database of its own."""
-
-    def __init__(self, stack: ExitStack, postgres: Postgres, folder: Path, lf: Lf | None = None) -> None:
-        self.database = Database(postgres, lf)
-        (folder / self.database.name).mkdir()
-        options = "--empty", "--sweep-seconds=9999", "--database-url", self.database.url
-        self.url = stack.enter_context(Dev(folder / self.database.name, *options, lf=lf)).url
-
-    def workspace(self, rules: list[Any] | None) -> dict[str, str]:
-        handle = f"w{uuid.uuid4().hex[:8]}"
-        made: dict[str, str] = self.database.lf.json("admin", "create-workspace", "--handle", handle, "--owner", handle)
-        policy = {"approval_policy": {"rules": rules} if rules else {"requiresApproval": False}}
-        Client(self.url, made).as_owner(f"PUT /v1/workspaces/{made['ai_lenser_id']}/policy", json.dumps(policy))
-        return made
-
-    def asker(self, rules: list[Any] | None, body: str) -> Callable[[], object]:
-        """Asks for something that the rules allow."""
-        client = Client(self.url, self.workspace(rules))
-        assert json.loads(client.get(f"/v1/approvals/{client.ask(body)}"))["approval_status"] == "not_required"
-        return partial(client.ask, body)
-
-    def postgres_milliseconds(self) -> float:
-        """The CPU time that its connections have used so far."""
-        others = "select pid from pg_stat_activity where datname = current_database() and pid <> pg_backend_pid()"
-        pids = self.database.sql(f"{others} and backend_type = 'client backend'")
-        return sum(int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) for pid in pids) / 1e6
-
-
 def paired_ratio(samples: list[float], base: list[float]) -> str:
     """The median of each round's ratio, since the machine's speed drifts by more than the differences."""
     return f"{median(own / other for own, other in zip(samples, base, strict=True)):.2f}"
@@ -144,7 +115,7 @@ def large_asks(gate: Gate) -> None:
         for body in RUSSIAN, ENGLISH:
             ask, before = gate.asker(rules, body), gate.postgres_milliseconds()
             times = [milliseconds(ask) for _ in range(100)]
-            cells += [spread(times, 1), f"{(gate.postgres_milliseconds() - before) / len(times):.1f}"]
+            cells += [spread(times, 1), f"{(gate.postgres_milliseconds() - before).total() / len(times):.1f}"]
         row(name, *cells)
 
 

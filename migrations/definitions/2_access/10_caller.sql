@@ -164,8 +164,8 @@ end
 $$;
 
 -- The brakes' lock, which a pause or the revocation of a token holds exclusively. They cannot use the workspace's lock,
--- because an ask holds that for as long as its rules are evaluated, which can be seconds, and stopping an agent must
--- not wait for the agent. Asks and claims take this lock in shared mode, after all their others: see
+-- because an ask holds that from start to end, which can be seconds under the frozen evaluator, and stopping an agent
+-- must not wait for the agent. Asks and claims take this lock in shared mode, after all their others: see
 -- `agents.pass_brakes`. Guarded by
 -- `a_pause_does_not_wait_for_calls_that_are_being_judged_and_none_of_them_starts_a_run`.
 create or replace function agents.lock_brakes(p_ai_lenser_id uuid, p_exclusive boolean)

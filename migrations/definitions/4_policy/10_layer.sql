@@ -23,7 +23,8 @@ begin
     from agents.policies where ai_lenser_id = p_run.ai_lenser_id;
     if p_run.workflow_assignment_id is not null then
         v_versions := v_versions || jsonb_strip_nulls(jsonb_build_object(
-            'assignment', (select policy_version from agents.workflow_assignments where id = p_run.workflow_assignment_id),
+            'assignment',
+            (select policy_version from agents.workflow_assignments where id = p_run.workflow_assignment_id),
             'schedule', (select policy_version from agents.schedules where id = p_run.schedule_id)));
     end if;
     return v_versions;

@@ -1,9 +1,9 @@
 -- FROZEN: the rule evaluator of release 0.2.0. Do not extend it, and do not call it from new code.
 --
 -- Rules are checked and judged in Rust, by the crate in `shared/policy`. This file serves only the callers that bring
--- no judgment from there: the functions of 0.1.0 and 0.2.0 while a stack is being upgraded, and SQL that edits a request
--- through `fn_decide_approval` or writes a policy itself. It reads each rule as 0.2.0 did. What 0.2.0 could not read is
--- in doubt, and whatever it has judged is judged again at the claim. Guarded by the tests of `rule::frozen`.
+-- no judgment from there: the functions of 0.1.0 and 0.2.0 while a stack is being upgraded, and SQL that edits a
+-- request through `fn_decide_approval` or writes a policy itself. It reads each rule as 0.2.0 did. What 0.2.0 could not
+-- read is in doubt, and whatever it has judged is judged again at the claim. Guarded by the tests of `rule::frozen`.
 
 
 -- Internal: the two ways in -----------------------------------------------------------------------------------
@@ -38,7 +38,8 @@ declare
 begin
     <<rules>>
     for v_rule in select * from agents.rules where layer_id = any (p_layer_ids) and not agents.is_observed(rule) loop
-        v_seen := case when v_rule.rule ? 'only' then jsonb_build_array(agents.seen('only', 'doubt', null)) else '[]' end;
+        v_seen := case when v_rule.rule ? 'only' then jsonb_build_array(agents.seen('only', 'doubt', null))
+                       else '[]' end;
         for v_field, v_tests in select * from jsonb_each(v_rule.rule -> 'if') order by key <> 'gate_kind' loop
             if clock_timestamp() >= v_deadline and v_field <> 'gate_kind' then
                 v_seen := v_seen || agents.seen(v_field, null, null);

@@ -4,7 +4,8 @@
 -- their place, and with which values. All that a rule does is read here, from the stored policy. A request keeps each
 -- finding:
 --
---   {name, layer, stage, then, in_doubt, reason, approvers, group_id, quorum, budget, usage, values: [{field, state, value}]}
+--   {name, layer, stage, then, in_doubt, reason, approvers, group_id, quorum, budget, usage,
+--    values: [{field, state, value}]}
 --
 -- The values are inputs, so they go into no sentence, notice or list. `agents.judge` says what the findings add up to.
 --
@@ -86,7 +87,8 @@ $$;
 -- Why a request with this judgment must be judged again at its claim, even if the policy stays as it is.
 create or replace function agents.cause_to_rejudge(p_judgment jsonb)
 returns text language sql immutable as $$
-    select case when p_judgment ? 'is_frozen' then 'frozen' when p_judgment -> 'reads_the_clock' = 'true' then 'clock' end
+    select case when p_judgment ? 'is_frozen' then 'frozen'
+                when p_judgment -> 'reads_the_clock' = 'true' then 'clock' end
 $$;
 
 
@@ -122,7 +124,8 @@ begin
                 || jsonb_build_object('layer_id', v_rule.layer_id, 'charge', v_match -> 'charge');
         -- A `deny` that was not tested denies, or padding would get a request past it.
         elsif v_rule.outcome = 'deny' and v_match @? '$.values[*] ? (@.state == "untested")' then
-            v_finding := v_finding || '{"in_doubt": false, "reason": "The request is too large to test against this rule."}';
+            v_finding := v_finding
+                || '{"in_doubt": false, "reason": "The request is too large to test against this rule."}';
         end if;
         v_findings := v_findings || v_finding;
     end loop;

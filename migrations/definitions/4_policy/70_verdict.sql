@@ -242,7 +242,8 @@ begin
             v_version := p_draft ->> 'version';
             spending_limit := coalesce((p_draft ->> 'spending_limit')::numeric, spending_limit);
         elsif v_layer = 'workspace' then
-            select outline || '{}', policy_version, spending_limit_credits into strict v_policy, v_version, spending_limit
+            select outline || '{}', policy_version, spending_limit_credits
+            into strict v_policy, v_version, spending_limit
             from agents.policies where ai_lenser_id = p_run.ai_lenser_id;
         elsif v_layer = 'assignment' then
             select approval_policy || '{}', policy_version into strict v_policy, v_version

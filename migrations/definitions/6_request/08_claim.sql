@@ -97,9 +97,9 @@ begin
         union all
         (select * from claimable where workflow_assignment_id = v_agent.workflow_assignment_id order by created_at, id)
     loop
-        -- This loop withdraws each forbidden or lapsed run that it meets. A long backlog of those could outlast the call's
-        -- deadline, and the cancel would undo all of that work on every poll. So it stops after two seconds, and the
-        -- next poll goes on from there.
+        -- This loop withdraws each forbidden or lapsed run that it meets. A long backlog of those could outlast the
+        -- call's deadline, and the cancel would undo all of that work on every poll. So it stops after two seconds, and
+        -- the next poll goes on from there.
         exit when v_run.id is not null and clock_timestamp() > statement_timestamp() + interval '2 seconds';
         continue when not agents.try_lock_workflow_run(v_agent.ai_lenser_id, v_candidate.workflow_run_id);
         select * into v_run from agents.team_runs where id = v_candidate.id for no key update skip locked;

@@ -11,8 +11,8 @@
 
 -- Only the schema's owner may call ----------------------------------------------------------------------------
 
--- Approves, rejects, or modifies and approves, as the person in `app.lenser_id`. An edit through this function is judged
--- by the frozen evaluator, and again by the API at its claim.
+-- Approves, rejects, or modifies and approves, as the person in `app.lenser_id`. An edit through this function is
+-- judged by the frozen evaluator, and again by the API at its claim.
 create or replace function public.fn_decide_approval(
     p_team_run_id uuid, p_decision text, p_reason text default null, p_modifications jsonb default null)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$

@@ -30,13 +30,15 @@ begin
         select agents.stage_draft(p_ai_lenser_id, draft, p_is_checked => true)
         from unnest(array[p_draft, p_baseline]) as draft where draft is not null);
     for v_run in
-        select * from agents.requests_to_replay(p_ai_lenser_id, v_drafts[1], p_since, v_until, v_from.created_at, v_from.id)
+        select * from agents.requests_to_replay(
+            p_ai_lenser_id, v_drafts[1], p_since, v_until, v_from.created_at, v_from.id)
     loop
         v_run.modified_inputs := null;
         foreach v_draft in array v_drafts loop
             v_policy := agents.combine_layers(v_run, v_draft);
             if v_policy.has_rules then
-                v_subject := agents.subject(v_run, v_policy, v_run.id::text) || jsonb_build_object('at', v_run.created_at);
+                v_subject := agents.subject(v_run, v_policy, v_run.id::text)
+                    || jsonb_build_object('at', v_run.created_at);
                 v_subjects := v_subjects || v_subject;
                 v_layers := agents.with_layers(v_layers, v_policy);
                 v_bytes := v_bytes + octet_length(v_subject::text);
@@ -87,7 +89,8 @@ begin
         v_was := case when p_baseline is null then v_run else agents.replayed(v_run, p_baseline, p_judgments) end;
         v_now := agents.replayed(v_run, p_draft, p_judgments);
         if v_was.id is null or v_now.id is null then
-            v_cursor := case when v_last.id is not null then agents.cursor_at(v_last.created_at, v_last.id) -> 'cursor' end;
+            v_cursor := case when v_last.id is not null
+                then agents.cursor_at(v_last.created_at, v_last.id) -> 'cursor' end;
             v_is_unjudged := v_cursor is null;
             exit;
         end if;

@@ -27,8 +27,8 @@ pub struct Equality {
     /// The kinds that have a wildcard.
     globs: Vec<Glob>,
     numbers: HashSet<Decimal>,
-    /// The numbers that are written in strings. Such a string equals the number, but leaves another string with the same
-    /// number in doubt, since "007" may be an id.
+    /// The numbers that are written in strings. Such a string equals the number, but leaves another string with the
+    /// same number in doubt, since "007" may be an id.
     quoted_numbers: HashSet<Decimal>,
     /// `true`, `false` and `null`.
     constants: Vec<Node>,

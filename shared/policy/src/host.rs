@@ -1,7 +1,7 @@
 //! `host`: the host of a URL.
 //!
-//! The tool that fetches the URL has a parser of its own, and parsers disagree about all but plain URLs. So a URL counts
-//! only if its host is written just as the URL Standard reads it, and any other is in doubt.
+//! The tool that fetches the URL has a parser of its own, and parsers disagree about all but plain URLs. So a URL
+//! counts only if its host is written just as the URL Standard reads it, and any other is in doubt.
 
 use approval_types::json::Node;
 use url::{Host, Url};

@@ -16,8 +16,8 @@ use crate::{
 
 const LONGEST_POLL: Duration = Duration::from_secs(2);
 
-/// What `agents_api.try_claim` answers. When the policy now forbids the run, the claim withdraws the request and is refused.
-/// An exception would roll that withdrawal back, so this refusal comes as a value.
+/// What `agents_api.try_claim` answers. When the policy now forbids the run, the claim withdraws the request and is
+/// refused. An exception would roll that withdrawal back, so this refusal comes as a value.
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Claimed {
