@@ -71,6 +71,13 @@ pub(super) struct Scope {
     workflow_id: Option<String>,
 }
 
+/// A [`Subject`] whose layers are compiled.
+pub(super) struct Opened {
+    pub scope: Scope,
+    pub facts: Option<Facts>,
+    pub at: Option<Time>,
+}
+
 struct Layer {
     rules: Rules,
     /// The asks of one workspace are judged one at a time. Where a process serves many calls at once, as `lf dev` does,
@@ -105,8 +112,8 @@ impl Cache {
         Self { layers: LruCache::new(KEPT_LAYERS).into(), scopes: LruCache::new(KEPT_ASKERS).into() }
     }
 
-    /// Each subject's scope, facts and time. It compiles the layers that it does not have, so it may take a while.
-    pub fn open(&self, Unjudged { subjects, layers }: Unjudged) -> Result<Vec<(Scope, Option<Facts>, Option<Time>)>> {
+    /// It compiles the layers that it does not have, so it may take a while.
+    pub fn open(&self, Unjudged { subjects, layers }: Unjudged) -> Result<Vec<Opened>> {
         let layer = |version| {
             if let Some(layer) = lock(&self.layers).get(&version) {
                 return Ok(layer.clone());
@@ -120,7 +127,7 @@ impl Cache {
         let open = |Subject { key, versions, agent, workflow_id, facts, at }| {
             let versions = [Some(versions.workspace), versions.assignment, versions.schedule];
             let layers = versions.into_iter().flatten().map(layer).collect::<Result<_>>()?;
-            Ok((Scope { key, layers, agent, workflow_id }, facts, at))
+            Ok(Opened { scope: Scope { key, layers, agent, workflow_id }, facts, at })
         };
         subjects.into_iter().map(open).collect()
     }
@@ -157,7 +164,7 @@ impl Caller {
     /// For subjects that come with their facts.
     pub(super) async fn judge(&self, unjudged: Unjudged) -> Result<Judgments> {
         let cache = self.backend.rules.clone();
-        let judge = |(scope, facts, at): (Scope, Option<Facts>, _)| {
+        let judge = |Opened { scope, facts, at }| {
             let judgment = scope.judge(&scope.request(facts?, at)?);
             Some((scope.key, judgment))
         };
@@ -187,7 +194,7 @@ impl Caller {
                 Step::Unjudged(unjudged) => {
                     let opening = cache.clone();
                     let opened = off_the_runtime(move || opening.open(unjudged)).await?.pop();
-                    scope = opened.map(|(scope, ..)| Arc::new(scope));
+                    scope = opened.map(|opened| Arc::new(opened.scope));
                     scope.iter().for_each(|scope| _ = lock(&cache.scopes).put(asker.clone(), scope.clone()));
                 }
             }

@@ -9,7 +9,7 @@ use std::{
 use approval_policy::Rules;
 use serde::Deserialize;
 
-use super::finding::{Cache, Judgments, Subject, Unjudged, off_the_runtime, policy_keeps_changing};
+use super::finding::{Cache, Judgments, Opened, Subject, Unjudged, off_the_runtime, policy_keeps_changing};
 use crate::{
     Id, Result, Time, Workspace,
     db::Call,
@@ -49,7 +49,7 @@ impl Progress {
     }
 
     fn add(mut self, page: Unjudged, cache: &Cache) -> Result<Self> {
-        for (scope, facts, at) in cache.open(page)? {
+        for Opened { scope, facts, at } in cache.open(page)? {
             if self.is_full() {
                 break;
             }
