@@ -16,7 +16,7 @@ PLANTED = {
         APPROVE_UNASKED,
     ),
     "judged_under_the_version_that_it_records": ("agents.judgment_key", "p_policy.versions, ", ""),
-    "never_claimed_while_the_policy_denied_it": ("agents.recheck", "p_run.rejudge is null and", "true or"),
+    "never_claimed_while_the_policy_denied_it": ("agents.recheck", "not agents.needs_recheck(p_run)", "true"),
     "nothing_denied_gets_through": ("agents.judge", "if agents.denies(v_findings[1])", "if false"),
     "the_whole_group_agreed_and_nobody_else": ("agents.judge", "if p_run.rules @? '$[*].quorum'", "if false"),
     "the_budget_is_exact": ("agents.judge", "if p_charges and", "if false and"),

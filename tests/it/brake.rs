@@ -201,17 +201,16 @@ async fn a_pause_does_not_queue_behind_an_owners_change_that_waits_for_an_ask() 
 }
 
 #[tokio::test]
-async fn a_claim_holds_no_lock_while_the_api_judges_it() {
+async fn a_decision_does_not_wait_while_the_claim_of_a_sibling_is_being_judged() {
     let (world, _) = ways_to_start_a_run().await;
     let run = uuid();
     let queued = world.ask(json!({"workflow_run_id": run})).await;
     let pending = world.ask(json!({"workflow_run_id": run, "needs_person": true})).await;
     forbid(&world, "truncate").await;
-    let (token, api) = (world.agent.token.as_ref().unwrap(), server::connect("api", &world.database).await);
-    let claim = format!("select agents_api.try_claim(sha256('{token}'), '{queued}', 'k', '{{}}')");
-    assert!(select(&api, &claim).await.unwrap()[0].starts_with(r#"{"unjudged""#));
-    world.owner.reject(&pending).await.ok();
-    assert_eq!(select(&api, &claim).await.unwrap_err(), "LF409");
+    let claim =
+        format!("select agents_api.try_claim(sha256('{}'), '{queued}', 'k')", world.agent.token.as_ref().unwrap());
+    let reject = async { _ = world.owner.reject(&pending).await.ok() };
+    assert_eq!(while_judging(&world, &[claim], reject).await, ["LF409"]);
     assert_eq!(world.state(&queued).await, "withdrawn/cancelled");
 }
 

@@ -22,6 +22,18 @@ begin
 end
 $$;
 
+-- Locks a budget until the transaction ends. It is false only without `p_may_wait`, if another call holds the lock.
+create or replace function agents.lock_budget(p_id uuid, p_may_wait boolean)
+returns boolean language plpgsql as $$
+begin
+    if not p_may_wait then
+        return pg_try_advisory_xact_lock(uuid_hash_extended(p_id, 0));
+    end if;
+    perform pg_advisory_xact_lock(uuid_hash_extended(p_id, 0));
+    return true;
+end
+$$;
+
 -- Locks each budget in these findings until the transaction ends, and puts `within`, `spent` or `no_amount` in its
 -- place, with its `usage`. The locks are taken in the order of their ids, so two asks cannot deadlock. Guarded by
 -- `a_budget_per_value_is_exact_under_races`.
@@ -54,7 +66,11 @@ begin
             findings[v_place] := findings[v_place] || '{"budget": "no_amount"}';
             continue;
         end if;
-        perform pg_advisory_xact_lock(uuid_hash_extended(v_charge.budget_id, 0));
+        -- No other call sees a trial's budgets, and a lock for each value of a replay could fill Postgres's lock table.
+        -- Guarded by `a_replay_takes_no_lock_for_each_value`.
+        if p_trial_id is null then
+            perform agents.lock_budget(v_charge.budget_id, p_may_wait => true);
+        end if;
         v_window := round((v_budget -> 'hours')::numeric, 12) * interval '1 hour';
         if p_claimed_at is not null then
             select * into v_own from agents.budget_charges

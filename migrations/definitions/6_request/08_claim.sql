@@ -23,6 +23,7 @@ begin
     perform agents.lock_claim_key(v_key, p_exclusive => false);
     perform agents.check_not_abandoned(v_agent, null, v_key);
     perform agents.lock_as_agent(v_agent);
+    p_judgments := (agents.prepare_recheck(v_run, p_judgments, p_may_wait => true)).judgments;
     v_run := agents.lock_request(v_run);
     if v_run.status = 'queued' then
         perform agents.refuse_paused() where agents.is_paused(v_run.ai_lenser_id);
@@ -71,6 +72,8 @@ declare
     v_key text := agents.claim_key(v_agent, 'Idempotency-Key', p_key);
     v_hours numeric := agents.timeout_hours();
     v_candidate record;
+    v_prepared record;
+    v_is_first boolean := true;
     v_obstacle jsonb;
     v_run agents.team_runs;
 begin
@@ -100,13 +103,18 @@ begin
         -- This loop withdraws each forbidden or lapsed run that it meets. A long backlog of those could outlast the
         -- call's deadline, and the cancel would undo all of that work on every poll. So it stops after two seconds, and
         -- the next poll goes on from there.
-        exit when v_run.id is not null and clock_timestamp() > statement_timestamp() + interval '2 seconds';
+        exit when not v_is_first and clock_timestamp() > statement_timestamp() + interval '2 seconds';
+        -- An earlier candidate's locks are still held, so only the first may wait for a budget.
+        select * into v_run from agents.team_runs where id = v_candidate.id;
+        v_prepared := agents.prepare_recheck(v_run, p_judgments, p_may_wait => v_is_first);
+        v_is_first := false;
+        continue when not v_prepared.is_ready;
         continue when not agents.try_lock_workflow_run(v_agent.ai_lenser_id, v_candidate.workflow_run_id);
         select * into v_run from agents.team_runs where id = v_candidate.id for no key update skip locked;
         continue when not found;
         v_run := agents.lock_request(v_run);
         continue when v_run.status <> 'queued';
-        v_obstacle := agents.recheck(v_run, p_judgments);
+        v_obstacle := agents.recheck(v_run, v_prepared.judgments);
         if v_obstacle ? 'unjudged' then
             return v_obstacle;
         elsif v_obstacle is null then
@@ -246,6 +254,7 @@ declare
     v_obstacle jsonb;
 begin
     perform agents.lock_as_agent(p_agent);
+    p_judgments := (agents.prepare_recheck(run, p_judgments, p_may_wait => true)).judgments;
     run := agents.lock_request(run);
     if run.started_at is not null and run.claim_key is distinct from p_claim_key then
         perform agents.refuse_state(run);

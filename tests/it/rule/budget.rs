@@ -166,3 +166,14 @@ async fn erasure_reaches_the_value_of_a_budget() {
     assert!(!rows.contains("ann@example.com") && !rows.contains(&budget[0]));
     assert_eq!(world.sql("select team_run_id from agents.budget_charges").await, [other]);
 }
+
+#[tokio::test]
+async fn a_replay_takes_no_lock_for_each_value() {
+    let world = World::new().await;
+    for customer in ["ann", "bo", "ann"] {
+        world.ask(refund_to(customer, 60)).await;
+    }
+    world.sql("drop function agents.lock_budget").await;
+    let replay = json!({"draft": {"approval_policy": per_customer(100)}});
+    assert_eq!(world.owner.post("~/policy/replay", replay).await.ok()["changed"], 2);
+}

@@ -51,9 +51,8 @@ async fn what_the_frozen_evaluator_judged_is_judged_again_at_the_claim() {
     let second = world.join("second", "co_owner").await;
     world.group("finance", &[&second]).await;
     let large = with(rule("ask", json!({"inputs.cents": {"gt": 100}})), "approvers", "finance");
-    world
-        .set_policy(json!({"requiresApproval": false, "rules": [rule("deny", json!({"inputs.env": "prod"})), large]}))
-        .await;
+    let policy = json!({"requiresApproval": false, "rules": [rule("deny", json!({"inputs.env": "prod"})), large]});
+    world.set_policy(policy.clone()).await;
 
     // 0.2.0 does not see a key in another case.
     for inputs in [json!({"Env": "prod"}), json!({"Cents": 500})] {
@@ -62,6 +61,7 @@ async fn what_the_frozen_evaluator_judged_is_judged_again_at_the_claim() {
         world.agent.claim(&text(&asked["id"])).await.refused(409, "withdrawn");
 
         let edited = world.ask(json!({"gate_kind": "delete_data"})).await;
+        world.set_policy(with(policy.clone(), "timeoutMinutes", inputs.to_string().len())).await;
         edit_in_sql(&world, &edited, inputs).await;
         assert_eq!(world.state(&edited).await, "approved/queued");
         world.agent.claim(&edited).await.refused(409, "withdrawn");

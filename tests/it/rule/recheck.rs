@@ -94,6 +94,29 @@ async fn a_budget_that_was_lowered_lets_only_the_runs_start_that_still_fit() {
     world.agent.claim(&first).await.ok();
 }
 
+/// Otherwise it would deadlock with an ask that holds the budget, and is about to join the same workflow run.
+#[tokio::test]
+async fn a_claim_that_waits_for_a_budget_holds_no_workflow_run() {
+    for is_polled in [false, true] {
+        let world = World::with_policy(budgeted(9)).await;
+        let queued = world.ask(with(with(refund(1), "workflow_run_id", uuid()), "detached", true)).await;
+        world.set_policy(budgeted(8)).await;
+        let asker = server::connect("postgres", &world.database).await;
+        asker
+            .batch_execute("begin; select agents.lock_budget(budget_id, true) from agents.budget_charges")
+            .await
+            .unwrap();
+        let claim = async { if is_polled { world.agent.claim_next().await } else { world.agent.claim(&queued).await } };
+        let ask = async {
+            world
+                .until(1, "select from pg_stat_activity where datname = current_database() and wait_event = 'advisory'")
+                .await;
+            asker.batch_execute("select from lenses.workflow_runs for update nowait; commit").await.unwrap();
+        };
+        assert_eq!(tokio::join!(claim, ask).0.ok()["id"], queued);
+    }
+}
+
 #[tokio::test]
 async fn a_budgeted_run_lapses_when_its_charge_leaves_the_window() {
     let world = World::with_policy(budgeted(3)).await;
