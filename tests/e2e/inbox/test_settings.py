@@ -70,6 +70,7 @@ def test_an_agents_token_is_shown_once_and_revoking_it_withdraws_its_requests(de
     assert asked["on_behalf_of"][0]["handle"] == "dev"
     confirm(page.locator("li", has_text="mailer"), "Revoke")
     expect(page.get_by_role("status")).to_contain_text("withdrew 1")
+    expect(page.locator("#count")).to_have_text("0")
     assert token not in page.content() and dev.owner.read(asked["id"])["approval_status"] == "withdrawn"
 
 
@@ -162,6 +163,16 @@ def test_anyone_pauses_every_page_says_so_and_only_an_owner_resumes(dev, setting
     expect(page.locator(".log summary").first).to_contain_text(re.compile("Workspace paused.*by second", re.DOTALL))
     press(page := settings("pause"), "Resume")
     expect(page.get_by_role("status")).to_be_visible()
+    expect(page.locator("#paused")).to_be_hidden()
+
+
+def test_resuming_says_how_many_waiting_runs_it_lets_go(dev, settings):
+    dev.owner.post("~/pause")
+    dev.agent.ask()
+    for _ in range(2):
+        dev.owner.decide(dev.agent.ask())
+    press(page := settings("pause"), "Resume")
+    expect(page.get_by_role("status")).to_contain_text("That lets 2 waiting runs go.")
     expect(page.locator("#paused")).to_be_hidden()
 
 

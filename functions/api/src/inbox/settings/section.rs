@@ -80,7 +80,12 @@ async fn show<S: Section>(visit: Visit, query: Fields) -> Result<Response> {
     S::page(&visit, &Reply { query, news, ..Reply::default() }).await
 }
 
-async fn act<S: Section>(visit: Visit, State(app): State<App>, query: Fields, Form(form): Form) -> Result<Response> {
+async fn act<S: Section>(
+    mut visit: Visit,
+    State(app): State<App>,
+    query: Fields,
+    Form(form): Form,
+) -> Result<Response> {
     let reply = Reply { query, ..Reply::default() };
     let reply = match S::act(&visit, &app, &form).await {
         Ok(Done::Saved(page)) => {
@@ -88,7 +93,11 @@ async fn act<S: Section>(visit: Visit, State(app): State<App>, query: Fields, Fo
             return Ok(Redirect::to(&format!("{}{joint}saved", visit.link(&page))).into_response());
         }
         Ok(Done::Shown(response)) => return Ok(response),
-        Ok(Done::Told(news)) => Reply { news: Some(news), ..reply },
+        Ok(Done::Told(news)) => {
+            // The change may have ended a pause or withdrawn requests, and no redirect reads the status again.
+            visit.queue_status = visit.workspace().queue_status().await?;
+            Reply { news: Some(news), ..reply }
+        }
         Ok(Done::Made(secret)) => Reply { secret: Some(secret), ..reply },
         Ok(Done::Unfinished) => Reply { form, ..reply },
         Err(Error::Refused(refusal)) => Reply { form, refusal: Some(refusal), ..reply },
