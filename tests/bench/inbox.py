@@ -2,7 +2,6 @@
 
 import json
 import random
-import shutil
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from bench.bulk import as_superuser, copy_run
 from bench.measure import compare, header, row, spread
 from rig.lf import Dev
 from rig.postgres import Database, Postgres
+from rig.processes import find_chromium
 
 QUEUE = "/lenser/acme/ag/approvals"
 chance = random.Random(16)
@@ -67,7 +67,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
     database = Database(postgres)
     with Dev(folder, "--empty", "--database-url", database.url) as dev, sync_playwright() as playwright:
         http, token = dev.owner.http, database.workspace["owner_token"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(executable_path=find_chromium())
         page = browser.new_page(viewport={"width": 1280, "height": 800})
         page.request.post(f"{dev.url}/sign-in", form={"token": token})
         http.post("/sign-in", data={"token": token})

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -20,6 +21,11 @@ _NO_LOGIN = tempfile.TemporaryDirectory()
 def released(version: str, name: str) -> Path:
     """An executable of a release, as `make bench` builds it."""
     return ROOT / "target" / version / name / "bootstrap"
+
+
+def find_chromium() -> str | None:
+    """The full browser comes last. It draws a window for every test, which takes longer than most tests do."""
+    return next(filter(None, map(shutil.which, ["chromium-headless-shell", "chromium", "google-chrome"])), None)
 
 
 def environment(**variables: str) -> dict[str, str]:

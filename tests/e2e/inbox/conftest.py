@@ -1,16 +1,14 @@
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+from rig.processes import find_chromium
 
 expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="package")
 def browser(need):
-    # The full browser draws a window with its toolbar for every test, which takes longer than most tests do.
-    found = map(shutil.which, ["chromium-headless-shell", "chromium", "google-chrome"])
-    chromium = need(next(filter(None, found), None), "chromium-headless-shell or chromium")
+    chromium = need(find_chromium(), "chromium-headless-shell or chromium")
     with sync_playwright() as playwright:
         # With site isolation, Chromium starts more renderer processes for each test.
         yield playwright.chromium.launch(executable_path=chromium, args=["--disable-site-isolation-trials"])
