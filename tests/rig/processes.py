@@ -24,7 +24,7 @@ def released(version: str, name: str) -> Path:
 
 
 def find_chromium() -> str | None:
-    """The full browser comes last. It draws a window for every test, which takes longer than most tests do."""
+    """Prefers the headless shell, since the full browser takes longer to draw a window than most tests take."""
     return next(filter(None, map(shutil.which, ["chromium-headless-shell", "chromium", "google-chrome"])), None)
 
 

@@ -94,7 +94,8 @@ async fn act<S: Section>(
         }
         Ok(Done::Shown(response)) => return Ok(response),
         Ok(Done::Told(news)) => {
-            // The change may have ended a pause or withdrawn requests, and no redirect reads the status again.
+            // The page shows the pause and the queue's count from `visit`, which was read before the change. The change
+            // may have ended the pause or withdrawn requests.
             visit.queue_status = visit.workspace().queue_status().await?;
             Reply { news: Some(news), ..reply }
         }
