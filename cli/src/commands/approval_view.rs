@@ -6,6 +6,7 @@ use approval_types::{
     audit::Event,
     json::Json,
     rule::Finding,
+    step::{Step, beside_steps},
     text,
     vote::Awaited,
 };
@@ -121,7 +122,7 @@ fn summary(approval: &Approval) -> String {
     fields(
         facts
             .chain(principals)
-            .chain(rule_lines(&approval.rules, &approval.observed_rules, &approval.awaited))
+            .chain(rule_lines(&approval.rules, &approval.observed_rules, &approval.steps, &approval.awaited))
             .chain(votes),
     )
 }
@@ -133,14 +134,27 @@ fn failure(approval: &Approval) -> Option<String> {
     marked.into_iter().chain(facts.error).reduce(|marked, reason| format!("{marked}: {reason}"))
 }
 
-/// The rules that applied, each above the values that set it off, and then the groups that must agree.
-pub fn rule_lines(rules: &[Finding], observed: &[Finding], awaited: &[Awaited]) -> Vec<(&'static str, String)> {
+/// The rules that applied, each above the values that set it off, then the steps, and then the groups that must
+/// agree.
+pub fn rule_lines(
+    rules: &[Finding],
+    observed: &[Finding],
+    steps: &[Step],
+    awaited: &[Awaited],
+) -> Vec<(&'static str, String)> {
     let mut lines = Vec::new();
-    for rule in rules.iter().chain(observed) {
+    let (rules, other_rules) = beside_steps(rules, steps);
+    for rule in rules.into_iter().chain(observed) {
         let reason = rule.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
         lines.push(("Rule", format!("\"{}\" {}{reason}", rule.name, rule.effect())));
         lines.extend(rule.values.iter().map(|seen| ("", format!("  {} {}", seen.field, seen.described()))));
         lines.extend(rule.usage.as_ref().map(|usage| ("", format!("  Budget: {}", usage.described()))));
+    }
+    lines.extend(other_rules.map(|sentence| ("Rules", sentence)));
+    for (place, step) in steps.iter().enumerate() {
+        let mark = if step.is_allowed() { ' ' } else { '!' };
+        lines.push((if place == 0 { "Steps" } else { "" }, format!("{mark} {}", step.text)));
+        lines.push(("", format!("    {}", step.outcome())));
     }
     lines.extend(awaited.iter().map(|group| ("Awaits", group.described())));
     lines

@@ -43,10 +43,36 @@ pub enum Command {
     Test(Test),
     /// Print the JSON Schema of a policy, for your editor
     Schema,
+    /// Print a policy to start from; it changes nothing until you give it to `set`
+    Preset {
+        /// Whom the policy is for
+        name: Preset,
+    },
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Preset {
+    /// Coding agents: their shell, files and fetches
+    Coding,
+    /// Agents that analyse a database
+    Sql,
+}
+
+impl Preset {
+    fn policy(self) -> &'static str {
+        match self {
+            Self::Coding => include_str!("../../presets/coding.json"),
+            Self::Sql => include_str!("../../presets/sql.json"),
+        }
+    }
 }
 
 impl Command {
     pub async fn run(self, session: &Session) -> Result<()> {
+        // It needs no server, so it works before anyone has signed in.
+        if let Self::Preset { name } = self {
+            return say(name.policy().trim_end());
+        }
         let workspace = session.workspace().await?;
         let (client, path) = (&workspace.client, workspace.path("policy"));
         match self {
@@ -74,6 +100,7 @@ impl Command {
             Self::Explain(explain) => explain.run(session, &workspace).await,
             Self::Test(test) => test.run(&workspace).await,
             Self::Schema => say(client.get::<Json>("/policy.schema.json", &()).await?.tree()?.pretty()),
+            Self::Preset { .. } => Ok(()),
         }
     }
 }

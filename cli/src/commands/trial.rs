@@ -62,7 +62,7 @@ fn explained(answer: &Explanation) -> String {
         ("Deadline", answer.expires_at.map(text::moment)),
     ];
     let facts = facts.into_iter().filter_map(|(name, value)| Some((name, value?)));
-    fields(facts.chain(rule_lines(&answer.rules, &answer.observed_rules, &answer.awaited)))
+    fields(facts.chain(rule_lines(&answer.rules, &answer.observed_rules, &answer.steps, &answer.awaited)))
 }
 
 #[derive(clap::Args)]

@@ -197,6 +197,9 @@ begin
     if r.workflow_id is not null then
         v_answer['workflow_title'] := (select to_jsonb(title) from lenses.workflows where id = r.workflow_id);
     end if;
+    if r.steps is not null then
+        v_answer['steps'] := r.steps;
+    end if;
     if r.on_behalf_of is not null then
         v_answer['on_behalf_of'] := agents.principals(r.on_behalf_of, r.barred);
     end if;
@@ -264,7 +267,7 @@ for each row when (
 execute function agents.guard_request('a deadline is never extended');
 
 create or replace trigger answer_is_final
-before update of approval_status, modified_inputs on agents.team_runs
+before update of approval_status, modified_inputs, steps on agents.team_runs
 for each row when (
     old.approval_status <> 'pending' and not (old.status = 'queued' and new.approval_status = 'withdrawn')
     and new.erased_at is not distinct from old.erased_at)

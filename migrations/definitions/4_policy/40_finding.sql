@@ -4,10 +4,12 @@
 -- their place, and with which values. All that a rule does is read here, from the stored policy. A request keeps each
 -- finding:
 --
---   {name, layer, stage, then, in_doubt, reason, approvers, group_id, quorum, budget, usage,
+--   {name, layer, stage, then, in_doubt, is_partial, reason, approvers, group_id, quorum, budget, usage,
 --    values: [{field, state, value}]}
 --
 -- The values are inputs, so they go into no sentence, notice or list. `agents.judge` says what the findings add up to.
+--
+-- A judgment also has the `steps` of a shell line or a query. They are only kept to be shown, and decide nothing here.
 --
 -- A call that may need rules takes `p_judgments`, which is {key: judgment}. A key is made of the policy's versions and
 -- of what was judged, and is worked out again here under the workspace's lock. If it is not among them, the call does
@@ -30,7 +32,7 @@ begin
 end
 $$;
 
--- The judgment of a request, as {matches, reads_the_clock}. Null if the API has yet to make it.
+-- The judgment of a request, as {matches, steps, reads_the_clock}. Null if the API has yet to make it.
 create or replace function agents.judgment(p_run agents.team_runs, p_policy record, p_tag text, p_judgments jsonb)
 returns jsonb language plpgsql as $$
 begin
@@ -116,6 +118,9 @@ begin
         v_finding := v_rule.rule - '{if,only,description}'::text[] || jsonb_build_object(
             'layer', (agents.layer_names())[v_depth], 'values', v_match -> 'values',
             'in_doubt', v_match @? '$.values[*] ? (@.state != "holds")');
+        if v_match ? 'is_partial' then
+            v_finding := v_finding || '{"is_partial": true, "in_doubt": true}';
+        end if;
         if v_rule.quorum is not null then
             v_finding := v_finding
                 || jsonb_strip_nulls(jsonb_build_object('group_id', v_rule.group_id, 'quorum', v_rule.quorum));

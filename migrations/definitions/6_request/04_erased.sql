@@ -19,6 +19,7 @@ begin
     r.inputs := '{}';
     r.context := '{}';
     r.field_order := null;
+    r.steps := null;
     r.modified_inputs := case when r.modified_inputs is not null then '{}'::jsonb end;
     r.metadata := agents.erased_facts(r.metadata);
     r.rules := agents.each_without(r.rules, 'values');

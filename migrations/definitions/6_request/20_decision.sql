@@ -163,6 +163,7 @@ begin
             return v_edit.unjudged;
         end if;
         v_findings := v_edit.findings;
+        p_run.steps := v_edit.steps;
         p_run.rejudge := coalesce(nullif(p_run.rejudge, 'clock'), v_edit.rejudge, p_run.rejudge);
         v_record := jsonb_build_object('policy_versions', v_edit.versions);
     end if;
@@ -177,7 +178,7 @@ begin
 
     update agents.team_runs
     set approval_status = 'approved', status = 'queued', metadata = metadata || v_decision,
-        modified_inputs = v_inputs, decided_at = v_now, rejudge = p_run.rejudge,
+        modified_inputs = v_inputs, decided_at = v_now, rejudge = p_run.rejudge, steps = p_run.steps,
         later_rules = case when v_findings is not null then agents.later_findings(v_findings, 'edit') end
     where id = p_run.id;
     perform agents.record_event(
@@ -190,7 +191,7 @@ $$;
 -- The `findings` of the rules that hold back a request with these inputs. A `deny` refuses the edit.
 create or replace function agents.judge_edit(
     p_run agents.team_runs, p_inputs jsonb, p_judgments jsonb,
-    out unjudged jsonb, out findings jsonb[], out versions jsonb, out rejudge text)
+    out unjudged jsonb, out findings jsonb[], out steps jsonb, out versions jsonb, out rejudge text)
 language plpgsql as $$
 declare
     v_policy record := agents.combine_layers(p_run, p_draft => null);
@@ -209,6 +210,7 @@ begin
             'the ', agents.rule_called(findings[1]), ' denies the edited inputs', ': ' || (findings[1] ->> 'reason')));
     end if;
     findings := (select array_agg(finding) from unnest(findings) as finding where finding ->> 'then' <> 'allow');
+    steps := v_judgment -> 'steps';
     versions := v_policy.versions;
     rejudge := agents.cause_to_rejudge(v_judgment);
 end

@@ -26,11 +26,15 @@ begin
         if p_preview then
             v_preview := agents.preview(
                 coalesce(v_run.modified_inputs, v_run.inputs), v_run.field_order::json -> 'inputs');
+            if v_run.steps is not null and v_run.approval_status <> 'not_required' then
+                v_preview := agents.shorten(concat_ws(' · ', agents.steps_not_allowed(v_run.steps), v_preview), 200);
+            end if;
         end if;
         -- Dropped first, so that large ones are fetched only for a preview.
         v_run.inputs := null;
         v_run.modified_inputs := case when v_run.modified_inputs is not null then '{}'::jsonb end;
         v_run.context := null;
+        v_run.steps := null;
         v_run.metadata := v_run.metadata - 'decision_modifications';
         if v_run.status = 'blocked' and agents.takes_votes(v_run) then
             v_proposals := agents.all_proposals(v_run);
@@ -58,6 +62,19 @@ begin
     end loop;
     return v_items;
 end
+$$;
+
+-- Such as `not allowed: aws s3 rm s3://logs; docker push and 2 more`. Those that a rule holds back come first. Null
+-- when every step is allowed.
+create or replace function agents.steps_not_allowed(p_steps jsonb)
+returns text language sql immutable as $$
+    select 'not allowed: ' || array_to_string(texts[:3], '; ')
+        || case when cardinality(texts) > 3 then format(' and %s more', cardinality(texts) - 3) else '' end
+    from (
+        select array_agg(agents.shorten(regexp_replace(step ->> 'text', '[ \t\r\n]+', ' ', 'g'), 56)
+                         order by step ->> 'then' collate "C" desc nulls last, place) as texts
+        from jsonb_array_elements(p_steps) with ordinality as listed (step, place)
+        where step ->> 'then' is distinct from 'allow') as not_allowed
 $$;
 
 -- Such as `order: A-1041 · cents: 1200`. Null when there are no inputs.

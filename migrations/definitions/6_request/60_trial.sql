@@ -142,6 +142,7 @@ $$;
 create or replace function agents.judge_trial(p_run agents.team_runs, p_policy record, p_judgment jsonb)
 returns agents.team_runs language plpgsql as $$
 begin
+    p_run.steps := p_judgment -> 'steps';
     return agents.fix_deadline_and_voters(agents.judge(
         p_run, p_policy, agents.findings(p_judgment, p_policy.layer_ids, p_observes => true), p_charges => false));
 end
@@ -159,6 +160,7 @@ returns jsonb language sql stable as $$
         'gate_explanation', p_run.gate_explanation,
         'rules', coalesce(p_run.rules, '[]'),
         'observed_rules', coalesce(p_run.observed_rules, '[]'),
+        'steps', coalesce(p_run.steps, '[]'),
         'quorum', p_run.quorum,
         'awaited', case when p_run.demands is null then '[]'
                         else agents.still_needed(agents.all_proposals(p_run)) -> 'awaited' end,

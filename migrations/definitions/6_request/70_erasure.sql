@@ -124,9 +124,9 @@ declare
 begin
     update agents.team_runs r
     set (erased_at, requested_action, inputs, context, field_order, modified_inputs, metadata, rules, later_rules,
-         observed_rules, idempotency_key, claim_key, body_digest, resume_digest, action_hash) = (
+         observed_rules, steps, idempotency_key, claim_key, body_digest, resume_digest, action_hash) = (
         select erased_at, requested_action, inputs, context, field_order, modified_inputs, metadata, rules, later_rules,
-               observed_rules, idempotency_key, claim_key, body_digest, resume_digest, action_hash
+               observed_rules, steps, idempotency_key, claim_key, body_digest, resume_digest, action_hash
         from agents.erased_request(r, v_now))
     where id = any (p_ids);
 

@@ -89,7 +89,7 @@ returns jsonb language sql stable as $$
         'contents', case when p_shows_inputs and p_approval -> 'approval_status' = '"pending"'
                               and octet_length(p_run.inputs::text) <= 16384
             then asked || jsonb_build_object(
-                'inputs', p_run.inputs, 'field_order', p_run.field_order,
+                'inputs', p_run.inputs, 'field_order', p_run.field_order, 'steps', p_run.steps,
                 'context', case when octet_length(p_run.context::text) <= 16384 then p_run.context end,
                 'target', p_run.metadata -> 'action_target', 'permission', p_run.metadata -> 'requested_permission')
             end)

@@ -10,7 +10,7 @@ mod plumbing;
 
 pub use approval_types::{
     AiLenser, Id, Refusal, Secret, Time, causes, channel, disguise, json, limits, named_enum, page, retry_after, rule,
-    text, webhook,
+    step, text, webhook,
 };
 pub use domain::{
     admin, approval, ask, attempt, audit, brake,
@@ -22,4 +22,4 @@ pub use error::{Error, Result};
 pub use plumbing::{address, aws, db, env, logging, secrets, sigv4, sqs};
 
 /// The number of the last file in `migrations/tables`.
-pub const SCHEMA_VERSION: i32 = 20;
+pub const SCHEMA_VERSION: i32 = 21;

@@ -67,6 +67,15 @@ impl Field {
         }
     }
 
+    /// Stands for the texts that a test finds inside a field, such as the tables of a query.
+    pub fn inner(name: &str) -> Self {
+        Self { name: name.to_owned(), root: "", steps: Vec::new() }
+    }
+
+    pub fn descends(&self) -> bool {
+        matches!(self.steps.last(), Some(Step::Descendants))
+    }
+
     /// Whether it is one of the request's own fields, which always hold text.
     pub fn is_text(&self) -> bool {
         self.steps.is_empty()

@@ -1,7 +1,8 @@
-//! `within`: whether a path lies in a folder, or is that folder.
+//! `within` and `named`: whether a path is a folder or lies in it, and what its last name is.
 //!
 //! Paths are resolved as text. No disk is read, so a symbolic link is not seen.
 
+use approval_shell::{Cwd, Path, Place};
 use approval_types::json::Node;
 
 use crate::{
@@ -46,53 +47,101 @@ impl Folders {
         operand::texts(operand)?.into_iter().map(read).collect::<Result<_, _>>().map(Self)
     }
 
-    pub fn truth(&self, value: &Value, request: &Request, reading: Reading, work: &Work) -> Result<Truth, Exhausted> {
-        work.spend(value.text().map_or(0, str::len) * PER_BYTE_SCANNED)?;
-        let Some(text) = value.text().filter(|text| could_be_a_path(text)) else { return Ok(value.of_another_type) };
+    /// The folders as they are for this request.
+    pub fn resolve(&self, request: &Request, reading: Reading, work: &Work) -> Result<ResolvedFolders, Exhausted> {
         let places = Places { request, work };
-        let Some(path) = places.resolve(text)? else { return Ok(Truth::Doubt) };
-        // Some file systems ignore case.
-        let is_same =
-            |one: &&str, other: &&str| one == other || (reading == Reading::Broad && casefold(one) == casefold(other));
-
-        let mut truth = Truth::Fails;
-        for Folder { base, path: folder } in &self.0 {
+        let in_form = |name: &str| if reading == Reading::Broad { casefold(name) } else { name.to_owned() };
+        let resolve = |Folder { base, path }: &Folder| {
             let start = base.map_or(Ok(Some(Parts::new())), |key| places.stated("context", key, Ok(None)))?;
-            truth = truth.max(match start {
-                Some(start) => {
-                    let folder = places.join(start, folder)?;
-                    work.spend(text.len() * PER_BYTE_CONVERTED)?;
-                    (folder.len() <= path.len() && folder.iter().zip(&path).all(|(one, other)| is_same(one, other)))
-                        .into()
-                }
-                None => Truth::Doubt,
-            });
-        }
-        Ok(truth)
+            start.map(|start| Ok(places.join(start, path)?.into_iter().map(in_form).collect())).transpose()
+        };
+        self.0.iter().map(resolve).collect::<Result<_, _>>().map(ResolvedFolders)
     }
 }
 
+/// Each is its names from the root down, or None if the request does not state where it starts.
+pub struct ResolvedFolders(Vec<Option<Vec<String>>>);
+
+impl ResolvedFolders {
+    pub fn truth(&self, path: &Path, work: &Work) -> Result<Truth, Exhausted> {
+        work.spend(self.0.len() * (PER_VALUE + 4 * path.size()))?;
+        Ok(any_of(self.0.iter().map(|folder| path.is_within(folder.as_ref()?))))
+    }
+}
+
+/// The patterns of `named`.
+pub struct Names(Vec<String>);
+
+impl Names {
+    pub fn read(operand: &Node, reading: Reading) -> Result<Self, String> {
+        let read = |name: &str| match reading {
+            _ if name.contains('/') => Err(format!(" takes the last name of a path, which has no /, and not {name}")),
+            Reading::Narrow => Ok(name.to_owned()),
+            Reading::Broad => Ok(casefold(name)),
+        };
+        operand::texts(operand)?.into_iter().map(read).collect::<Result<_, _>>().map(Self)
+    }
+
+    pub fn truth(&self, path: &Path, work: &Work) -> Result<Truth, Exhausted> {
+        work.spend(self.0.iter().map(|name| PER_VALUE + 4 * (path.size() + name.len())).sum())?;
+        Ok(any_of(self.0.iter().map(|name| path.is_named(name))))
+    }
+}
+
+/// None stands for an answer that is in doubt.
+fn any_of(answers: impl Iterator<Item = Option<bool>>) -> Truth {
+    answers.map(|answer| answer.map_or(Truth::Doubt, Truth::from)).max().unwrap_or(Truth::Fails)
+}
+
+/// A path in the form in which a rule compares it. Some file systems ignore case, so an `ask` or a `deny` does.
+pub fn in_form(path: &Path, reading: Reading, work: &Work) -> Result<Path, Exhausted> {
+    work.spend(PER_VALUE + path.size() * PER_BYTE_CONVERTED)?;
+    Ok(if reading == Reading::Broad { path.map(casefold) } else { path.clone() })
+}
+
 /// Resolves paths by what a request states. Each method gives None for a place that is in doubt.
-struct Places<'a> {
-    request: &'a Request,
-    work: &'a Work,
+pub struct Places<'a> {
+    pub request: &'a Request,
+    pub work: &'a Work,
 }
 
 type Resolved<'a> = Result<Option<Parts<'a>>, Exhausted>;
 
 impl<'a> Places<'a> {
+    /// None for a value that is plainly no path.
+    pub fn of_value(&self, value: &'a Value) -> Result<Option<Path>, Exhausted> {
+        self.work.spend(value.text().map_or(0, str::len) * PER_BYTE_SCANNED)?;
+        let Some(text) = value.text().filter(|text| could_be_a_path(text)) else { return Ok(None) };
+        Ok(Some(self.resolve(text)?.map_or(Path::Unknown, |parts| Path::exact(&absolute(parts)))))
+    }
+
+    /// Where a shell line starts.
+    pub fn of_a_shell(&self) -> Result<Place, Exhausted> {
+        let is_stated = self.member("inputs", "cwd")? != Some(None) || self.member("context", "cwd")? != Some(None);
+        let otherwise = if is_stated { Cwd::Unknown } else { Cwd::Unstated };
+        let cwd = self.cwd()?.map_or(otherwise, |parts| Cwd::Known(absolute(parts).into()));
+        Ok(Place { cwd, home: self.stated("context", "home", Ok(None))?.map(absolute) })
+    }
+
+    pub fn project(&self) -> Result<Option<String>, Exhausted> {
+        Ok(self.stated("context", "project", Ok(None))?.map(absolute))
+    }
+
     fn resolve(&self, path: &'a str) -> Resolved<'a> {
         // A tool that does not expand `~` takes it for a folder in the working directory, which `..` could then leave.
         if let Some(rest) = after(path, "~").filter(|rest| is_plain(path) && !rest.split('/').any(|part| part == ".."))
         {
             return self.stated("context", "home", Ok(None))?.map(|home| self.join(home, rest)).transpose();
         }
+        self.from(self.cwd(), path)
+    }
+
+    fn cwd(&self) -> Resolved<'a> {
         let outer = self.stated("context", "cwd", Ok(None));
-        let cwd = match self.member("inputs", "cwd")? {
+        match self.member("inputs", "cwd")? {
             Some(None) => outer,
             _ => self.stated("inputs", "cwd", outer),
-        };
-        self.from(cwd, path)
+        }
     }
 
     /// The folder that a key of the inputs or the context names. If it is relative, it starts from `cwd`.
@@ -130,6 +179,10 @@ impl<'a> Places<'a> {
         }
         Ok(parts)
     }
+}
+
+fn absolute(parts: Parts) -> String {
+    format!("/{}", parts.join("/"))
 }
 
 /// False for what is plainly a document. A tool may trim a path, or shorten a long one by resolving it.

@@ -24,11 +24,13 @@ mod mail;
 mod operand;
 mod pattern;
 mod range;
+mod step;
 mod time;
 
 // Rules.
 mod budget;
 mod condition;
+mod coverage;
 mod judge;
 mod rule;
 mod rules;
@@ -37,7 +39,8 @@ mod rules;
 mod tests;
 
 pub use budget::Charge;
-pub use judge::{Match, judge};
+pub use judge::{Judgment, Match, judge};
 pub use request::{Facts, Request};
 pub use rules::Rules;
+pub use step::draft;
 pub use text::{casefold, kind_key, normal_kind};

@@ -18,6 +18,7 @@ const KEYS: &str = "name, if, then, reason, description, observe, only, approver
 
 pub struct Rule {
     pub name: String,
+    pub then: Ruling,
     pub reading: Reading,
     pub is_observed: bool,
     pub conditions: Vec<Condition>,
@@ -42,6 +43,7 @@ impl Rule {
         let reading = if then == Ruling::Allow { Reading::Narrow } else { Reading::Broad };
         let mut rule = Self {
             name: name.to_owned(),
+            then,
             reading,
             is_observed: false,
             conditions: Vec::new(),
@@ -80,7 +82,15 @@ impl Rule {
                 self.conditions.push(Condition::read(field, tests, self.reading).map_err(within)?);
             }
         }
-        Ok(())
+        // Reading a line costs the most, so it comes last, and is spared if another field fails.
+        self.conditions.sort_by_key(|condition| condition.steps.is_some());
+        match &self.conditions[..] {
+            [.., first, second] if first.steps.is_some() => Err(format!(
+                " reads both {} and {} step by step; give each a rule of its own",
+                first.field.name, second.field.name
+            )),
+            _ => Ok(()),
+        }
     }
 
     /// Every field that it reads.

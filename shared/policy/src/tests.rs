@@ -3,7 +3,11 @@
 use approval_types::{json::Json, rule::FieldState};
 use serde_json::{Value, json};
 
-use crate::*;
+use crate::{Match, Request, Rules};
+
+fn judge(layers: &[&Rules], request: &Request) -> Vec<Match> {
+    crate::judge(layers, request).matches
+}
 
 fn rules(rules: impl IntoIterator<Item = Value>) -> Rules {
     let named = |(place, mut rule): (usize, Value)| {

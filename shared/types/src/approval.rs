@@ -13,6 +13,7 @@ use crate::{
     policy::{GateReason, Layer, PolicyVersions},
     rule::{Finding, Ruling},
     standing::StandingApproval,
+    step::Step,
     vote::{Awaited, Principal, Vote},
     workflow::{Assignment, Schedule, Workflow},
 };
@@ -61,13 +62,17 @@ pub struct Approval {
     /// The rules with `observe` that applied to the ask. They changed nothing.
     #[serde(default)]
     pub observed_rules: Vec<Finding>,
+    /// What its shell line or query may do, if a rule reads it as one. After an edit they are those of the edit. Lists
+    /// leave them out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<Step>,
     /// Null for a request that is older than the versions.
     pub policy_versions: Option<PolicyVersions>,
     /// As asked. Never act on these.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs: Option<Json>,
-    /// In a list with `preview`: the start of the first few inputs, as they were approved if a person edited them. It
-    /// tells requests apart, and is not enough to decide on.
+    /// In a list with `preview`: the start of the first few inputs, as they were approved if a person edited them,
+    /// after any steps that no rule allows. It tells requests apart, and is not enough to decide on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs_preview: Option<String>,
     /// Whether it was approved with an edit.
@@ -214,7 +219,11 @@ impl Approval {
 
     /// Its inputs with the edit that was approved, if it may run. Otherwise they are as they were asked.
     pub fn latest_inputs_as_written(&self) -> Result<Node, Unreadable> {
-        self.as_written("inputs", self.effective_inputs.as_ref().and_then(Option::as_ref).or(self.inputs.as_ref()))
+        self.as_written("inputs", self.latest_inputs())
+    }
+
+    pub fn latest_inputs(&self) -> Option<&Json> {
+        self.effective_inputs.as_ref().and_then(Option::as_ref).or(self.inputs.as_ref())
     }
 
     pub fn context_as_written(&self) -> Result<Node, Unreadable> {

@@ -39,6 +39,7 @@ pub mod slack;
 pub mod sso;
 pub mod standing;
 pub mod stats;
+pub mod step;
 pub mod token;
 pub mod trial;
 pub mod vote;

@@ -37,6 +37,9 @@ pub struct Finding {
     pub then: Ruling,
     /// Not every test holds, and none plainly fails. A `deny` in doubt asks, and an `allow` in doubt allows nothing.
     pub in_doubt: bool,
+    /// It is an `allow` for some steps of a line or a query, and another step has none. It is then in doubt too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_partial: bool,
     pub reason: Option<String>,
     pub approvers: Option<String>,
     pub group_id: Option<Id<Group>>,
@@ -94,6 +97,7 @@ impl Finding {
         let verb = match (self.then, self.in_doubt, self.budget) {
             (_, _, Some(BudgetState::Spent)) => "would go over its budget",
             (_, _, Some(BudgetState::NoAmount)) => "lacks a value that its budget needs",
+            (Ruling::Allow, _, _) if self.is_partial => "allows only some of its steps",
             (Ruling::Allow, false, _) => "allows it",
             (Ruling::Allow, true, _) => "may not apply, so it allows nothing",
             (Ruling::Ask, false, _) => "asks",

@@ -4,6 +4,7 @@
 use std::borrow::Cow;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde_json::{Value, json};
 
 use crate::rule::Ruling;
 
@@ -160,7 +161,39 @@ impl JsonSchema for Tests {
         let pattern = json_schema!({"type": "string", "minLength": 1, "maxLength": 2000});
         let texts = one_or_several(&text);
         let number = generator.subschema_for::<Number>();
-        json_schema!({
+        let for_text = json!({
+            "eq": text, "ne": text, "in": {"type": "array", "minItems": 1, "maxItems": 1000, "items": text},
+            "not_in": {"type": "array", "minItems": 1, "maxItems": 1000, "items": text},
+            "starts_with": text, "ends_with": text, "contains": text, "matches": pattern,
+        });
+        let mut for_paths = for_text.clone();
+        (for_paths["within"], for_paths["named"]) = (json!(texts), json!(texts));
+        let [tables, paths] = [for_text, for_paths].map(|properties| {
+            json_schema!({"type": "object", "minProperties": 1, "properties": properties, "additionalProperties": false})
+        });
+        let effect = json_schema!({"type": "string", "enum": ["read", "write", "schema", "other"]});
+        let for_steps = json!({
+            "runs": described(&texts, "A step of the shell line starts one of these programs, each with its verbs, as \
+                in `git push`. A `*` stands for any text within a word."),
+            "with": described(&texts, "That step has one of these options or operands, such as `--force` or `-f`. `$NAME` \
+                stands for an argument that holds that variable."),
+            "without": described(&texts, "That step has none of these options or operands."),
+            "paths": described(&paths, "That step's paths pass these tests: `within`, `named` or those for text. In an \
+                `allow` all of them must, and in an `ask` or a `deny` one is enough."),
+            "writes": described(&paths, "A step is a redirection into a file that passes these tests, which are as for \
+                `paths`."),
+            "sql": described(&one_or_several(&effect), "A statement of the query is a `read`, a `write`, a change of \
+                the `schema`, or something `other`."),
+            "tables": described(&json_schema!({"oneOf": [text, tables]}), "That statement's tables pass these tests \
+                for text. In an `allow` all of them must, and in an `ask` or a `deny` one is enough."),
+            "dialect": {
+                "type": "string",
+                "enum": ["postgres", "mysql", "sqlite", "sqlserver"],
+                "description": "The database that will run the query: `postgres`, `mysql`, `sqlite` or `sqlserver`. \
+                    Without it, a text that they read differently is in doubt.",
+            },
+        });
+        let mut schema = json_schema!({
             "description": "A value that the field must equal, or tests. `matches` is over the whole text.",
             "anyOf": [value, {
                 "type": "object",
@@ -180,6 +213,8 @@ impl JsonSchema for Tests {
                     "matches": described(&pattern, "The field's whole text matches this regular expression."),
                     "within": described(&texts, "The field is a path in this folder, or is the folder itself. The \
                         folder starts with `/`, `~` or `$project`."),
+                    "named": described(&texts, "The field is a path whose last name is this, such as `.env` or \
+                        `*.pem`. A `*` stands for any text."),
                     "host": described(&texts, "The field is a URL with this host. `*.example.org` stands for every \
                         subdomain, but not for `example.org` itself."),
                     "mail_domain": described(&texts, "The field holds email addresses in this domain, which is \
@@ -198,7 +233,11 @@ impl JsonSchema for Tests {
                 },
                 "additionalProperties": false,
             }],
-        })
+        });
+        if let Some(Value::Object(tests)) = schema.ensure_object()["anyOf"][1].get_mut("properties") {
+            tests.extend(for_steps.as_object().cloned().unwrap_or_default());
+        }
+        schema
     }
 }
 

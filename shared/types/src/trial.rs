@@ -12,6 +12,7 @@ use crate::{
     policy::{ApprovalPolicy, GateReason, Layer},
     rule::{Finding, Ruling, Warning},
     standing::StandingApproval,
+    step::Step,
     vote::Awaited,
     workflow::{Assignment, Schedule},
 };
@@ -37,6 +38,8 @@ pub struct Explanation {
     pub rules: Vec<Finding>,
     #[serde(default)]
     pub observed_rules: Vec<Finding>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<Step>,
     pub quorum: u32,
     #[serde(default)]
     pub awaited: Vec<Awaited>,
@@ -75,6 +78,25 @@ pub struct Case {
     /// The name of the agent token that would ask.
     pub agent: Option<String>,
     pub ask: Ask,
+}
+
+impl Case {
+    /// A past request, asked again with these inputs.
+    pub fn like(approval: &Approval, inputs: Option<Json>) -> Self {
+        let ask = Ask {
+            requested_action: approval.requested_action.clone(),
+            gate_kind: approval.gate_kind.clone(),
+            inputs,
+            context: approval.context.clone(),
+            requested_permission: approval.requested_permission.clone(),
+            action_target: approval.action_target.clone(),
+            workflow_id: approval.workflow_id,
+            workflow_assignment_id: approval.workflow_assignment_id,
+            schedule_id: approval.schedule_id,
+            ..Ask::default()
+        };
+        Self { agent: Some(approval.requester()), ask }
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]

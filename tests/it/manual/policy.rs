@@ -42,8 +42,9 @@ fn description(key: &str, schema: &Value) -> String {
 
 /// An optional key's schema is a list of one choice, where the server has taken out `null`.
 fn type_of(schema: &Value) -> String {
-    if let Some(one) = schema["oneOf"].get(0) {
-        return format!("{}, or a list of them", type_of(one));
+    if let Some([one, other]) = schema["oneOf"].as_array().map(Vec::as_slice) {
+        let other = if other["type"] == "array" { "a list of them" } else { "an object" };
+        return format!("{}, or {other}", type_of(one));
     }
     let schema = schema["anyOf"].get(0).unwrap_or(schema);
     let reference = schema["$ref"].as_str().and_then(|path| path.strip_prefix("#/$defs/"));

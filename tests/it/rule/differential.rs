@@ -57,7 +57,7 @@ async fn compare(released: &Released, rules: &[Value], asks: &[Value], seed: u64
         let facts = serde_json::from_str(&ask.to_string()).unwrap();
         let request = Request::new(facts, None, None, chrono::Utc::now()).unwrap();
         let matches: Vec<Value> =
-            serde_json::from_str(Json::of(&approval_policy::judge(&[&compiled], &request)).text()).unwrap();
+            serde_json::from_str(Json::of(&approval_policy::judge(&[&compiled], &request).matches).text()).unwrap();
         let named = matches.iter().map(|it| (format!("r{}", it["place"]), &it["values"]));
         let (ours, theirs) = (outline(named), released.findings(ask).await);
         if let Some((name, _)) = ours.iter().chain(&theirs).find(|it| !(ours.contains(it) && theirs.contains(it))) {

@@ -2,7 +2,11 @@
 //!
 //! Each text is quoted and has its line ends named, so none can pass for another field, however Slack lays lines out.
 
-use approvals::json::{Json, Node};
+use approvals::{
+    json::{Json, Node},
+    step::Step,
+    text,
+};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -10,6 +14,8 @@ use super::blocks;
 use crate::notice::defang;
 
 const MOST_LINES: usize = 40;
+const MOST_STEPS: usize = 12;
+const LONGEST_STEP: usize = 120;
 
 #[derive(Deserialize)]
 pub struct Contents {
@@ -18,12 +24,14 @@ pub struct Contents {
     /// None if it is too large.
     context: Option<Json>,
     field_order: Option<String>,
+    steps: Option<Vec<Step>>,
     target: Option<String>,
     permission: Option<String>,
 }
 
 impl Contents {
-    /// None unless the target, the permission and the inputs fit whole. The context comes along if there is room.
+    /// None unless the target, the permission and the inputs fit whole. The steps and then the context come
+    /// along if there is room.
     pub fn blocks(&self) -> Option<Vec<Value>> {
         let named = [("Target", &self.target), ("Permission", &self.permission)].into_iter();
         let mut texts = Vec::from_iter(named.filter_map(|(name, it)| Some(format!("{name}: {}", quote(it.as_ref()?)))));
@@ -34,15 +42,33 @@ impl Contents {
             return None;
         }
 
+        let (steps, room_taken) = match self.steps() {
+            Some(lines) if fit_with(&lines) => (Some(blocks::preformatted(&lines)), lines),
+            Some(_) => (Some(blocks::note("Its steps are too long to show here.")), String::new()),
+            None => (None, String::new()),
+        };
         let context = self.context.as_ref().and_then(|context| self.lines("context", context));
         let context = match context.as_deref() {
             Some("") => None,
-            Some(lines) if fit_with(&format!("Context:\n{lines}")) => {
+            Some(lines) if fit_with(&format!("{room_taken}Context:\n{lines}")) => {
                 Some(blocks::preformatted(&format!("Context:\n{lines}")))
             }
             _ => Some(blocks::note("Its context is too long to show here.")),
         };
-        Some([blocks::preformatted(&texts.join("\n"))].into_iter().chain(context).collect())
+        Some(steps.into_iter().chain([blocks::preformatted(&texts.join("\n"))]).chain(context).collect())
+    }
+
+    /// Those that no rule allows come first, each with a mark.
+    fn steps(&self) -> Option<String> {
+        let mut steps = Vec::from_iter(self.steps.as_ref()?);
+        steps.sort_by_key(|step| step.is_allowed());
+        let line = |step: &&Step| {
+            let mark = if step.is_allowed() { ' ' } else { '!' };
+            format!("{mark} {}: {}", quote(&text::shorten(&step.text, LONGEST_STEP)), defang(&step.outcome()))
+        };
+        let more =
+            steps.len().checked_sub(MOST_STEPS).filter(|more| *more > 0).map(|more| format!("  and {more} more"));
+        Some(format!("Steps:\n{}", Vec::from_iter(steps.iter().take(MOST_STEPS).map(line).chain(more)).join("\n")))
     }
 
     /// In the agent's order. None if there are too many.

@@ -6,7 +6,7 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use approval_policy::{Facts, Match, Request, Rules};
+use approval_policy::{Facts, Request, Rules};
 use chrono::Utc;
 use lru::LruCache;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -58,7 +58,8 @@ pub(super) type Judgments = HashMap<String, Judgment>;
 
 #[derive(Serialize)]
 pub(super) struct Judgment {
-    pub matches: Vec<Match>,
+    #[serde(flatten)]
+    pub found: approval_policy::Judgment,
     reads_the_clock: bool,
 }
 
@@ -93,7 +94,7 @@ impl Scope {
     pub fn judge(&self, request: &Request) -> Judgment {
         let layers = Vec::from_iter(self.layers.iter().map(|layer| &layer.rules));
         let reads_the_clock = layers.iter().any(|rules| rules.reads_the_clock());
-        Judgment { matches: approval_policy::judge(&layers, request), reads_the_clock }
+        Judgment { found: approval_policy::judge(&layers, request), reads_the_clock }
     }
 }
 
@@ -205,16 +206,20 @@ impl Caller {
 
 /// There is no judgment for inputs that are nested too deeply. SQL refuses those before it looks for one.
 async fn judge_ask(scope: Arc<Scope>, ask: &Ask) -> Result<Judgments> {
-    let facts = Facts {
+    let facts = facts_of(ask);
+    let workspace = scope.layers[0].clone();
+    let _alone = workspace.asks.lock().await;
+    let judge = move || scope.request(facts, None).map(|request| (scope.key.clone(), scope.judge(&request)));
+    off_the_runtime(move || Ok(judge().into_iter().collect())).await
+}
+
+pub(super) fn facts_of(ask: &Ask) -> Facts {
+    Facts {
         gate_kind: ask.gate_kind.clone(),
         action_target: ask.action_target.clone(),
         requested_permission: ask.requested_permission.clone(),
         requested_action: ask.requested_action.clone(),
         inputs: ask.inputs.clone(),
         context: ask.context.clone(),
-    };
-    let workspace = scope.layers[0].clone();
-    let _alone = workspace.asks.lock().await;
-    let judge = move || scope.request(facts, None).map(|request| (scope.key.clone(), scope.judge(&request)));
-    off_the_runtime(move || Ok(judge().into_iter().collect())).await
+    }
 }

@@ -56,8 +56,9 @@ impl Progress {
             let Some(request) = facts.and_then(|facts| scope.request(facts, at)) else { continue };
             self.draft.note_fields(&request, &mut self.seen_fields);
             let mut judgment = scope.judge(&request);
-            // A replay shows no values, so only their states are sent.
-            for seen in judgment.matches.iter_mut().flat_map(|found| &mut found.values) {
+            // A replay shows no steps and no values, so only the states are sent.
+            judgment.found.steps.clear();
+            for seen in judgment.found.matches.iter_mut().flat_map(|found| &mut found.values) {
                 seen.value = None;
                 self.values += 1;
             }

@@ -9,8 +9,8 @@ use approvals::{
 
 use crate::inbox::form::Fields;
 
-/// Each test with its words. The empty one tests nothing.
-pub const TESTS: [(&str, &str); 21] = [
+/// Each test with its words. The empty one tests nothing, and `a.b` is the test `b` inside the test `a`.
+pub const TESTS: [(&str, &str); 35] = [
     ("", "is anything"),
     ("eq", "is"),
     ("ne", "is not"),
@@ -25,8 +25,22 @@ pub const TESTS: [(&str, &str); 21] = [
     ("contains", "contains"),
     ("matches", "matches"),
     ("within", "is a path within"),
+    ("named", "is a path named"),
     ("host", "is a URL of the host"),
     ("mail_domain", "is mail to the domain"),
+    ("runs", "runs"),
+    ("with", "has the option"),
+    ("without", "lacks the option"),
+    ("paths.within", "has paths within"),
+    ("paths.named", "has paths named"),
+    ("paths", "has paths that pass"),
+    ("writes.within", "redirects to within"),
+    ("writes.named", "redirects to a file named"),
+    ("writes", "redirects to what passes"),
+    ("sql", "is SQL of the kind"),
+    ("tables.in", "has tables among"),
+    ("tables", "has tables that pass"),
+    ("dialect", "is SQL of the dialect"),
     ("exists", "exists"),
     ("empty", "is empty"),
     ("days", "is on the days"),
@@ -37,7 +51,7 @@ pub const TESTS: [(&str, &str); 21] = [
 pub const UNCHOSEN: &str = "?";
 const TEXT_TESTS: [&str; 6] = ["starts_with", "ends_with", "contains", "matches", "hours", "zone"];
 /// These take one string or a list of them.
-const TESTS_OF_TEXTS: [&str; 4] = ["within", "host", "mail_domain", "days"];
+const TESTS_OF_TEXTS: [&str; 9] = ["within", "named", "host", "mail_domain", "days", "runs", "with", "without", "sql"];
 /// A rule tests no more fields than this.
 const MOST_FIELDS: usize = 16;
 const MOST_ROWS: usize = 250;
@@ -60,7 +74,7 @@ impl Condition {
             if is_typeable && bare.operand() == *operand {
                 condition = bare;
             }
-        } else if TESTS_OF_TEXTS.contains(&test) && operand.size() > 2 {
+        } else if TESTS_OF_TEXTS.contains(&innermost(test)) && operand.size() > 2 {
             condition.value = typed_texts(operand);
         }
         condition
@@ -73,19 +87,24 @@ impl Condition {
     /// What was typed is JSON if it reads as that, and else a string. A list may also be items between commas.
     fn operand(&self) -> Node {
         let read = |typed: &str| typed.parse().unwrap_or_else(|_| Node::String(typed.trim().to_owned()));
-        let takes_a_list = matches!(self.test.as_str(), "in" | "not_in");
+        let test = innermost(&self.test);
+        let takes_a_list = matches!(test, "in" | "not_in");
         match read(&self.value) {
-            _ if TESTS_OF_TEXTS.contains(&self.test.as_str()) => match texts(&self.value) {
+            _ if TESTS_OF_TEXTS.contains(&test) => match texts(&self.value) {
                 Node::Array(items) if items.len() == 1 && !self.value.trim_start().starts_with('[') => items[0].clone(),
                 texts => texts,
             },
             list @ Node::Array(_) if takes_a_list => list,
             _ if takes_a_list => Node::Array(self.value.split(',').map(read).collect()),
             text @ Node::String(_) => text,
-            _ if TEXT_TESTS.contains(&self.test.as_str()) => Node::String(self.value.trim().to_owned()),
+            _ if TEXT_TESTS.contains(&test) => Node::String(self.value.trim().to_owned()),
             value => value,
         }
     }
+}
+
+fn innermost(test: &str) -> &str {
+    test.rsplit('.').next().unwrap_or(test)
 }
 
 /// A list of strings, typed as JSON or with commas between them.
@@ -109,11 +128,19 @@ pub fn typed_texts(list: &Node) -> String {
 
 pub fn of_rule(rule: &Node) -> Vec<Condition> {
     let Some(Node::Object(fields)) = rule.get("if") else { return Vec::new() };
-    let rows = |(field, tests): (&String, &Node)| match tests {
-        Node::Object(tests) => tests.iter().map(|(test, operand)| Condition::new(field, test, operand)).collect(),
-        operand => vec![Condition::new(field, "eq", operand)],
+    fields.iter().flat_map(|(field, tests)| of_field(field, tests)).collect()
+}
+
+fn of_field(field: &str, tests: &Node) -> Vec<Condition> {
+    let Node::Object(tests) = tests else { return vec![Condition::new(field, "eq", tests)] };
+    let rows = |(test, operand): (&String, &Node)| {
+        let inner = if let Node::Object(inner) = operand { Vec::from_iter(inner) } else { Vec::new() };
+        let rows =
+            Vec::from_iter(inner.iter().map(|(inner, it)| Condition::new(field, &format!("{test}.{inner}"), it)));
+        let has_rows = !rows.is_empty() && rows.iter().all(|row| !row.words().is_empty());
+        if has_rows { rows } else { vec![Condition::new(field, test, operand)] }
     };
-    fields.iter().flat_map(rows).collect()
+    tests.iter().flat_map(rows).collect()
 }
 
 pub fn of_form(form: &Fields) -> Vec<Condition> {
@@ -135,10 +162,11 @@ pub fn joined(rows: &[Condition]) -> Result<Node, Refusal> {
         } else if row.value.trim().is_empty() {
             return refuse(r#"has a test and no value; for the empty string, type """#);
         }
-        let tests = fields.entry(row.field.trim().to_owned()).or_insert_with(|| Node::Object(Members::new()));
-        if let Node::Object(tests) = tests
-            && tests.insert(row.test.clone(), row.operand()).is_some()
-        {
+        let mut tests = inside(&mut fields, row.field.trim());
+        if let Some((outer, _)) = row.test.split_once('.') {
+            tests = tests.and_then(|tests| inside(tests, outer));
+        }
+        if tests.is_none_or(|tests| tests.insert(innermost(&row.test).to_owned(), row.operand()).is_some()) {
             return refuse("has the same test twice");
         }
     }
@@ -146,6 +174,25 @@ pub fn joined(rows: &[Condition]) -> Result<Node, Refusal> {
         *tests = tests.get("eq").unwrap_or(tests).clone();
     }
     Ok(Node::Object(fields))
+}
+
+/// The object under this key, which is added if it is missing.
+fn inside<'a>(members: &'a mut Members, key: &str) -> Option<&'a mut Members> {
+    match members.entry(key.to_owned()).or_insert_with(|| Node::Object(Members::new())) {
+        Node::Object(inner) => Some(inner),
+        _ => None,
+    }
+}
+
+/// A start for the steps that no rule allowed. It leaves out the other inputs, as the rules for the other steps do.
+pub fn of_steps(approval: &Approval, field: &str, tests: &Node) -> Vec<Condition> {
+    let stated = [
+        ("gate_kind", approval.gate_kind.clone()),
+        ("agent", Some(approval.requester())),
+        ("action_target", approval.action_target.clone()),
+    ];
+    let stated = stated.into_iter().filter_map(|(field, text)| Some(Condition::new(field, "eq", &Node::String(text?))));
+    stated.chain(of_field(field, tests)).collect()
 }
 
 /// A start that pins all that this request holds. What no test can pin is left for the owner to choose.
@@ -180,6 +227,8 @@ pub fn loopholes(rows: &[Condition], has_only: bool) -> Vec<String> {
         "" if row.field.is_empty() => None,
         "" => Some(format!("any {}", text::shorten(&row.field, 100))),
         "le" | "lt" if !has(&row.field, ["ge", "gt"]) => Some(format!("a negative {}", text::shorten(&row.field, 100))),
+        "runs" if has(&row.field, ["paths", "paths.within"]) => Some("any further options".to_owned()),
+        "runs" => Some("any further arguments".to_owned()),
         _ => None,
     };
     rows.iter()
@@ -222,6 +271,9 @@ mod tests {
         let tests = r#"{"a": "5", "b": 5, "c": {"ne": "true", "in": ["x,y", 1, null]}, "d": " pad ", "e": "", "f": "\"q\"",
             "g": {"contains": "5", "matches": "[1]", "starts_with": "\"a\""}, "h": "a\nb\u202e", "i": 1.10, "j": null,
             "k": {"within": "/a,b", "host": ["a.test", "b.test"], "mail_domain": ["a.test"], "empty": false},
+            "m": {"runs": ["git log", "ls"], "without": "-f", "paths": {"within": "/a", "named": ["a", "b"]},
+                "writes": {"within": "/a", "ends_with": ".log"}},
+            "n": {"sql": "read", "tables": {"in": ["t"]}, "dialect": "mysql"}, "o": {"tables": "t"},
             "l": {"within": ["/a", "/b, c"]}, "time": {"days": "sat", "hours": "09:00-17:00", "zone": "UTC"}}"#;
         let rule: Node = format!(r#"{{"if": {tests}}}"#).parse().unwrap();
         assert_eq!(joined(&of_rule(&rule)).unwrap().to_string(), rule.get("if").unwrap().to_string());

@@ -6,6 +6,7 @@ use approvals::{
     json::{Members, Node},
     rule::Ruling,
     text,
+    trial::tests_for_steps,
 };
 use askama::Template;
 use axum::response::Response;
@@ -37,6 +38,10 @@ struct RulePage<'a> {
 }
 
 impl RulePage<'_> {
+    fn is_for_steps(&self) -> bool {
+        self.conditions.iter().any(|row| ["runs", "writes.within", "sql"].contains(&row.test.as_str()))
+    }
+
     fn typed(&self, key: &str) -> String {
         match self.reply.is_returned() {
             true => self.reply.form.typed(key).to_owned(),
@@ -84,15 +89,21 @@ impl Section for Editor {
             (Node::Null, condition::of_form(&reply.form))
         } else if let Some(id) = reply.query.optional("from")? {
             let approval = visit.approval(id).await?;
-            let name = format!("{} by {}", approval.gate_kind.as_deref().unwrap_or("requests"), approval.requester());
+            let for_steps = tests_for_steps(&approval).await?;
+            let step = approval.steps.iter().find(|step| !step.is_allowed()).filter(|_| for_steps.is_some());
+            let kind = step.map(|step| step.text.as_str()).or(approval.gate_kind.as_deref()).unwrap_or("requests");
+            let name = format!("{} by {}", text::shorten(kind, 60), approval.requester());
             let inputs = approval.latest_inputs_as_written()?;
             let keys = if let Node::Object(members) = &inputs { members.keys().cloned().collect() } else { Vec::new() };
             let rule = object([
                 ("name", string(&text::shorten(&text::visible(&name), 100))),
                 ("then", string("allow")),
-                ("only", Some(Node::Array(keys.into_iter().map(Node::String).collect()))),
+                ("only", for_steps.is_none().then(|| Node::Array(keys.into_iter().map(Node::String).collect()))),
             ]);
-            (rule, condition::of_request(&approval, &inputs)?)
+            match for_steps {
+                Some((field, tests)) => (rule, condition::of_steps(&approval, &field, &tests)),
+                None => (rule, condition::of_request(&approval, &inputs)?),
+            }
         } else if let Some(name) = reply.query.get("name") {
             let rule = &terms.rules()[terms.place_of(name)?];
             (rule.clone(), condition::of_rule(rule))

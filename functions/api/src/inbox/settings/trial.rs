@@ -3,7 +3,6 @@
 use approvals::{
     Error, Refusal, Secret,
     approval::{Approval, ApprovalStatus},
-    ask::Ask,
     erasure::{Age, Erasable},
     json::{Json, Members, Node},
     policy::{NewPolicy, Policy},
@@ -166,7 +165,8 @@ pub async fn show(
 
     let mut example = None;
     if let Some(id) = form.optional("from")? {
-        let cases = vec![case_of(visit.caller.approval(id).await?)];
+        let approval = visit.caller.approval(id).await?;
+        let cases = vec![Case::like(&approval, approval.latest_inputs().cloned())];
         let mut results = workspace.test_policy(&PolicyTest { draft: draft.clone(), cases }).await?.items;
         example = results.pop().and_then(|result| result.explanation);
     }
@@ -202,15 +202,6 @@ pub async fn save(visit: &Visit, form: &Fields) -> approvals::Result<Done> {
     visit.workspace().replace_policy(&stored, &new).await?;
     let from = form.optional::<approvals::Id<Approval>>("from")?;
     Ok(from.map_or(Done::saved("policy"), |id| Done::Saved(format!("approvals/{id}"))))
-}
-
-fn case_of(approval: Approval) -> Case {
-    let agent = Some(approval.requester());
-    let Approval { requested_action, gate_kind, inputs, context, requested_permission, action_target, .. } = approval;
-    let Approval { workflow_id, workflow_assignment_id, schedule_id, .. } = approval;
-    let ask =
-        Ask { requested_action, gate_kind, inputs, context, requested_permission, action_target, ..Ask::default() };
-    Case { agent, ask: Ask { workflow_id, workflow_assignment_id, schedule_id, ..ask } }
 }
 
 fn outcome(ruling: &Ruling, clicks: &u32) -> String {

@@ -1,10 +1,12 @@
 //! Editing a request's inputs field by field, and previewing the change before it is approved.
 
 use approvals::{
-    Refusal,
+    Error, Refusal,
     approval::Approval,
     disguise,
     json::{Json, Node},
+    step::Step,
+    trial::{Asker, Case},
 };
 use askama::Template;
 use axum::response::{IntoResponse, Redirect, Response};
@@ -13,6 +15,7 @@ use super::{
     approval::page,
     patch::{self, Diff},
     queue::Place,
+    steps::Steps,
 };
 use crate::{
     body::{check_storable, check_typed},
@@ -109,8 +112,8 @@ fn fields_of(inputs: &Node, form: &Fields) -> Vec<Field> {
     fields
 }
 
-/// The `modifications` that the form asks for.
-fn modifications(inputs: &Node, fields: &[Field], added: Option<String>) -> std::result::Result<Json, String> {
+/// The `modifications` that the form asks for, and the inputs that they make.
+fn modifications(inputs: &Node, fields: &[Field], added: Option<String>) -> std::result::Result<(Json, Node), String> {
     let mut edited = inputs.clone();
     fields.iter().try_for_each(|field| field.apply_to(&mut edited))?;
     let added =
@@ -123,7 +126,20 @@ fn modifications(inputs: &Node, fields: &[Field], added: Option<String>) -> std:
         return Err("nothing is changed yet".to_owned());
     }
     let patch = patch::between(Some(inputs), &edited, &[])?;
-    format!(r#"{{"inputs": {patch}}}"#).parse().map_err(|error| format!("the edit is not valid JSON: {error}"))
+    let modifications = format!(r#"{{"inputs": {patch}}}"#).parse();
+    Ok((modifications.map_err(|error| format!("the edit is not valid JSON: {error}"))?, edited))
+}
+
+/// What today's rules make of the edited line or query. If they cannot say, the decision itself will give the reason.
+async fn steps_of(visit: &Visit, approval: &Approval, edited: &Node) -> Result<Vec<Step>> {
+    if approval.steps.is_empty() {
+        return Ok(Vec::new());
+    }
+    let Case { agent, ask } = Case::like(approval, edited.to_string().parse().ok());
+    match visit.workspace().explain(&ask, &Asker { agent }).await {
+        Err(Error::Refused(_)) => Ok(Vec::new()),
+        explained => Ok(explained?.steps),
+    }
 }
 
 #[derive(Template)]
@@ -136,6 +152,7 @@ struct EditPage<'a> {
     form: &'a Fields,
     /// The patch to confirm, and what it does.
     preview: Option<(Json, Diff)>,
+    steps: Option<Steps<'a>>,
     refusal: Option<&'a Refusal>,
 }
 
@@ -166,13 +183,14 @@ pub async fn preview(visit: Visit, Named(id): Named<Approval>, query: Fields, Fo
     let changed = fields.iter().filter(|field| field.typed != field.original).map(|field| field.typed.as_str());
     let typed: Vec<_> = changed.chain(form.get("added")).collect();
     let checked = check_typed(typed.iter().copied()).and_then(|()| {
-        let modifications = modifications(&inputs, &fields, form.filled("added")).map_err(Refusal::invalid)?;
-        check_storable("the edit", &modifications).map(|()| modifications).map_err(|problem| problem.0)
+        let edit = modifications(&inputs, &fields, form.filled("added")).map_err(Refusal::invalid)?;
+        check_storable("the edit", &edit.0).map(|()| edit).map_err(|problem| problem.0)
     });
-    let modifications = match checked {
-        Ok(modifications) => modifications,
+    let (modifications, edited) = match checked {
+        Ok(edit) => edit,
         Err(refusal) => return form_page(&visit, &approval, place, &form, Some(&refusal)),
     };
+    let steps = steps_of(&visit, &approval, &edited).await?;
     let room = Room::new();
     let is_typing_kept = typed.iter().all(|typed| room.take_text(typed));
     let diff = Diff::of(&inputs, &modifications, &room)?;
@@ -180,10 +198,10 @@ pub async fn preview(visit: Visit, Named(id): Named<Approval>, query: Fields, Fo
         let advice = "the edit is too long to check here: make it with `lf approval approve --modifications`";
         return form_page(&visit, &approval, place, &form, Some(&Refusal::too_large(advice)));
     }
-    let preview = Some((modifications, diff));
+    let (preview, steps) = (Some((modifications, diff)), Steps::of("Steps of the edit", &steps, false, &room));
     render_with(
         None,
-        &EditPage { visit: &visit, approval: &approval, place, fields, form: &form, preview, refusal: None },
+        &EditPage { visit: &visit, approval: &approval, place, fields, form: &form, preview, steps, refusal: None },
     )
 }
 
@@ -196,5 +214,5 @@ pub fn form_page(
     refusal: Option<&Refusal>,
 ) -> Result<Response> {
     let fields = fields_of(&approval.inputs_as_written()?, form);
-    render_with(refusal, &EditPage { visit, approval, place, fields, form, preview: None, refusal })
+    render_with(refusal, &EditPage { visit, approval, place, fields, form, preview: None, steps: None, refusal })
 }

@@ -8,6 +8,7 @@ mod listing;
 mod overview;
 mod patch;
 mod queue;
+mod steps;
 mod votes;
 
 use axum::{

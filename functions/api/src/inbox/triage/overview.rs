@@ -5,9 +5,11 @@ use approvals::{
     disguise,
     json::Node,
     rule::{FieldState, Finding, Seen},
+    step::beside_steps,
 };
 use askama::{Template, filters::HtmlSafe};
 
+use super::steps::Steps;
 use crate::{
     inbox::{
         view::{Shown, When},
@@ -24,6 +26,10 @@ pub struct Overview<'a> {
     /// The last time that the same was asked and refused.
     refused: Option<&'a Approval>,
     has_disguise: bool,
+    rules: Vec<&'a Finding>,
+    /// What stands for the rules that are not listed.
+    other_rules: Option<String>,
+    steps: Option<Steps<'a>>,
     room: &'a Room,
 }
 
@@ -38,7 +44,10 @@ impl<'a> Overview<'a> {
         room: &'a Room,
     ) -> Self {
         let refused = repeats.iter().find(|earlier| earlier.approval_status == ApprovalStatus::Rejected);
-        Self { visit, approval, refused, has_disguise: has_disguise(inputs), room }
+        let (rules, other_rules) = beside_steps(&approval.rules, &approval.steps);
+        let title = if approval.was_edited { "Steps of the approved edit" } else { "Steps" };
+        let steps = Steps::of(title, &approval.steps, approval.approval_status == ApprovalStatus::NotRequired, room);
+        Self { visit, approval, refused, has_disguise: has_disguise(inputs), rules, other_rules, steps, room }
     }
 
     fn needs_more_than_a_group(&self) -> bool {

@@ -1,0 +1,43 @@
+//! The limits on reading. None is a limit on time, since what a line means must not depend on the load.
+
+use std::cell::Cell;
+
+use crate::step::Doubt;
+
+/// A unit stands for about a nanosecond of the worst case.
+const WORK: usize = 60_000_000;
+/// For starting the parser, which a line does again for each `bash -c` in it.
+pub const PER_PARSE: usize = 50_000;
+/// For each report of the parser's progress, which it makes after 100 operations. A plain word takes five.
+pub const PER_PROGRESS: usize = 400_000;
+/// For each byte that the parser reads, and each byte of a word or a path that is made.
+pub const PER_BYTE: usize = 10;
+/// For each word or path that is made.
+pub const PER_WORD: usize = 1000;
+
+pub const MOST_STEPS: usize = 200;
+/// How deep substitutions, groups, loops and wrappers may nest. It keeps the stack small.
+pub const DEEPEST: usize = 16;
+
+pub struct Allowance {
+    left: Cell<usize>,
+}
+
+impl Default for Allowance {
+    fn default() -> Self {
+        Self { left: Cell::new(WORK) }
+    }
+}
+
+impl Allowance {
+    /// Once something cannot be paid for, nothing later can.
+    pub fn spend(&self, units: usize) -> Result<(), Doubt> {
+        let left = self.left.get().checked_sub(units);
+        self.left.set(left.unwrap_or(0));
+        left.map(drop).ok_or(Doubt::TooLarge)
+    }
+
+    pub fn spend_on(&self, text: &str) -> Result<(), Doubt> {
+        self.spend(PER_WORD + text.len() * PER_BYTE)
+    }
+}
