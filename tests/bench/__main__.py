@@ -17,12 +17,13 @@ from bench import (
     mcp,
     rules,
     scale,
+    steps,
     team,
     upgrade,
 )
 from rig.postgres import Postgres, sql
 
-MODULES = [cycle, agent, rules, mcp, inbox, concurrency, cold_start]
+MODULES = [cycle, agent, rules, steps, mcp, inbox, concurrency, cold_start]
 MODULES += [scale, team, brakes, flood, expiry, erasure, delivery, upgrade]
 PARTS = {module.__name__.split(".")[1]: module for module in MODULES}
 

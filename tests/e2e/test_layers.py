@@ -16,7 +16,7 @@ HTTP_SERVER = "axum.*|lambda_http"
 IO = f"tokio.*|mio|socket2|hyper.*|reqwest|{POSTGRES}|{AWS}"
 
 # shared/types is left out: its subjects name each other's types, as those of `domain` do.
-CRATES = ["shared/policy", "shared/approvals", "clients/rust", "clients/mcp", "cli"]
+CRATES = ["shared/shell", "shared/sql", "shared/policy", "shared/approvals", "clients/rust", "clients/mcp", "cli"]
 CRATES += [f"functions/{folder.name}" for folder in ROOT.glob("functions/*")]
 # The subjects in this folder name each other's types, as their tables do.
 EXEMPT = ("domain",)

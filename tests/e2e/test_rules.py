@@ -13,7 +13,7 @@ from lf_gate import ApiError, Rejected, TimedOut, gated
 from rig.processes import ROOT, eventually
 
 MANUAL = (ROOT / "docs/guides/rules.md").read_text()
-NAMES = "refunds", "sql", "shell", "places", "email", "customers"
+NAMES = "refunds", "places", "email", "customers"
 RECIPES = dict(zip(NAMES, re.findall(r"```json\n(.*?)```", MANUAL, re.DOTALL), strict=True))
 
 
@@ -29,32 +29,12 @@ def fetch(url):
     return {"gate_kind": "fetch", "inputs": {"url": url}}
 
 
-def query(text):
-    return {"gate_kind": "sql", "inputs": {"query": text}}
-
-
-def command(line):
-    return {"inputs": {"command": line.split(), "cwd": "/srv/app"}}
-
-
 def mail(*to, **more):
     return {"gate_kind": "send_email", "inputs": {"to": to, **more}}
 
 
 CASES = {
     "refunds": {"allow": [refund("49.90")], "ask": [refund(5001), refund("1e3")], "deny": [refund(-1)]},
-    "sql": {
-        "allow": [query("SELECT id\nFROM orders WHERE cents > 5;\n")],
-        "ask": [
-            query(text) for text in ("select 1; delete from a", "select f()", "select * INTO b", "drop/**/table a")
-        ],
-        "deny": [query("DROP\n TABLE orders")],
-    },
-    "shell": {
-        "allow": [command("git status"), command("git log main src/lib.rs")],
-        "ask": [command(line) for line in ("git", "git push", "git log --output=x", "rm status")],
-        "deny": [command("/usr/bin/sudo ls")],
-    },
     "places": {
         "allow": [write("/srv/app/a.txt"), write("src/../a.txt"), fetch("https://eu.example.org/v1")],
         "ask": [write("/srv/app/../../etc/passwd"), fetch("https://api.example.com@evil.test")],

@@ -9,7 +9,7 @@
 --
 -- The values are inputs, so they go into no sentence, notice or list. `agents.judge` says what the findings add up to.
 --
--- A judgment also has the `steps` of a shell line or a query. They are only kept to be shown, and decide nothing here.
+-- A judgment also has the `steps` of a shell line or a query. They are only shown, and decide nothing here.
 --
 -- A call that may need rules takes `p_judgments`, which is {key: judgment}. A key is made of the policy's versions and
 -- of what was judged, and is worked out again here under the workspace's lock. If it is not among them, the call does

@@ -162,6 +162,12 @@ begin
     elsif v_gating_layer is not null then
         layer := v_gating_layer;
         explanation := format('The %s policy lists %s as a gate.', layer, coalesce(p_run.gate_kind, '*'));
+    elsif v_gravest ->> 'then' <> 'allow' and v_gravest -> 'in_doubt' = 'true'
+        and p_run.steps @? '$[*] ? (@.kind == "unclear")'
+    then
+        -- Every rule for steps may apply to such a step, so the name of the first would only mislead.
+        layer := v_gravest ->> 'layer';
+        explanation := 'A part of it is not understood, so a person decides.';
     elsif v_gravest ->> 'then' <> 'allow' then
         layer := v_gravest ->> 'layer';
         explanation := format('The %s %s %s.', layer, agents.rule_called(v_gravest),
@@ -199,8 +205,9 @@ begin
         else
             reason := 'not_gated';
             layer := coalesce(v_allow ->> 'layer', v_stated_in);
-            explanation := case when v_allow is null
-                then format('The %s policy does not require approval, and no gate applies.', layer)
+            explanation := case
+                when v_allow is null then format('The %s policy does not require approval, and no gate applies.', layer)
+                when p_run.steps @? '$[*] ? (@.rule != $[0].rule)' then 'Each of its steps is allowed by a rule.'
                 else format('The %s %s allows it.', layer, agents.rule_called(v_allow)) end;
         end if;
     end if;

@@ -88,6 +88,7 @@ begin
             concat('the ', agents.rule_called(v_missed), ' applies, and its approvers were not asked')) end;
     end if;
 
+    p_run.steps := v_judgment -> 'steps';
     v_now := agents.judge(p_run, v_policy, v_findings, p_charges => true, p_claimed_at => clock_timestamp());
     if v_now.status = 'queued' or (
         p_run.standing_approval_id is not null

@@ -95,9 +95,9 @@ begin
         if v_judgment is null then
             return agents.unjudged(v_run, v_policy, v_tag);
         end if;
+        v_run.steps := v_judgment -> 'steps';
         v_run := agents.judge(
             v_run, v_policy, agents.findings(v_judgment, v_policy.layer_ids, p_observes => true), p_charges => true);
-        v_run.steps := v_judgment -> 'steps';
         v_run.rejudge := agents.cause_to_rejudge(v_judgment);
         -- A rule and a gate that the policy lists both give this reason, so a reader needs to be told which it was.
         if v_run.gate_reason = 'policy_gate' and v_run.rules is not null then

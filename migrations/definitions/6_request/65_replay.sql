@@ -166,6 +166,7 @@ declare
     v_judgment jsonb;
 begin
     p_run.modified_inputs := null;
+    p_run.steps := null;
     v_judgment := agents.judgment(p_run, v_policy, p_run.id::text, p_judgments);
     if v_judgment is null then
         return null;

@@ -2,22 +2,20 @@
 
 use std::borrow::Cow;
 
-use approval_shell::Path;
 use approval_types::json::Node;
 use regex_automata::hybrid::dfa::Cache;
 
 use crate::{
     equality::Equality,
     field::{Field, Found},
-    folder::{self, Folders, Names, Places},
+    folder::{PlaceTests, Places},
     glob::Glob,
     host::Hosts,
     mail,
-    operand::{self, Form, LONGEST_TEXT},
+    operand::{self, Form, LONGEST_TEXT, Test},
     pattern::{self, Case, Pattern},
     range::Bound,
     request::Request,
-    step::StepTests,
     truth::{Reading, Truth},
     value::Value,
     work::{Exhausted, PER_VALUE, Work},
@@ -26,7 +24,6 @@ use crate::{
 const TESTS: &str = "eq, ne, in, not_in, lt, le, gt, ge, starts_with, ends_with, contains, matches, within, named, \
     host, mail_domain, exists and empty, for a shell line runs, with, without, paths and writes, and for a query sql, \
     tables and dialect";
-const TEXT_TESTS: [&str; 8] = ["eq", "ne", "in", "not_in", "starts_with", "ends_with", "contains", "matches"];
 
 pub struct Condition {
     pub field: Field,
@@ -41,30 +38,19 @@ pub struct Condition {
     bounds: Vec<Bound>,
     globs: Vec<Glob>,
     pattern: Option<Pattern>,
-    within: Option<Folders>,
-    named: Option<Names>,
+    pub places: PlaceTests,
     host: Option<Hosts>,
     mail_domain: Option<Hosts>,
-    /// [`Self::truth`] leaves these out.
-    pub steps: Option<StepTests>,
+    pub has_steps: bool,
 }
 
 impl Condition {
-    /// `tests` is an object of tests, or a bare value, which is short for `eq`.
-    pub fn read(field: Field, tests: &Node, reading: Reading) -> Result<Self, String> {
-        let tests = match tests {
-            Node::Object(tests) => Vec::from_iter(tests.iter().map(|(test, operand)| (test.as_str(), operand))),
-            value => vec![("eq", value)],
-        };
+    /// `has_steps` says whether the field has tests for steps beside these.
+    pub fn read(field: Field, tests: &[Test], has_steps: bool, reading: Reading) -> Result<Self, String> {
         let has_star =
             field.is_kind() && tests.iter().any(|(test, it)| *test != "matches" && it.to_string().contains('*'));
         let (exists, empty, equalities, candidates, bounds, globs) = Default::default();
-        let (pattern, within, named, host, mail_domain) = Default::default();
-        let (for_steps, for_values): (Vec<_>, Vec<_>) = tests.iter().partition(|(test, _)| StepTests::is_one(test));
-        let steps = StepTests::read(&for_steps, reading)?;
-        if steps.is_some() && field.descends() {
-            return Err(" would read every string as a command or a query: name the field that holds it".to_owned());
-        }
+        let (pattern, places, host, mail_domain) = Default::default();
         let mut condition = Self {
             field,
             reading,
@@ -76,43 +62,19 @@ impl Condition {
             bounds,
             globs,
             pattern,
-            within,
-            named,
+            places,
             host,
             mail_domain,
-            steps,
+            has_steps,
         };
-        for (test, operand) in &for_values {
+        for (test, operand) in tests {
             condition.add(test, operand).map_err(|problem| format!(".{test:.100}{problem}"))?;
         }
-        match (tests.len(), condition.exists) {
+        match (tests.len() + usize::from(has_steps), condition.exists) {
             (0, _) => Err(" is empty: give it a value or a test".to_owned()),
             (2.., Some(false)) => Err(r#" has tests beside "exists": false, which could never hold"#.to_owned()),
             _ => Ok(condition),
         }
-    }
-
-    /// The operand of `tables`.
-    pub fn for_texts(tests: &Node, reading: Reading) -> Result<Self, String> {
-        Self::inner("a table", tests, &[], reading)
-    }
-
-    /// The operand of `paths` or `writes`.
-    pub fn for_paths(tests: &Node, reading: Reading) -> Result<Self, String> {
-        if !matches!(tests, Node::Object(_)) {
-            return Err(r#" must be an object of tests, such as {"within": "$project"}"#.to_owned());
-        }
-        Self::inner("a path", tests, &["within", "named"], reading)
-    }
-
-    fn inner(name: &str, tests: &Node, more: &[&str], reading: Reading) -> Result<Self, String> {
-        let known = [more, &TEXT_TESTS].concat();
-        if let Node::Object(tests) = tests
-            && let Some(test) = tests.keys().find(|test| !known.contains(&test.as_str()))
-        {
-            return Err(format!(".{test:.100} is not a test for {name}; the tests are {}", known.join(", ")));
-        }
-        Self::read(Field::inner(name), tests, reading)
     }
 
     fn add(&mut self, test: &str, operand: &Node) -> Result<(), String> {
@@ -143,8 +105,8 @@ impl Condition {
                 let pattern = Pattern::read(operand::text(operand, pattern::LONGEST)?, case, field.is_kind());
                 self.pattern = Some(pattern.map_err(|problem| format!(" {problem}"))?);
             }
-            "within" => self.within = Some(Folders::read(operand)?),
-            "named" => self.named = Some(Names::read(operand, *reading)?),
+            "within" => self.places.read_within(operand)?,
+            "named" => self.places.read_named(operand, *reading)?,
             "host" => self.host = Some(Hosts::read(operand)?),
             "mail_domain" => self.mail_domain = Some(Hosts::read(operand)?),
             _ => return Err(format!(" is not a test; the tests are {TESTS}")),
@@ -194,45 +156,17 @@ impl Condition {
         self.tests_a_text() || !self.bounds.is_empty() || self.parses_its_value()
     }
 
-    fn tests_a_text(&self) -> bool {
+    pub fn tests_a_text(&self) -> bool {
         !self.equalities.is_empty() || !self.globs.is_empty() || self.pattern.is_some()
     }
 
     fn parses_its_value(&self) -> bool {
-        self.tests_a_path() || self.host.is_some() || self.mail_domain.is_some() || self.steps.is_some()
-    }
-
-    fn tests_a_path(&self) -> bool {
-        self.within.is_some() || self.named.is_some()
+        !self.places.is_empty() || self.host.is_some() || self.mail_domain.is_some() || self.has_steps
     }
 
     pub fn truth_of_text(&self, text: &str, work: &Work) -> Result<Truth, Exhausted> {
         work.spend(10 * PER_VALUE + text.len())?;
         self.truth_of_scalar(&Value::new(Cow::Owned(Node::String(text.to_owned())), Truth::Doubt), &mut None, work)
-    }
-
-    /// How it comes out for each of a step's paths. The tests for text see the absolute path.
-    pub fn truths_of_paths(&self, paths: &[Path], request: &Request, work: &Work) -> Result<Vec<Truth>, Exhausted> {
-        let mut truths = self.truths_of_places(paths, request, work)?;
-        for (path, truth) in paths.iter().zip(&mut truths).filter(|_| self.tests_a_text()) {
-            *truth = (*truth).min(match path.literal() {
-                Some(text) => self.truth_of_text(text, work)?,
-                None if *path == Path::Remote => Truth::Fails,
-                None => Truth::Doubt,
-            });
-        }
-        Ok(truths)
-    }
-
-    /// `within` and `named`.
-    fn truths_of_places(&self, paths: &[Path], request: &Request, work: &Work) -> Result<Vec<Truth>, Exhausted> {
-        let folders = self.within.as_ref().map(|folders| folders.resolve(request, self.reading, work)).transpose()?;
-        let truth = |path| {
-            let path = folder::in_form(path, self.reading, work)?;
-            let within = folders.as_ref().map_or(Ok(Truth::Holds), |folders| folders.truth(&path, work))?;
-            Ok(within.min(self.named.as_ref().map_or(Ok(Truth::Holds), |names| names.truth(&path, work))?))
-        };
-        paths.iter().map(truth).collect()
     }
 
     fn truth_of_value(
@@ -243,9 +177,11 @@ impl Condition {
         work: &Work,
     ) -> Result<Truth, Exhausted> {
         let mut truth = self.truth_of_scalar(value, cache, work)?;
-        if self.tests_a_path() {
+        if !self.places.is_empty() {
             truth = truth.min(match (Places { request, work }).of_value(value)? {
-                Some(path) => self.reading.combine(self.truths_of_places(&[path], request, work)?.into_iter()),
+                Some(path) => {
+                    self.reading.combine(self.places.truths(&[path], request, self.reading, work)?.into_iter())
+                }
                 None => value.of_another_type,
             });
         }
@@ -308,8 +244,7 @@ impl Condition {
                 r#"has a pattern that starts with ^, but "matches" is about the whole text. For a prefix, end it with .* or use "starts_with"."#,
             ),
         ];
-        let of_steps = self.steps.as_ref().and_then(StepTests::warning);
-        warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).chain(of_steps).collect()
+        warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
     }
 
     fn can_never_hold(&self, work: &Work) -> bool {

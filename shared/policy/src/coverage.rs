@@ -67,7 +67,8 @@ impl Coverage<'_> {
 }
 
 /// The steps of these scripts, each with the gravest of the enforced rules that applies to it.
-pub fn shown_steps(scripts: &[Rc<Script>], all: &[Coverage]) -> Vec<Shown> {
+pub fn shown_steps(scripts: &[Rc<Script>], all: &[Coverage], project: Option<&str>) -> Vec<Shown> {
+    let project = project.map(|path| Vec::from_iter(path.split('/').filter(|name| !name.is_empty())));
     let enforced = || all.iter().filter(|coverage| !coverage.rule.is_observed);
     let allow_of_all = enforced().find(|it| it.script.is_none() && it.is_sure && it.rule.then == Ruling::Allow);
     let mut shown = Vec::new();
@@ -81,9 +82,10 @@ pub fn shown_steps(scripts: &[Rc<Script>], all: &[Coverage]) -> Vec<Shown> {
             // Every rule may apply to an unclear step, so naming one would say nothing.
             let is_clear = step_shown.kind != StepKind::Unclear;
             let gravity = |coverage: &&&Coverage| match (coverage.rule.then, coverage.truth(place)) {
-                (Ruling::Deny, Truth::Holds) => 4,
-                (Ruling::Ask, Truth::Holds) => 3,
-                (Ruling::Ask | Ruling::Deny, Truth::Doubt) if is_clear => 2,
+                (Ruling::Deny, Truth::Holds) => 5,
+                (Ruling::Ask, Truth::Holds) => 4,
+                (Ruling::Deny, Truth::Doubt) if is_clear => 3,
+                (Ruling::Ask, Truth::Doubt) if is_clear => 2,
                 (Ruling::Allow, Truth::Holds) if step.needs_an_allow() => 1,
                 _ => 0,
             };
@@ -94,6 +96,9 @@ pub fn shown_steps(scripts: &[Rc<Script>], all: &[Coverage]) -> Vec<Shown> {
             step_shown.in_doubt = gravest.is_some_and(|coverage| coverage.truth(place) == Truth::Doubt);
             if let Some(coverage) = gravest.copied().or(allow_of_all) {
                 (step_shown.then, step_shown.rule) = (Some(coverage.rule.then), Some(coverage.rule.name.clone()));
+            }
+            if step_shown.then.is_none() || step_shown.in_doubt {
+                step_shown.detail = step_shown.detail.or(step.remark_on_paths(project.as_deref()).map(str::to_owned));
             }
             shown.push(step_shown);
         }

@@ -19,7 +19,44 @@ const LONGEST_PATH: usize = 4096;
 /// What a folder may start with, and the key of the context that it stands for.
 const BASES: [(&str, &str); 2] = [("$project", "project"), ("~", "home")];
 
-pub struct Folders(Vec<Folder>);
+#[derive(Default)]
+pub struct PlaceTests {
+    within: Option<Folders>,
+    named: Option<Names>,
+}
+
+impl PlaceTests {
+    pub fn read_within(&mut self, operand: &Node) -> Result<(), String> {
+        Folders::read(operand).map(|folders| self.within = Some(folders))
+    }
+
+    pub fn read_named(&mut self, operand: &Node, reading: Reading) -> Result<(), String> {
+        Names::read(operand, reading).map(|names| self.named = Some(names))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.within.is_none() && self.named.is_none()
+    }
+
+    /// How the tests come out for each path.
+    pub fn truths(
+        &self,
+        paths: &[Path],
+        request: &Request,
+        reading: Reading,
+        work: &Work,
+    ) -> Result<Vec<Truth>, Exhausted> {
+        let folders = self.within.as_ref().map(|folders| folders.resolve(request, reading, work)).transpose()?;
+        let truth = |path| {
+            let path = in_form(path, reading, work)?;
+            let within = folders.as_ref().map_or(Ok(Truth::Holds), |folders| folders.truth(&path, work))?;
+            Ok(within.min(self.named.as_ref().map_or(Ok(Truth::Holds), |names| names.truth(&path, work))?))
+        };
+        paths.iter().map(truth).collect()
+    }
+}
+
+struct Folders(Vec<Folder>);
 
 struct Folder {
     /// The key of the context that holds where `path` starts.
@@ -31,7 +68,7 @@ struct Folder {
 type Parts<'a> = Vec<&'a str>;
 
 impl Folders {
-    pub fn read(operand: &Node) -> Result<Self, String> {
+    fn read(operand: &Node) -> Result<Self, String> {
         let read = |written: &str| {
             let based = BASES.iter().find_map(|(start, key)| Some((Some(*key), after(written, start)?)));
             match based.unwrap_or((None, written)) {
@@ -48,7 +85,7 @@ impl Folders {
     }
 
     /// The folders as they are for this request.
-    pub fn resolve(&self, request: &Request, reading: Reading, work: &Work) -> Result<ResolvedFolders, Exhausted> {
+    fn resolve(&self, request: &Request, reading: Reading, work: &Work) -> Result<ResolvedFolders, Exhausted> {
         let places = Places { request, work };
         let in_form = |name: &str| if reading == Reading::Broad { casefold(name) } else { name.to_owned() };
         let resolve = |Folder { base, path }: &Folder| {
@@ -60,20 +97,20 @@ impl Folders {
 }
 
 /// Each is its names from the root down, or None if the request does not state where it starts.
-pub struct ResolvedFolders(Vec<Option<Vec<String>>>);
+struct ResolvedFolders(Vec<Option<Vec<String>>>);
 
 impl ResolvedFolders {
-    pub fn truth(&self, path: &Path, work: &Work) -> Result<Truth, Exhausted> {
+    fn truth(&self, path: &Path, work: &Work) -> Result<Truth, Exhausted> {
         work.spend(self.0.len() * (PER_VALUE + 4 * path.size()))?;
         Ok(any_of(self.0.iter().map(|folder| path.is_within(folder.as_ref()?))))
     }
 }
 
 /// The patterns of `named`.
-pub struct Names(Vec<String>);
+struct Names(Vec<String>);
 
 impl Names {
-    pub fn read(operand: &Node, reading: Reading) -> Result<Self, String> {
+    fn read(operand: &Node, reading: Reading) -> Result<Self, String> {
         let read = |name: &str| match reading {
             _ if name.contains('/') => Err(format!(" takes the last name of a path, which has no /, and not {name}")),
             Reading::Narrow => Ok(name.to_owned()),
@@ -82,7 +119,7 @@ impl Names {
         operand::texts(operand)?.into_iter().map(read).collect::<Result<_, _>>().map(Self)
     }
 
-    pub fn truth(&self, path: &Path, work: &Work) -> Result<Truth, Exhausted> {
+    fn truth(&self, path: &Path, work: &Work) -> Result<Truth, Exhausted> {
         work.spend(self.0.iter().map(|name| PER_VALUE + 4 * (path.size() + name.len())).sum())?;
         Ok(any_of(self.0.iter().map(|name| path.is_named(name))))
     }
@@ -94,7 +131,7 @@ fn any_of(answers: impl Iterator<Item = Option<bool>>) -> Truth {
 }
 
 /// A path in the form in which a rule compares it. Some file systems ignore case, so an `ask` or a `deny` does.
-pub fn in_form(path: &Path, reading: Reading, work: &Work) -> Result<Path, Exhausted> {
+fn in_form(path: &Path, reading: Reading, work: &Work) -> Result<Path, Exhausted> {
     work.spend(PER_VALUE + path.size() * PER_BYTE_CONVERTED)?;
     Ok(if reading == Reading::Broad { path.map(casefold) } else { path.clone() })
 }

@@ -18,6 +18,7 @@ use crate::{
     condition::Condition,
     coverage::{self, Coverage, Script},
     field::{Field, Found},
+    folder::Places,
     request::Request,
     rules::Rules,
     step::{Readers, StepTests},
@@ -87,7 +88,9 @@ pub fn judge(layers: &[&Rules], request: &Request) -> Judgment {
     for coverage in &coverages {
         matches[coverage.at].is_partial = coverage.is_partial(&coverages);
     }
-    Judgment { matches, steps: coverage::shown_steps(&judge.scripts[..enforced_scripts], &coverages) }
+    let project = (enforced_scripts > 0).then(|| Places { request, work: &Work::new() }.project().ok()?).flatten();
+    let steps = coverage::shown_steps(&judge.scripts[..enforced_scripts], &coverages, project.as_deref());
+    Judgment { matches, steps }
 }
 
 struct Judge<'a> {
@@ -121,8 +124,10 @@ impl<'a> Judge<'a> {
         for condition in &rule.conditions {
             let (mut state, mut value) = self.state(condition, rule.reading)?;
             coverage.is_sure &= state == FieldState::Holds;
-            if let Some(tests) =
-                condition.steps.as_ref().filter(|_| matches!(state, FieldState::Holds | FieldState::Unclear))
+            if let Some(tests) = rule
+                .steps
+                .as_ref()
+                .filter(|_| condition.has_steps && matches!(state, FieldState::Holds | FieldState::Unclear))
             {
                 (state, value) = match self.best_step(&condition.field, tests, coverage) {
                     Ok((Truth::Fails, _)) => return None,

@@ -11,6 +11,17 @@ use crate::{
 pub const LONGEST_TEXT: usize = 500;
 const MOST_TEXTS: usize = 100;
 
+/// A test's name and its operand.
+pub type Test<'a> = (&'a str, &'a Node);
+
+/// Takes an object of tests, or a bare value, which is short for `eq`.
+pub fn tests(tests: &Node) -> Vec<Test<'_>> {
+    match tests {
+        Node::Object(tests) => tests.iter().map(|(test, operand)| (test.as_str(), operand)).collect(),
+        value => vec![("eq", value)],
+    }
+}
+
 pub fn text(operand: &Node, longest: usize) -> Result<&str, String> {
     match operand {
         Node::String(text) if (1..=longest).contains(&text.chars().count()) => Ok(text),

@@ -7,8 +7,8 @@ use approval_types::{
 };
 
 use crate::{
-    budget::Budget, condition::Condition, field::Field, operand, text::is_space, time::Hours, truth::Reading,
-    work::Work,
+    budget::Budget, condition::Condition, field::Field, operand, step::StepTests, text::is_space, time::Hours,
+    truth::Reading, work::Work,
 };
 
 const MOST_FIELDS: usize = 16;
@@ -22,6 +22,8 @@ pub struct Rule {
     pub reading: Reading,
     pub is_observed: bool,
     pub conditions: Vec<Condition>,
+    /// They belong to the condition that `has_steps`.
+    pub steps: Option<StepTests>,
     pub time: Option<Hours>,
     /// The only keys that the inputs may hold.
     pub only: Option<Vec<String>>,
@@ -47,6 +49,7 @@ impl Rule {
             reading,
             is_observed: false,
             conditions: Vec::new(),
+            steps: None,
             time: None,
             only: None,
             budget: None,
@@ -79,18 +82,26 @@ impl Rule {
                 self.time = Some(Hours::read(tests).map_err(within)?);
             } else {
                 let field = Field::read(name, self.reading).map_err(|problem| format!(": {} {problem}", quoted()))?;
-                self.conditions.push(Condition::read(field, tests, self.reading).map_err(within)?);
+                self.read_tests(field, tests).map_err(within)?;
             }
         }
         // Reading a line costs the most, so it comes last, and is spared if another field fails.
-        self.conditions.sort_by_key(|condition| condition.steps.is_some());
-        match &self.conditions[..] {
-            [.., first, second] if first.steps.is_some() => Err(format!(
-                " reads both {} and {} step by step; give each a rule of its own",
-                first.field.name, second.field.name
-            )),
-            _ => Ok(()),
+        self.conditions.sort_by_key(|condition| condition.has_steps);
+        Ok(())
+    }
+
+    fn read_tests(&mut self, field: Field, tests: &Node) -> Result<(), String> {
+        let (for_steps, for_values): (Vec<_>, Vec<_>) =
+            operand::tests(tests).into_iter().partition(|(test, _)| StepTests::is_one(test));
+        if let Some(steps) = StepTests::read(&for_steps, self.reading)? {
+            if field.descends() {
+                return Err(" would read every string as a command or a query: name the field that holds it".to_owned());
+            } else if self.steps.replace(steps).is_some() {
+                return Err(" is the second field with tests for steps: give each a rule of its own".to_owned());
+            }
         }
+        self.conditions.push(Condition::read(field, &for_values, !for_steps.is_empty(), self.reading)?);
+        Ok(())
     }
 
     /// Every field that it reads.
@@ -107,7 +118,10 @@ impl Rule {
         let mut warnings = Vec::new();
         for condition in &self.conditions {
             let field = &condition.field.name;
-            warnings.extend(condition.warnings(work).into_iter().map(|warning| format!("{field} {warning}")));
+            let of_steps = self.steps.as_ref().filter(|_| condition.has_steps).and_then(StepTests::warning);
+            warnings.extend(
+                condition.warnings(work).into_iter().chain(of_steps).map(|warning| format!("{field} {warning}")),
+            );
         }
         let needed = self.conditions.iter().filter(|it| it.needs_its_field()).map(|condition| &condition.field);
         for field in needed.chain(self.budget_fields()) {

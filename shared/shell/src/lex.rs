@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use crate::{
-    limit::PER_BYTE,
-    parse::{Source, check, parse},
+    limit::{Allowance, PER_BYTE},
     step::Doubt,
-    syntax::{Operator, Piece, RawWord, Redirect, excerpt},
+    syntax::{Operator, Piece, RawWord, Redirect, Script, check, excerpt},
     variables::name_at,
     word::{ANY_TEXT, ANY_WORDS, CLOSE, COMMA, OPEN, TILDE, WILDCARD},
 };
@@ -27,23 +26,29 @@ const OPERATORS: [(&str, Operator); 11] = [
     ("<", Operator::Read),
 ];
 
+/// Reads the scripts that stand inside a word.
+pub trait Nested {
+    /// The script inside the substitution whose opening parenthesis ends at `start`, and the place after it.
+    fn substitution(&self, start: usize, depth: usize) -> Result<(Script, usize), Doubt>;
+
+    fn line(&self, line: &str, depth: usize) -> Result<Script, Doubt>;
+}
+
 pub struct Lexer<'a> {
-    source: &'a Source<'a>,
+    pub line: &'a str,
+    pub allowance: &'a Allowance,
+    pub nested: &'a dyn Nested,
     /// What is left to read.
-    range: Range<usize>,
-    depth: usize,
+    pub range: Range<usize>,
+    pub depth: usize,
     /// Those of the word that is being read.
-    pieces: Vec<Piece>,
+    pub pieces: Vec<Piece>,
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(source: &'a Source<'a>, range: Range<usize>, depth: usize) -> Self {
-        Self { source, range, depth, pieces: Vec::new() }
-    }
-
     /// If the command has a here-document, `document` is set to its lines, up to the end of its closing delimiter.
     pub fn command(mut self, document: &mut Option<Range<usize>>) -> Result<(Vec<RawWord>, Vec<Redirect>), Doubt> {
-        check(self.source.line.get(self.range.clone()).is_some())?;
+        check(self.line.get(self.range.clone()).is_some())?;
         let (mut words, mut redirects) = (Vec::new(), Vec::new());
         while self.skip_blanks() {
             if words.is_empty() && self.rest().starts_with("[[") {
@@ -62,7 +67,7 @@ impl<'a> Lexer<'a> {
     }
 
     fn rest(&self) -> &'a str {
-        &self.source.line[self.range.clone()]
+        &self.line[self.range.clone()]
     }
 
     fn next(&mut self) -> Option<char> {
@@ -95,8 +100,8 @@ impl<'a> Lexer<'a> {
     }
 
     fn finish(&mut self, start: usize) -> Result<RawWord, Doubt> {
-        let text = &self.source.line[start..self.range.start];
-        self.source.allowance.spend_on(text)?;
+        let text = &self.line[start..self.range.start];
+        self.allowance.spend_on(text)?;
         Ok(RawWord { text: excerpt(text), pieces: std::mem::take(&mut self.pieces) })
     }
 
@@ -124,7 +129,7 @@ impl<'a> Lexer<'a> {
             let (text, lines) = self.document(&target.text, written == "<<-")?;
             (target, *document) = (text, Some(lines));
         }
-        Ok(Some(Redirect { operator, target, text: excerpt(&self.source.line[start..self.range.start]) }))
+        Ok(Some(Redirect { operator, target, text: excerpt(&self.line[start..self.range.start]) }))
     }
 
     /// The text of the here-document that starts on the next line, and its lines with the closing delimiter.
@@ -133,18 +138,18 @@ impl<'a> Lexer<'a> {
         let name = unquoted('\'').or(unquoted('"')).or(delimiter.strip_prefix('\\')).unwrap_or(delimiter);
         check(!name.is_empty() && name.chars().all(|it| it.is_ascii_alphanumeric() || "_-.".contains(it)))?;
 
-        let line = self.source.line;
+        let line = self.line;
         let start = self.range.start + line[self.range.start..].find('\n').ok_or(Doubt::Syntax)? + 1;
         let mut end = start;
         for text in line[start..].split('\n') {
-            self.source.allowance.spend((1 + text.len()) * PER_BYTE)?;
+            self.allowance.spend((1 + text.len()) * PER_BYTE)?;
             // Inside `$(…)`, bash also ends a document at a line that only starts with its delimiter.
             let Some(rest) = text.trim_start_matches(|it| strips_tabs && it == '\t').strip_prefix(name) else {
                 end += text.len() + 1;
                 continue;
             };
             check(rest.is_empty())?;
-            let mut body = Lexer::new(self.source, start..end, self.depth);
+            let mut body = Lexer { range: start..end, pieces: Vec::new(), ..*self };
             if name == delimiter {
                 // Without quotes, a backslash joins two lines before bash looks for the delimiter.
                 check(!body.rest().contains("\\\n"))?;
@@ -179,7 +184,7 @@ impl<'a> Lexer<'a> {
         }
         loop {
             if self.take("<(") || self.take(">(") {
-                let (script, end) = self.source.substitution(self.range.start, self.depth)?;
+                let (script, end) = self.nested.substitution(self.range.start, self.depth)?;
                 self.jump(end, Piece::Pipe(script))?;
             } else if self.range.is_empty() || self.rest().starts_with([' ', '\t', '<', '>', '&']) {
                 check(self.range.start > start)?;
@@ -217,6 +222,7 @@ impl<'a> Lexer<'a> {
             '{' => self.push(OPEN),
             ',' => self.push(COMMA),
             '}' => self.push(CLOSE),
+            '~' if self.line[..self.range.start - 1].ends_with(['\'', '"']) => self.push('~'),
             '~' => {
                 self.push(TILDE);
                 // A quote after it keeps it from being expanded, and a name makes it another user's home.
@@ -237,7 +243,7 @@ impl<'a> Lexer<'a> {
         }
         let is_plain = |it: char| it.is_alphanumeric() || "[]-_.:!^+@%=*?".contains(it);
         let plain = self.rest().split(|it| !is_plain(it)).next().unwrap_or_default();
-        self.source.allowance.spend(plain.len() * PER_BYTE)?;
+        self.allowance.spend(plain.len() * PER_BYTE)?;
         let ends_the_name = self.rest()[plain.len()..].chars().next().is_none_or(|next| " \t/<>".contains(next));
         match plain.rfind(']') {
             Some(end) if ends_the_name => {
@@ -298,7 +304,7 @@ impl<'a> Lexer<'a> {
     fn backticks(&mut self, is_quoted: bool) -> Result<(), Doubt> {
         let inside = self.take_until("`")?;
         check(!inside.contains('\\'))?;
-        self.pieces.push(Piece::Output { script: parse(inside, self.source.allowance, self.depth + 1)?, is_quoted });
+        self.pieces.push(Piece::Output { script: self.nested.line(inside, self.depth)?, is_quoted });
         Ok(())
     }
 
@@ -311,7 +317,7 @@ impl<'a> Lexer<'a> {
             check(self.take_until("))")?.chars().all(|it| it.is_ascii_digit() || " +-*/%".contains(it)))?;
             self.push(ANY_TEXT);
         } else if self.take("(") {
-            let (script, end) = self.source.substitution(self.range.start, self.depth)?;
+            let (script, end) = self.nested.substitution(self.range.start, self.depth)?;
             self.jump(end, Piece::Output { script, is_quoted })?;
         } else if self.take("{") {
             match self.take_until("}")? {

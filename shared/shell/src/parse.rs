@@ -13,10 +13,10 @@ use std::{
 use tree_sitter::{Node, ParseOptions, ParseState, Parser, Tree};
 
 use crate::{
-    lex::Lexer,
+    lex::{Lexer, Nested},
     limit::{Allowance, DEEPEST, PER_BYTE, PER_PARSE, PER_PROGRESS},
     step::Doubt,
-    syntax::{Body, Command, List, Pipeline, Redirect, Script, excerpt},
+    syntax::{Body, Command, List, Pipeline, Redirect, Script, check, excerpt},
     word,
 };
 
@@ -76,9 +76,9 @@ fn children(node: Node) -> Vec<Node> {
     node.children(&mut node.walk()).collect()
 }
 
-pub struct Source<'a> {
-    pub line: &'a str,
-    pub allowance: &'a Allowance,
+struct Source<'a> {
+    line: &'a str,
+    allowance: &'a Allowance,
     substitutions: HashMap<usize, Node<'a>>,
     document_ends: BTreeSet<usize>,
 }
@@ -176,13 +176,8 @@ impl Builder {
     }
 }
 
-pub fn check(is_understood: bool) -> Result<(), Doubt> {
-    if is_understood { Ok(()) } else { Err(Doubt::Syntax) }
-}
-
-impl<'a> Source<'a> {
-    /// The script inside the substitution whose opening parenthesis ends at `start`, and the place after it.
-    pub fn substitution(&self, start: usize, depth: usize) -> Result<(Script, usize), Doubt> {
+impl Nested for Source<'_> {
+    fn substitution(&self, start: usize, depth: usize) -> Result<(Script, usize), Doubt> {
         let node = *self.substitutions.get(&start).ok_or(Doubt::Syntax)?;
         // bash finds the end of `<((` by counting parentheses. And after a here-document inside a substitution, version
         // 5.2 loses a `;`, which joins two commands into one.
@@ -191,6 +186,16 @@ impl<'a> Source<'a> {
             !self.line[start..].starts_with('(') && after_a_document.is_none_or(|it| self.line[it].trim_start() == ")"),
         )?;
         Ok((self.enclosed(node, ")", depth)?, node.end_byte()))
+    }
+
+    fn line(&self, line: &str, depth: usize) -> Result<Script, Doubt> {
+        parse(line, self.allowance, depth + 1)
+    }
+}
+
+impl<'a> Source<'a> {
+    fn lexer(&self, range: Range<usize>, depth: usize) -> Lexer<'_> {
+        Lexer { line: self.line, allowance: self.allowance, nested: self, range, depth, pieces: Vec::new() }
     }
 
     /// The script that these nodes make, which must fill `range`.
@@ -254,7 +259,7 @@ impl<'a> Source<'a> {
         document: &mut Option<Range<usize>>,
         depth: usize,
     ) -> Result<(Body, Vec<Redirect>), Doubt> {
-        let (words, redirects) = Lexer::new(self, words, depth).command(document)?;
+        let (words, redirects) = self.lexer(words, depth).command(document)?;
         let Some(node) = compound else { return Ok((Body::Simple(words), redirects)) };
         check(words.is_empty())?;
         Ok((self.compound(node, depth)?, redirects))
@@ -319,7 +324,7 @@ impl<'a> Source<'a> {
         let head = self.line[nodes[0].start_byte()..nodes[start].start_byte()].trim_end_matches([' ', '\t']);
         let head = head.strip_suffix([';', '\n']).ok_or(Doubt::Syntax)?;
         let range = nodes[0].start_byte()..nodes[0].start_byte() + head.len();
-        let (mut words, redirects) = Lexer::new(self, range, depth).command(&mut None)?;
+        let (mut words, redirects) = self.lexer(range, depth).command(&mut None)?;
         check(redirects.is_empty() && words.len() >= 3 && words[0].text == "for" && words[2].text == "in")?;
         let values = words.split_off(3);
         let body = self.sections(&nodes[start..], depth)?.pop().ok_or(Doubt::Syntax)?;

@@ -1,13 +1,16 @@
 //! A program with its arguments, sorted into options, their values and operands, and what a rule can ask of it.
 
 use crate::{
-    tool::{self, ANY, FIND_ACTIONS, Operands, Starts, Style, Takes, Tool},
+    tool::{ANY, FIND_ACTIONS, Operands, Starts, Style, Takes, Tool},
+    tools,
     variables::name_at,
     word::{self, ANY_WORDS, UNKNOWNS, Word},
 };
 
 /// A program in one of these is the same as the one that is found by its name.
 const SYSTEM_FOLDERS: [&str; 2] = ["/bin", "/usr/bin"];
+/// A longer run of letters after one dash is not taken apart into options.
+const MOST_LETTERS: usize = 64;
 
 /// How sure an answer about a program is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -71,7 +74,7 @@ impl Program {
         // `npx` and `uvx` take `name@version`.
         let base = base.split('@').next().unwrap_or_default();
         let without_version = base.trim_end_matches(|it: char| it.is_ascii_digit() || it == '.');
-        let key = if tool::named(without_version).is_some() { without_version } else { base }.to_owned();
+        let key = if tools::named(without_version).is_some() { without_version } else { base }.to_owned();
         let name = match name.rsplit_once('/') {
             Some((folder, name)) if SYSTEM_FOLDERS.contains(&folder) => name.to_owned(),
             _ => match cwd.and_then(|cwd| name.strip_prefix(cwd)).filter(|rest| rest.starts_with('/')) {
@@ -79,7 +82,7 @@ impl Program {
                 None => with_dot(name),
             },
         };
-        let tool = tool::named(&key).unwrap_or(&ANY);
+        let tool = tools::named(&key).unwrap_or(&ANY);
         let (options, wrappers) = Default::default();
         let mut program = Self { name, key, arguments: Vec::new(), options, tool, has_unclear_option: false, wrappers };
         program.sort(arguments);
@@ -104,7 +107,9 @@ impl Program {
             } else if is_past_options && self.tool.operands != Operands::Verb {
                 operands += 1;
                 Role::Operand
-            } else if value.contains(ANY_WORDS) || value.starts_with(UNKNOWNS) || (is_option && name.contains(UNKNOWNS))
+            } else if value.contains(ANY_WORDS)
+                || value.starts_with(UNKNOWNS)
+                || (is_option && (name.contains(UNKNOWNS) || letters_of(value).len() > MOST_LETTERS))
             {
                 Role::Wild
             } else if value == "--" && !has_ended {
@@ -123,7 +128,7 @@ impl Program {
                 role
             } else if place == 0 && value.starts_with('+') && self.tool.operands == Operands::Verb {
                 Role::Unknown { may_take_next: false }
-            } else if let Some(tool) = tool::named(&format!("{entry} {value}")).filter(|_| operands == 0) {
+            } else if let Some(tool) = tools::named(&format!("{entry} {value}")).filter(|_| operands == 0) {
                 entry = format!("{entry} {value}");
                 self.leave(&mut tools);
                 tools.push(tool);
@@ -175,14 +180,13 @@ impl Program {
         }
         // A program without an entry may take the whole word for one option, or all but its first letter for a value.
         let mut role = Role::Known;
-        let letters = word[1..].split(|it: char| !it.is_ascii_alphanumeric()).next().unwrap_or_default();
+        let letters = letters_of(word);
         if word.len() > 2 && takes(&format!("-{}", letters.get(..1).unwrap_or_default())).is_none() {
             let (name, value) = word.split_once('=').unwrap_or((word, &word[1 + letters.len()..]));
             let value = (!value.is_empty()).then(|| value.to_owned());
             self.options.push(Given { name: name.to_owned(), takes: None, value, certainty });
         }
-        for (at, letter) in letters.char_indices().filter(|(at, letter)| letters.find(*letter) == Some(*at) || *at < 8)
-        {
+        for (at, letter) in letters.char_indices() {
             let (name, rest) = (format!("-{letter}"), &word[at + 2..]);
             let takes = takes(&name);
             let is_last = at + 1 == letters.len() || takes.is_some_and(|takes| takes != Takes::Nothing);
@@ -383,6 +387,11 @@ impl Starts {
             Self::Nothing | Self::Module | Self::Find => None,
         }
     }
+}
+
+/// The letters and digits after an option's first dash.
+fn letters_of(option: &str) -> &str {
+    option[1..].split(|it: char| !it.is_ascii_alphanumeric()).next().unwrap_or_default()
 }
 
 fn of_value(value: &str, pattern: &str) -> Certainty {

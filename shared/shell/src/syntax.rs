@@ -85,6 +85,10 @@ pub enum Piece {
     Pipe(Script),
 }
 
+pub fn check(is_understood: bool) -> Result<(), Doubt> {
+    if is_understood { Ok(()) } else { Err(Doubt::Syntax) }
+}
+
 /// Enough of a text to show it. Each level of nesting keeps a copy, so the whole could be many times the line.
 pub fn excerpt(text: &str) -> String {
     const LONGEST: usize = 1000;

@@ -1,9 +1,5 @@
 //! What an entry of `tools` can say of a program.
 
-use std::{collections::HashMap, sync::LazyLock};
-
-use crate::tools::TOOLS;
-
 /// Each list of options is separated by spaces. An option that no list has may or may not take a value, so leaving one
 /// out only causes doubt. Listing one wrongly as taking a value hides the argument after it, so list only those whose
 /// value is required, and may be a word of its own.
@@ -132,14 +128,6 @@ pub const ANY: Tool = Tool {
     filters: None,
 };
 
-/// `name` is a program in lower case, followed by its verbs.
-pub fn named(name: &str) -> Option<&'static Tool> {
-    static BY_NAME: LazyLock<HashMap<&str, &Tool>> = LazyLock::new(|| {
-        TOOLS.iter().flat_map(|tool| tool.names.split(',').map(move |it| (it.trim(), tool))).collect()
-    });
-    BY_NAME.get(name).copied()
-}
-
 /// How an option takes its value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Takes {
@@ -159,26 +147,5 @@ impl Tool {
             (self.folders, Takes::Folder),
         ];
         lists.into_iter().find(|(list, _)| list.split_ascii_whitespace().any(|it| it == option)).map(|(_, takes)| takes)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::HashSet;
-
-    use super::*;
-
-    #[test]
-    fn no_program_has_two_entries_and_no_option_two_meanings() {
-        let mut names = HashSet::new();
-        for tool in TOOLS {
-            assert!(tool.names.split(',').all(|name| names.insert(name.trim())), "{}", tool.names);
-            let mut options = HashSet::new();
-            for option in
-                [tool.flags, tool.values, tool.files, tool.folders].into_iter().flat_map(str::split_whitespace)
-            {
-                assert!(option.starts_with('-') && options.insert(option), "{} {option}", tool.names);
-            }
-        }
     }
 }

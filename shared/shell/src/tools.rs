@@ -2,6 +2,8 @@
 //!
 //! To teach the reader a program, add an entry here, and a line that needs it to `tests/it/rule/shell.rs`.
 
+use std::{collections::HashMap, sync::LazyLock};
+
 use crate::{
     script::{awk_is_harmless, sed_is_harmless},
     tool::{
@@ -13,13 +15,21 @@ use crate::{
     },
 };
 
+/// `name` is a program in lower case, followed by its verbs.
+pub fn named(name: &str) -> Option<&'static Tool> {
+    static BY_NAME: LazyLock<HashMap<&str, &Tool>> = LazyLock::new(|| {
+        TOOLS.iter().flat_map(|tool| tool.names.split(',').map(move |it| (it.trim(), tool))).collect()
+    });
+    BY_NAME.get(name).copied()
+}
+
 const WRAPPER: Tool = Tool { style: First, operands: Texts, starts: Only(0), ..ANY };
 /// A wrapper that sets up a project's environment, and may install or run code to do so.
 const RUNNER: Tool = Tool { style: First, starts: Also(0), ..ANY };
 const WITH_VERBS: Tool = Tool { operands: Verb, ..ANY };
 
 #[rustfmt::skip]
-pub const TOOLS: &[Tool] = &[
+const TOOLS: &[Tool] = &[
     // Wrappers that only start a command.
     Tool { names: "env", folders: "-C --chdir", sets_variables: true, ..WRAPPER },
     Tool { names: "timeout, gtimeout", flags: "--foreground --preserve-status -v --verbose",
@@ -190,3 +200,24 @@ pub const TOOLS: &[Tool] = &[
     Tool { names: "apt, apt-get", flags: "-y --yes -q --quiet", unclear: "-o --option", ..WITH_VERBS },
     Tool { names: "lf", flags: "--json", values: "--ai-lenser", ..WITH_VERBS },
 ];
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn no_program_has_two_entries_and_no_option_two_meanings() {
+        let mut names = HashSet::new();
+        for tool in TOOLS {
+            assert!(tool.names.split(',').all(|name| names.insert(name.trim())), "{}", tool.names);
+            let mut options = HashSet::new();
+            for option in
+                [tool.flags, tool.values, tool.files, tool.folders].into_iter().flat_map(str::split_whitespace)
+            {
+                assert!(option.starts_with('-') && options.insert(option), "{} {option}", tool.names);
+            }
+        }
+    }
+}

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::{
     builtin::is_strictness,
-    limit::PER_BYTE,
+    limit::{LONGEST_NAME, PER_BYTE, PER_WORD},
     operand::found_in,
     path::Cwd,
     program::{Certainty, Program, Role},
@@ -22,7 +22,9 @@ impl Walk<'_> {
         let Some(first) = words.first() else { return Ok(unmoved()) };
         words.iter().try_for_each(|word| self.allowance.spend_on(&word.value))?;
         // A name with a space is a whole line to a caller that joins its arguments.
-        let is_name = |name: &&str| !name.is_empty() && !name.starts_with('-') && !name.contains(char::is_whitespace);
+        let is_name = |name: &&str| {
+            (1..=LONGEST_NAME).contains(&name.len()) && !name.starts_with('-') && !name.contains(char::is_whitespace)
+        };
         let Some(name) = first.literal().filter(is_name) else {
             return self.doubt(&word::spelt(words), Doubt::Program).map(|()| unmoved());
         };
@@ -71,7 +73,7 @@ impl Walk<'_> {
         }
         let action = if program.is_plain() && only_wraps(program) { Action::Wrap } else { Action::Run };
         for program in program.by_goal() {
-            self.allowance.spend(program.size() * 10 * PER_BYTE)?;
+            self.allowance.spend(program.arguments.len() * PER_WORD + program.size() * PER_BYTE)?;
             let home = self.scope.home.as_deref();
             let paths = self.collect(cwds.each().iter().flat_map(|cwd| program.paths(cwd, home)))?;
             let arguments = program.arguments.iter().map(|(word, _)| word.clone());
@@ -105,7 +107,9 @@ impl Walk<'_> {
             Role::Unknown { .. } | Role::Wild => true,
             role => *role == Role::Operand && word.may_split(),
         };
-        if program.arguments.iter().any(hides_the_start) {
+        // To the shell's own `time`, any option but `-p` is the command.
+        let is_no_option = |word: &Word| words[0].value == "time" && word.value != "-p";
+        if program.arguments.iter().any(hides_the_start) || program.with_role(Role::Known).any(is_no_option) {
             self.doubt(&text, if passed.is_empty() { Doubt::Code } else { Doubt::Option })?;
         }
         let remote = Cwds(vec![Cwd::Remote]);
@@ -162,7 +166,7 @@ impl Walk<'_> {
             Some(line) if program.may_have("-c") && !line.starts_with(['-', '+']) => {
                 self.joined(&passed[..1], text, cwds)
             }
-            Some(script) if is_script(script) => Ok(None),
+            Some(script) if is_script(script) => self.run(passed, cwds, None).map(Some),
             None if program.may_have("--version") => Ok(None),
             _ => self.doubt(text, Doubt::Code).map(|()| None),
         }

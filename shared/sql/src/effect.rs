@@ -106,6 +106,7 @@ impl Survey {
             _ => false,
         };
         if !is_harmless {
+            self.meaning.unknown_function.get_or_insert_with(|| dotted(name));
             self.does(Effect::Other);
         }
     }

@@ -55,6 +55,8 @@ pub struct Meaning {
     pub tables: BTreeSet<String>,
     /// Whether it may reach tables that it does not name, as a call of an unknown function may.
     pub may_reach_others: bool,
+    /// The first function that it calls which is not known to be harmless.
+    pub unknown_function: Option<String>,
 }
 
 /// Why a text or a statement is not understood.
@@ -72,7 +74,7 @@ impl Doubt {
         match self {
             Self::Syntax => "has syntax that is not understood",
             Self::TooLarge => "is too large to read",
-            Self::Dialects => "is read differently by different databases",
+            Self::Dialects => "is read differently by different databases, and the rule's dialect does not settle it",
             Self::ClientCommand => "may hold a command for the database's client",
         }
     }

@@ -24,7 +24,8 @@ pub struct Step {
     pub kind: StepKind,
     /// As it is written there, up to 300 characters. Only the field itself says exactly what will run.
     pub text: String,
-    /// For a statement, what it does, such as `write`. For an unclear step, why it is not understood.
+    /// For a statement, what it does, such as `write`. For an unclear step, why it is not understood. For another step
+    /// that is not allowed, what stands out about its paths.
     pub detail: Option<String>,
     /// What the gravest rule that applies to it says. Null if none does, so that no rule allows it.
     pub then: Option<Ruling>,
@@ -59,7 +60,7 @@ impl Step {
 
 /// The findings that say more than the steps do, and a sentence for the others that matter.
 ///
-/// An `allow` for some steps is named beside those. And every rule may apply to a step that is not understood, so a
+/// An `allow` for some steps is named beside those. And many rules may apply to a step that is not wholly known, so a
 /// list of them would only hide the one that does.
 pub fn beside_steps<'a>(findings: &'a [Finding], steps: &[Step]) -> (Vec<&'a Finding>, Option<String>) {
     let is_unclear = steps.iter().any(|step| step.kind == StepKind::Unclear);
@@ -75,14 +76,14 @@ pub fn beside_steps<'a>(findings: &'a [Finding], steps: &[Step]) -> (Vec<&'a Fin
         match finding.then {
             _ if steps.is_empty() || finding.budget.is_some() || finding.quorum.is_some() => listed.push(finding),
             Ruling::Allow if finding.is_partial || is_about_a_step(finding) => {}
-            _ if is_unclear && finding.in_doubt && is_about_a_step(finding) && !is_named(finding) => unlisted += 1,
+            _ if finding.in_doubt && is_about_a_step(finding) && !is_named(finding) => unlisted += 1,
             _ => listed.push(finding),
         }
     }
-    let rules = if unlisted == 1 { "a rule".to_owned() } else { format!("{unlisted} rules") };
-    (
-        listed,
-        (unlisted > 0)
-            .then(|| format!("A part of it is not understood, so {rules} that would hold it back may apply.")),
-    )
+    let rules = if unlisted == 1 { "rule" } else { "rules" };
+    let sentence = match is_unclear {
+        true => format!("A part of it is not understood, so {unlisted} {rules} that would hold it back may apply."),
+        false => format!("{unlisted} more {rules} may apply to the marked steps."),
+    };
+    (listed, (unlisted > 0).then_some(sentence))
 }

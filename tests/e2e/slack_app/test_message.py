@@ -23,6 +23,19 @@ def test_a_pending_request_is_one_message_with_its_inputs_and_three_buttons(app,
     assert "ops@" not in message.text
 
 
+def test_a_message_shows_the_steps_that_no_rule_allows_first_and_only_with_the_inputs(app, endpoint):
+    rule = {"name": "tests", "if": {"inputs.command": {"runs": "npm test"}}, "then": "allow"}
+    app.owner.call("PUT", "~/policy", {"approval_policy": {"rules": [rule]}})
+    _, message = app.ask(inputs={"command": "npm test && aws s3 rm '<!channel>\nx'"})
+    steps = 'Steps:\n! "aws s3 rm \'<!channel>\\nx\'": no rule allows it\n  "npm test": allowed by "tests"'
+    assert steps in message.words and (message.live, "Approve" in message.buttons) == ([], True)
+
+    _, message = app.ask(inputs={"command": "; ".join(f"deploy {number} {'x' * 100}" for number in range(20))})
+    assert "Its steps are too long" in message.words and "Approve" in message.buttons
+    app.owner.call("PATCH", f"~/endpoints/{endpoint}", {"shows_inputs": False})
+    assert "aws" not in app.ask(inputs={"command": "aws s3 rm"})[1].words
+
+
 def test_without_the_owners_leave_no_input_leaves_and_there_is_no_approve(app, slack, run_sql):
     app.subscribe(shows_inputs=None)
     asked, message = app.ask(inputs={"a": "private"}, context={"b": "private"}, action_target="private")

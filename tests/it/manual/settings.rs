@@ -12,7 +12,8 @@ const TEMPLATE: &str = include_str!("../../../template.yaml");
 const PYTHON_PACKAGE: &str = include_str!("../../../clients/python/src/lf_gate/__init__.py");
 
 /// Strings in the source that only look like the name of a variable that the product reads.
-const NOT_SETTINGS: [&str; 9] = [
+const NOT_SETTINGS: [&str; 10] = [
+    "BASH_ENV",
     "CAPABILITY_IAM",
     "CARGO_PKG_VERSION",
     "CREATE_FAILED",

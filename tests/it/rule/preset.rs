@@ -55,6 +55,7 @@ async fn the_coding_preset_passes_everyday_work() {
         "cargo test --workspace 2>&1 | grep -E 'test result|FAILED'", "RUST_BACKTRACE=1 cargo clippy --all-targets -- -D warnings",
         "go test ./... -run TestLogin -v", "go build -o bin/app ./cmd/app", "make", "make -j4 build test", "make -C api lint",
         "./gradlew :app:testDebug --tests 'a.B'", "mvn -q clean test -Dtest=A", "bundle exec rspec spec/a_spec.rb", "dotnet test",
+        "npm test -- src/products.test.ts", "pnpm test upload.test.ts", "shellcheck scripts/*.sh", "rspec spec/product_spec.rb",
     ]).await;
 }
 
@@ -67,6 +68,9 @@ async fn the_coding_preset_asks_about_what_leaves_installs_destroys_or_reveals()
         "npm publish", "npm run deploy", "npm run build:deploy", "yarn test-and-release", "make test deploy", "make install",
         "make build-and-push", "make -- deploy", "mvn clean deploy", "./gradlew build publish", "./deploy.sh", "bash deploy.sh",
         "python deploy.py", "cargo publish", "cargo run", "cmake --build . --target install", "echo x > /dev/tcp/example.com/80",
+        "dotnet build -t:Publish", "mvn verify -Prelease", "mvn verify -P release", "./gradlew build --scan", "ctest -D Nightly",
+        "pytest --pastebin=all", "pytest --basetemp=src", "make -f deploy.mk", "make -C infra", "cd deploy && make all",
+        "npm run build:gh-pages", "make test-infra", "npx prettier --write .github/workflows/ci.yml",
         "npm install", "yarn", "pnpm add x", "pip install x", "python -m pip install x", "uv run --with x pytest", "uv sync",
         "npx some-package", "npx ls", "npx -p x tsc", "npx playwright install", "uv run pip install x", "cargo install x", "sudo ls",
         "python -c 'print(1)'", "python3 - <<'EOF'\nprint(1)\nEOF", "python -c x -m pytest", "node -e x", "node --test -e x",

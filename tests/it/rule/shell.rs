@@ -48,7 +48,7 @@ async fn a_line_is_allowed_if_each_step_is_by_any_rule() {
     expect(&policy(), "allow", &[
         "cd api && git status | head -5", "git -C api log 2>&1", "ls >/dev/null", "git status && git diff",
         "# What changed?\ngit diff --stat\n", "git log > logs/today.txt 2>> logs/errors.txt", "cat < README.md",
-        "cd api; cat src/*.rs", "cd api && cat ../README.md", "cat /srv/app/a {b,c}.txt \"$PWD/d\"",
+        "cd api; cat src/*.rs", "cat ''~", "cat - <<EOF\na\nEOF", "cd api && cat ../README.md", "cat /srv/app/a {b,c}.txt \"$PWD/d\"",
         "CI=true LC_ALL=C git status", "timeout 5 env CI=1 nice git status", "bash -lc 'git status && ls'",
         "/usr/bin/git --no-pager log", "(cd api && ls) && cat a", "for f in a b src/*.py; do head -1 \"$f\"; done",
         "if git diff --quiet; then ls; else git status; fi", "set -euo pipefail\nexport CI=1\nls", "git \\\n  status",
@@ -115,7 +115,7 @@ async fn what_is_not_understood_is_never_allowed_and_leaves_a_deny_in_doubt() {
         "alias ls=x; ls", "ls ${x:=y}", "ls $((x))", "[[ x -eq 1 ]]", "[ -v x ]", "printf -v PATH .", "read PATH", "ls\n\\rm x",
         "cat <<E\n E\nls\nE", "ls {fd}>x", "ls >&x", "ls >! x", "g?t push -f", "git p* -f", "git push $FLAGS", "ls | xargs git push",
         "for d in a b; do cd $d; done", "sed -n '1e x' a", "awk 'BEGIN { system(\"x\") }'", "ls \u{1}", "ls\rrm x; (",
-        "echo \"$(cat <<E\na\nE\nls; ls\n)\"", "ls {a,$}HOME", "su -c x", "timeout $T ls", "find . $X", "=git push -f",
+        "echo \"$(cat <<E\na\nE\nls; ls\n)\"", "ls {a,$}HOME", "su -c x", "time -v ls", "ls <((ls))", "timeout $T ls", "find . $X", "=git push -f",
     ];
     let in_doubt = |answer: &Value| {
         answer["outcome"] == "ask"
@@ -138,6 +138,7 @@ async fn an_allow_needs_the_very_program_and_a_deny_takes_its_likes() {
             ("git statuses", Fails, Fails),
             ("/srv/app/gradlew --offline test", Holds, Holds),
             ("gradlew test", Doubt, Holds),
+            ("sh ./gradlew test", Doubt, Holds),
             ("npm --silent run test:unit -- -t x", Holds, Holds),
             ("npm run testing", Fails, Fails),
             ("uv run --frozen ruff check", Holds, Holds),

@@ -49,6 +49,35 @@ async fn a_request_keeps_its_steps_and_a_list_shows_only_those_that_no_rule_allo
 }
 
 #[tokio::test]
+async fn the_explanation_and_the_steps_name_the_real_cause() {
+    let rows = [
+        ("ls && git status", "Each of its steps is allowed by a rule.", Value::Null),
+        (
+            "PATH=. ls",
+            "A part of it is not understood, so a person decides.",
+            json!("sets a variable that could change what runs"),
+        ),
+        ("cat /etc/hosts", "No rule allows it, so a person decides.", json!("may reach outside the project")),
+        (
+            "cat $x",
+            r#"The workspace rule "keys" may apply, so a person decides."#,
+            json!("has a path that cannot be resolved"),
+        ),
+    ];
+    let world = World::with_policy(policy()).await;
+    for (command, explanation, detail) in rows {
+        let approval = world.agent.ask(line(command)).await.ok();
+        assert_eq!(
+            (text(&approval["gate_explanation"]), &approval["steps"][0]["detail"]),
+            (explanation.to_owned(), &detail)
+        );
+    }
+    world.set_policy(json!({"rules": [rule("allow", json!({"inputs.query": {"sql": "read"}}))]})).await;
+    let approval = world.agent.ask(super::sql::query("select pg_sleep(1)")).await.ok();
+    assert_eq!(approval["steps"][0]["detail"], "other, since it calls pg_sleep");
+}
+
+#[tokio::test]
 async fn steps_reach_no_webhook_and_erasure_takes_them() {
     let world = World::with_policy(policy()).await;
     let receiver = Receiver::ok().await;
@@ -58,7 +87,7 @@ async fn steps_reach_no_webhook_and_erasure_takes_them() {
     assert!(receiver.posts().len() == 1 && !receiver.posts()[0].json().to_string().contains("hunter2"));
 
     world.owner.reject(&id).await.ok();
-    assert!(world.sql_error("update agents.team_runs set steps = '[]'").await.contains("never decided again"));
+    assert_eq!(world.sql_error("update agents.team_runs set steps = '[]'").await, "LF403");
     assert_eq!(steps(&world.read(&id).await).len(), 2);
     assert_eq!(steps(&world.owner.erase(&id).await.ok()), [""; 0]);
     assert!(!world.all_rows().await.concat().contains("hunter2"));

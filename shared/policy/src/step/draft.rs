@@ -11,7 +11,7 @@ use super::{
     Language, Readers, Step, StepTests,
     sql::{DIALECTS, effects_of},
 };
-use crate::{field::Field, folder::Places, request::Request, truth::Reading, truth::Truth, work::Work};
+use crate::{field::Field, folder::Places, operand, request::Request, truth::Reading, truth::Truth, work::Work};
 
 /// The field, and its tests. None if there are no such steps, or if tests for steps cannot allow them all.
 pub fn draft(request: &Request, shown: &[Shown]) -> Option<(String, Node)> {
@@ -32,9 +32,8 @@ pub fn draft(request: &Request, shown: &[Shown]) -> Option<(String, Node)> {
             }
         };
         let tests: Node = Value::Object(tests).to_string().parse().ok()?;
-        let Node::Object(members) = &tests else { return None };
-        let listed = Vec::from_iter(members.iter().map(|(test, operand)| (test.as_str(), operand)));
-        let truths = StepTests::read(&listed, Reading::Narrow).ok()??.truths(&steps, request, work).ok()?;
+        let truths =
+            StepTests::read(&operand::tests(&tests), Reading::Narrow).ok()??.truths(&steps, request, work).ok()?;
         (truths.iter().min() == Some(&Truth::Holds)).then_some((name.clone(), tests))
     };
     match wanted[0].kind {
@@ -60,8 +59,8 @@ fn for_a_line(steps: &[Step], project: Option<&str>) -> Map<String, Value> {
     if steps.iter().all(|step| matches!(step, Step::Shell(step) if step.action == Action::Write)) {
         runs.clear();
     }
-    let within = |folders| distinct(folders).map(|folders| json!({"within": folders}));
-    members([("runs", distinct(runs).map(Value::from)), ("paths", within(paths)), ("writes", within(writes))])
+    let within = |folders| distinct(folders).map(|folders| json!({"within": one_or_several(folders)}));
+    members([("runs", distinct(runs).map(one_or_several)), ("paths", within(paths)), ("writes", within(writes))])
 }
 
 /// What to give `within` for this path alone, in a way that serves every checkout of the project.
@@ -79,7 +78,7 @@ fn for_a_query(steps: &[Step], dialect: Option<&str>) -> Map<String, Value> {
     // Without tables, the rule would allow every statement of its kind.
     let tables = json!({"in": distinct(tables).unwrap_or_default()});
     members([
-        ("sql", distinct(effects).map(Value::from)),
+        ("sql", distinct(effects).map(one_or_several)),
         ("tables", Some(tables)),
         ("dialect", dialect.map(Value::from)),
     ])
@@ -91,6 +90,10 @@ fn distinct(texts: Vec<Option<String>>) -> Option<Vec<String>> {
     texts.sort();
     texts.dedup();
     (!texts.is_empty()).then_some(texts)
+}
+
+fn one_or_several(texts: Vec<String>) -> Value {
+    if let [one] = &texts[..] { one.as_str().into() } else { texts.into() }
 }
 
 fn members(members: [(&str, Option<Value>); 3]) -> Map<String, Value> {

@@ -1,10 +1,11 @@
 //! The tests that read a field as a shell line or as SQL, and judge it step by step.
 
 mod draft;
+mod inner;
 mod shell;
 mod sql;
 
-use approval_shell::Action;
+use approval_shell::{Action, Path};
 use approval_types::{
     json::Node,
     step::{Step as Shown, StepKind},
@@ -155,13 +156,25 @@ impl Step {
                 Action::Unclear(doubt) => unclear(doubt.described()),
             },
             Self::Sql(statement) => match &statement.meaning {
-                Ok(meaning) => (StepKind::Statement, Some(Vec::from_iter(sql::effects_of(meaning)).join(" and "))),
+                Ok(meaning) => (StepKind::Statement, Some(sql::described(meaning))),
                 Err(doubt) => unclear(doubt.described()),
             },
             Self::Unread(why) => unclear(why),
         };
         let text = if let Self::Unread(_) = self { field.to_owned() } else { self.excerpt() };
         Shown { field: field.to_owned(), kind, text, detail, then: None, rule: None, in_doubt: false }
+    }
+
+    /// Why a rule for its program may have passed it over. `project` is the names of that folder from the root.
+    pub fn remark_on_paths(&self, project: Option<&[&str]>) -> Option<&'static str> {
+        let Self::Shell(step) = self else { return None };
+        let is_outside =
+            |path: &Path| *path != Path::Remote && project.is_some_and(|it| path.is_within(it) == Some(false));
+        if step.paths.contains(&Path::Unknown) {
+            Some("has a path that cannot be resolved")
+        } else {
+            step.paths.iter().any(is_outside).then_some("may reach outside the project")
+        }
     }
 
     pub fn excerpt(&self) -> String {

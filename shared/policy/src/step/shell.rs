@@ -1,10 +1,10 @@
 //! `runs`, `with`, `without`, `paths` and `writes`.
 
-use approval_shell::{Action, Certainty, Path, Program, Step};
+use approval_shell::{Action, Certainty, Program, Step};
 use approval_types::json::Node;
 
+use super::inner::PathTests;
 use crate::{
-    condition::Condition,
     operand,
     request::Request,
     truth::{Reading, Truth},
@@ -19,8 +19,8 @@ pub struct ShellTests {
     runs: Vec<Vec<String>>,
     with: Vec<String>,
     without: Vec<String>,
-    paths: Option<Condition>,
-    writes: Option<Condition>,
+    paths: Option<PathTests>,
+    writes: Option<PathTests>,
 }
 
 impl ShellTests {
@@ -38,8 +38,8 @@ impl ShellTests {
             "runs" => self.runs = operand::texts(operand)?.into_iter().map(command).collect::<Result<_, _>>()?,
             "with" => self.with = arguments(operand)?,
             "without" => self.without = arguments(operand)?,
-            "paths" => self.paths = Some(Condition::for_paths(operand, self.reading)?),
-            _ => self.writes = Some(Condition::for_paths(operand, self.reading)?),
+            "paths" => self.paths = Some(PathTests::read(operand, self.reading)?),
+            _ => self.writes = Some(PathTests::read(operand, self.reading)?),
         }
         Ok(())
     }
@@ -67,7 +67,7 @@ impl ShellTests {
             [self.paths.as_ref().filter(|_| !is_write || !is_narrow), self.writes.as_ref().filter(|_| is_write)];
         for tests in tests.into_iter().flatten() {
             if truth > Truth::Fails {
-                truth = truth.min(self.truth_of_paths(tests, &step.paths, request, work)?);
+                truth = truth.min(tests.truth(&step.paths, request, work)?);
             }
         }
         Ok(truth)
@@ -88,22 +88,6 @@ impl ShellTests {
         let with = has_one(&self.with, self.reading == Reading::Narrow);
         let without = has_one(&self.without, self.reading == Reading::Broad).map(|has_one| !has_one);
         Ok([with, without].into_iter().flatten().fold(truth, Truth::min))
-    }
-
-    /// In an `allow` every path must pass, so a step that has none does.
-    fn truth_of_paths(
-        &self,
-        tests: &Condition,
-        paths: &[Path],
-        request: &Request,
-        work: &Work,
-    ) -> Result<Truth, Exhausted> {
-        let truths = tests.truths_of_paths(paths, request, work)?;
-        Ok(if truths.is_empty() {
-            (self.reading == Reading::Narrow).into()
-        } else {
-            self.reading.combine(truths.into_iter())
-        })
     }
 
     pub fn warning(&self) -> Option<&'static str> {

@@ -1,7 +1,7 @@
 //! `sql`, `tables` and `dialect`.
 
 use approval_sql::{Dialect, Effect, Meaning, Statement};
-use approval_types::json::Node;
+use approval_types::{json::Node, text::shorten};
 
 use crate::{
     condition::Condition,
@@ -58,7 +58,7 @@ impl SqlTests {
                 self.dialect = Some(dialect.ok_or(" must be postgres, mysql, sqlite or sqlserver")?);
             }
             _ => {
-                self.tables = Some(Condition::for_texts(operand, self.reading)?);
+                self.tables = Some(super::inner::for_tables(operand, self.reading)?);
                 let listed = |tests: [&str; 2]| Vec::from_iter(tests.into_iter().filter_map(|test| operand.get(test)));
                 self.excludes = !listed(["ne", "not_in"]).is_empty();
                 let guarded = match (self.reading, operand) {
@@ -123,4 +123,10 @@ fn named<T: Copy>(names: &[(&str, T)], wanted: &str) -> Option<T> {
 
 pub fn effects_of(meaning: &Meaning) -> impl Iterator<Item = &'static str> {
     EFFECTS.into_iter().filter(|(_, effect)| meaning.effects.contains(effect)).map(|(name, _)| name)
+}
+
+/// Such as `write and other, since it calls pg_sleep`.
+pub fn described(meaning: &Meaning) -> String {
+    let cause = meaning.unknown_function.as_ref().map(|name| format!(", since it calls {}", shorten(name, 60)));
+    Vec::from_iter(effects_of(meaning)).join(" and ") + &cause.unwrap_or_default()
 }
