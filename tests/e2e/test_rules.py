@@ -120,7 +120,7 @@ def test_a_replay_and_a_dry_run_say_what_would_happen(dev, finance, saved):
 
 
 def test_warnings_are_shown_when_a_policy_is_tried_or_set(dev, saved):
-    dev.agent.ask(**query("select 1"))
+    dev.agent.ask(gate_kind="sql", inputs={"query": "select 1"})
     conditions = {"inputs.cents": {"gt": 100, "lt": 0}, "inputs.qeury": {"matches": "^select"}}
     draft = saved("policy", json.dumps({"rules": [{"name": "slips\u202e", "if": conditions, "then": "ask"}]}))
     tried = dev.lf.run("policy", "test", draft)

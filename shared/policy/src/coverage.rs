@@ -5,6 +5,7 @@ use std::rc::Rc;
 use approval_types::{
     rule::Ruling,
     step::{Step as Shown, StepKind},
+    text::shorten,
 };
 
 use crate::{
@@ -53,8 +54,9 @@ impl Coverage<'_> {
         self.script.as_ref().is_some_and(|own| own.has_the_steps_of(script))
     }
 
-    /// Whether it is an `allow` that leaves a step which no other allows. Only rules of its own layer and of more specific
-    /// ones count, since a layer that requires approval overrules the wider ones, and SQL checks that for one rule alone.
+    /// Whether it is an `allow` that leaves a step which no other allows. Only rules of its own layer and of more
+    /// specific ones count, since a layer that requires approval overrules the wider ones, and SQL checks that for one
+    /// rule alone.
     pub fn is_partial(&self, all: &[Self]) -> bool {
         let Some(script) = self.script.as_ref().filter(|_| self.rule.then == Ruling::Allow) else { return false };
         let is_enforced_allow = |other: &&Self| other.rule.then == Ruling::Allow && !other.rule.is_observed;
@@ -107,6 +109,14 @@ pub fn shown_steps(scripts: &[Rc<Script>], all: &[Coverage], project: Option<&st
     if shown.len() > MOST_STEPS {
         shown.retain(|step| !step.is_allowed());
         shown.truncate(MOST_STEPS);
+    }
+    // Nested steps repeat each other's text, so together they could be many times the size of the inputs.
+    let mut size = 0;
+    for step in &mut shown {
+        size += step.text.len();
+        if size > 16 * 1024 {
+            step.text = shorten(&step.text, 60);
+        }
     }
     shown
 }

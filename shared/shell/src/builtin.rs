@@ -1,11 +1,12 @@
 //! The shell's own commands that change what later ones do.
 
 use crate::{
+    outcome::{Cwds, Outcome},
     path::Cwd,
     program::{Program, Role},
     step::Doubt,
     variables::{self, assignment},
-    walk::{Cwds, Outcome, Walk, Walked},
+    walk::{Walk, Walked},
     word::{self, Word},
 };
 
@@ -29,7 +30,7 @@ impl Walk<'_> {
             "unset" => {
                 arguments
                     .iter()
-                    .try_for_each(|it| self.set(&word::spelt(words), &it.value, None, variables::may_be_set))?;
+                    .try_for_each(|it| self.set(&word::spelt(words), &it.value, Some(""), variables::may_be_set))?;
             }
             "set" if !arguments.is_empty() && only_makes_strict(arguments) => {}
             _ if (name == "set" && !arguments.is_empty())
@@ -46,6 +47,9 @@ impl Walk<'_> {
     /// Where a program leaves the shell. Only the shell's own commands can move it.
     pub fn outcome_of(&mut self, program: &Program, words: &[Word], cwds: &Cwds) -> Walked {
         let arguments = &words[1..];
+        if may_run_an_argument(&words[0].value, arguments) {
+            self.doubt(&word::spelt(words), Doubt::Code)?;
+        }
         let moved = |to: Cwds| Outcome { on_success: to, on_failure: cwds.clone(), ..Outcome::default() };
         Ok(match (words[0].value.as_str(), arguments) {
             ("cd" | "pushd", [folder]) if !folder.value.is_empty() && !folder.value.starts_with(['-', '+']) => {
@@ -74,6 +78,39 @@ impl Walk<'_> {
         };
         Some([words, &[Word::unwritten(folder.unwrap_or(word::ANY_TEXT.into()))]].concat())
     }
+}
+
+/// zsh evaluates an argument that should be a number as arithmetic, which can set a variable or run a substitution.
+fn may_run_an_argument(name: &str, arguments: &[Word]) -> bool {
+    let are_numbers = |words: &[Word]| words.iter().all(|word| word.value.parse::<i64>().is_ok());
+    match (name, arguments) {
+        ("exit" | "return" | "break" | "continue" | "shift", _) => !are_numbers(arguments),
+        ("printf", [first, rest @ ..]) => {
+            let (format, values) = rest.split_first().filter(|_| first.value == "--").unwrap_or((first, rest));
+            format.may_split() || (!format.literal().is_some_and(takes_only_text) && !are_numbers(values))
+        }
+        ("source" | ".", [script, ..]) => !script.literal().is_some_and(is_script),
+        _ => false,
+    }
+}
+
+/// Whether each conversion of a format for `printf` is one like `%-10s`. An escape could spell another.
+fn takes_only_text(format: &str) -> bool {
+    let is_text = |rest: &str| {
+        rest.trim_start_matches(|it: char| it.is_ascii_digit() || "-.".contains(it)).starts_with(['s', 'q'])
+    };
+    format.replace("%%", "").split('%').skip(1).all(is_text)
+        && format.split('\\').skip(1).all(|rest| !rest.starts_with(['x', 'u', 'U', '4']) && !rest.starts_with("04"))
+}
+
+/// Whether what a shell is told to run is a file, and not its input or an option.
+pub fn is_script(name: &str) -> bool {
+    let is_of_the_kernel = |folder: &str| ["proc", "fd"].contains(&folder);
+    let is_a_stream = ["stdin", "stdout", "stderr", "tty"].iter().any(|stream| name.ends_with(stream));
+    !name.starts_with(['-', '+'])
+        && !is_a_stream
+        && name.parse::<u8>().is_err()
+        && !name.split('/').rev().skip(1).take(3).any(is_of_the_kernel)
 }
 
 fn only_makes_strict(arguments: &[Word]) -> bool {

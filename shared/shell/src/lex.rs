@@ -60,6 +60,8 @@ impl<'a> Lexer<'a> {
                 // Before an operator, `{name}` sets a variable, and digits that a line end parts are a descriptor.
                 let could_be_a_descriptor = word.text.ends_with('}') || word.text.contains("\\\n");
                 check(!(could_be_a_descriptor && self.rest().starts_with(['<', '>'])))?;
+                // To a plain `sh`, `&>` ends the command, so this word would start another.
+                check(!redirects.iter().any(|redirect: &Redirect| redirect.text.starts_with('&')))?;
                 words.push(word);
             }
         }
@@ -117,6 +119,8 @@ impl<'a> Lexer<'a> {
         }
         // zsh takes more than one digit for a word, and `>!` for an operator.
         check(digits <= 1 && !rest[written.len()..].starts_with('!'))?;
+        // After `1<file`, writing to `/dev/stdout` would open that file again, to write it.
+        check(!written.starts_with('<') || digits == 0 || self.rest().starts_with('0'))?;
         self.range.start += digits + written.len();
         // bash takes the `-` that closes a descriptor for a word by itself, whatever follows it.
         let is_closed = self.skip_blanks() && operator == Operator::Duplicate && self.rest().starts_with('-');
@@ -166,7 +170,8 @@ impl<'a> Lexer<'a> {
         let mut words: Vec<RawWord> = Vec::new();
         while self.skip_blanks() {
             check(words.last().is_none_or(|last| last.text != "]]"))?;
-            if !self.take("&&") && !self.take("||") {
+            // `||` is left out, since a plain `sh` has no `[[`, and would run what follows it.
+            if !self.take("&&") {
                 words.push(self.word()?);
             }
         }
@@ -336,6 +341,10 @@ impl<'a> Lexer<'a> {
             if self.rest().strip_prefix(':').is_some_and(|rest| rest.starts_with(char::is_alphabetic)) {
                 self.push(ANY_TEXT);
             }
+        } else if self.rest().starts_with(|it: char| it.is_ascii_digit() || "@*#-!".contains(it))
+            && has_subscript(self.rest())
+        {
+            return Err(Doubt::Syntax);
         } else if self.take("@") {
             self.push(ANY_WORDS);
         } else if ["?", "$", "#"].into_iter().any(|special| self.take(special)) {
@@ -357,6 +366,11 @@ impl<'a> Lexer<'a> {
     fn variable(&mut self, name: &str, is_quoted: bool) {
         self.pieces.push(Piece::Variable { name: name.to_owned(), is_quoted });
     }
+}
+
+/// Whether a special parameter, or zsh's `$#name`, is followed by a subscript, which zsh evaluates as arithmetic.
+fn has_subscript(parameter: &str) -> bool {
+    parameter[1..].trim_start_matches(|it: char| it.is_ascii_alphanumeric() || "_@*".contains(it)).starts_with('[')
 }
 
 /// Whether what stands in `${…}` only reads a variable, as `name:-default` and `name%.txt` do.

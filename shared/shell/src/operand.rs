@@ -2,7 +2,7 @@
 
 use crate::{
     path::{self, Cwd, Path},
-    program::{Certainty, Program, Role},
+    program::{Certainty, Given, Program, Role},
     tool::{Operands, Starts, Takes},
     variables::assignment,
     word::{FOUND, Word, has_marks},
@@ -66,12 +66,18 @@ impl Program {
         let is_script = |name: &str| or.split(' ').any(|option| option == name);
         let given = Vec::from_iter(self.options.iter().filter(|it| is_script(&it.name)).map(|it| it.value.as_deref()));
         let scripts = match given.is_empty() {
-            true => Vec::from_iter(self.with_role(Role::Operand).next().map(Word::literal)),
+            // In the `sed -i '' SCRIPT` of macOS, the empty word is the option's value.
+            true => Vec::from_iter(self.with_role(Role::Operand).find(|it| !it.value.is_empty()).map(Word::literal)),
             false => given,
         };
         // An unknown option could take the first operand for its value, or be short for one that gives a script.
-        // `sed -i` takes its value only in the same word.
-        self.options.iter().any(|it| it.takes.is_none() && !it.name.starts_with("-i"))
+        // `sed -i` takes its value in the same word. With a `/` or a `*`, that names another place for the backup.
+        let is_unclear = |it: &Given| match it.name == "-i" || it.name == "--in-place" {
+            true => it.value.as_ref().is_some_and(|suffix| suffix.contains(['/', '*']) || has_marks(suffix)),
+            // Joined letters are each among the options too.
+            false => it.takes.is_none() && (it.name.len() == 2 || it.name.starts_with("--")),
+        };
+        self.options.iter().any(is_unclear)
             || !scripts.into_iter().all(|script| script.is_some_and(|it| !has_marks(it) && is_harmless.0(it)))
     }
 

@@ -152,6 +152,7 @@ impl Builder {
             return Ok(());
         }
         check(std::mem::take(&mut self.is_after_command))?;
+        self.pipeline.has_errors |= operator == "|&";
         if !matches!(operator, "|" | "|&") {
             self.list.pipelines.push(std::mem::take(&mut self.pipeline));
             self.pipeline.is_fallback = operator == "||";

@@ -1,10 +1,9 @@
-//! A program with its arguments, sorted into options, their values and operands, and what a rule can ask of it.
+//! A program with its arguments, sorted into options, their values and operands.
 
 use crate::{
     tool::{ANY, FIND_ACTIONS, Operands, Starts, Style, Takes, Tool},
     tools,
-    variables::name_at,
-    word::{self, ANY_WORDS, UNKNOWNS, Word},
+    word::{ANY_WORDS, UNKNOWNS, Word},
 };
 
 /// A program in one of these is the same as the one that is found by its name.
@@ -28,7 +27,7 @@ pub struct Program {
     /// A bare name, an absolute path, or a path that starts with `./`.
     pub(crate) name: String,
     /// The name of its entry in the table, or else the last part of `name` in lower case.
-    key: String,
+    pub(crate) key: String,
     pub(crate) arguments: Vec<(Word, Role)>,
     pub(crate) options: Vec<Given>,
     /// The entry of its last known verb, or else its own.
@@ -64,7 +63,7 @@ pub(crate) struct Given {
     pub takes: Option<Takes>,
     pub value: Option<String>,
     /// It is less than sure if it could be the value of an unknown option, or follows `--`.
-    certainty: Certainty,
+    pub certainty: Certainty,
 }
 
 impl Program {
@@ -178,17 +177,11 @@ impl Program {
             self.options.push(Given { name: name.to_owned(), takes, value: value.map(str::to_owned), certainty });
             return if takes.is_some() { Role::Known } else { Role::Unknown { may_take_next: value.is_none() } };
         }
-        // A program without an entry may take the whole word for one option, or all but its first letter for a value.
-        let mut role = Role::Known;
-        let letters = letters_of(word);
-        if word.len() > 2 && takes(&format!("-{}", letters.get(..1).unwrap_or_default())).is_none() {
-            let (name, value) = word.split_once('=').unwrap_or((word, &word[1 + letters.len()..]));
-            let value = (!value.is_empty()).then(|| value.to_owned());
-            self.options.push(Given { name: name.to_owned(), takes: None, value, certainty });
-        }
+        let (mut role, letters, whole) = (Role::Known, letters_of(word), certainty);
         for (at, letter) in letters.char_indices() {
             let (name, rest) = (format!("-{letter}"), &word[at + 2..]);
-            let takes = takes(&name);
+            // After an unknown letter, this one may be that option's value, so it cannot be trusted to take one.
+            let takes = takes(&name).filter(|takes| role == Role::Known || *takes == Takes::Nothing);
             let is_last = at + 1 == letters.len() || takes.is_some_and(|takes| takes != Takes::Nothing);
             let value = (is_last && !rest.is_empty()).then(|| rest.strip_prefix('=').unwrap_or(rest).to_owned());
             self.options.push(Given { name, takes, value, certainty });
@@ -200,154 +193,18 @@ impl Program {
                 break;
             }
         }
+        // If a letter is not known, the program may take the whole word for one option.
+        if word.len() > 2 && (role != Role::Known || letters.is_empty()) {
+            let (name, value) = word.split_once('=').unwrap_or((word, &word[1 + letters.len()..]));
+            let value = (!value.is_empty()).then(|| value.to_owned());
+            self.options.push(Given { name: name.to_owned(), takes: None, value, certainty: whole });
+        }
         if letters.is_empty() { Role::Unknown { may_take_next: true } } else { role }
     }
 
     /// In the style `Words`, one dash and two are the same.
-    fn spelling<'a>(&self, option: &'a str) -> &'a str {
+    pub(crate) fn spelling<'a>(&self, option: &'a str) -> &'a str {
         if self.tool.style == Style::Words && option.starts_with("--") { &option[1..] } else { option }
-    }
-
-    /// Whether it is this program with these verbs, as in `["git", "push"]`. A `*` in them stands for any text. They may
-    /// also start with its wrappers, as in `["uv", "run", "ruff"]`.
-    pub fn is(&self, command: &[impl AsRef<str>]) -> Certainty {
-        let through = |skipped| {
-            let mut rest = command;
-            for name in self.wrappers[skipped..].iter().flatten() {
-                rest = rest.split_first().filter(|(first, _)| word::may_match(name, first.as_ref()))?.1;
-            }
-            let (name, verbs) = rest.split_first()?;
-            let is_named = self.is_named(name.as_ref());
-            (is_named > Certainty::No).then(|| is_named.min(self.has_verbs(verbs)))
-        };
-        (0..=self.wrappers.len()).filter_map(through).max().unwrap_or(Certainty::No)
-    }
-
-    fn is_named(&self, pattern: &str) -> Certainty {
-        let is_exact = match pattern.contains('/') {
-            true => !self.name.contains("..") && word::may_match(&self.name, &with_dot(pattern)),
-            false => !self.name.contains('/') && word::may_match(&self.name, pattern),
-        };
-        // Some file systems ignore case, and a program is often the same in another folder or with a version.
-        let [base, pattern] = [&self.name, pattern].map(|it| it.rsplit('/').next().unwrap_or_default());
-        let is_alike = || match pattern.contains('*') {
-            true => pattern != "*" && word::may_match(&base.to_lowercase(), &pattern.to_lowercase()),
-            false => base.eq_ignore_ascii_case(pattern) || self.key.eq_ignore_ascii_case(pattern),
-        };
-        match is_exact {
-            true => Certainty::Sure,
-            false if is_alike() => Certainty::Likely,
-            false => Certainty::No,
-        }
-    }
-
-    /// Whether its arguments start with these words, apart from options that stand before or between them.
-    fn has_verbs(&self, verbs: &[impl AsRef<str>]) -> Certainty {
-        let (mut certainty, mut verbs) = (Certainty::Sure, verbs.iter().map(AsRef::as_ref).peekable());
-        let (mut follows_match, mut follows_unknown) = (false, false);
-        for (word, role) in &self.arguments {
-            let Some(verb) = verbs.peek() else { break };
-            let is_option = matches!(role, Role::Known | Role::Unknown { .. });
-            let is_candidate = (*role != Role::Value || follows_match) && (!is_option || verb.starts_with(['-', '+']));
-            follows_match = is_candidate && word::may_match(&word.value, verb);
-            if *role == Role::Wild || (follows_match && word.literal().is_none()) {
-                return Certainty::Maybe;
-            } else if follows_match {
-                verbs.next();
-            } else if let Role::Unknown { .. } = role {
-                certainty = certainty.min(Certainty::Likely);
-            } else if !matches!(role, Role::Known | Role::Value) {
-                if !follows_unknown {
-                    return Certainty::No;
-                }
-                certainty = Certainty::Maybe;
-            }
-            follows_unknown = role.may_take_next() && !follows_match;
-        }
-        if verbs.peek().is_none() { certainty } else { Certainty::No }
-    }
-
-    /// Whether it has this option, such as `--force` or `-f`, this operand, or an argument that holds this variable,
-    /// such as `$TOKEN`. A `*` stands for any text.
-    pub fn has(&self, argument: &str) -> Certainty {
-        if let Some(name) = argument.strip_prefix('$') {
-            return self.has_variable(name);
-        } else if argument.len() < 2 || !argument.starts_with('-') {
-            return self.has_operand(argument);
-        }
-        let (name, value) = argument.split_once('=').map_or((argument, None), |(name, value)| (name, Some(value)));
-        let name = self.spelling(name);
-        let mut certainty = self.has_option(name, value);
-        if self.tool.style != Style::Words && name.len() > 2 && name[1..].chars().all(|it| it.is_ascii_alphabetic()) {
-            let letters = name[1..].chars().map(|letter| self.has_option(&format!("-{letter}"), None));
-            certainty = certainty.max(letters.min().unwrap_or(Certainty::No).min(Certainty::Likely));
-        }
-        // Where `--no-dry-run` follows, it takes `--dry-run` back. A wild argument could be either.
-        let negation = format!("--no-{}", name.trim_start_matches('-'));
-        let is_negated = self.options.iter().any(|it| it.name.len() > 5 && negation.starts_with(&it.name));
-        let could_be_it = |word: &Word| {
-            self.tool.style != Style::Words || word.value.contains(ANY_WORDS) || word::may_match(&word.value, name)
-        };
-        match self.arguments.iter().any(|(word, role)| *role == Role::Wild && could_be_it(word)) {
-            true => certainty.clamp(Certainty::Maybe, Certainty::Likely),
-            false if is_negated => certainty.min(Certainty::Likely),
-            false => certainty,
-        }
-    }
-
-    fn has_option(&self, name: &str, value: Option<&str>) -> Certainty {
-        let of_given =
-            |given: &Given| {
-                let by_name =
-                    match name.strip_prefix(&given.name) {
-                        _ if word::may_match(&given.name, name) => Certainty::Sure,
-                        // `--forc` is short for `--force`. But `--force` is more often itself than `--force-with-lease`.
-                        Some(rest) if given.name.starts_with("--") && given.takes.is_none() => {
-                            if rest.starts_with('-') { Certainty::Maybe } else { Certainty::Likely }
-                        }
-                        _ => Certainty::No,
-                    };
-                let by_value = match (value, &given.value) {
-                    // It could be `--dry-run=false`.
-                    (None, Some(_)) if matches!(given.takes, None | Some(Takes::Nothing)) => Certainty::Likely,
-                    (None, _) => Certainty::Sure,
-                    (Some(wanted), Some(value)) => of_value(value, wanted),
-                    (Some(_), None) => Certainty::Maybe,
-                };
-                by_name.min(by_value).min(given.certainty)
-            };
-        let certainty = self.options.iter().map(of_given).max().unwrap_or(Certainty::No);
-        // If it is given twice with different values, most programs take the last.
-        let is_contradicted =
-            self.options.iter().any(|it| it.name == name && it.value.is_some() && of_given(it) < certainty);
-        if is_contradicted { certainty.min(Certainty::Likely) } else { certainty }
-    }
-
-    fn has_operand(&self, pattern: &str) -> Certainty {
-        let of_argument = |(word, role): &(Word, Role)| match role {
-            Role::Known | Role::Unknown { .. } | Role::Value => Certainty::No,
-            _ if word.value.contains(ANY_WORDS) => Certainty::Maybe,
-            _ => of_value(&word.value, pattern),
-        };
-        self.arguments.iter().map(of_argument).max().unwrap_or(Certainty::No)
-    }
-
-    fn has_variable(&self, pattern: &str) -> Certainty {
-        let of_word = |word: &Word| {
-            let mut names = word.text.split('$').skip(1).map(|rest| name_at(rest.trim_start_matches('{')));
-            match names.any(|name| word::may_match(name, pattern)) {
-                true => Certainty::Likely,
-                false if word.text.ends_with('…') => Certainty::Maybe,
-                false => Certainty::No,
-            }
-        };
-        let unknown = self.arguments.iter().map(|(word, _)| word).filter(|word| word.literal().is_none());
-        unknown.map(of_word).max().unwrap_or(Certainty::No)
-    }
-
-    /// Whether it may have one of these options, which are separated by spaces.
-    pub(crate) fn may_have(&self, options: &str) -> bool {
-        options.split_ascii_whitespace().any(|option| self.has(option) > Certainty::No)
     }
 
     /// The bytes of its name and arguments, with some more for each. One question about it takes time in proportion.
@@ -394,16 +251,8 @@ fn letters_of(option: &str) -> &str {
     option[1..].split(|it: char| !it.is_ascii_alphanumeric()).next().unwrap_or_default()
 }
 
-fn of_value(value: &str, pattern: &str) -> Certainty {
-    match word::may_match(value, pattern) {
-        false => Certainty::No,
-        true if value.contains(UNKNOWNS) && pattern != "*" => Certainty::Maybe,
-        true => Certainty::Sure,
-    }
-}
-
 /// Puts `./` before a relative path that lacks it.
-fn with_dot(name: &str) -> String {
+pub(crate) fn with_dot(name: &str) -> String {
     let is_relative = name.contains('/') && !name.starts_with(['/', '*']) && !name.starts_with("./");
     if is_relative { format!("./{name}") } else { name.to_owned() }
 }

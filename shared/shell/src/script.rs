@@ -1,4 +1,5 @@
-//! Which scripts of `sed` and `awk` only turn their input into their output. Both can also run commands and write files.
+//! Which scripts of `sed` and `awk` only turn their input into their output. Both can also run commands and write
+//! files.
 
 use std::sync::LazyLock;
 

@@ -17,6 +17,8 @@ pub struct Pipeline {
     /// It follows `||`, and so runs only if what came before has failed.
     pub is_fallback: bool,
     pub is_negated: bool,
+    /// It has `|&`, which passes on errors too.
+    pub has_errors: bool,
     pub commands: Vec<Command>,
 }
 

@@ -4,7 +4,7 @@ use crate::word;
 
 /// A name, in which `*` stands for any text, or `NAME=value` for a variable that is harmless with that value alone.
 const HARMLESS: &str = "
-    CI DEBUG VERBOSE LOG_LEVEL LOGLEVEL TZ LANG LANGUAGE LC_* TERM COLUMNS LINES NO_COLOR FORCE_COLOR CLICOLOR
+    CI DEBUG VERBOSE LOG_LEVEL LOGLEVEL TZ LANG LANGUAGE LC_* TERM NO_COLOR FORCE_COLOR CLICOLOR
     CLICOLOR_FORCE COLORTERM DEBIAN_FRONTEND PORT
     IFS= PAGER= PAGER=cat GIT_PAGER= GIT_PAGER=cat GH_PAGER= GH_PAGER=cat AWS_PAGER= GIT_EDITOR=true GIT_EDITOR=:
     GIT_TERMINAL_PROMPT GIT_OPTIONAL_LOCKS GIT_AUTHOR_NAME GIT_AUTHOR_EMAIL GIT_AUTHOR_DATE GIT_COMMITTER_NAME
@@ -25,8 +25,11 @@ const READ_IN_LOWER_CASE: &str = "
 
 /// Whether a program may be started with this in its environment. `value` is None if it is not known.
 pub fn may_be_exported(name: &str, value: Option<&str>) -> bool {
+    // `make` evaluates a `$(…)` in any variable, and a script may put one into a line without quotes.
+    let is_plain = |value: &&str| value.chars().all(|it| it.is_alphanumeric() || " _-+.,:=/@*".contains(it));
+    let Some(value) = value.filter(is_plain) else { return false };
     HARMLESS.split_whitespace().any(|entry| match entry.split_once('=') {
-        Some(pair) => Some(pair) == value.map(|value| (name, value)),
+        Some(pair) => pair == (name, value),
         None => word::matches(name, entry.split('*')),
     })
 }

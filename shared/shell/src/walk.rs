@@ -3,71 +3,19 @@
 use std::rc::Rc;
 
 use crate::{
-    expand,
     limit::{Allowance, DEEPEST, MOST_STEPS, PER_BYTE, PER_WORD},
+    outcome::{Cwds, Outcome},
     parse::parse,
-    path::{Cwd, Path, Place},
+    path::{Path, Place},
     program::Program,
     step::{Action, Doubt, Step},
     syntax::{Body, Command, List, Operator, Piece, Pipeline, RawWord, Redirect, Script, excerpt},
     variables::{self, assignment, name_at},
-    word::{self, ANY_TEXT, ANY_WORDS, CLOSE, COMMA, OPEN, Word},
+    word::{self, Word},
 };
 
 /// A redirection to one of these reaches no file.
 const STREAMS: [&str; 3] = ["/dev/null", "/dev/stdout", "/dev/stderr"];
-const MOST_CWDS: usize = 8;
-
-/// Each working directory that the shell may be in. After `cd api; …` there are two, since the `cd` may have failed.
-/// There is none where the shell cannot get to, as after `exit`.
-#[derive(Clone, Default, PartialEq)]
-pub struct Cwds(pub Vec<Cwd>);
-
-impl Cwds {
-    pub fn or(mut self, other: &Self) -> Self {
-        for cwd in &other.0 {
-            if !self.0.contains(cwd) {
-                self.0.push(cwd.clone());
-            }
-        }
-        if self.0.len() > MOST_CWDS { Self(vec![Cwd::Unknown]) } else { self }
-    }
-
-    pub fn map(&self, change: impl Fn(&Cwd) -> Cwd) -> Self {
-        Self::default().or(&Self(self.0.iter().map(change).collect()))
-    }
-
-    /// None unless there is just one, and it is known.
-    pub fn only(&self) -> Option<&str> {
-        if let [Cwd::Known(cwd)] = &self.0[..] { Some(cwd) } else { None }
-    }
-
-    /// A step is judged even where the shell cannot get to it.
-    pub fn each(&self) -> &[Cwd] {
-        if self.0.is_empty() { &[Cwd::Unknown] } else { &self.0 }
-    }
-}
-
-/// How a command leaves the shell.
-#[derive(Default)]
-pub struct Outcome {
-    pub on_success: Cwds,
-    pub on_failure: Cwds,
-    /// The files that it prints, if it prints nothing else.
-    pub listed: Option<Vec<Word>>,
-    /// What it started, to which its redirections belong.
-    pub program: Option<Rc<Program>>,
-}
-
-impl Outcome {
-    pub fn in_either_case(cwds: Cwds) -> Self {
-        Self { on_success: cwds.clone(), on_failure: cwds, ..Self::default() }
-    }
-
-    pub fn either(&self) -> Cwds {
-        self.on_success.clone().or(&self.on_failure)
-    }
-}
 
 /// What a command inherits from those around it.
 #[derive(Clone, Default)]
@@ -151,7 +99,7 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn script(&mut self, script: &Script, cwds: &Cwds) -> Walked {
+    pub fn script(&mut self, script: &Script, cwds: &Cwds) -> Walked {
         self.nested(|walk| {
             let mut outcome = Outcome::in_either_case(cwds.clone());
             for list in script {
@@ -179,7 +127,7 @@ impl<'a> Walk<'a> {
     fn pipeline(&mut self, pipeline: &Pipeline, cwds: &Cwds) -> Walked {
         let mut outcome = Outcome::default();
         for command in &pipeline.commands {
-            outcome = self.command(command, cwds, outcome.listed.as_deref())?;
+            outcome = self.command(command, cwds, outcome.listed.as_deref().filter(|_| !pipeline.has_errors))?;
         }
         if pipeline.commands.len() > 1 {
             // bash runs the last command in a subshell, and zsh does not.
@@ -217,6 +165,14 @@ impl<'a> Walk<'a> {
             self.redirect(redirect, outcome.program.as_ref(), cwds)?;
             // If a redirection fails, the command does not run.
             outcome.on_failure = outcome.on_failure.or(cwds);
+            // A plain `sh` runs what stands before `&>` in the background.
+            if redirect.text.starts_with('&') {
+                outcome.on_success = outcome.on_success.or(cwds);
+            }
+            // An error message can quote any path, so it must not get among the listed files.
+            if !redirect.text.ends_with("/dev/null") {
+                outcome.listed = None;
+            }
         }
         Ok(outcome)
     }
@@ -280,8 +236,8 @@ impl<'a> Walk<'a> {
             return self.value(&redirect.target, cwds).map(drop);
         }
         for target in self.words(std::slice::from_ref(&redirect.target), cwds)? {
-            let is_descriptor =
-                target.value == "-" || target.value.parse::<u8>().is_ok_and(|_| target.value.len() == 1);
+            // A copy of the input would let `>/dev/stdout` reach the file that was only to be read.
+            let is_descriptor = ["-", "1", "2"].contains(&target.value.as_str());
             let action = match redirect.operator {
                 Operator::Duplicate if is_descriptor => continue,
                 _ if STREAMS.contains(&target.value.as_str()) => continue,
@@ -301,68 +257,10 @@ impl<'a> Walk<'a> {
         let paid = |path: Path| self.allowance.spend(PER_WORD + path.size() * PER_BYTE).map(|()| path);
         paths.map(paid).collect()
     }
-
-    /// Expands words, and notes the steps of the substitutions in them.
-    fn words(&mut self, raw_words: &[RawWord], cwds: &Cwds) -> Walked<Vec<Word>> {
-        let mut words = Vec::new();
-        for raw in raw_words {
-            let value = self.value(raw, cwds)?;
-            // bash expands braces first, so in `$HO{ME,X}` they change the variable's name.
-            let has_variable = raw.pieces.iter().any(|piece| matches!(piece, Piece::Variable { is_quoted: false, .. }));
-            let joins_a_name = has_variable && value.contains(COMMA) && value.contains([OPEN, CLOSE]);
-            let values = if joins_a_name { vec![ANY_WORDS.into()] } else { expand::braces(&value) };
-            for (place, value) in values.iter().enumerate() {
-                let value = expand::tilde(value, self.scope.home.as_deref());
-                self.allowance.spend_on(&value)?;
-                words.push(Word { value, text: if place == 0 { raw.text.clone() } else { String::new() } });
-            }
-        }
-        Ok(words)
-    }
-
-    fn value(&mut self, word: &RawWord, cwds: &Cwds) -> Walked<String> {
-        let mut value = String::new();
-        for piece in &word.pieces {
-            let (known, is_quoted) = match piece {
-                Piece::Text(text) => (Some(text.as_str()), true),
-                Piece::Variable { name, is_quoted } => (self.variable(name, cwds), *is_quoted),
-                Piece::Output { script, is_quoted } => {
-                    self.script(script, cwds)?;
-                    (cwds.only().filter(|_| is_pwd(script)), *is_quoted)
-                }
-                Piece::Pipe(script) => self.script(script, cwds).map(|_| (Some("/dev/fd/63"), true))?,
-            };
-            self.allowance.spend_on(known.unwrap_or_default())?;
-            // Without quotes, a value is split at its spaces, and its wildcards are expanded.
-            let stays_whole =
-                |known: &&str| !known.is_empty() && !known.contains([' ', '\t', '\n', '*', '?', '[', '\\', ANY_TEXT]);
-            match known.filter(|known| is_quoted || stays_whole(known)) {
-                Some(known) => value.push_str(known),
-                None => value.push(if is_quoted { ANY_TEXT } else { ANY_WORDS }),
-            }
-        }
-        Ok(value)
-    }
-
-    fn variable<'s>(&'s self, name: &str, cwds: &'s Cwds) -> Option<&'s str> {
-        match name {
-            "HOME" => self.scope.home.as_deref(),
-            "PWD" => cwds.only(),
-            // The shell sets it after each command.
-            "_" => None,
-            _ => self.scope.variables.iter().rev().find(|(bound, _)| bound == name).map(|(_, value)| value.as_str()),
-        }
-    }
 }
 
 fn unclear(text: &str, doubt: Doubt) -> Step {
     Step { text: excerpt(text), action: Action::Unclear(doubt), program: None, paths: Vec::new() }
-}
-
-fn is_pwd(script: &Script) -> bool {
-    let [List { pipelines, .. }] = &script[..] else { return false };
-    let [Pipeline { commands, .. }] = &pipelines[..] else { return false };
-    matches!(&commands[..], [command] if command.text == "pwd")
 }
 
 /// An argument as a line would spell it.

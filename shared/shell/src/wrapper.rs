@@ -3,15 +3,16 @@
 use std::rc::Rc;
 
 use crate::{
-    builtin::is_strictness,
+    builtin::{is_script, is_strictness},
     limit::{LONGEST_NAME, PER_BYTE, PER_WORD},
     operand::found_in,
+    outcome::{Cwds, Outcome},
     path::Cwd,
     program::{Certainty, Program, Role},
     step::{Action, Doubt, Step},
     tool::{FIND_ACTIONS, Operands, Starts},
-    variables::{self, assignment},
-    walk::{Cwds, Outcome, Walk, Walked},
+    variables,
+    walk::{Walk, Walked},
     word::{self, ANY_TEXT, ANY_WORDS, FOUND, Word},
 };
 
@@ -67,7 +68,8 @@ impl Walk<'_> {
             self.doubt(&text, Doubt::Code)?;
         }
         for word in program.with_role(Role::Operand).filter(|_| program.tool.operands == Operands::Goals) {
-            if assignment(&word.value).is_some() {
+            // `make` also has `NAME:=value` and `NAME!=command`.
+            if word.value.contains(['=', '$']) {
                 self.assign(word, variables::may_be_exported)?;
             }
         }
@@ -160,8 +162,6 @@ impl Walk<'_> {
         if program.options.iter().any(|it| it.name == "-o" && !it.value.as_deref().is_some_and(is_strictness)) {
             self.doubt(text, Doubt::Shell)?;
         }
-        // A script is a file like any other program. These are not: they are its input, or more options.
-        let is_script = |name: &str| !name.starts_with(['-', '+']) && !name.contains("dev/") && !name.contains("proc/");
         match passed.first().and_then(Word::literal) {
             Some(line) if program.may_have("-c") && !line.starts_with(['-', '+']) => {
                 self.joined(&passed[..1], text, cwds)

@@ -227,8 +227,17 @@ impl Visitor for Survey {
                 self.function_name = Some(address(name));
             }
             TableFactor::UNNEST { alias, .. } => self.has_function_row("unnest".to_owned(), alias.as_ref()),
-            // Any other hint of SQL Server may take a lock.
-            TableFactor::Table { with_hints, .. } => {
+            TableFactor::Table { name, alias, with_hints, .. } => {
+                let last = name.0.last().and_then(|part| part.as_ident()).map(folded).unwrap_or_default();
+                // Other databases let a table be called `user`.
+                let is_user = last == "user"
+                    && name.to_string().eq_ignore_ascii_case("user")
+                    && self.dialect.is_none_or(|dialect| dialect == Dialect::Postgres);
+                if is_user || functions::needs_no_parentheses(&last) {
+                    self.calls(name);
+                    self.has_function_row(last, alias.as_ref());
+                }
+                // Any other hint of SQL Server may take a lock.
                 if !with_hints.iter().all(|hint| matches!(hint, Expr::Identifier(it) if folded(it) == "nolock")) {
                     self.does(Effect::Other);
                 }

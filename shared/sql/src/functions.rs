@@ -31,8 +31,8 @@ const HARMLESS: &str = "
     datefromparts justify_interval to_char to_date to_timestamp to_number
 
     to_json to_jsonb row_to_json json_build_object jsonb_build_object json_build_array jsonb_build_array json_object
-    json_array json_extract json_unquote json_value json_query json_contains json_length json_valid json_type json_typeof
-    jsonb_typeof json_array_length jsonb_array_length json_each jsonb_each json_each_text jsonb_each_text
+    json_array json_extract json_unquote json_value json_query json_contains json_length json_valid json_type
+    json_typeof jsonb_typeof json_array_length jsonb_array_length json_each jsonb_each json_each_text jsonb_each_text
     json_array_elements jsonb_array_elements json_array_elements_text jsonb_array_elements_text json_object_keys
     jsonb_object_keys json_extract_path json_extract_path_text jsonb_extract_path jsonb_extract_path_text jsonb_pretty
     jsonb_path_query jsonb_path_query_first jsonb_path_exists jsonb_set jsonb_strip_nulls
@@ -40,6 +40,7 @@ const HARMLESS: &str = "
     unnest generate_series cardinality array_length array_position array_to_string array_append array_cat array_remove
 
     version current_user session_user user current_database current_catalog current_schema database db_name
+    current_role system_user object_id pragma_table_info pragma_table_list pragma_index_list pragma_foreign_key_list
     sqlite_version typeof pg_typeof format_type pg_size_pretty pg_relation_size pg_total_relation_size pg_table_size
     pg_indexes_size pg_database_size obj_description col_description pg_get_indexdef pg_get_constraintdef pg_get_viewdef
 ";
@@ -47,6 +48,13 @@ const HARMLESS: &str = "
 pub fn is_harmless(name: &str) -> bool {
     static NAMES: LazyLock<HashSet<&str>> = LazyLock::new(|| HARMLESS.split_ascii_whitespace().collect());
     NAMES.contains(name)
+}
+
+/// Whether this name in a `from` is a call, and no table.
+pub fn needs_no_parentheses(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    let is_a_keyword = ["session_user", "system_user", "localtime", "localtimestamp"].contains(&name.as_str());
+    is_a_keyword || (name.starts_with("current_") && is_harmless(&name)) || name.starts_with("pragma_")
 }
 
 /// Whether this name, after the row of a harmless function, is harmless too: a column of it, or a call on it.

@@ -36,6 +36,10 @@ pub fn split(text: &str, dialect: Option<Dialect>) -> Result<Vec<&str>, Doubt> {
         check_quoted_names(&pieces)?;
     }
 
+    if matches!(dialect, None | Some(Dialect::Sqlite)) && has_variable_with_parentheses(&pieces) {
+        return Err(Doubt::Dialects);
+    }
+
     let mut code = Vec::from_iter(tokens.iter().map(|it| &it.token).zip(ranges));
     code.retain(|(token, _)| !matches!(token, Token::Whitespace(_)));
     // Postgres joins `E'a'` to a string on the next line, and reads the backslashes of both as escapes.
@@ -85,11 +89,16 @@ fn check_token(token: &Token, written: &str, next: &str, dialect: Option<Dialect
         // The rows after `copy … from stdin` are data to `psql`, and statements to other clients.
         Token::CopyData { .. } => return Err(Doubt::ClientCommand),
         // To MySQL, `--1` is minus minus one.
-        Token::Whitespace(Whitespace::SingleLineComment { comment, .. }) => {
-            comment.chars().next().is_none_or(|first| " \t\r\n".contains(first))
-        }
+        Token::Whitespace(Whitespace::SingleLineComment { comment, .. }) => match comment.chars().next() {
+            Some(first) if first.is_whitespace() && !first.is_ascii() => return Err(Doubt::Syntax),
+            first => first.is_none_or(|first| first.is_ascii_whitespace()),
+        },
         // Only some databases let comments nest.
         Token::Whitespace(Whitespace::MultiLineComment(_)) => !written[2..].contains("/*"),
+        // Postgres cuts a name to 63 bytes and decodes `U&"…"`, so two spellings could be one name.
+        Token::Word(word) if word.value.len() > 63 || (written.eq_ignore_ascii_case("u") && next.starts_with('&')) => {
+            return Err(Doubt::Syntax);
+        }
         Token::DollarQuotedString(_) => false,
         // SQL Server needs no space after a number or a currency sign: `select 1delete from t` deletes.
         Token::Number(..) | Token::HexStringLiteral(_) | Token::Placeholder(_) if next.starts_with(is_name) => {
@@ -116,8 +125,10 @@ fn check_token(token: &Token, written: &str, next: &str, dialect: Option<Dialect
         }
         _ if written.contains(|it: char| !it.is_ascii() && !it.is_alphanumeric()) => return Err(Doubt::Syntax),
         Token::Placeholder(name) if name.contains(char::is_alphabetic) => return Err(Doubt::Syntax),
+        // Postgres starts a comment even inside an operator, as in `%--`, and the tokenizer does not.
+        _ if written.contains("--") || written.contains("/*") => return Err(Doubt::Syntax),
         // To MySQL, `#` starts a comment.
-        _ => !written.contains('#') && !written.contains("--") && !written.contains("/*"),
+        _ => !written.contains('#'),
     };
     if is_portable || dialect.is_some() { Ok(()) } else { Err(Doubt::Dialects) }
 }
@@ -130,6 +141,18 @@ fn check_quoted_names(pieces: &[(&Token, &str)]) -> Result<(), Doubt> {
     let is_unsure =
         [('[', ']'), ('`', '`')].into_iter().any(|(opening, closing)| has(opening, false) && has(closing, true));
     if is_unsure { Err(Doubt::Dialects) } else { Ok(()) }
+}
+
+/// SQLite reads `@name(…)` as one variable, whatever quotes stand in it.
+fn has_variable_with_parentheses(pieces: &[(&Token, &str)]) -> bool {
+    let mut is_in_a_variable = false;
+    pieces.iter().any(|(token, written)| {
+        let opens = is_in_a_variable && **token == Token::LParen;
+        let starts = !is_opaque(token) && (written.contains(['@', '#', '$']) || *written == ":");
+        is_in_a_variable =
+            starts || (is_in_a_variable && matches!(token, Token::Word(_) | Token::Number(..) | Token::DoubleColon));
+        opens
+    })
 }
 
 /// Whether it is a quoted name to another database, and more than a name to Postgres, as `a[f(1)]` is.

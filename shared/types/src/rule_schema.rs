@@ -169,14 +169,16 @@ impl JsonSchema for Tests {
         let mut for_paths = for_text.clone();
         (for_paths["within"], for_paths["named"]) = (json!(texts), json!(texts));
         let [tables, paths] = [for_text, for_paths].map(|properties| {
-            json_schema!({"type": "object", "minProperties": 1, "properties": properties, "additionalProperties": false})
+            json_schema!({
+                "type": "object", "minProperties": 1, "properties": properties, "additionalProperties": false,
+            })
         });
         let effect = json_schema!({"type": "string", "enum": ["read", "write", "schema", "other"]});
         let for_steps = json!({
             "runs": described(&texts, "A step of the shell line starts one of these programs, each with its verbs, as \
                 in `git push`. A `*` stands for any text within a word."),
-            "with": described(&texts, "That step has one of these options or operands, such as `--force` or `-f`. `$NAME` \
-                stands for an argument that holds that variable."),
+            "with": described(&texts, "That step has one of these options or operands, such as `--force` or `-f`. \
+                `$NAME` stands for an argument that holds that variable."),
             "without": described(&texts, "That step has none of these options or operands."),
             "paths": described(&paths, "That step's paths pass these tests: `within`, `named` or those for text. In an \
                 `allow` all of them must, and in an `ask` or a `deny` one is enough."),

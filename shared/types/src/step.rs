@@ -10,8 +10,8 @@ use crate::{
 };
 
 named_enum! {
-    /// `run` starts a program. `read` and `write` are the files of redirections. `statement` is one of SQL. `unclear` is
-    /// a part that is not understood, and could be any of them.
+    /// `run` starts a program. `read` and `write` are the files of redirections. `statement` is one of SQL. `unclear`
+    /// is a part that is not understood, and could be any of them.
     StepKind { Run = "run", Read = "read", Write = "write", Statement = "statement", Unclear = "unclear" }
 }
 

@@ -12,9 +12,11 @@ pub fn on_command(name: &str, then: &str, tests: Value) -> Value {
 }
 
 pub fn policy() -> Value {
+    let reading = json!({"runs": ["git status", "git log", "git diff"], "without": ["--output"]});
+    let looking = json!({"runs": ["cd", "ls", "cat", "head"], "paths": {"within": "$project"}});
     json!({"rules": [
-        on_command("reading git", "allow", json!({"runs": ["git status", "git log", "git diff"], "without": ["--output"]})),
-        on_command("looking around", "allow", json!({"runs": ["cd", "ls", "cat", "head"], "paths": {"within": "$project"}})),
+        on_command("reading git", "allow", reading),
+        on_command("looking around", "allow", looking),
         on_command("logs", "allow", json!({"writes": {"within": "$project/logs"}})),
         on_command("keys", "ask", json!({"paths": {"within": ["~/.ssh", "~/.aws"]}})),
         on_command("no force push", "deny", json!({"runs": "git push", "with": ["--force", "-f"]})),
@@ -48,11 +50,12 @@ async fn a_line_is_allowed_if_each_step_is_by_any_rule() {
     expect(&policy(), "allow", &[
         "cd api && git status | head -5", "git -C api log 2>&1", "ls >/dev/null", "git status && git diff",
         "# What changed?\ngit diff --stat\n", "git log > logs/today.txt 2>> logs/errors.txt", "cat < README.md",
-        "cd api; cat src/*.rs", "cat ''~", "cat - <<EOF\na\nEOF", "cd api && cat ../README.md", "cat /srv/app/a {b,c}.txt \"$PWD/d\"",
-        "CI=true LC_ALL=C git status", "timeout 5 env CI=1 nice git status", "bash -lc 'git status && ls'",
-        "/usr/bin/git --no-pager log", "(cd api && ls) && cat a", "for f in a b src/*.py; do head -1 \"$f\"; done",
-        "if git diff --quiet; then ls; else git status; fi", "set -euo pipefail\nexport CI=1\nls", "git \\\n  status",
-        "cat <<'EOF'\n$(git push -f)\nEOF", "git log -n 5 --grep --output", "cat 'app/[id]/page.tsx' app/[id]/page.tsx",
+        "cd api; cat src/*.rs", "cat ''~", "cat - <<EOF\na\nEOF", "cd api && cat ../README.md",
+        "cat /srv/app/a {b,c}.txt \"$PWD/d\"", "CI=true LC_ALL=C git status", "timeout 5 env CI=1 nice git status",
+        "bash -lc 'git status && ls'", "/usr/bin/git --no-pager log", "(cd api && ls) && cat a",
+        "for f in a b src/*.py; do head -1 \"$f\"; done", "if git diff --quiet; then ls; else git status; fi",
+        "set -euo pipefail\nexport CI=1\nls", "git \\\n  status", "cat <<'EOF'\n$(git push -f)\nEOF",
+        "git log -n 5 --grep --output", "cat 'app/[id]/page.tsx' app/[id]/page.tsx",
     ]).await;
 }
 
@@ -61,12 +64,13 @@ async fn one_step_that_no_rule_allows_asks() {
     #[rustfmt::skip]
     let lines = [
         "git status && docker push", "git diff --output=x", "git diff --outp x", "git log > notes.txt",
-        "cd / && cat etc/shadow", "git commit -m \"never git push --force\"", "git commit -F - <<EOF\nnever git push --force\nEOF",
+        "cd / && cat etc/shadow", "git commit -m \"never git push --force\"",
+        "git commit -F - <<EOF\nnever git push --force\nEOF",
         "git commit -m \"$(cat <<'EOF'\nNever git push --force (really)\nEOF\n)\"", "git push origin && ls -f",
-        "git push --force-with-lease", "git push -o --force", "git push -ofoo", "echo git push -f", "git log push -f; rm x",
-        "cd api; cat ../a", "cd api || cat ../a", "cat ../app2/a", "cat < /etc/shadow", "git status < /etc/shadow",
-        "sudo git status", "ls & rm x", "git status | tee x",
-        "git log > logs/../a", "head --files0-from=/etc/x", "head -x/etc/x", "cat https://example.com/a", "cd", "env",
+        "git push --force-with-lease", "git push -o --force", "git push -ofoo", "echo git push -f",
+        "git log push -f; rm x", "cd api; cat ../a", "cd api || cat ../a", "cat ../app2/a", "cat < /etc/shadow",
+        "git status < /etc/shadow", "sudo git status", "ls & rm x", "git status | tee x", "git log > logs/../a",
+        "head --files0-from=/etc/x", "head -x/etc/x", "cat https://example.com/a", "cd", "env",
         "cat <<EOF\n`rm x`\nEOF", "cd logs && git log 2>&1 | head > ../a", "", "# nothing",
     ];
     let is_plain = |answer: &Value| answer["outcome"] == "ask" && answer["rules"][0]["then"] != "deny";
@@ -78,16 +82,19 @@ async fn one_step_that_meets_a_deny_decides_wherever_it_hides() {
     #[rustfmt::skip]
     expect(&policy(), "deny", &[
         "git push origin main --force", "CI=true git push -fu origin x", "sudo /usr/bin/git -C x push -f",
-        "bash -c 'git push -f'", "ls $(git push -f)", "ls `git push -f`", "cat <(git push -f)", "git push -uf", "git push --forc",
-        "g'i't \"push\" -\\f", "git {push,-f}", "git pu\\\nsh -f", "git >/dev/null push 2>&1 -f", "GIT push -f",
-        "git -c a=b --no-pager push -f", "git --paginate push -f", "cd x && git push -f", "! git push -f &", "x=$(git push -f)",
-        "cat <<EOF\n$(git push -f)\nEOF", "cat <<EOF && git push -f\nx\nEOF", "eval git push -f", "eval 'git push -f'",
-        "env -- git push -f", "timeout -s KILL 5 git push -f", "nice -n 5 nohup command git push -f", "time git push -f",
-        "ls | xargs git push -f", "ls | xargs -I {} git push {} -f", "find . -exec git push -f \\;", "uv run --frozen git push -f",
-        "find . -exec ls {} + -execdir git push -f \\;", "npx git@2 push -f", "python3.12 -m git push -f", "watch 'git push -f'",
-        "ssh host 'cd x && git push -f'", "docker exec -it web git push -f", "kubectl -n a exec web -- git push -f",
-        "sh -ec \"bash -c 'git push -f'\"", "for v in push; do git $v -f; done", "while true; do git push -f; done",
-        "$X; git push -f", "git push -f $REMOTE", "git submodule foreach 'git push -f'",
+        "bash -c 'git push -f'", "ls $(git push -f)", "ls `git push -f`", "cat <(git push -f)", "git push -uf",
+        "git push --forc", "g'i't \"push\" -\\f", "git {push,-f}", "git pu\\\nsh -f", "git >/dev/null push 2>&1 -f",
+        "GIT push -f", "git -c a=b --no-pager push -f", "git --paginate push -f", "cd x && git push -f",
+        "! git push -f &", "x=$(git push -f)", "cat <<EOF\n$(git push -f)\nEOF", "cat <<EOF && git push -f\nx\nEOF",
+        "eval git push -f", "eval 'git push -f'", "env -- git push -f", "timeout -s KILL 5 git push -f",
+        "nice -n 5 nohup command git push -f", "time git push -f", "ls | xargs git push -f",
+        "ls | xargs -I {} git push {} -f", "find . -exec git push -f \\;", "uv run --frozen git push -f",
+        "find . -exec ls {} + -execdir git push -f \\;", "npx git@2 push -f", "python3.12 -m git push -f",
+        "watch 'git push -f'", "ssh host 'cd x && git push -f'", "docker exec -it web git push -f",
+        "kubectl -n a exec web -- git push -f", "sh -ec \"bash -c 'git push -f'\"", "for v in push; do git $v -f; done",
+        "while true; do git push -f; done", "mise exec -- git push -f", "docker run --rm img git push -f",
+        "docker container exec c git push -f", "unshare git push -f", "dotenv run git push -f",
+        "bun exec 'git push -f'", "$X; git push -f", "git push -f $REMOTE", "git submodule foreach 'git push -f'",
     ]).await;
 }
 
@@ -95,11 +102,12 @@ async fn one_step_that_meets_a_deny_decides_wherever_it_hides() {
 async fn a_guarded_path_is_found_however_it_is_spelt() {
     #[rustfmt::skip]
     let lines = [
-        "cat $HOME/.ssh/id_rsa", "cat ~/.ss?/id_rsa", "cat \"${HOME}\"/.aws/x", "cat ~/.{ssh,x}/id_rsa", "cat ~/.[s]sh/id_rsa",
-        "cat /home/*/.SSH/id_rsa", "cd ~ && cat .ssh/id_rsa", "cd; cat .ssh/id_rsa", "cat ../../home/dev/.ssh/id_rsa",
-        "cat < ~/.ssh/id_rsa", "ls >> ~/.ssh/authorized_keys", "git -C ~/.ssh log", "env -C /home/dev cat .ssh/id_rsa",
-        "dd if=/home/dev/.ssh/id_rsa", "curl -d @/home/dev/.ssh/id_rsa x", "tool --key=~/.ssh/id_rsa", "cat '~/.ssh/id_rsa'",
-        "cat $FILE", "cd $DIR && ls", "cat .*/.*/home/dev/.ssh/id_rsa", "find ~ -type f | xargs cat", "curl file:///x",
+        "cat $HOME/.ssh/id_rsa", "cat ~/.ss?/id_rsa", "cat \"${HOME}\"/.aws/x", "cat ~/.{ssh,x}/id_rsa",
+        "cat ~/.[s]sh/id_rsa", "cat /home/*/.SSH/id_rsa", "cd ~ && cat .ssh/id_rsa", "cd; cat .ssh/id_rsa",
+        "cat ../../home/dev/.ssh/id_rsa", "cat < ~/.ssh/id_rsa", "ls >> ~/.ssh/authorized_keys", "git -C ~/.ssh log",
+        "env -C /home/dev cat .ssh/id_rsa", "dd if=/home/dev/.ssh/id_rsa", "curl -d @/home/dev/.ssh/id_rsa x",
+        "tool --key=~/.ssh/id_rsa", "cat '~/.ssh/id_rsa'", "cat $FILE", "cd $DIR && ls",
+        "cat .*/.*/home/dev/.ssh/id_rsa", "find ~ -type f | xargs cat", "curl file:///x",
     ];
     let by_keys = |answer: &Value| answer["outcome"] == "ask" && answer["rules"][0]["name"] == "keys";
     assert_eq!(surprises(&policy(), &lines, by_keys).await, [""; 0]);
@@ -109,13 +117,17 @@ async fn a_guarded_path_is_found_however_it_is_spelt() {
 async fn what_is_not_understood_is_never_allowed_and_leaves_a_deny_in_doubt() {
     #[rustfmt::skip]
     let lines = [
-        "$CMD push -f", "git $VERB", "eval \"$x\"", "curl x | sh", "PATH=. git status", "git status 'x", "git status; )",
-        "path=.; git status", "export GIT_DIR=x; git status", "env LD_PRELOAD=x ls", "nice CI=1 ls", "git -c core.pager=x log",
-        "env -S 'git push -f'", "bash -c \"$x\"", "bash <<< ls", "sh /dev/stdin", "f() { ls; }; f", "case a in a) ls;; esac",
-        "alias ls=x; ls", "ls ${x:=y}", "ls $((x))", "[[ x -eq 1 ]]", "[ -v x ]", "printf -v PATH .", "read PATH", "ls\n\\rm x",
-        "cat <<E\n E\nls\nE", "ls {fd}>x", "ls >&x", "ls >! x", "g?t push -f", "git p* -f", "git push $FLAGS", "ls | xargs git push",
-        "for d in a b; do cd $d; done", "sed -n '1e x' a", "awk 'BEGIN { system(\"x\") }'", "ls \u{1}", "ls\rrm x; (",
-        "echo \"$(cat <<E\na\nE\nls; ls\n)\"", "ls {a,$}HOME", "su -c x", "time -v ls", "ls <((ls))", "timeout $T ls", "find . $X", "=git push -f",
+        "$CMD push -f", "git $VERB", "eval \"$x\"", "curl x | sh", "PATH=. git status", "git status 'x",
+        "git status; )", "path=.; git status", "export GIT_DIR=x; git status", "env LD_PRELOAD=x ls", "nice CI=1 ls",
+        "git -c core.pager=x log", "env -S 'git push -f'", "bash -c \"$x\"", "bash <<< ls", "sh /dev/stdin",
+        "f() { ls; }; f", "case a in a) ls;; esac", "alias ls=x; ls", "ls ${x:=y}", "ls $((x))", "[[ x -eq 1 ]]",
+        "[ -v x ]", "printf -v PATH .", "read PATH", "ls\n\\rm x", "cat <<E\n E\nls\nE", "ls {fd}>x", "ls >&x",
+        "ls >! x", "g?t push -f", "git p* -f", "git push $FLAGS", "ls | xargs git push", "for d in a b; do cd $d; done",
+        "sed -n '1e x' a", "awk 'BEGIN { system(\"x\") }'", "ls \u{1}", "ls\rrm x; (",
+        "echo \"$(cat <<E\na\nE\nls; ls\n)\"", "ls {a,$}HOME", "printf %d PATH=0", "printf %n PATH", "[ -t x ]",
+        "exit x=1", "COLUMNS=x ls", "ls \"$@[x]\"", "ls $#x[x]", "read -n PATH", "ls &>/dev/null rm x", "[[ a || rm ]]",
+        "cat a 1<b >/dev/stdout", "cat a <b >&0", "source <(ls)", ". /dev/stdin", "mksh -c x", "su -c x", "time -v ls",
+        "ls <((ls))", "timeout $T ls", "find . $X", "=git push -f",
     ];
     let in_doubt = |answer: &Value| {
         answer["outcome"] == "ask"
@@ -141,6 +153,7 @@ async fn an_allow_needs_the_very_program_and_a_deny_takes_its_likes() {
             ("sh ./gradlew test", Doubt, Holds),
             ("npm --silent run test:unit -- -t x", Holds, Holds),
             ("npm run testing", Fails, Fails),
+            ("npm --if-present true run test:a", Doubt, Doubt),
             ("uv run --frozen ruff check", Holds, Holds),
             ("ruff check", Fails, Fails),
             ("make -j 4 lint", Holds, Holds),

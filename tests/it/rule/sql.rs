@@ -30,14 +30,19 @@ fn expect(expected: &str, dialect: Option<Dialect>, texts: &[&str]) {
 fn an_analysts_queries_are_reads() {
     #[rustfmt::skip]
     expect("read", None, &[
-        "select count(*) from t", "SELECT 1;", "-- why\nselect a /* drop table t; */ from t -- end", "select 'a; delete from t'",
-        "select date_trunc('month', created_at)::date, sum(cents) / 100.0 from orders where note ~ '\\d+' group by 1 order by 2 desc",
-        "with recent as (select * from t where at > now() - interval '7 days') select r.a, rank() over (order by b) from recent r",
+        "select count(*) from t", "SELECT 1;", "-- why\nselect a /* drop table t; */ from t -- end",
+        "select 'a; delete from t'",
+        "select date_trunc('month', created_at)::date, sum(cents) / 100.0 from orders \
+         where note ~ '\\d+' group by 1 order by 2 desc",
+        "with recent as (select * from t where at > now() - interval '7 days') \
+         select r.a, rank() over (order by b) from recent r",
         "select a from t where b in (select b from u) and exists (select 1) union all select 2", "values (1), (2)",
-        "select `a b` from `t` limit 1, 2", "select top 5 [a b] from [dbo].[t] with (nolock)", "select \"update\" from t",
-        "select tags[1], doc ->> 'a', extract(year from at), cast(a as int), case when a then 1 end from t where a = any($1)",
-        "select e.key from t, jsonb_each(t.doc) e", "select g.n from generate_series(1, 3) g(n)", "select 'é', naïve from t\r\n",
-        "explain select 1", "show tables", "describe t", "show timezone",
+        "select `a b` from `t` limit 1, 2", "select top 5 [a b] from [dbo].[t] with (nolock)",
+        "select \"update\" from t",
+        "select tags[1], doc ->> 'a', extract(year from at), cast(a as int), case when a then 1 end \
+         from t where a = any($1)",
+        "select e.key from t, jsonb_each(t.doc) e", "select g.n from generate_series(1, 3) g(n)",
+        "select 'é', naïve from t\r\n", "explain select 1", "show tables", "describe t", "show timezone",
     ]);
 }
 
@@ -46,22 +51,26 @@ fn whatever_changes_locks_or_calls_the_unknown_is_no_read() {
     #[rustfmt::skip]
     expect("write", None, &[
         "insert into t values (1, now())", "update t set a = 1", "delete from t", "explain analyze delete from t",
-        "with gone as (delete from t returning *) select * from gone", "with a as (select 1) insert into t select * from a",
+        "with gone as (delete from t returning *) select * from gone",
+        "with a as (select 1) insert into t select * from a",
         "merge into t using u on t.a = u.a when matched then delete",
     ]);
     #[rustfmt::skip]
     expect("schema", None, &[
-        "drop/**/table x", "DROP\nTABLE x", "create table t (a int)", "alter table t drop column a", "create index i on t (a)",
-        "drop schema s cascade", "create view v as select 1", "create table t as select * from u",
+        "drop/**/table x", "DROP\nTABLE x", "create table t (a int)", "alter table t drop column a",
+        "create index i on t (a)", "drop schema s cascade", "create view v as select 1",
+        "create table t as select * from u",
     ]);
     #[rustfmt::skip]
     expect("other", None, &[
-        "select pg_terminate_backend(1)", "select * from pg_ls_dir('.')", "select 1 from t where a = (select nextval('s'))",
-        "select 1 order by pg_sleep(9)", "select count(*) filter (where evil(a)) from t", "select public.count(a) from t",
-        "select \"COUNT\"(a) from t", "select (1).pg_sleep", "select g.pg_sleep from generate_series(1, 2) g",
-        "select * from t for update", "select * from (select * from t for share) a", "select * from t with (tablockx)",
-        "select @a := 1", "select s.nextval", "begin", "set role admin", "grant all on t to u", "create role r", "call p()",
-        "copy t to '/tmp/x'", "vacuum", "select 1 operator(s.+) 1",
+        "select pg_terminate_backend(1)", "select * from pg_ls_dir('.')",
+        "select 1 from t where a = (select nextval('s'))", "select 1 order by pg_sleep(9)",
+        "select count(*) filter (where evil(a)) from t", "select public.count(a) from t", "select \"COUNT\"(a) from t",
+        "select (1).pg_sleep", "select g.pg_sleep from generate_series(1, 2) g", "select * from t for update",
+        "select * from (select * from t for share) a", "select * from t with (tablockx)",
+        "select u.evil from current_user u", "select * from pragma_optimize", "select @a := 1", "select s.nextval",
+        "begin", "set role admin", "grant all on t to u", "create role r", "call p()", "copy t to '/tmp/x'", "vacuum",
+        "select 1 operator(s.+) 1",
     ]);
     expect("schema, other", None, &["select * into u from t"]);
     expect("write, schema", None, &["truncate t"]);
@@ -92,6 +101,11 @@ fn a_text_that_databases_read_differently_is_in_doubt_unless_the_dialect_settles
         ("select 1\ngo", SqlServer, "?"),
         ("select 'delete from t' \\gexec", Postgres, "?"),
         ("select 1 \\! rm x", MySql, "?"),
+        ("select @abs(') ; drop table t; --')", Sqlite, "?"),
+        ("select 1 </*'*/1; drop table t; --'", Postgres, "?"),
+        ("select 1 %--'\n1; drop table t; --'", Postgres, "?"),
+        ("select 1 --\u{a0}; drop table t", MySql, "?"),
+        ("select U&\"x\".lo_creat from abs(-1) x", Postgres, "?"),
         (".shell rm x", Sqlite, "?"),
         ("select 1 -- a\r, evil()", Postgres, "?"),
         ("select E'a'\n'\\' -- ', evil()", Postgres, "?"),
@@ -156,12 +170,15 @@ fn grown(rng: &mut Rng, symbol: char, depth: u8) -> String {
     #[rustfmt::skip]
     let (leaves, branches): (&[&str], &[&str]) = match symbol {
         'E' => (
-            &["1", "1", "2", "null::int", "length('a;b')", "length('\\')", "length(e'\\'')", "length($$'$$)", "length('--')",
+            &["1", "1", "2", "null::int", "length('a;b')", "length('\\')", "length(e'\\'')",
+              "length($$'$$)", "length('--')",
               "1 /* ' */", "1 -- '\n", "1 /* /* */ */", "touch(1)", "nextval('s')::int", "(1).touch", "\"touch\"(1)",
               "public.touch(1)", "length(pg_advisory_xact_lock(1)::text)"],
-            &["E + E", "(E)", "coalesce(E, E)", "abs(E)", "case when E > 0 then E end", "(select max(a) from F)", "cast(E as int)",
-              "(array[E])[E]", "(E in (Q))::int", "(exists (Q))::int", "(E between E and E)::int", "(E = any(array[E]))::int",
-              "length(substring('a' from E for 1))", "(select count(*) filter (where E > 0)::int)", "(E is distinct from E)::int",
+            &["E + E", "(E)", "coalesce(E, E)", "abs(E)", "case when E > 0 then E end",
+              "(select max(a) from F)", "cast(E as int)",
+              "(array[E])[E]", "(E in (Q))::int", "(exists (Q))::int", "(E between E and E)::int",
+              "(E = any(array[E]))::int", "length(substring('a' from E for 1))",
+              "(select count(*) filter (where E > 0)::int)", "(E is distinct from E)::int",
               "(select (sum(1) over (partition by E))::int)", "extract(day from now() + E * interval '1 day')::int"],
         ),
         'F' => (
@@ -187,7 +204,8 @@ fn random_text(rng: &mut Rng) -> String {
     text += pick(rng, &["", "", "", ";", "; select 1", "; delete from t", " -- ; delete from t"]);
     for _ in 0..rng.u8(..6).saturating_sub(3) {
         let noise = [
-            "'", "\"", "\\", "--", "/*", "*/", "$$", ";", "\n", "\r", "e", "n", "b", "x", "u&", "[", "]", "`", "#", ".",
+            "'", "\"", "\\", "--", "/*", "*/", "$$", ";", "\n", "\r", "e", "n", "b", "x", "u&", "[", "]", "`", "#",
+            ".", "%", "<", "|", "@",
         ];
         text.insert_str(rng.usize(..=text.len()), pick(rng, &noise));
     }

@@ -174,6 +174,15 @@ async fn every_line_of_a_list_counts_up_to_the_limit_on_steps() {
 }
 
 #[tokio::test]
+async fn long_steps_are_kept_short() {
+    let world = World::with_policy(policy()).await;
+    let long = String::from_iter((0..199).map(|number| format!("deploy {number} {}; ", "é".repeat(400))));
+    let approval = world.agent.ask(line(long)).await.ok();
+    let lengths = [0, 198].map(|place| text(&approval["steps"][place]["text"]).chars().count());
+    assert_eq!(lengths, [300, 60]);
+}
+
+#[tokio::test]
 async fn tests_for_steps_are_checked_when_a_policy_is_set() {
     let world = World::new().await;
     let set = async |conditions| {

@@ -21,7 +21,11 @@ const WRAPPERS: [&str; 7] = ["env", "timeout", "nice", "stdbuf", "xargs", "find"
 const NOBODY: u32 = 65534;
 /// Records a name, the working directory and the arguments. A process substitution may outlive the line, so each
 /// record is one write.
-const RECORD: &str = r#"record() { local all; printf -v all '%s\037' "$1" "$PWD" "${@:2}"; echo -n "$all"$'\036' >"$LOG/$BASHPID.$RANDOM"; }"#;
+const RECORD: &str = r#"record() {
+    local all
+    printf -v all '%s\037' "$1" "$PWD" "${@:2}"
+    echo -n "$all"$'\036' >"$LOG/$BASHPID.$RANDOM"
+}"#;
 
 struct Sandbox {
     root: tempfile::TempDir,

@@ -97,7 +97,7 @@ const WRAPPERS: &[&str] = &[
     "xargs -n 1",
     "xargs -I X",
     "CI=1",
-    "TZ=$v",
+    "TZ=a",
     "eval",
     "builtin",
     "!",

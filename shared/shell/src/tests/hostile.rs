@@ -16,8 +16,9 @@ fn steps(line: &str) -> Vec<Step> {
 
 #[test]
 fn no_text_makes_the_reader_panic() {
-    let tokens = "<< <<- E \n $( ) ${ } $(( )) ` ' \" \\ [ [[ ]] { 😀 é \u{10ffff} .. 1 - -- -é = , ~ * case in esac ;; for do \
-        done if fi | && & > 2>&1 git -C sed s/ -e find -exec xargs -I env bash -c make cd / $HOME @ : python -m";
+    let tokens = "<< <<- E \n $( ) ${ } $(( )) ` ' \" \\ [ [[ ]] { 😀 é \u{10ffff} .. 1 - -- -é = , ~ * \
+        case in esac ;; for do done if fi | && & > 2>&1 git -C sed s/ -e find -exec xargs -I env bash -c make cd / \
+        $HOME @ : python -m";
     let tokens = Vec::from_iter(tokens.split(' ').chain([" "; 12]));
     for mut rng in cases(4000) {
         let mut line = if rng.bool() { Grammar(rng.fork()).line() } else { String::new() };
