@@ -212,7 +212,10 @@ impl Visitor for Survey {
     }
 
     fn pre_visit_relation(&mut self, name: &ObjectName) -> Flow {
-        if self.function_name != Some(address(name)) {
+        // A grammar without Postgres's `from only t` takes `only` for the table, and `t` for its alias.
+        if name.to_string().eq_ignore_ascii_case("only") {
+            return Flow::Break(Doubt::Dialects);
+        } else if self.function_name != Some(address(name)) {
             self.names(dotted(name));
         }
         Flow::Continue(())

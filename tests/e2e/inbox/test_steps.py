@@ -83,6 +83,10 @@ def test_allow_requests_like_this_drafts_a_rule_for_just_the_marked_steps(dev, v
     }
     assert status(dev, ask("ls && ./scripts/seed.sh --fast data/a.csv")) == "not_required"
     assert status(dev, ask("./scripts/seed.sh --fast data/a.csv /etc/passwd")) == "pending"
+    assert dev.owner.get("~/policy")["approval_policy"]["rules"][-1]["name"] == "./scripts/seed.sh by agent"
+
+    line = "./ping.sh 'https://example.com/?a=1'"
+    assert allow_requests_like(visit(ask(line))) == {"eq": line}
 
 
 def test_a_query_is_drafted_by_its_tables_and_an_unclear_text_as_it_stands(dev, visit):

@@ -154,6 +154,7 @@ async fn tables_are_found_wherever_they_stand_and_under_either_spelling() {
         ("alter table users add a int", Holds, Holds),
         ("select * from generate_series(1, 2)", Holds, Fails),
         ("select query_to_xml('select * from users', true, true, '')", Doubt, Doubt),
+        ("select `a` from only users", Doubt, Doubt),
         ("drop schema hr cascade", Doubt, Doubt),
     ];
     check_queries(json!({"tables": {"in": ["users"]}}), &rows).await;

@@ -26,7 +26,7 @@ pub fn draft(request: &Request, shown: &[Shown]) -> Option<(String, Node)> {
         let mut steps = Readers::default().read(&found, language, request, work).ok()?;
         steps.retain(|step| step.needs_an_allow() && wanted.iter().any(|wanted| wanted.text == step.excerpt()));
         let tests = match language {
-            Language::Shell => for_a_line(&steps, Places { request, work }.project().ok()?.as_deref()),
+            Language::Shell => for_a_line(&steps, Places { request, work }.project().ok()?.as_deref())?,
             Language::Sql(dialect) => {
                 for_a_query(&steps, DIALECTS.iter().find(|it| Some(it.1) == dialect).map(|it| it.0))
             }
@@ -44,13 +44,14 @@ pub fn draft(request: &Request, shown: &[Shown]) -> Option<(String, Node)> {
     }
 }
 
-fn for_a_line(steps: &[Step], project: Option<&str>) -> Map<String, Value> {
-    let (mut runs, mut paths, mut writes) = (Vec::new(), Vec::new(), Vec::new());
+fn for_a_line(steps: &[Step], project: Option<&str>) -> Option<Map<String, Value>> {
+    let (mut runs, mut paths, mut writes, mut is_cut) = (Vec::new(), Vec::new(), Vec::new(), false);
     for step in steps {
         let Step::Shell(step) = step else { continue };
         let is_plain =
             |word: &&str| !word.is_empty() && word.chars().all(|it| it.is_alphanumeric() || "_-./:=@%+,".contains(it));
         let words = step.program.iter().flat_map(|program| program.words()).map_while(|word| word.filter(is_plain));
+        is_cut |= step.program.iter().flat_map(|program| program.words()).any(|word| word.filter(is_plain).is_none());
         runs.extend(step.program.is_some().then(|| Some(Vec::from_iter(words).join(" "))));
         let folders = step.paths.iter().map(|path| folder_for(path, project));
         if step.action == Action::Write { writes.extend(folders) } else { paths.extend(folders) }
@@ -60,7 +61,11 @@ fn for_a_line(steps: &[Step], project: Option<&str>) -> Map<String, Value> {
         runs.clear();
     }
     let within = |folders| distinct(folders).map(|folders| json!({"within": one_or_several(folders)}));
-    members([("runs", distinct(runs).map(one_or_several)), ("paths", within(paths)), ("writes", within(writes))])
+    let (runs, paths) = (distinct(runs).map(one_or_several), within(paths));
+    // `runs` ends before a word that it cannot spell, such as a URL with a query. Only `paths` would then bound the
+    // rest.
+    (runs.is_none() || !is_cut || paths.is_some())
+        .then(|| members([("runs", runs), ("paths", paths), ("writes", within(writes))]))
 }
 
 /// What to give `within` for this path alone, in a way that serves every checkout of the project.

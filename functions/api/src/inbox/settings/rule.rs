@@ -5,6 +5,7 @@ use approvals::{
     group::Group,
     json::{Members, Node},
     rule::Ruling,
+    step::StepKind,
     text,
     trial::tests_for_steps,
 };
@@ -90,9 +91,11 @@ impl Section for Editor {
         } else if let Some(id) = reply.query.optional("from")? {
             let approval = visit.approval(id).await?;
             let for_steps = tests_for_steps(&approval).await?;
-            let step = approval.steps.iter().find(|step| !step.is_allowed()).filter(|_| for_steps.is_some());
-            let kind = step.map(|step| step.text.as_str()).or(approval.gate_kind.as_deref()).unwrap_or("requests");
-            let name = format!("{} by {}", text::shorten(kind, 60), approval.requester());
+            // A rule's name goes into notifications, so it takes a step's program and none of its arguments.
+            let step = approval.steps.iter().find(|step| !step.is_allowed() && step.kind == StepKind::Run);
+            let program = step.filter(|_| for_steps.is_some()).and_then(|step| step.text.split(' ').next());
+            let kind = program.or(approval.gate_kind.as_deref()).unwrap_or("requests");
+            let name = format!("{} by {}", kind, approval.requester());
             let inputs = approval.latest_inputs_as_written()?;
             let keys = if let Node::Object(members) = &inputs { members.keys().cloned().collect() } else { Vec::new() };
             let rule = object([
