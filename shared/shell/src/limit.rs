@@ -16,6 +16,8 @@ pub const PER_BYTE: usize = 10;
 pub const PER_WORD: usize = 1000;
 
 pub const MOST_STEPS: usize = 200;
+/// Each goal of `make` and its like is a step with a copy of the other arguments.
+pub const MOST_GOALS: usize = 16;
 /// The bytes of a program's name or path, which is held against every command that a rule lists.
 pub const LONGEST_NAME: usize = 1000;
 /// How deep substitutions, groups, loops and wrappers may nest. It keeps the stack small.

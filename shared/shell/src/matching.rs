@@ -24,19 +24,16 @@ impl Program {
     }
 
     fn is_named(&self, pattern: &str) -> Certainty {
+        let matches = |name: &str, pattern: &str| word::matches(name, pattern.split('*'));
         let is_exact = match pattern.contains('/') {
-            true => !self.name.contains("..") && word::may_match(&self.name, &with_dot(pattern)),
-            false => !self.name.contains('/') && word::may_match(&self.name, pattern),
+            true => !self.name.contains("..") && matches(&self.name, &with_dot(pattern)),
+            false => !self.name.contains('/') && matches(&self.name, pattern),
         };
         // Some file systems ignore case, and a program is often the same in another folder or with a version.
-        let [base, pattern] = [&self.name, pattern].map(|it| it.rsplit('/').next().unwrap_or_default());
-        let is_alike = || match pattern.contains('*') {
-            true => pattern != "*" && word::may_match(&base.to_lowercase(), &pattern.to_lowercase()),
-            false => base.eq_ignore_ascii_case(pattern) || self.key.eq_ignore_ascii_case(pattern),
-        };
+        let pattern = pattern.rsplit('/').next().unwrap_or_default().to_lowercase();
         match is_exact {
             true => Certainty::Sure,
-            false if is_alike() => Certainty::Likely,
+            false if pattern != "*" && (matches(&self.base, &pattern) || self.key == pattern) => Certainty::Likely,
             false => Certainty::No,
         }
     }

@@ -26,7 +26,9 @@ pub enum Certainty {
 pub struct Program {
     /// A bare name, an absolute path, or a path that starts with `./`.
     pub(crate) name: String,
-    /// The name of its entry in the table, or else the last part of `name` in lower case.
+    /// The last part of `name`, in lower case.
+    pub(crate) base: String,
+    /// The same without a version, if the table has an entry for that.
     pub(crate) key: String,
     pub(crate) arguments: Vec<(Word, Role)>,
     pub(crate) options: Vec<Given>,
@@ -83,7 +85,16 @@ impl Program {
         };
         let tool = tools::named(&key).unwrap_or(&ANY);
         let (options, wrappers) = Default::default();
-        let mut program = Self { name, key, arguments: Vec::new(), options, tool, has_unclear_option: false, wrappers };
+        let mut program = Self {
+            name,
+            base: base.to_owned(),
+            key,
+            arguments: Vec::new(),
+            options,
+            tool,
+            has_unclear_option: false,
+            wrappers,
+        };
         program.sort(arguments);
         program
     }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use regex_lite::Regex;
 
-/// The pattern below takes about a microsecond for each byte.
+/// The pattern below is slow, and a line may have a script in each of its steps.
 const LONGEST: usize = 1000;
 
 /// Addresses, and the commands that print, delete, quit and substitute.

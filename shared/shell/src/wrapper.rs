@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::{
     builtin::{is_script, is_strictness},
-    limit::{LONGEST_NAME, PER_BYTE, PER_WORD},
+    limit::{LONGEST_NAME, MOST_GOALS, PER_BYTE, PER_WORD},
     operand::found_in,
     outcome::{Cwds, Outcome},
     path::Cwd,
@@ -74,7 +74,10 @@ impl Walk<'_> {
             }
         }
         let action = if program.is_plain() && only_wraps(program) { Action::Wrap } else { Action::Run };
-        for program in program.by_goal() {
+        for (place, program) in program.by_goal().enumerate() {
+            if place == MOST_GOALS {
+                return self.doubt(&text, Doubt::TooLarge);
+            }
             self.allowance.spend(program.arguments.len() * PER_WORD + program.size() * PER_BYTE)?;
             let home = self.scope.home.as_deref();
             let paths = self.collect(cwds.each().iter().flat_map(|cwd| program.paths(cwd, home)))?;

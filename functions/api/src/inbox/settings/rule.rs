@@ -96,10 +96,13 @@ impl Section for Editor {
             let program = step.filter(|_| for_steps.is_some()).and_then(|step| step.text.split(' ').next());
             let kind = program.or(approval.gate_kind.as_deref()).unwrap_or("requests");
             let name = format!("{} by {}", kind, approval.requester());
+            let name = text::shorten(&text::visible(&name), 95);
+            let numbered = |number| if number == 1 { name.clone() } else { format!("{name} {number}") };
+            let name = (1..).map(numbered).find(|name| terms.place_of(name).is_err()).unwrap_or_default();
             let inputs = approval.latest_inputs_as_written()?;
             let keys = if let Node::Object(members) = &inputs { members.keys().cloned().collect() } else { Vec::new() };
             let rule = object([
-                ("name", string(&text::shorten(&text::visible(&name), 100))),
+                ("name", string(&name)),
                 ("then", string("allow")),
                 ("only", for_steps.is_none().then(|| Node::Array(keys.into_iter().map(Node::String).collect()))),
             ]);
