@@ -68,7 +68,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
             name = text.splitlines()[0][:48].replace("|", "\\|")
             report(f"`{name}`", compare(works, repeats=25, rounds=31), 2)
         print()
-        header("An ask of 256 KiB", "ms with no rules", "ms under the preset", "ms added")
+        header("A large ask", "ms with no rules", "ms under the preset", "ms added")
         for name, (kind, text) in WORST.items():
             clients = {
                 "none": Client(gate.url, gate.workspace(None)),

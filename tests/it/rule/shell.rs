@@ -165,6 +165,12 @@ async fn an_allow_needs_the_very_program_and_a_deny_takes_its_likes() {
 }
 
 #[tokio::test]
+async fn a_final_star_adds_nothing_to_a_command() {
+    let rows = [("ls -l", Holds, Holds), ("find . -exec rm {} +", Doubt, Holds)];
+    check_lines(json!({"runs": ["ls *", "find *"]}), &rows).await;
+}
+
+#[tokio::test]
 async fn an_option_that_makes_a_command_safe_counts_only_if_it_surely_is_one() {
     check_lines(
         json!({"runs": "git clean", "with": ["-n", "--dry-run"]}),

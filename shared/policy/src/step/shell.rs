@@ -107,7 +107,9 @@ fn truth_of(certainty: Certainty, is_trusted: bool) -> Truth {
 }
 
 fn command(written: &str) -> Result<Vec<String>, String> {
-    let words = Vec::from_iter(written.split_whitespace().map(str::to_owned));
+    let mut words = Vec::from_iter(written.split_whitespace().map(str::to_owned));
+    // Other tools write `find *` for any use of `find`. As a word, the `*` would also cover whatever `find` starts.
+    while words.len() > 1 && words.pop_if(|last| last == "*").is_some() {}
     if words.is_empty() || written.contains(['|', '&', ';', '<', '>', '"', '\'', '$', '`']) {
         return Err(format!(
             " takes a program and its verbs, as in \"git push\", with no syntax of the shell: {written}"
