@@ -3,18 +3,10 @@ import pytest
 from chaos.checker import PROMISES
 from chaos.run import run
 
-APPROVE_UNASKED = """update agents.team_runs set approval_status = 'approved', status = 'queued'
-    where id = p_id and status = 'blocked';
-    v_run := agents.lock_request(v_run);
-    if v_run.status = 'queued'"""
-
-# For each promise: a SQL function, a piece of its text, and what to put in its place.
+# For each promise: a SQL function, a piece of its text, and what to put in its place. A fault must show
+# however the calls interleave.
 PLANTED = {
-    "claimed_only_what_a_person_or_a_rule_allowed": (
-        "agents_api.try_claim",
-        "if v_run.status = 'queued'",
-        APPROVE_UNASKED,
-    ),
+    "claimed_only_what_a_person_or_a_rule_allowed": ("agents.judge", "v_verdict.reason = 'not_gated'", "true"),
     "judged_under_the_version_that_it_records": ("agents.judgment_key", "p_policy.versions, ", ""),
     "never_claimed_while_the_policy_denied_it": ("agents.recheck", "not agents.needs_recheck(p_run)", "true"),
     "nothing_denied_gets_through": ("agents.judge", "if agents.denies(v_findings[1])", "if false"),
