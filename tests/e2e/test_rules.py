@@ -197,8 +197,9 @@ def test_both_clients_hear_why_a_rule_denied_them(dev, finance, pay):
     with pytest.raises(Rejected) as denial:
         pay()(-1)
     assert denial.value.reason == "That would be a charge."
-    dev.lf.run("policy", "set", RECIPES["shell"])
-    assert 'the rule "no sudo"' in dev.lf.run("gate", "--action=Look", "--", "echo", "sudo", status=120)
+    rule = {"name": "no echo", "if": {"inputs.command": {"runs": "echo"}}, "then": "deny"}
+    dev.lf.run("policy", "set", json.dumps({"rules": [rule]}))
+    assert 'the rule "no echo"' in dev.lf.run("gate", "--action=Look", "--", "echo", "hello", status=120)
 
 
 def test_neither_client_retries_too_many_pending(dev, proxy, pay):

@@ -100,7 +100,9 @@ pub fn shown_steps(scripts: &[Rc<Script>], all: &[Coverage], project: Option<&st
                 (step_shown.then, step_shown.rule) = (Some(coverage.rule.then), Some(coverage.rule.name.clone()));
             }
             if step_shown.then.is_none() || step_shown.in_doubt {
-                step_shown.detail = step_shown.detail.or(step.remark_on_paths(project.as_deref()).map(str::to_owned));
+                step_shown.detail = step_shown
+                    .detail
+                    .or(step.remark_on_paths(step_shown.in_doubt, project.as_deref()).map(str::to_owned));
             }
             shown.push(step_shown);
         }

@@ -165,12 +165,13 @@ impl Step {
         Shown { field: field.to_owned(), kind, text, detail, then: None, rule: None, in_doubt: false }
     }
 
-    /// Why a rule for its program may have passed it over. `project` is the names of that folder from the root.
-    pub fn remark_on_paths(&self, project: Option<&[&str]>) -> Option<&'static str> {
+    /// Why a rule for its program may have passed it over. `project` is the names of that folder from the root. A
+    /// path that cannot be resolved only matters if it leaves a rule in doubt.
+    pub fn remark_on_paths(&self, is_in_doubt: bool, project: Option<&[&str]>) -> Option<&'static str> {
         let Self::Shell(step) = self else { return None };
         let is_outside =
             |path: &Path| *path != Path::Remote && project.is_some_and(|it| path.is_within(it) == Some(false));
-        if step.paths.contains(&Path::Unknown) {
+        if is_in_doubt && step.paths.contains(&Path::Unknown) {
             Some("has a path that cannot be resolved")
         } else {
             step.paths.iter().any(is_outside).then_some("may reach outside the project")
