@@ -1,6 +1,6 @@
 //! `starts_with`, `ends_with` and `contains`, and a kind with a wildcard. Each is a list of texts with gaps between.
 
-use memchr::memmem;
+use approval_types::text::is_made_of;
 
 use crate::work::{Exhausted, PER_BYTE_SCANNED, Work};
 
@@ -18,11 +18,6 @@ impl Glob {
     pub fn matches(&self, text: &str, work: &Work) -> Result<bool, Exhausted> {
         let [first, middle @ .., last] = &self.0[..] else { return Ok(self.0 == [text]) };
         work.spend((first.len() + last.len() + if middle.is_empty() { 0 } else { text.len() }) * PER_BYTE_SCANNED)?;
-        let inside = text.strip_prefix(first.as_str()).and_then(|rest| rest.strip_suffix(last.as_str()));
-        let after =
-            |rest: &'_ str, part: &String| memmem::find(rest.as_bytes(), part.as_bytes()).map(|at| at + part.len());
-        Ok(inside
-            .and_then(|inside| middle.iter().try_fold(inside, |rest, part| Some(&rest[after(rest, part)?..])))
-            .is_some())
+        Ok(is_made_of(text, self.0.iter().map(String::as_str)))
     }
 }

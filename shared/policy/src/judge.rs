@@ -55,8 +55,8 @@ pub struct Match {
 pub fn judge(layers: &[&Rules], request: &Request) -> Judgment {
     let mut judge = Judge {
         request,
-        work_on_documents: Work::new(),
-        work_on_texts: Work::new(),
+        work_on_documents: Work::default(),
+        work_on_texts: Work::default(),
         found: HashMap::new(),
         readers: Readers::default(),
         scripts: Vec::new(),
@@ -88,7 +88,7 @@ pub fn judge(layers: &[&Rules], request: &Request) -> Judgment {
     for coverage in &coverages {
         matches[coverage.at].is_partial = coverage.is_partial(&coverages);
     }
-    let project = (enforced_scripts > 0).then(|| Places { request, work: &Work::new() }.project().ok()?).flatten();
+    let project = (enforced_scripts > 0).then(|| Places { request, work: &Work::default() }.project().ok()?).flatten();
     let steps = coverage::shown_steps(&judge.scripts[..enforced_scripts], &coverages, project.as_deref());
     Judgment { matches, steps }
 }

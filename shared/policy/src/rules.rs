@@ -43,7 +43,7 @@ impl Rules {
     /// What the author of this policy, whose rules these are, is unlikely to have meant.
     pub fn warnings(&self, policy: &Node) -> Vec<Warning> {
         let days = policy.get("keepInputsDays").and_then(|days| days.to_string().parse().ok());
-        let work = &Work::new();
+        let work = &Work::default();
         let of_rule = |rule: &Rule| {
             let (name, warnings) = (rule.name.clone(), rule.warnings(days, work));
             warnings.into_iter().map(move |detail| Warning { rule: name.clone(), detail })
@@ -53,7 +53,7 @@ impl Rules {
 
     /// Adds to `seen` the name of each field that the rules read and the request has.
     pub fn note_fields(&self, request: &Request, seen: &mut HashSet<String>) {
-        let (work, mut tried) = (Work::new(), HashSet::new());
+        let (work, mut tried) = (Work::default(), HashSet::new());
         for field in self.readable().flat_map(Rule::fields) {
             if !seen.contains(&field.name) && tried.insert(&field.name) {
                 let branches = field.find(request, &work).unwrap_or_default();

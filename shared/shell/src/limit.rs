@@ -1,10 +1,10 @@
 //! The limits on reading. None is a limit on time, since what a line means must not depend on the load.
 
-use std::cell::Cell;
+use approval_types::work::Work;
 
 use crate::step::Doubt;
 
-/// A unit stands for about a nanosecond of the worst case.
+/// For all the lines of one request.
 const WORK: usize = 60_000_000;
 /// For starting the parser, which a line does again for each `bash -c` in it.
 pub const PER_PARSE: usize = 50_000;
@@ -23,22 +23,12 @@ pub const LONGEST_NAME: usize = 1000;
 /// How deep substitutions, groups, loops and wrappers may nest. It keeps the stack small.
 pub const DEEPEST: usize = 16;
 
-pub struct Allowance {
-    left: Cell<usize>,
-}
-
-impl Default for Allowance {
-    fn default() -> Self {
-        Self { left: Cell::new(WORK) }
-    }
-}
+#[derive(Default)]
+pub struct Allowance(Work<WORK>);
 
 impl Allowance {
-    /// Once something cannot be paid for, nothing later can.
     pub fn spend(&self, units: usize) -> Result<(), Doubt> {
-        let left = self.left.get().checked_sub(units);
-        self.left.set(left.unwrap_or(0));
-        left.map(drop).ok_or(Doubt::TooLarge)
+        self.0.spend(units).map_err(|_| Doubt::TooLarge)
     }
 
     pub fn spend_on(&self, text: &str) -> Result<(), Doubt> {

@@ -1,5 +1,7 @@
 //! Whether a program is the command that a rule names, and has the arguments that it names.
 
+use approval_types::text::is_made_of;
+
 use crate::{
     program::{Certainty, Given, Program, Role, with_dot},
     tool::{Style, Takes},
@@ -24,7 +26,7 @@ impl Program {
     }
 
     fn is_named(&self, pattern: &str) -> Certainty {
-        let matches = |name: &str, pattern: &str| word::matches(name, pattern.split('*'));
+        let matches = |name: &str, pattern: &str| is_made_of(name, pattern.split('*'));
         let is_exact = match pattern.contains('/') {
             true => !self.name.contains("..") && matches(&self.name, &with_dot(pattern)),
             false => !self.name.contains('/') && matches(&self.name, pattern),

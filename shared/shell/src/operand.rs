@@ -37,7 +37,8 @@ impl Program {
     /// could take up many times the space of the line.
     pub(crate) fn paths<'a>(&'a self, cwd: &Cwd, home: Option<&'a str>) -> impl Iterator<Item = Path> + use<'a> {
         let folder = self.folder(cwd);
-        // In `-Idir/x`, which letters are options is not known, so the path may start after any of them.
+        // In `-Idir/../x`, it is not known which letters are options. So if such a word could climb out of its folder,
+        // all that follows its first letter counts as a path too.
         let joined = self.arguments.iter().filter_map(|(word, role)| {
             let is_joined = matches!(role, Role::Unknown { .. }) && !word.value.starts_with("--");
             word.value.get(2..).filter(|rest| is_joined && rest.contains(".."))
@@ -62,7 +63,7 @@ impl Program {
 
     /// Whether it has a script, as `sed` and `awk` do, that may run a command or name a file of its own.
     pub(crate) fn has_unclear_script(&self) -> bool {
-        let Operands::Script { or, is_harmless } = self.tool.operands else { return false };
+        let Operands::Script { or, language } = self.tool.operands else { return false };
         let is_script = |name: &str| or.split(' ').any(|option| option == name);
         let given = Vec::from_iter(self.options.iter().filter(|it| is_script(&it.name)).map(|it| it.value.as_deref()));
         let scripts = match given.is_empty() {
@@ -78,7 +79,7 @@ impl Program {
             false => it.takes.is_none() && (it.name.len() == 2 || it.name.starts_with("--")),
         };
         self.options.iter().any(is_unclear)
-            || !scripts.into_iter().all(|script| script.is_some_and(|it| !has_marks(it) && is_harmless.0(it)))
+            || !scripts.into_iter().all(|script| script.is_some_and(|it| !has_marks(it) && language.is_harmless(it)))
     }
 
     /// One program for each of its goals, or else itself.

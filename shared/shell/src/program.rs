@@ -218,7 +218,8 @@ impl Program {
         if self.tool.style == Style::Words && option.starts_with("--") { &option[1..] } else { option }
     }
 
-    /// The bytes of its name and arguments, with some more for each. One question about it takes time in proportion.
+    /// The bytes of its name and arguments, with some more for each. Matching it against one entry of a rule takes time
+    /// in proportion to this.
     pub fn size(&self) -> usize {
         self.name.len()
             + 8 * self.options.len()

@@ -8,8 +8,23 @@ use regex_lite::Regex;
 /// The pattern below is slow, and a line may have a script in each of its steps.
 const LONGEST: usize = 1000;
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Language {
+    Sed,
+    Awk,
+}
+
+impl Language {
+    pub fn is_harmless(self, script: &str) -> bool {
+        match self {
+            Self::Sed => sed_is_harmless(script),
+            Self::Awk => awk_is_harmless(script),
+        }
+    }
+}
+
 /// Addresses, and the commands that print, delete, quit and substitute.
-pub fn sed_is_harmless(script: &str) -> bool {
+fn sed_is_harmless(script: &str) -> bool {
     static HARMLESS: LazyLock<Option<Regex>> = LazyLock::new(|| {
         // Versions of sed disagree on whether a delimiter inside brackets ends a pattern, so there may be none.
         let pattern = |end: char| {
@@ -27,7 +42,7 @@ pub fn sed_is_harmless(script: &str) -> bool {
 }
 
 /// awk reaches outside through a few names, and through a `>` or a `|` after `print`.
-pub fn awk_is_harmless(script: &str) -> bool {
+fn awk_is_harmless(script: &str) -> bool {
     const REACHING: [&str; 8] = ["system", "getline", "ARGV", "ENVIRON", "SYMTAB", "extension", "@", "\\\n"];
     !REACHING.iter().any(|word| script.contains(word))
         && script.split_once("print").is_none_or(|(_, rest)| !rest.contains(['>', '|']))

@@ -1,5 +1,7 @@
 //! What an entry of `tools` can say of a program.
 
+use crate::script::Language;
+
 /// Each list of options is separated by spaces. An option that no list has may or may not take a value, so leaving one
 /// out only causes doubt. Listing one wrongly as taking a value hides the argument after it, so list only those whose
 /// value is required, and may be a word of its own.
@@ -61,18 +63,8 @@ pub enum Operands {
     /// A script and then paths. The values of the option `or` are scripts in place of it.
     Script {
         or: &'static str,
-        is_harmless: Check,
+        language: Language,
     },
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Check(pub fn(&str) -> bool);
-
-/// An entry is known by its names.
-impl PartialEq for Check {
-    fn eq(&self, _: &Self) -> bool {
-        true
-    }
 }
 
 /// Which other program it starts. The number is how many operands of its own come first.

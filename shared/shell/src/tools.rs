@@ -5,9 +5,9 @@
 use std::{collections::HashMap, sync::LazyLock};
 
 use crate::{
-    script::{awk_is_harmless, sed_is_harmless},
+    script::Language::{Awk, Sed},
     tool::{
-        ANY, Check, Lists,
+        ANY, Lists,
         Operands::{Goals, Pattern, RemotePaths, Script, Texts, Verb},
         Starts::{self, Also, Line, Only, Remote, RemoteLine},
         Style::{First, Words},
@@ -93,10 +93,10 @@ const TOOLS: &[Tool] = &[
     Tool { names: "fd, fdfind", values: "-e --extension -t --type -d --max-depth -E --exclude",
            unclear: "-x --exec -X --exec-batch", ..ANY },
     Tool { names: "sed, gsed", flags: "-n -E -r -s -z -u --quiet --regexp-extended --in-place",
-           values: "-e --expression", operands: Script { or: "-e --expression", is_harmless: Check(sed_is_harmless) },
+           values: "-e --expression", operands: Script { or: "-e --expression", language: Sed },
            ..ANY },
     Tool { names: "awk, gawk, mawk", values: "-F -v", unclear: "-i*", style: First,
-           operands: Script { or: "", is_harmless: Check(awk_is_harmless) }, ..ANY },
+           operands: Script { or: "", language: Awk }, ..ANY },
     Tool { names: "jq", flags: "-r -c -e -s -n -S -j -R -M", operands: Pattern { unless: "-f --from-file -L" }, ..ANY },
     Tool { names: "head, tail", values: "-n -c --lines --bytes", filters: Some("-n"), ..ANY },
     Tool { names: "sort", flags: "-r -n -u -h -V -f -z", values: "-k -t", files: "-o --output",

@@ -1,6 +1,6 @@
 //! Which variables are harmless to set. Any other could change what a program does, as `PATH` and `GIT_SSH` do.
 
-use crate::word;
+use approval_types::text::is_made_of;
 
 /// A name, in which `*` stands for any text, or `NAME=value` for a variable that is harmless with that value alone.
 const HARMLESS: &str = "
@@ -30,13 +30,13 @@ pub fn may_be_exported(name: &str, value: Option<&str>) -> bool {
     let Some(value) = value.filter(is_plain) else { return false };
     HARMLESS.split_whitespace().any(|entry| match entry.split_once('=') {
         Some(pair) => pair == (name, value),
-        None => word::matches(name, entry.split('*')),
+        None => is_made_of(name, entry.split('*')),
     })
 }
 
 /// Whether the shell may set this for itself. If the variable was exported before, programs see the new value.
 pub fn may_be_set(name: &str, value: Option<&str>) -> bool {
-    let is_read = || READ_IN_LOWER_CASE.split_whitespace().any(|entry| word::matches(name, entry.split('*')));
+    let is_read = || READ_IN_LOWER_CASE.split_whitespace().any(|entry| is_made_of(name, entry.split('*')));
     let is_private = name.len() == 1 || (!name.contains(|it: char| it.is_ascii_uppercase()) && !is_read());
     is_private || may_be_exported(name, value)
 }

@@ -27,7 +27,7 @@ pub struct Scope {
     pub depth: usize,
 }
 
-/// Fails only with [`Doubt::TooLarge`], which ends the walk.
+/// An error ends the walk, and makes the rest of the line one unclear step. A doubt about one part is no error.
 pub type Walked<T = Outcome> = Result<T, Doubt>;
 
 pub struct Walk<'a> {

@@ -2,7 +2,7 @@
 //!
 //! The marks are control characters, so a line that itself holds one is not read.
 
-use memchr::memmem;
+use approval_types::text::is_made_of;
 
 /// A wildcard of the shell. It stands for any text within one name of a path.
 pub const WILDCARD: char = '\u{1}';
@@ -56,22 +56,11 @@ pub fn spelt(words: &[Word]) -> String {
 /// Whether a value could match a rule's pattern, in which `*` stands for any text.
 pub fn may_match(value: &str, pattern: &str) -> bool {
     let (Some((start, _)), Some((_, end))) = (value.split_once(UNKNOWNS), value.rsplit_once(UNKNOWNS)) else {
-        return matches(value, pattern.split('*'));
+        return is_made_of(value, pattern.split('*'));
     };
     let (Some((first, _)), Some((_, last))) = (pattern.split_once('*'), pattern.rsplit_once('*')) else {
-        return matches(pattern, value.split(UNKNOWNS));
+        return is_made_of(pattern, value.split(UNKNOWNS));
     };
     // Each has a gap that can take in the whole middle of the other, so only their ends can rule a match out.
     (start.starts_with(first) || first.starts_with(start)) && (end.ends_with(last) || last.ends_with(end))
-}
-
-/// Whether a text is made of these parts in this order, with anything between them.
-pub fn matches<'a>(text: &str, mut parts: impl DoubleEndedIterator<Item = &'a str>) -> bool {
-    let first = parts.next().unwrap_or_default();
-    let Some(last) = parts.next_back() else { return text == first };
-    let after = |rest: &[u8], part: &str| memmem::find(rest, part.as_bytes()).map(|at| at + part.len());
-    let middle = text.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
-    middle
-        .and_then(|middle| parts.try_fold(middle.as_bytes(), |rest, part| Some(&rest[after(rest, part)?..])))
-        .is_some()
 }

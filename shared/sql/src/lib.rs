@@ -8,8 +8,9 @@ mod effect;
 mod functions;
 mod text;
 
-use std::{cell::Cell, collections::BTreeSet};
+use std::collections::BTreeSet;
 
+use approval_types::work::Work;
 use sqlparser::{
     dialect::{self as grammar, MsSqlDialect, MySqlDialect, PostgreSqlDialect, SQLiteDialect},
     parser::Parser,
@@ -17,7 +18,7 @@ use sqlparser::{
 };
 
 const MOST_STATEMENTS: usize = 200;
-/// A unit stands for about a nanosecond of the worst case.
+/// For all the queries of one request.
 const WORK: usize = 120_000_000;
 const PER_BYTE: usize = 150;
 const PER_TOKEN_PARSED: usize = 2000;
@@ -94,14 +95,9 @@ impl Dialect {
 }
 
 /// Reads the queries of one request. They share one limit on work, past which they are in doubt.
+#[derive(Default)]
 pub struct Reader {
-    work_left: Cell<usize>,
-}
-
-impl Default for Reader {
-    fn default() -> Self {
-        Self { work_left: Cell::new(WORK) }
-    }
+    work: Work<WORK>,
 }
 
 impl Reader {
@@ -142,9 +138,7 @@ impl Reader {
     }
 
     fn spend(&self, units: usize) -> Result<(), Doubt> {
-        let left = self.work_left.get().checked_sub(units);
-        self.work_left.set(left.unwrap_or(0));
-        left.map(drop).ok_or(Doubt::TooLarge)
+        self.work.spend(units).map_err(|_| Doubt::TooLarge)
     }
 }
 

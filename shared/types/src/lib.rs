@@ -45,6 +45,7 @@ pub mod trial;
 pub mod vote;
 pub mod wait;
 pub mod webhook;
+pub mod work;
 pub mod workflow;
 
 pub use error::{Refusal, causes};

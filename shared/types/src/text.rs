@@ -63,6 +63,17 @@ pub fn moment(time: crate::Time) -> String {
     time.format("%Y-%m-%d %H:%M UTC").to_string()
 }
 
+/// Whether a text is made of these parts in this order, with anything between them.
+pub fn is_made_of<'a>(text: &str, mut parts: impl DoubleEndedIterator<Item = &'a str>) -> bool {
+    let first = parts.next().unwrap_or_default();
+    let Some(last) = parts.next_back() else { return text == first };
+    let after = |rest: &[u8], part: &str| memchr::memmem::find(rest, part.as_bytes()).map(|at| at + part.len());
+    let middle = text.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
+    middle
+        .and_then(|middle| parts.try_fold(middle.as_bytes(), |rest, part| Some(&rest[after(rest, part)?..])))
+        .is_some()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -20,7 +20,7 @@ pub fn draft(request: &Request, shown: &[Shown]) -> Option<(String, Node)> {
     if wanted.iter().any(|step| step.kind == StepKind::Unclear || step.field != *name) {
         return None;
     }
-    let work = &Work::new();
+    let work = &Work::default();
     let found = Field::read(name, Reading::Narrow).ok()?.find(request, work).ok()?;
     let in_language = |language| {
         let mut steps = Readers::default().read(&found, language, request, work).ok()?;

@@ -44,7 +44,7 @@ pub enum Step {
     Unread(&'static str),
 }
 
-/// Those of one request. Each has a limit on its work.
+/// The readers for one request. Each limits the work on all the fields that it reads.
 #[derive(Default)]
 pub struct Readers {
     shell: approval_shell::Reader,

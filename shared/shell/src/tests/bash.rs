@@ -10,10 +10,12 @@ use std::{
     process::{Command, Stdio},
 };
 
+use approval_types::text::is_made_of;
+
 use super::{cases, grammar::Grammar, is_in_doubt};
 use crate::{
     Action, Cwd, Path, Place, Reader, Step,
-    word::{self, ANY_WORDS, UNKNOWNS, Word},
+    word::{ANY_WORDS, UNKNOWNS, Word},
 };
 
 /// The stub of each of these goes on to the real one, which can in turn start nothing but stubs.
@@ -115,7 +117,7 @@ fn could_become(words: &[&Word], arguments: &[String]) -> bool {
 fn is_like(value: &str, text: &str) -> bool {
     // What `find` finds in a folder includes that folder, and the number of a pipe is the shell's to choose.
     let value = value.replace("/\u{2}", "\u{2}").replace("/dev/fd/63", "/dev/fd/\u{1}");
-    word::matches(text, value.split(UNKNOWNS))
+    is_made_of(text, value.split(UNKNOWNS))
 }
 
 fn has_path(step: &Step, file: &str) -> bool {

@@ -184,14 +184,20 @@ fn inside<'a>(members: &'a mut Members, key: &str) -> Option<&'a mut Members> {
     }
 }
 
-/// A start for the steps that no rule allowed. It leaves out the other inputs, as the rules for the other steps do.
-pub fn of_steps(approval: &Approval, field: &str, tests: &Node) -> Vec<Condition> {
-    let stated = [
+/// The fields outside the inputs that every drafted rule pins.
+fn stated(approval: &Approval) -> [(&'static str, Option<String>); 3] {
+    [
         ("gate_kind", approval.gate_kind.clone()),
         ("agent", Some(approval.requester())),
         ("action_target", approval.action_target.clone()),
-    ];
-    let stated = stated.into_iter().filter_map(|(field, text)| Some(Condition::new(field, "eq", &Node::String(text?))));
+    ]
+}
+
+/// The rows of a rule for the steps that no rule allowed. Of the inputs, it tests only the field that holds the steps.
+pub fn of_steps(approval: &Approval, field: &str, tests: &Node) -> Vec<Condition> {
+    let stated = stated(approval)
+        .into_iter()
+        .filter_map(|(field, text)| Some(Condition::new(field, "eq", &Node::String(text?))));
     stated.chain(of_field(field, tests)).collect()
 }
 
@@ -199,13 +205,9 @@ pub fn of_steps(approval: &Approval, field: &str, tests: &Node) -> Vec<Condition
 pub fn of_request(approval: &Approval, inputs: &Node) -> Result<Vec<Condition>, Refusal> {
     // Without a kind or inputs, only its words say what it does.
     let is_vague = approval.gate_kind.is_none() || inputs.size() == 1;
-    let stated = [
-        ("gate_kind", approval.gate_kind.clone()),
-        ("agent", Some(approval.requester())),
-        ("action_target", approval.action_target.clone()),
-        ("requested_action", is_vague.then(|| approval.requested_action.clone())),
-    ];
-    let stated = stated.into_iter().filter_map(|(field, text)| Some((field.to_owned(), Some(Node::String(text?)))));
+    let stated =
+        stated(approval).into_iter().chain([("requested_action", is_vague.then(|| approval.requested_action.clone()))]);
+    let stated = stated.filter_map(|(field, text)| Some((field.to_owned(), Some(Node::String(text?)))));
     let rows = |(place, (field, leaf)): (usize, (String, Option<Node>))| match leaf {
         _ if place >= MOST_FIELDS || field.len() > 200 || text::visible(&field) != field => unchosen(&field),
         None => Condition::new(&field, "exists", &Node::Bool(false)),
