@@ -35,7 +35,7 @@ test-rust: build
 
 # The end-to-end tests that neither `make test` nor `make test-deploy` runs.
 test-rest: build
-	@tools/install test sam postgres mcp mcp-1 oidc strands
+	@tools/install test sam postgres mcp mcp-1 oidc strands agents
 	$(PYTEST) -m "not smoke and not slow" $(ARGS)
 
 # What builds the workspace again: sam build, sam local and each way to install. Then sam deploy, into an emulator.
@@ -90,4 +90,4 @@ bench chaos: shipped
 
 # Every Python environment.
 tools:
-	@tools/install test sam ministack postgres mcp mcp-1 oidc strands dist
+	@tools/install test sam ministack postgres mcp mcp-1 oidc strands agents dist

@@ -224,6 +224,7 @@ Resources:
         Finish: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/approvals/{id}/finish"}}
         Acknowledge: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/approvals/{id}/acknowledge"}}
         Abandon: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: /v1/approvals/abandon}}
+        CheckEdit: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/approvals/{id}/check-edit"}}
         Withdraw: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: POST, Path: "/v1/approvals/{id}/withdraw"}}
         Health: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: /healthz}}
         # Each open inbox polls this.

@@ -43,3 +43,8 @@ create index deliveries_waiting on agents.deliveries (endpoint_id, next_attempt_
 -- The second test is always true. It keeps a query for something else from being planned as a walk through this index.
 create index deliveries_to_wake on agents.deliveries (ai_lenser_id, relay_at)
     where status = 'pending' and relay_at is not null;
+
+create index team_runs_by_session on agents.team_runs (session, ai_lenser_id, created_at, id) where session is not null;
+
+-- With a coding agent most requests are allowed, and a history without those would have to walk past them all.
+create index team_runs_gated on agents.team_runs (ai_lenser_id, created_at, id) where gate_reason <> 'not_gated';

@@ -25,6 +25,11 @@ pub fn agent() -> Result<Client> {
     new(url, Some(agent_token.context(missing)?))
 }
 
+pub fn of_the_hook() -> Result<Client> {
+    let Credentials { url, agent_token, .. } = Credentials::find_for_the_hook()?;
+    new(url, Some(agent_token.context("the hook has no agent's token: run `lf hook install`, or set LF_AGENT_TOKEN")?))
+}
+
 pub fn anyone() -> Result<Client> {
     person().or_else(|error| agent().map_err(|_| error))
 }

@@ -30,11 +30,24 @@ impl Credentials {
 
     /// As [`Self::find`], with `wanted` in the place of `LF_URL`.
     pub fn find_for(wanted: Option<String>) -> Result<Self> {
+        Self::find_among(Self::saved()?, wanted)
+    }
+
+    /// As [`Self::find`], but what `lf hook install` saved comes before the login.
+    pub fn find_for_the_hook() -> Result<Self> {
+        let wanted = env::LF_URL.optional(server_url)?;
+        match Self::saved_for_the_hook()?.filter(|saved| wanted.as_ref().is_none_or(|url| saved.is_for(url))) {
+            None => Self::find_for(wanted),
+            saved => Self::find_among(saved, wanted),
+        }
+    }
+
+    fn find_among(saved: Option<Self>, wanted: Option<String>) -> Result<Self> {
         let token = |variable: env::Variable| variable.optional(str::parse::<String>).map(|it| it.map(Secret::from));
         let (token, agent_token) = (token(env::LF_TOKEN)?, token(env::LF_AGENT_TOKEN)?);
         let agent_token = agent_token.or_else(|| token.clone().filter(Secret::is_agents));
 
-        let mut stored = Self::saved()?.into_iter().chain(dev_servers::running());
+        let mut stored = saved.into_iter().chain(dev_servers::running());
         let stored = stored.find(|stored| wanted.as_ref().is_none_or(|url| stored.is_for(url)));
         // The stored name wins, since `localhost` could also be another process, on ::1.
         let url = stored.as_ref().map(|stored| stored.url.clone()).or(wanted);
@@ -78,6 +91,14 @@ impl Credentials {
         write_private(&Self::path()?, self)
     }
 
+    pub fn saved_for_the_hook() -> Result<Option<Self>> {
+        Self::hooks_path().map_or(Ok(None), |path| read(&path))
+    }
+
+    pub fn save_for_the_hook(&self) -> Result<()> {
+        write_private(&Self::hooks_path()?, self)
+    }
+
     pub fn forget() -> Result<()> {
         match std::fs::remove_file(Self::path()?) {
             Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
@@ -94,6 +115,10 @@ impl Credentials {
 
     fn path() -> Result<PathBuf> {
         Ok(config_dir()?.join("credentials.json"))
+    }
+
+    fn hooks_path() -> Result<PathBuf> {
+        Ok(config_dir()?.join("hook.json"))
     }
 }
 

@@ -12,6 +12,8 @@ mod commands;
 mod credentials;
 mod dev_servers;
 mod exit;
+mod finding;
+mod hook;
 mod input;
 mod mcp;
 mod output;
@@ -60,6 +62,8 @@ enum Command {
     Approval(approval::Command),
     /// Run a command only after a person approves it
     Gate(Box<agent::GateCommand>),
+    /// Put a coding agent's tool calls to the gate; the agent runs this, once `lf hook install` has set it up
+    Hook(hook::Hook),
     /// Stand between an MCP client and its server, and put every tool call to the gate
     Mcp(mcp::Mcp),
     /// Open the inbox, signed in
@@ -155,6 +159,7 @@ impl Cli {
         match self.command {
             Command::Approval(command) => command.run(session).await,
             Command::Gate(gate) => gate.run(session).await,
+            Command::Hook(hook) => hook.run(session).await,
             Command::Mcp(mcp) => mcp.run().await,
             Command::Open(open) => open.run(session).await,
             Command::Login(login) => login.run(out).await,

@@ -16,7 +16,8 @@ HTTP_SERVER = "axum.*|lambda_http"
 IO = f"tokio.*|mio|socket2|hyper.*|reqwest|{POSTGRES}|{AWS}"
 
 # shared/types is left out: its subjects name each other's types, as those of `domain` do.
-CRATES = ["shared/shell", "shared/sql", "shared/policy", "shared/approvals", "clients/rust", "clients/mcp", "cli"]
+CRATES = ["shared/shell", "shared/sql", "shared/policy", "shared/approvals", "cli"]
+CRATES += ["clients/rust", "clients/mcp", "clients/hook"]
 CRATES += [f"functions/{folder.name}" for folder in ROOT.glob("functions/*")]
 # The subjects in this folder name each other's types, as their tables do.
 EXEMPT = ("domain",)
@@ -42,6 +43,7 @@ def matching(pattern, names):
         ("approvals", HTTP_SERVER),
         ("lf-client", f"{POSTGRES}|{AWS}"),
         ("lf-mcp", f"{POSTGRES}|{AWS}|lf|clap"),
+        ("lf-hook", f"{POSTGRES}|{AWS}|lf|clap|approval-policy"),
         ("lf", f"{POSTGRES}|{AWS}"),
     ],
 )

@@ -237,3 +237,10 @@ def test_an_id_that_is_none_is_named(dev):
 def test_pauses_grow_to_a_few_seconds_and_differ():
     waits = list(islice(backoff(), 30))
     assert waits[0] < 0.3 and 2 < waits[-1] < 4 and len(set(waits)) == 30
+
+
+def test_a_session_is_sent_as_it_is_given(dev):
+    dev.lf.run("policy", "set", '{"requiresApproval": false}')
+    gated(session="job-7")(lambda: None)()
+    assert Gate().request("Pay", session="job-7").session == "job-7"
+    assert len(dev.owner.items("/v1/approvals?session=job-7")) == 2

@@ -19,7 +19,7 @@ fn full_ask(kind: &str) -> Value {
         "gate_kind": kind, "requested_action": "Pay xyzzy", "action_target": "xyzzy@example.com",
         "requested_permission": "xyzzy:write", "tool_description": "It pays xyzzy", "requester_agent_id": "payer",
         "inputs": {"to": "xyzzy", "xyzzy key": {"b": 1, "a": 2}, "cents": 7}, "context": {"xyzzy": "xyzzy", "a": 1},
-        "resume": {"key": "xyzzy"},
+        "resume": {"key": "xyzzy"}, "session": "xyzzy",
     })
 }
 

@@ -30,6 +30,7 @@ mod role;
 mod rollup;
 mod rule;
 mod send_rate;
+mod session;
 mod sso;
 mod standing;
 mod stats;

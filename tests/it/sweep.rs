@@ -30,6 +30,7 @@ async fn a_job_that_fails_stops_no_other() {
         ("withdraw_batch(integer, uuid[])", [2; 4]),
         ("remind_batch(integer, uuid[])", [2, 0, 2, 2]),
         ("take_due_deliveries(integer, uuid[])", [2; 4]),
+        ("end_unreported_batch(integer, uuid[])", [2; 4]),
         ("prune(integer, uuid[])", [2, 2, 0, 2]),
         ("erase_batch(integer, uuid[])", [2, 2, 2, 0]),
         ("build_blocks(uuid[])", [2; 4]),

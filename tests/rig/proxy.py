@@ -34,7 +34,8 @@ def step_of(call: Post) -> str:
 def is_on_agents_route(call: Post) -> bool:
     """Whether the stack gives it to one of the functions that agents can keep busy."""
     one = "/v1/approvals/[^/]+"
-    routes = f"POST /v1/(approvals(/abandon)?|claims)|GET {one}(/wait)?|POST {one}/(claim|finish|acknowledge|withdraw)"
+    steps = "claim|finish|acknowledge|withdraw|check-edit"
+    routes = f"POST /v1/(approvals(/abandon)?|claims)|GET {one}(/wait)?|POST {one}/({steps})"
     return bool(re.fullmatch(routes, f"{call.method} {call.path.split('?')[0]}"))
 
 

@@ -24,8 +24,8 @@ class _Link:
 class Wire:
     """A fault hits the connections that are open at that moment. New ones work."""
 
-    def __init__(self, to_port: int, port: int = 0) -> None:
-        self.listener = socket.create_server(("127.0.0.1", int(port)))
+    def __init__(self, to_port: int, port: int = 0, listener: socket.socket | None = None) -> None:
+        self.listener = listener or socket.create_server(("127.0.0.1", int(port)))
         self.port, self.to_port = self.listener.getsockname()[1], int(to_port)
         self.connections = self.round_trips = self.lost = 0
         self.last_round_trip: int | None = None

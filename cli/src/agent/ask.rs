@@ -40,6 +40,9 @@ pub struct Question {
     /// Groups requests: a no to one ends the others
     #[arg(long, value_name = "UUID")]
     workflow_run: Option<Uuid>,
+    /// The conversation or job that it belongs to, by a name of your choice
+    #[arg(long, value_name = "NAME")]
+    session: Option<String>,
 }
 
 impl Question {
@@ -56,6 +59,7 @@ impl Question {
             workflow_assignment_id: whole_id(session, self.assignment).await?,
             schedule_id: whole_id(session, self.schedule).await?,
             workflow_run_id: self.workflow_run,
+            session: self.session,
             ..Ask::default()
         })
     }

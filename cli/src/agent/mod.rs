@@ -60,6 +60,9 @@ pub enum Command {
         /// What went wrong; its middle is cut past 4,000 characters
         #[arg(long, value_name = "TEXT", allow_hyphen_values = true, value_parser = input::remark())]
         error: Option<String>,
+        /// Record that it is not known whether the action succeeded
+        #[arg(long)]
+        outcome_unknown: bool,
     },
 }
 
@@ -97,10 +100,10 @@ impl Command {
                 }
                 printed
             }
-            Self::Finish { id, status, error } => {
+            Self::Finish { id, status, error, outcome_unknown } => {
                 let id = whole_id(&id).await?;
                 let mut agent = Agent::taking_over(|client| Invocation::claimed(client, id))?;
-                let run = agent.finish(&Finish { status, error }).await?;
+                let run = agent.finish(&Finish { status, error, outcome_unknown }).await?;
                 out.line(&run, &format!("{}  {}", run.id.short(), run.status))
             }
         }

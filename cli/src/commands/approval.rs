@@ -6,7 +6,13 @@ use approval_types::{
 use clap::Subcommand;
 use serde_json::json;
 
-use super::{approval_view, decision::Decide, listing::List, standing::Grant, stats::ShowStats};
+use super::{
+    approval_view,
+    decision::Decide,
+    listing::List,
+    standing::{Grant, hours},
+    stats::ShowStats,
+};
 use crate::{
     agent, client, input,
     output::Output,
@@ -28,6 +34,12 @@ pub enum Command {
         /// {"inputs": {...}}, a merge patch in which null removes a field
         #[arg(long, value_name = "JSON", value_parser = input::json)]
         modifications: Option<Json>,
+        /// Also allow the same call for the rest of its session, as a standing approval
+        #[arg(long, conflicts_with = "modifications")]
+        for_session: bool,
+        /// How long that lasts: 12 by default, and at most
+        #[arg(long, value_name = "N", requires = "for_session", value_parser = hours)]
+        hours: Option<f64>,
     },
     /// Reject requests
     Reject(Decide),
@@ -75,7 +87,8 @@ impl Command {
                 let path = format!("/v1/approvals/{}/events", client::approval_id(&client, &id).await?);
                 out.list(&client.list::<Event>(&path, &(), usize::MAX).await?)
             }
-            Self::Approve { decide, modifications } => {
+            Self::Approve { decide, for_session: true, hours, .. } => decide.for_session(out, hours).await,
+            Self::Approve { decide, modifications, .. } => {
                 let decision = if modifications.is_some() { DecisionKind::Modified } else { DecisionKind::Approved };
                 decide.run(out, decision, modifications).await
             }

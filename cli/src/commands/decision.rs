@@ -1,7 +1,7 @@
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use approval_types::{
     approval::Approval,
-    decision::{BulkDecision, Decision, DecisionKind, Outcome},
+    decision::{BulkDecision, Decision, DecisionKind, Outcome, SessionApproval},
     json::{Json, Node},
     page::Page,
     text,
@@ -25,6 +25,16 @@ pub struct Decide {
 }
 
 impl Decide {
+    pub async fn for_session(self, out: Output, hours: Option<f64>) -> Result<()> {
+        let [given] = &self.ids[..] else { bail!("--for-session approves one request: give one id") };
+        let client = client::person()?;
+        let path = format!("/v1/approvals/{}/approve-for-session", client::approval_id(&client, given).await?);
+        let approved = client.post_repeatable(&path, &SessionApproval { reason: self.reason, hours }).await?;
+        approval_view::tell(out, &approved)?;
+        note("The same call is now allowed in its session. `lf approval list-standing` shows until when.");
+        Ok(())
+    }
+
     pub async fn run(self, out: Output, decision: DecisionKind, modifications: Option<Json>) -> Result<()> {
         ensure!(modifications.is_none() || self.ids.len() == 1, "--modifications edits one request: give one id");
         let (client, reason) = (client::person()?, self.reason);

@@ -30,6 +30,15 @@ pub struct List {
     /// Only this team
     #[arg(long, value_name = "UUID")]
     team: Option<Uuid>,
+    /// Only the calls of this session, in any status unless --status is given
+    #[arg(long, value_name = "NAME")]
+    session: Option<String>,
+    /// Only the requests of this agent token
+    #[arg(long, value_name = "ID")]
+    agent_token: Option<String>,
+    /// Leave out the requests that needed no approval
+    #[arg(long)]
+    gated: bool,
     /// A time, a date, or an age such as 24h
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     since: Option<Time>,
@@ -57,6 +66,8 @@ impl List {
             run_status: self.run_status,
             gate_kind: self.kind,
             team_id: self.team,
+            session: self.session,
+            gated: self.gated.then_some(true),
             since: self.since,
             q: self.search,
             awaiting_me: self.awaiting_me.then_some(true),
@@ -64,10 +75,11 @@ impl List {
             preview: (self.preview || !session.out.json).then_some(true),
             ..ApprovalQuery::default()
         };
-        if session.workspace.is_some() || self.workflow.is_some() {
+        if session.workspace.is_some() || self.workflow.is_some() || self.agent_token.is_some() {
             let workspace = session.workspace().await?;
             query.ai_lenser_id = Some(workspace.here.ai_lenser_id);
             query.workflow_id = workspace.optional_id(self.workflow).await?;
+            query.agent_token_id = workspace.optional_id(self.agent_token).await?;
         }
         let client = client::person()?;
         let list = async |query| client.list::<Approval>("/v1/approvals", &query, self.limit.get()).await;

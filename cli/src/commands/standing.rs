@@ -26,7 +26,7 @@ pub struct Grant {
 }
 
 /// JSON writes NaN and infinity as null, which would mean the default.
-fn hours(text: &str) -> Result<f64, &'static str> {
+pub fn hours(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|hours: &f64| hours.is_finite()).ok_or("it must be a number")
 }
 

@@ -25,7 +25,7 @@ use reqwest::{Method, StatusCode};
 use tokio::time::Instant;
 use uuid::Uuid;
 
-use crate::{Client, Patience, Unreachable, outcome::never_started, watch::Watch};
+use crate::{Client, Patience, Unreachable, has_code, outcome::never_started, watch::Watch};
 
 pub struct Invocation {
     client: Client,
@@ -159,7 +159,14 @@ impl Invocation {
     pub async fn finish(&mut self, outcome: &Finish, patience: Patience) -> Result<Approval> {
         let State::Claimed(id) = self.state else { bail!("this invocation has no run to finish") };
         self.client.patience = patience;
-        let run = self.client.post_repeatable(&format!("/v1/approvals/{id}/finish"), outcome).await?;
+        let path = format!("/v1/approvals/{id}/finish");
+        let run = match self.client.post_repeatable(&path, outcome).await {
+            // Releases before 0.3.0 refuse the field. The error's text says the same.
+            Err(error) if outcome.outcome_unknown && has_code(&error, "invalid_value") => {
+                self.client.post_repeatable(&path, &Finish { outcome_unknown: false, ..outcome.clone() }).await?
+            }
+            run => run?,
+        };
         self.state = State::Ended;
         Ok(run)
     }

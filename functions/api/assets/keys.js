@@ -20,7 +20,7 @@ document.addEventListener("keydown", (event) => {
     row?.querySelector("input")?.click();
   } else if (control?.matches(".decides button") && isShielded(control)) {
     // Someone who taps in rhythm has read nothing yet.
-  } else if (key === "a" && more && !more.hidden) {
+  } else if ((key === "a" || key === "s") && more && !more.hidden) {
     readOn();
   } else if (control && !control.closest("[inert]")) {
     event.preventDefault();

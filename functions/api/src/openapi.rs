@@ -58,7 +58,8 @@ fn fill(operation: &mut Operation, route: &Route) {
     if route.path.starts_with("/v1/") {
         operation.refusal(401, &["unauthorized"]);
         let mut forbidden = vec!["forbidden"];
-        forbidden.extend(route.path.ends_with("/decision").then_some("not_eligible"));
+        let says_yes = route.path.ends_with("/decision") || route.path.ends_with("/approve-for-session");
+        forbidden.extend(says_yes.then_some("not_eligible"));
         forbidden.extend((route.who != Who::Agent).then_some("sso_required"));
         operation.refusal(403, &forbidden);
         operation.refusal(404, &["not_found"]);

@@ -51,7 +51,7 @@ pub async fn run_all(backend: &Backend, deadline: Instant) -> Vec<Progress> {
             reopen(&mut jobs, Job::Withdraw);
         }
         // These jobs write events, whose deliveries should not wait for the next sweep.
-        if has_worked && matches!(job, Job::Expire | Job::Withdraw | Job::Remind) {
+        if has_worked && matches!(job, Job::Expire | Job::Withdraw | Job::Remind | Job::EndUnreported) {
             reopen(&mut jobs, Job::Relay);
         }
     }

@@ -1,5 +1,5 @@
 //! What runs each minute: expire overdue requests, write bulk withdrawals, remind of what waits, relay due deliveries,
-//! prune old ones, erase old requests, sum up history, and report the metrics.
+//! prune old ones, end unreported runs, erase old requests, sum up history, and report the metrics.
 
 mod jobs;
 
@@ -26,6 +26,7 @@ pub struct Summary {
     pub withdrawn: u32,
     pub reminded: u32,
     pub relayed: u32,
+    pub unreported: u32,
     pub pruned: u32,
     pub erased: u32,
     /// The rows that a job passed over. A request among them reads as timed out or withdrawn all the same.
@@ -67,6 +68,7 @@ pub async fn sweep(backend: &Backend, deadline: Instant) -> Result<Summary> {
         withdrawn: done(Job::Withdraw),
         reminded: done(Job::Remind),
         relayed: done(Job::Relay),
+        unreported: done(Job::EndUnreported),
         pruned: done(Job::Prune),
         erased: done(Job::Erase),
         failed: jobs.iter().flat_map(|progress| &progress.passed_over).copied().collect(),
@@ -82,6 +84,7 @@ pub async fn sweep(backend: &Backend, deadline: Instant) -> Result<Summary> {
         summary.withdrawn,
         summary.reminded,
         summary.relayed,
+        summary.unreported,
         summary.pruned,
         summary.erased,
         summary.more,

@@ -106,20 +106,24 @@ select id, ai_lenser_id, role, invited_by, accepted_by, created_at, expires_at,
        end as status
 from agents.invitations;
 
+-- Released clients need a `workflow_title`, so a session's standing approval has words in its place.
 create or replace view agents.standing_approvals_v as
 select s.id, s.ai_lenser_id, s.workflow_id, s.gate_kind, s.schedule_id,
-       (select title from lenses.workflows where id = coalesce(s.workflow_id, (
-            select a.workflow_id from agents.schedules c
-            join agents.workflow_assignments a on a.id = c.workflow_assignment_id
-            where c.id = s.schedule_id))) as workflow_title,
+       coalesce(
+           (select 'A session of ' || name from agents.tokens where id = s.agent_token_id),
+           (select title from lenses.workflows where id = coalesce(s.workflow_id, (
+                select a.workflow_id from agents.schedules c
+                join agents.workflow_assignments a on a.id = c.workflow_assignment_id
+                where c.id = s.schedule_id)))) as workflow_title,
        s.granted_by, (select handle from agents.lensers where id = s.granted_by) as granted_by_handle,
        s.max_uses, s.uses, s.max_uses - s.uses as uses_left, s.created_at, s.expires_at, s.revoked_at,
        case when s.revoked_at is not null then 'revoked'
             when s.uses = s.max_uses then 'used_up'
             when s.expires_at <= now() then 'expired'
             else 'active'
-       end as status
-from agents.standing_approvals s;
+       end as status,
+       s.agent_token_id, s.team_run_id, r.session, r.requested_action
+from agents.standing_approvals s left join agents.team_runs r on r.id = s.team_run_id;
 
 -- Of Slack's URL, which is a secret, only the host is shown, and nothing of an app's token or a header's value.
 create or replace view agents.endpoints_v as

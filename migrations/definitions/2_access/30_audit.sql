@@ -98,8 +98,9 @@ returns jsonb language plpgsql set timezone = 'UTC' as $$
 declare
     v_item jsonb := agents.resource(p_ai_lenser_id, p_resource, p_id);
 begin
-    perform agents.log_action(p_ai_lenser_id,
-        replace(lower(p_resource collate "C"), ' ', '_') || '_' || p_verb, v_item - 'ai_lenser_id');
+    -- No erasure reaches this log, so it keeps none of the words of a standing approval's request.
+    perform agents.log_action(p_ai_lenser_id, replace(lower(p_resource collate "C"), ' ', '_') || '_' || p_verb,
+        v_item - '{ai_lenser_id,session,requested_action}'::text[]);
     return v_item;
 end
 $$;

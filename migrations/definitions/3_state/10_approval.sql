@@ -191,6 +191,7 @@ begin
         'quorum', r.quorum, 'votes', '[]'::jsonb, 'awaited', '[]'::jsonb,
         'votes_needed', (r.status = 'blocked')::integer,
         'created_at', r.created_at, 'expires_at', v_expires_at, 'claim_by', v_claim_by,
+        'agent_token_id', r.agent_token_id, 'session', r.session,
         'last_waited_at', r.last_waited_at, 'started_at', r.started_at, 'completed_at', r.completed_at,
         'erased_at', r.erased_at);
 
@@ -254,7 +255,7 @@ before update of
     id, ai_lenser_id, team_id, workflow_id, workflow_run_id, workflow_assignment_id, schedule_id,
     gate_kind, detached, gate_reason, gate_layer, gate_explanation, quorum, timeout_minutes, standing_approval_id,
     agent_token_id, on_behalf_of, barred, demands, valid_minutes, max_pending, remind_minutes, roster_at,
-    policy_versions
+    policy_versions, report_minutes
 on agents.team_runs
 for each statement execute function agents.guard_request('what was asked never changes');
 

@@ -20,6 +20,7 @@ begin
     r.context := '{}';
     r.field_order := null;
     r.steps := null;
+    r.session := null;
     r.modified_inputs := case when r.modified_inputs is not null then '{}'::jsonb end;
     r.metadata := agents.erased_facts(r.metadata);
     r.rules := agents.each_without(r.rules, 'values');
@@ -79,7 +80,7 @@ $$;
 create or replace trigger words_are_only_erased
 before update of
     requested_action, inputs, context, field_order, idempotency_key, body_digest, action_hash, rules, observed_rules,
-    erased_at
+    session, erased_at
 on agents.team_runs
 for each row when (
     old.completed_at is null or old.erased_at is not null or new.erased_at is null

@@ -31,7 +31,9 @@ $$;
 -- Internal ----------------------------------------------------------------------------------------------------
 
 -- The digest by which two asks count as identical: that of the token and the body. The tool's description is left out,
--- because a client does not always know it, and the same call must be found with it or without.
+-- because a client does not always know it, and the same call must be found with it or without. So is a model's
+-- own description, since a model that repeats a call often words that anew, and the session, which
+-- `lf mcp` names anew at each start.
 create or replace function agents.resume_digest(p_agent agents.tokens, p_body jsonb)
 returns bytea language plpgsql as $$
 begin
@@ -39,8 +41,11 @@ begin
     if jsonb_array_length(p_body #> '{resume,except}') > 1000 then
         perform agents.refuse_value('resume.except is over the limit of 1000 ids');
     end if;
+    if p_body @> '{"self_described": true}' and jsonb_typeof(p_body -> 'inputs') = 'object' then
+        p_body := p_body #- '{inputs,description}';
+    end if;
     return sha256(convert_to(
-        concat(p_agent.id, (p_body - '{tool_description,may_wait}'::text[]) #- '{resume,except}'), 'UTF8'));
+        concat(p_agent.id, (p_body - '{tool_description,may_wait,session}'::text[]) #- '{resume,except}'), 'UTF8'));
 end
 $$;
 

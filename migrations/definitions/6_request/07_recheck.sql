@@ -80,9 +80,7 @@ begin
                 ': ' || (v_findings[1] ->> 'reason')));
     elsif p_run.decided_at is not null then
         select finding into v_missed from unnest(v_findings) as finding
-        where p_run.rejudge = 'frozen' and finding @? '$ ? (@.quorum > 1 || exists(@.group_id))'
-          and not coalesce(p_run.rules, '[]') || coalesce(p_run.later_rules, '[]')
-              @> jsonb_build_array(jsonb_build_object('layer', finding -> 'layer', 'name', finding -> 'name'));
+        where p_run.rejudge = 'frozen' and agents.names_unasked_approvers(finding, p_run);
         return case when found then agents.withdraw_at_claim(
             p_run, array[v_missed], '{"withdrawal_cause": "now_gated"}',
             concat('the ', agents.rule_called(v_missed), ' applies, and its approvers were not asked')) end;
@@ -100,6 +98,14 @@ begin
         p_run, array(select jsonb_path_query(v_now.rules, '$[*] ? (@."then" != "allow" || @.budget != "within")')),
         '{"withdrawal_cause": "now_gated"}', 'it now needs a person, so ask again. ' || v_now.gate_explanation);
 end
+$$;
+
+-- Whether a finding needs several people or a group, and was not among those on which the run was decided.
+create or replace function agents.names_unasked_approvers(p_finding jsonb, p_run agents.team_runs)
+returns boolean language sql stable as $$
+    select p_finding @? '$ ? (@.quorum > 1 || exists(@.group_id))'
+        and not coalesce(p_run.rules, '[]') || coalesce(p_run.later_rules, '[]')
+            @> jsonb_build_array(jsonb_build_object('layer', p_finding -> 'layer', 'name', p_finding -> 'name'))
 $$;
 
 create or replace function agents.withdraw_at_claim(

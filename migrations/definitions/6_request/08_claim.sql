@@ -132,21 +132,28 @@ returns jsonb language sql security definer set search_path = pg_catalog, pg_tem
     select nullif(agents_api.claim_next(p_token, p_key, null) -> 'done', 'null')
 $$;
 
-create or replace function agents_api.finish_approval(p_token bytea, p_id uuid, p_status text, p_error text)
+-- Ends a run. With `p_is_quiet` it answers null in place of the request.
+create or replace function agents_api.finish(
+    p_token bytea, p_id uuid, p_status text, p_error text, p_outcome_unknown boolean, p_is_quiet boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_run agents.team_runs := agents.finish_run(
+        agents.authenticate(p_token, 'agent'), p_id, p_status, p_error, p_outcome_unknown);
 begin
-    return agents.approval_of(agents.finish_run(agents.authenticate(p_token, 'agent'), p_id, p_status, p_error));
+    return case when not p_is_quiet then agents.approval_of(v_run) end;
 end
 $$;
 
--- `agents_api.finish_approval` for a caller that does not want the request back.
+-- As 0.1.0 and 0.2.0 call it.
+create or replace function agents_api.finish_approval(p_token bytea, p_id uuid, p_status text, p_error text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.finish(p_token, p_id, p_status, p_error, false, p_is_quiet => false)
+$$;
+
+-- As 0.2.0 calls it.
 create or replace function agents_api.finish_quietly(p_token bytea, p_id uuid, p_status text, p_error text)
-returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
-declare
-    v_run agents.team_runs := agents.finish_run(agents.authenticate(p_token, 'agent'), p_id, p_status, p_error);
-begin
-    return null;
-end
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.finish(p_token, p_id, p_status, p_error, false, p_is_quiet => true)
 $$;
 
 -- An owner ends a run whose agent will never report, as after a crash. That says nothing of whether the action took
@@ -182,7 +189,8 @@ $$;
 
 -- Ends a running run. An agent repeats its report when the answer is lost, so reporting the same end again succeeds and
 -- changes nothing. Guarded by `repeating_ones_own_step_succeeds_and_writes_nothing`.
-create or replace function agents.finish_run(p_agent agents.tokens, p_id uuid, p_status text, p_error text)
+create or replace function agents.finish_run(
+    p_agent agents.tokens, p_id uuid, p_status text, p_error text, p_outcome_unknown boolean default false)
 returns agents.team_runs language plpgsql as $$
 declare
     v_facts jsonb := '{}';
@@ -191,6 +199,9 @@ begin
     if p_error is not null then
         perform agents.check_text('error', p_error, 4000);
         v_facts := jsonb_build_object('error', p_error);
+    end if;
+    if p_outcome_unknown then
+        v_facts['outcome_unknown'] := 'true';
     end if;
     if p_status not in ('completed', 'failed') then
         perform agents.refuse_value('status must be completed or failed');

@@ -169,6 +169,8 @@ begin
     v_run.requested_action := p_body ->> 'requested_action';
     v_run.inputs := coalesce(p_body -> 'inputs', '{}');
     v_run.context := coalesce(p_body -> 'context', '{}');
+    v_run.session := p_body ->> 'session';
+    v_run.report_minutes := p_body ->> 'report_minutes';
 
     perform
         agents.check_text('requested_action', v_run.requested_action, 4000, p_required => true),
@@ -177,9 +179,13 @@ begin
         agents.check_text('requested_permission', p_body ->> 'requested_permission', 1000),
         agents.check_text('action_target', p_body ->> 'action_target', 2000),
         agents.check_text('tool_description', p_body ->> 'tool_description', 4000),
+        agents.check_text('session', v_run.session, 200, p_required => v_run.session is not null),
         agents.check_document('inputs', v_run.inputs),
         agents.check_document('context', v_run.context);
     v_run.gate_kind := agents.normal_kind(p_body ->> 'gate_kind');
+    if v_run.report_minutes not between 1 and 43200 then
+        perform agents.refuse_value('report_minutes must be from 1 to 43200 (30 days)');
+    end if;
 
     if v_principal is not null then
         perform agents.check_members(v_run.ai_lenser_id, 'on_behalf_of', array[v_principal]);
@@ -209,6 +215,7 @@ begin
         'requested_permission', p_body -> 'requested_permission',
         'action_target', p_body -> 'action_target',
         'needs_person', nullif(p_body -> 'needs_person', 'false'),
+        'self_described', nullif(p_body -> 'self_described', 'false'),
         'tool_description', p_body -> 'tool_description'));
     return v_run;
 end

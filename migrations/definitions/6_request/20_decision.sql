@@ -89,6 +89,28 @@ begin
 end
 $$;
 
+-- Judges an approved edit again under another context, and changes nothing. It is for an agent that works out its
+-- context from the inputs, as `lf hook` does the paths: the edit was judged under the context of the inputs as asked.
+-- What is `done` is null. Guarded by `an_edit_is_judged_again_under_the_context_that_follows_from_it`.
+create or replace function agents_api.check_edit(p_token bytea, p_id uuid, p_context jsonb, p_judgments jsonb)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'agent'), p_id);
+    v_edit record;
+begin
+    perform agents.check_document('context', p_context);
+    if v_run.modified_inputs is null or v_run.status not in ('queued', 'running') then
+        perform agents.refuse(409, 'not_edited', 'the request has no approved edit that is yet to run');
+    end if;
+    v_run.context := p_context;
+    v_edit := agents.judge_edit(v_run, v_run.modified_inputs, p_judgments);
+    perform agents.refuse(409, 'denied', concat(
+        'the ', agents.rule_called(finding), ' applies to the edited inputs, and its approvers were not asked'))
+    from unnest(v_edit.findings) as finding where agents.names_unasked_approvers(finding, v_run);
+    return coalesce(v_edit.unjudged, '{"done": null}');
+end
+$$;
+
 
 -- Internal ----------------------------------------------------------------------------------------------------
 

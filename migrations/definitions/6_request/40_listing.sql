@@ -95,8 +95,12 @@ declare
     v_due_after record := agents.read_cursor(case when v_by_deadline then p_query ->> 'cursor' end);
     v_hours numeric := agents.timeout_hours();
     v_run_status text := p_query ->> 'run_status';
+    v_session text := p_query ->> 'session';
     -- Asking for running or finished runs among the pending ones could only ever find nothing.
-    v_status text := coalesce(p_query ->> 'status', case when v_run_status is null then 'pending' else 'all' end);
+    v_status text := coalesce(
+        p_query ->> 'status', case when v_run_status is null and v_session is null then 'pending' else 'all' end);
+    v_agent_token_id uuid := p_query ->> 'agent_token_id';
+    v_gated boolean := p_query ->> 'gated';
     v_is_withdrawing boolean := exists (select from agents.bulk_withdrawals where ai_lenser_id = any (p_workspaces));
     v_gate_kind text := agents.kind_key(p_query ->> 'gate_kind');
     v_team_id uuid := p_query ->> 'team_id';
@@ -107,7 +111,7 @@ declare
     v_smalls text;
     v_awaiting_me boolean := coalesce((p_query ->> 'awaiting_me')::boolean, false);
 begin
-    perform agents.check_text('q', v_words, 200);
+    perform agents.check_text('q', v_words, 200), agents.check_text('session', v_session, 200);
     if v_by_deadline and v_status <> 'pending' then
         perform agents.refuse_value('order "deadline" is only for the status "pending"');
     end if;
@@ -153,6 +157,11 @@ begin
                       and translate(agents.casefold_only(r.gate_kind, v_capitals, v_smalls), '- ', '__') = v_gate_kind))
                   and (v_team_id is null or r.team_id = v_team_id)
                   and (v_workflow_id is null or r.workflow_id = v_workflow_id)
+                  and (v_session is null or r.session = v_session)
+                  -- The test of `gate_layer` is always true, and lets the token's index be used.
+                  and (v_agent_token_id is null or (r.agent_token_id = v_agent_token_id and r.gate_layer <> ''))
+                  and case when v_gated then r.gate_reason <> 'not_gated'
+                           else v_gated is null or r.gate_reason = 'not_gated' end
                   and (v_since is null or r.created_at >= v_since)
                   and (v_words is null
                        or strpos(agents.casefold_only(agents.searched_text(r), v_capitals, v_smalls), v_words) > 0)

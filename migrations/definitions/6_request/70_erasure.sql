@@ -124,9 +124,9 @@ declare
 begin
     update agents.team_runs r
     set (erased_at, requested_action, inputs, context, field_order, modified_inputs, metadata, rules, later_rules,
-         observed_rules, steps, idempotency_key, claim_key, body_digest, resume_digest, action_hash) = (
+         observed_rules, steps, session, idempotency_key, claim_key, body_digest, resume_digest, action_hash) = (
         select erased_at, requested_action, inputs, context, field_order, modified_inputs, metadata, rules, later_rules,
-               observed_rules, steps, idempotency_key, claim_key, body_digest, resume_digest, action_hash
+               observed_rules, steps, session, idempotency_key, claim_key, body_digest, resume_digest, action_hash
         from agents.erased_request(r, v_now))
     where id = any (p_ids);
 
@@ -136,6 +136,10 @@ begin
     -- The id of a budget with `per` is a digest of that value, which could be found again by guessing. Guarded by
     -- `erasure_reaches_the_value_of_a_budget`.
     delete from agents.budget_charges where team_run_id = any (p_ids) and is_per_value;
+
+    -- So could the inputs from the digests of a session's standing approval, which therefore ends with its request.
+    update agents.standing_approvals set covers = '{}', expires_at = least(expires_at, now())
+    where team_run_id = any (p_ids);
 
     -- Votes for the same inputs still share a digest: the id of the first who backed them.
     update agents.votes v

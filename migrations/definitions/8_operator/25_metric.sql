@@ -20,8 +20,10 @@ begin
         'pending_requests', v_pending.requests,
         'oldest_pending_seconds', greatest(date_part('epoch', clock_timestamp() - v_pending.oldest), 0),
         'denied_requests', v_denied,
+        -- A run with `report_minutes` ends by itself, so nobody needs to be told of it.
         'long_running_runs', (
-            select count(*) from agents.team_runs where status = 'running' and started_at < now() - interval '1 hour'));
+            select count(*) from agents.team_runs
+            where status = 'running' and started_at < now() - interval '1 hour' and report_minutes is null));
 end
 $$;
 

@@ -22,4 +22,4 @@ pub use error::{Error, Result};
 pub use plumbing::{address, aws, db, env, logging, secrets, sigv4, sqs};
 
 /// The number of the last file in `migrations/tables`.
-pub const SCHEMA_VERSION: i32 = 21;
+pub const SCHEMA_VERSION: i32 = 22;

@@ -73,6 +73,12 @@ pub fn shown_steps(scripts: &[Rc<Script>], all: &[Coverage], project: Option<&st
     let project = project.map(|path| Vec::from_iter(path.split('/').filter(|name| !name.is_empty())));
     let enforced = || all.iter().filter(|coverage| !coverage.rule.is_observed);
     let allow_of_all = enforced().find(|it| it.script.is_none() && it.is_sure && it.rule.then == Ruling::Allow);
+    // A rule about the whole request, or a budget, says something of the line that its steps do not.
+    let is_about_the_whole = |it: &Coverage| match it.rule.then {
+        Ruling::Allow => it.rule.budget.is_some(),
+        _ => it.script.is_none(),
+    };
+    let are_steps_all = scripts.len() == 1 && !enforced().any(is_about_the_whole);
     let mut shown = Vec::new();
     for (at, script) in scripts.iter().enumerate() {
         if scripts[..at].iter().any(|earlier| earlier.has_the_steps_of(script)) {
@@ -104,6 +110,7 @@ pub fn shown_steps(scripts: &[Rc<Script>], all: &[Coverage], project: Option<&st
                     .detail
                     .or(step.remark_on_paths(step_shown.in_doubt, project.as_deref()).map(str::to_owned));
             }
+            step_shown.identity = step.identity().filter(|_| are_steps_all && !step_shown.is_allowed());
             shown.push(step_shown);
         }
     }

@@ -40,7 +40,11 @@ impl Walk<'_> {
                     self.script(script, cwds)?;
                     (cwds.only().filter(|_| is_pwd(script)), *is_quoted)
                 }
-                Piece::Pipe(script) => self.script(script, cwds).map(|_| (Some("/dev/fd/63"), true))?,
+                Piece::Pipe(script) => {
+                    // The command and this script each read what the other writes.
+                    self.scope.is_fed = true;
+                    self.script(script, cwds).map(|_| (Some("/dev/fd/63"), true))?
+                }
             };
             self.allowance.spend_on(known.unwrap_or_default())?;
             // Without quotes, a value is split at its spaces, and its wildcards are expanded.

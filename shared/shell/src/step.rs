@@ -14,6 +14,17 @@ pub struct Step {
     /// The file of a redirection, or those of a program's arguments that could be paths. A program that has none of
     /// those has its working directory. A relative path is here once for each directory that it may start from.
     pub paths: Vec<Path>,
+    /// A text that two steps share only if they start the same program, with the same arguments, in the same folder.
+    /// None if the rest of the line could change what it does, by its input, a variable or a wrapper.
+    pub identity: Option<String>,
+}
+
+impl Step {
+    /// Whether every rule makes the same of both.
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
+        (&self.text, self.action, &self.program, &self.paths)
+            == (&other.text, other.action, &other.program, &other.paths)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

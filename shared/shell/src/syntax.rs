@@ -53,6 +53,13 @@ pub struct Redirect {
     pub text: String,
 }
 
+impl Redirect {
+    /// Whether it may give its command another input.
+    pub fn feeds(&self) -> bool {
+        self.operator != Operator::Write && !self.text.starts_with('2')
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Operator {
     Read,

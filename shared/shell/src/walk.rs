@@ -24,6 +24,8 @@ pub struct Scope {
     /// The variable of each `for` loop, with its value in this round.
     pub variables: Vec<(String, String)>,
     pub wrappers: Vec<Vec<String>>,
+    /// Whether its input comes from a pipe or a redirection.
+    pub is_fed: bool,
     pub depth: usize,
 }
 
@@ -35,11 +37,13 @@ pub struct Walk<'a> {
     place: &'a Place,
     pub scope: Scope,
     steps: Vec<Step>,
+    sets_a_variable: bool,
 }
 
 impl<'a> Walk<'a> {
     pub fn new(allowance: &'a Allowance, place: &'a Place) -> Self {
-        Self { allowance, place, scope: Scope { home: place.home.clone(), ..Scope::default() }, steps: Vec::new() }
+        let scope = Scope { home: place.home.clone(), ..Scope::default() };
+        Self { allowance, place, scope, steps: Vec::new(), sets_a_variable: false }
     }
 
     pub fn line(mut self, line: &str) -> Vec<Step> {
@@ -60,12 +64,16 @@ impl<'a> Walk<'a> {
     /// The steps that were found before the walk ended still count, so that padding does not turn a denial into doubt.
     fn finish(mut self, walked: Walked, text: &str) -> Vec<Step> {
         self.steps.extend(walked.err().map(|doubt| unclear(text, doubt)));
+        if self.sets_a_variable {
+            self.steps.iter_mut().for_each(|step| step.identity = None);
+        }
         self.steps
     }
 
     pub fn add(&mut self, step: Step) -> Walked<()> {
         self.allowance.spend_on(&step.text)?;
-        if self.steps.contains(&step) {
+        if let Some(earlier) = self.steps.iter_mut().find(|earlier| earlier.is_like(&step)) {
+            earlier.identity.take_if(|identity| Some(&*identity) != step.identity.as_ref());
             return Ok(());
         } else if self.steps.len() + 1 == MOST_STEPS {
             return Err(Doubt::TooLarge);
@@ -126,9 +134,12 @@ impl<'a> Walk<'a> {
 
     fn pipeline(&mut self, pipeline: &Pipeline, cwds: &Cwds) -> Walked {
         let mut outcome = Outcome::default();
-        for command in &pipeline.commands {
+        let was_fed = self.scope.is_fed;
+        for (place, command) in pipeline.commands.iter().enumerate() {
+            self.scope.is_fed = was_fed || place > 0 || command.redirects.iter().any(Redirect::feeds);
             outcome = self.command(command, cwds, outcome.listed.as_deref().filter(|_| !pipeline.has_errors))?;
         }
+        self.scope.is_fed = was_fed;
         if pipeline.commands.len() > 1 {
             // bash runs the last command in a subshell, and zsh does not.
             outcome = Outcome::in_either_case(outcome.either().or(cwds));
@@ -141,9 +152,7 @@ impl<'a> Walk<'a> {
     /// `input` is the files that the command before it in a pipeline has listed.
     fn command(&mut self, command: &Command, cwds: &Cwds, input: Option<&[Word]>) -> Walked {
         self.allowance.spend_on(&command.text)?;
-        let reads_elsewhere =
-            |redirect: &Redirect| redirect.operator != Operator::Write && !redirect.text.starts_with('2');
-        let input = input.filter(|_| !command.redirects.iter().any(reads_elsewhere));
+        let input = input.filter(|_| !command.redirects.iter().any(Redirect::feeds));
         let mut outcome = match &command.body {
             Body::Simple(words) => self.simple(words, cwds, input)?,
             Body::Subshell(script) => self.script(script, cwds).map(|_| Outcome::in_either_case(cwds.clone()))?,
@@ -224,6 +233,7 @@ impl<'a> Walk<'a> {
         value: Option<&str>,
         is_harmless: fn(&str, Option<&str>) -> bool,
     ) -> Walked<()> {
+        self.sets_a_variable = true;
         let is_bound = self.scope.variables.iter().any(|(bound, _)| bound == name);
         if name.is_empty() || name_at(name) != name || is_bound || !is_harmless(name, value) {
             self.doubt(text, Doubt::Variable)?;
@@ -248,7 +258,7 @@ impl<'a> Walk<'a> {
                 _ => Action::Write,
             };
             let paths = self.collect(cwds.each().iter().map(|cwd| cwd.resolve(&target.value)))?;
-            self.add(Step { text: redirect.text.clone(), action, program: program.cloned(), paths })?;
+            self.add(Step { text: redirect.text.clone(), action, program: program.cloned(), paths, identity: None })?;
         }
         Ok(())
     }
@@ -260,7 +270,7 @@ impl<'a> Walk<'a> {
 }
 
 fn unclear(text: &str, doubt: Doubt) -> Step {
-    Step { text: excerpt(text), action: Action::Unclear(doubt), program: None, paths: Vec::new() }
+    Step { text: excerpt(text), action: Action::Unclear(doubt), program: None, paths: Vec::new(), identity: None }
 }
 
 /// An argument as a line would spell it.

@@ -16,6 +16,9 @@ use crate::{
     word::{self, ANY_TEXT, ANY_WORDS, FOUND, Word},
 };
 
+/// A request keeps one for each step, so a longer command has none.
+const LONGEST_IDENTITY: usize = 500;
+
 impl Walk<'_> {
     /// `input` is the files that the command before it in a pipeline has listed.
     pub fn run(&mut self, words: &[Word], cwds: &Cwds, input: Option<&[Word]>) -> Walked {
@@ -74,6 +77,7 @@ impl Walk<'_> {
             }
         }
         let action = if program.is_plain() && only_wraps(program) { Action::Wrap } else { Action::Run };
+        let identity = self.identity(words, cwds);
         for (place, program) in program.by_goal().enumerate() {
             if place == MOST_GOALS {
                 return self.doubt(&text, Doubt::TooLarge);
@@ -83,9 +87,23 @@ impl Walk<'_> {
             let paths = self.collect(cwds.each().iter().flat_map(|cwd| program.paths(cwd, home)))?;
             let arguments = program.arguments.iter().map(|(word, _)| word.clone());
             let text = word::spelt(&Vec::from_iter([words[0].clone()].into_iter().chain(arguments)));
-            self.add(Step { text, action, program: Some(Rc::new(program)), paths })?;
+            self.add(Step { text, action, program: Some(Rc::new(program)), paths, identity: identity.clone() })?;
         }
         Ok(())
+    }
+
+    /// See [`Step::identity`]. A wildcard counts as itself, and so does not stand for the files that it matches.
+    fn identity(&self, words: &[Word], cwds: &Cwds) -> Option<String> {
+        let cwd = match &cwds.0[..] {
+            [Cwd::Known(cwd)] => cwd,
+            [Cwd::Unstated] => "",
+            _ => return None,
+        };
+        let values = Vec::from_iter(words.iter().map(|word| word.value.as_str()));
+        let is_known = !values.iter().any(|value| value.contains([FOUND, ANY_TEXT, ANY_WORDS]));
+        let is_short = cwd.len() + values.iter().map(|value| value.len() + 4).sum::<usize>() <= LONGEST_IDENTITY;
+        (is_known && is_short && !self.scope.is_fed && self.scope.wrappers.is_empty())
+            .then(|| format!("{cwd:?} {values:?}"))
     }
 
     /// Notes the steps of what a program starts. None if that is nothing, or is not known.

@@ -14,6 +14,7 @@ use crate::{
     rule::{Finding, Ruling},
     standing::StandingApproval,
     step::Step,
+    token::AgentToken,
     vote::{Awaited, Principal, Vote},
     workflow::{Assignment, Schedule, Workflow},
 };
@@ -87,6 +88,10 @@ pub struct Approval {
     pub effective_inputs: Option<Option<Json>>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub context: Option<Json>,
+    /// The token that asked. Null for a request that is older than release 0.2.0.
+    pub agent_token_id: Option<Id<AgentToken>>,
+    /// Two requests are of one session only if they have the same `agent_token_id` too.
+    pub session: Option<String>,
     pub requester_agent_id: Option<String>,
     pub requested_permission: Option<String>,
     pub action_target: Option<String>,
@@ -109,8 +114,8 @@ pub struct Approval {
     #[serde(default)]
     pub awaited: Vec<Awaited>,
     /// Written only by the server: `decision_at`, `decision_by_lenser_id`, `decision_reason`,
-    /// `decision_modifications`, `decision_via`, `denied_by_rule`, `withdrawal_cause`, `timed_out_at`, `timeout_hours`
-    /// and others.
+    /// `decision_modifications`, `decision_via`, `denied_by_rule`, `withdrawal_cause`, `timed_out_at`, `timeout_hours`,
+    /// `outcome_unknown` and others.
     pub metadata: Json,
     pub created_at: Time,
     pub expires_at: Time,
@@ -144,12 +149,17 @@ pub struct Facts {
     /// Whose vote was voided.
     pub handle: Option<String>,
     pub error: Option<String>,
+    /// Nobody knows whether the run's action succeeded. `error` says why.
+    #[serde(default)]
+    pub outcome_unknown: bool,
     /// The owner who marked the run as failed. `error` is then their reason.
     pub failed_by_handle: Option<String>,
     pub denied_by_rule: Option<String>,
     /// Under `policy_gate` with rules: whether the policy also lists the request's kind as a gate.
     pub kind_is_gate: Option<bool>,
     pub tool_description: Option<String>,
+    #[serde(default)]
+    pub self_described: bool,
     /// Whom a reminder named.
     pub awaited: Option<Vec<String>>,
     pub erased_by_handle: Option<String>,
@@ -243,6 +253,17 @@ impl Approval {
     /// The name that the agent gives itself, which nobody has checked, unless it is its token's.
     pub fn alias(&self) -> Option<&str> {
         self.requester_agent_id.as_deref().filter(|alias| *alias != self.requester())
+    }
+
+    /// The cursor from which a list, newest first, goes on after this request. `agents.cursor_at` writes the same.
+    pub fn cursor(&self) -> String {
+        format!("{}_{}", self.created_at.timestamp_micros(), self.id)
+    }
+
+    /// What the model says that its call does, which nobody has checked.
+    pub fn own_description(&self) -> Option<String> {
+        let inputs = self.inputs.as_ref().filter(|_| self.facts().self_described)?.tree().ok()?;
+        inputs.get("description")?.as_str().map(str::to_owned)
     }
 
     /// What became of the request, in a sentence. It holds other people's text.

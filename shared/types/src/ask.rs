@@ -35,6 +35,16 @@ pub struct Ask {
     pub action_target: Option<String>,
     /// What the tool's own server says that it does. It is shown as the server's words, and no rule reads it.
     pub tool_description: Option<String>,
+    /// With true, `inputs.description` is the model's own account of the call, and changes nothing about what runs. It
+    /// is shown as the model's words, and `resume` and an approval for the session do not compare it.
+    pub self_described: Option<bool>,
+    /// The agent's name for the conversation or job that this ask belongs to. It counts together with the token.
+    #[schemars(length(min = 1, max = 200))]
+    pub session: Option<String>,
+    /// A run that is not finished this long after its claim ends as failed, with `outcome_unknown`. By default it stays
+    /// running.
+    #[schemars(range(min = 1, max = 43200))]
+    pub report_minutes: Option<i32>,
     /// A member for whom the agent acts, beside the one that its token names. See `preventSelfApproval`.
     pub on_behalf_of: Option<Id<Member>>,
     pub team_id: Option<Uuid>,

@@ -9,12 +9,16 @@ named_enum! {
     FinishStatus { Completed = "completed", Failed = "failed" }
 }
 
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(example = serde_json::json!({"status": "completed"}))]
 pub struct Finish {
     pub status: FinishStatus,
     pub error: Option<String>,
+    /// With true, the agent does not know whether the action succeeded. `status` is then `completed` if the action is
+    /// known to have ended, and otherwise `failed`. `error` says why.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub outcome_unknown: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]

@@ -28,6 +28,31 @@ pub struct Decision {
     pub modifications: Option<Json>,
 }
 
+/// A yes to a request as it was asked, which also stands for the same call later in its session.
+#[skip_serializing_none]
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"hours": 2}))]
+pub struct SessionApproval {
+    #[schemars(length(max = 4000))]
+    pub reason: Option<String>,
+    /// 12 by default, which is also the most.
+    pub hours: Option<f64>,
+}
+
+named_enum! {
+    /// What an approval for the session covers: the request's steps in any line, or only the very same inputs.
+    SessionCover { Steps = "steps", Inputs = "inputs" }
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(example = serde_json::json!({"context": {"paths": ["/srv/app/notes.md"]}}))]
+pub struct EditCheck {
+    /// The context that the agent would have stated for the edited inputs.
+    pub context: Json,
+}
+
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(example = serde_json::json!({"ids": ["5b0c6f0e-8f5d-4d0b-9c55-0d6f6f1f3a10"], "decision": "rejected"}))]

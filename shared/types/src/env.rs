@@ -81,7 +81,7 @@ variables! {
         LF_URL,
         /// A person's token.
         LF_TOKEN,
-        /// An agent's token, for `lf gate`, `lf mcp` and the other commands of an agent.
+        /// An agent's token, for `lf gate`, `lf hook`, `lf mcp` and the other commands of an agent.
         LF_AGENT_TOKEN,
         /// The workspace, by id or handle, for a person who belongs to several. It is the default of `--ai-lenser`.
         LF_AI_LENSER,
@@ -91,8 +91,16 @@ variables! {
         LF_SLACK_BOT_TOKEN,
         /// The Slack app's signing secret, for the same command.
         LF_SLACK_SIGNING_SECRET,
-        /// `lf` saves its login in the folder `lf` below this one. The default is `~/.config`.
+        /// `lf` saves its login, and the hook its token and its open calls, in the folder `lf` below this one. The default is `~/.config`.
         XDG_CONFIG_HOME,
+        /// The folder of Claude Code's settings, for `lf hook install`. The default is `~/.claude`.
+        CLAUDE_CONFIG_DIR,
+        /// The same for Codex. The default is `~/.codex`.
+        CODEX_HOME,
+        /// Claude Code sets it for its hooks, and `lf hook` states it as `context.project`.
+        CLAUDE_PROJECT_DIR,
+        /// The same for Gemini CLI.
+        GEMINI_PROJECT_DIR,
     }
 }
 

@@ -122,6 +122,10 @@ impl Node {
         if let Self::Object(members) = self { members.get(key) } else { None }
     }
 
+    pub fn as_str(&self) -> Option<&str> {
+        if let Self::String(text) = self { Some(text) } else { None }
+    }
+
     /// The least that [`Self::arranged_like`] needs to give back this order: the keys, with 0 for what holds none.
     pub fn outline(&self) -> Self {
         match self {

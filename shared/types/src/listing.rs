@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 use uuid::Uuid;
 
-use crate::{AiLenser, Id, Time, approval::RunStatus, named_enum, workflow::Workflow};
+use crate::{AiLenser, Id, Time, approval::RunStatus, named_enum, token::AgentToken, workflow::Workflow};
 
 named_enum! {
     /// An `approval_status`, or all of them.
@@ -23,7 +23,7 @@ named_enum! {
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ApprovalQuery {
-    /// `pending` by default, or `all` when `run_status` is given.
+    /// `pending` by default, or `all` when `run_status` or `session` is given.
     pub status: Option<StatusFilter>,
     /// `running` finds the claims that never finished.
     pub run_status: Option<RunStatus>,
@@ -31,6 +31,11 @@ pub struct ApprovalQuery {
     pub gate_kind: Option<String>,
     pub team_id: Option<Uuid>,
     pub workflow_id: Option<Id<Workflow>>,
+    /// Two tokens may use the same name for their sessions, so add `agent_token_id` to get exactly one.
+    pub session: Option<String>,
+    pub agent_token_id: Option<Id<AgentToken>>,
+    /// With true, leaves out the requests that needed no approval. With false, lists only those.
+    pub gated: Option<bool>,
     #[serde(default, deserialize_with = "crate::time::optional")]
     pub since: Option<Time>,
     /// Text to find in the action, kind, target or requester.

@@ -5,9 +5,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     AiLenser, Id, Time,
+    approval::Approval,
     member::Member,
     named_enum,
     resource::resource,
+    text,
+    token::AgentToken,
     workflow::{Schedule, Workflow},
 };
 
@@ -21,9 +24,15 @@ pub struct StandingApproval {
     pub ai_lenser_id: Id<AiLenser>,
     pub status: StandingStatus,
     pub workflow_id: Option<Id<Workflow>>,
+    /// For a session's, which has no workflow, it names the agent.
     pub workflow_title: String,
     pub gate_kind: Option<String>,
     pub schedule_id: Option<Id<Schedule>>,
+    /// For a session's: its token, the request on which it was given, and that request's session and action.
+    pub agent_token_id: Option<Id<AgentToken>>,
+    pub team_run_id: Option<Id<Approval>>,
+    pub session: Option<String>,
+    pub requested_action: Option<String>,
     pub granted_by: Id<Member>,
     pub granted_by_handle: String,
     pub uses: u32,
@@ -37,10 +46,11 @@ pub struct StandingApproval {
 resource!(StandingApproval, "standing approval", "standing-approvals");
 
 impl StandingApproval {
-    /// What it covers within its workflow.
+    /// What it covers within its workflow or its session.
     pub fn scope(&self) -> String {
         let schedule = self.schedule_id.map(|id| format!("schedule {}", id.short()));
-        self.gate_kind.clone().or(schedule).unwrap_or_default()
+        let action = self.requested_action.as_deref().map(|action| text::shorten(action, 80));
+        action.or(self.gate_kind.clone()).or(schedule).unwrap_or_default()
     }
 }
 

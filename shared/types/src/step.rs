@@ -33,6 +33,9 @@ pub struct Step {
     pub rule: Option<String>,
     /// That rule is an `ask` or a `deny` that only may apply.
     pub in_doubt: bool,
+    /// For a step that is not allowed, and does the same in any line: its arguments and its folder, as an opaque text.
+    /// An approval for the session covers the steps with the same one.
+    pub identity: Option<String>,
 }
 
 impl Step {

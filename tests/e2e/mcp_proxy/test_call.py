@@ -239,3 +239,19 @@ def test_what_blocks_the_way_to_the_gate_for_good_gets_no_advice_to_retry(allow_
     proxy.add("ask", (403, '{"message": "Blocked by the firewall"}'))
     told = refusal(connect(LF_URL=proxy.url).call("send"))
     assert "Blocked by the firewall" in told and "will not help" in told and "safe to try again" not in told
+
+
+def test_each_start_is_one_session(allow_all, connect, runs):
+    first, second = connect(), connect()
+    for session in first, first, second:
+        session.call("send")
+    one, same, other = (run["session"] for run in runs(*["not_required/completed"] * 3))
+    assert one == same != other
+
+
+def test_a_gate_that_knows_no_sessions_is_asked_without_one(allow_all, connect, proxy, runs):
+    proxy.add("ask", (422, json.dumps({"status": 422, "code": "invalid_value", "detail": "unknown field `session`"})))
+    session = connect(LF_URL=proxy.url)
+    assert [words(session.call("send")) for _ in range(2)] == ["done", "done"]
+    assert [run["session"] for run in runs(*["not_required/completed"] * 2)] == [None, None]
+    assert proxy.count("ask") == 3

@@ -100,7 +100,7 @@ def test_a_wrong_token_url_or_command_is_reported_at_the_start(dev, server, laun
 
 def test_a_gate_from_before_the_proxy_is_named_as_the_cause(allow_all, server, connect, proxy):
     detail = "tool_description: unknown field `tool_description`, expected one of `requested_action`, `gate_kind`"
-    proxy.add("ask", (422, json.dumps({"status": 422, "code": "invalid_value", "detail": detail})))
+    proxy.add("ask", (422, json.dumps({"status": 422, "code": "invalid_value", "detail": detail})), times=2)
     proxy.add("healthz", (200, '{"schema_version": 3}'))
     told = refusal(connect(LF_URL=proxy.url).call("send"))
     assert "upgrade" in told and "change it" not in told and not server.got()

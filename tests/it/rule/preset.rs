@@ -113,8 +113,11 @@ async fn the_coding_preset_asks_about_what_leaves_installs_destroys_or_reveals()
 
 #[tokio::test]
 async fn the_coding_preset_denies_the_gates_own_controls() {
-    let lines = ["lf approval approve 1a2b", "lf --json policy set '{}'", "cat ~/.config/lf/credentials.json"];
-    expect(&coding(), "deny", &lines).await;
+    #[rustfmt::skip]
+    expect(&coding(), "deny", &[
+        "lf approval approve 1a2b", "lf --json policy set '{}'", "lf hook uninstall claude",
+        "cat ~/.config/lf/credentials.json", "jq .token .lf/server.json", "grep -r lf_ .lf",
+    ]).await;
 }
 
 #[tokio::test]
@@ -129,6 +132,14 @@ async fn the_coding_preset_judges_files_by_their_paths() {
         ("read_file", json!(["api/.env"]), "ask"),
         ("read_file", json!(["/home/dev/.ssh/config"]), "ask"),
         ("read_file", json!(["/home/dev/.config/lf/credentials.json"]), "deny"),
+        ("read_file", json!([".lf/server.json"]), "deny"),
+        ("write_file", json!(["/home/dev/.claude/plans/a.md"]), "allow"),
+        ("write_file", json!(["/home/dev/.claude/settings.json"]), "ask"),
+        ("read_file", json!(["/home/dev/.claude/.credentials.json"]), "ask"),
+        ("read_file", json!(["/home/dev/.claude/projects/-srv-app/1/tool-results/a.txt"]), "allow"),
+        ("read_file", json!(["/tmp/claude-1000/-srv-app/1/tasks/a.output"]), "allow"),
+        ("read_file", json!(["/home/dev/.cargo/registry/src/a/lib.rs"]), "allow"),
+        ("write_file", json!(["/home/dev/.cargo/registry/src/a/lib.rs"]), "ask"),
         ("fetch", json!(["src/a.py"]), "ask"),
     ];
     let asks = rows.clone().map(
@@ -136,6 +147,23 @@ async fn the_coding_preset_judges_files_by_their_paths() {
     );
     let answers = explanations(&World::new().await, &coding(), &asks).await;
     assert_eq!(Vec::from_iter(answers.iter().map(|it| text(&it["outcome"]))), rows.map(|(.., outcome)| outcome));
+}
+
+#[tokio::test]
+async fn the_coding_preset_passes_an_agents_own_planning_but_no_mcp_tool_of_such_a_name() {
+    let call = |tool: &str| json!({"gate_kind": tool, "context": {"tool": tool}});
+    let rows = [
+        (call("TodoWrite"), "allow"),
+        (call("update_plan"), "allow"),
+        (call("Agent"), "allow"),
+        (call("WebSearch"), "allow"),
+        (with(call("Agent"), "inputs", json!({"isolation": "remote"})), "ask"),
+        (with(call("Task"), "action_target", "jira"), "ask"),
+        (json!({"gate_kind": "Task"}), "ask"),
+        (call("CronCreate"), "ask"),
+    ];
+    let answers = explanations(&World::new().await, &coding(), &rows.clone().map(|(ask, _)| ask)).await;
+    assert_eq!(Vec::from_iter(answers.iter().map(|it| text(&it["outcome"]))), rows.map(|(_, outcome)| outcome));
 }
 
 #[tokio::test]

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use approvals::{doctor::Health, env, member::Role};
 use lf_client::{Client, Patience, Unreachable};
 
-use super::finding::Finding;
+use crate::finding::Finding;
 use crate::{
     client,
     credentials::{Credentials, server_url},

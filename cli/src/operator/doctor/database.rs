@@ -9,7 +9,7 @@ use approvals::{
     text,
 };
 
-use super::finding::{Finding, Level};
+use crate::finding::{Finding, Level};
 use crate::operator::{indexes, migrate::check_server};
 
 /// Three sweeps missed.

@@ -18,7 +18,7 @@ use approvals::{
 use lf_client::backoff;
 use tokio::time::{Instant, sleep};
 
-use super::finding::Finding;
+use crate::finding::Finding;
 use crate::{output::note, session::Workspace};
 
 /// Time for SQS and a cold start, and well short of the minute between sweeps.

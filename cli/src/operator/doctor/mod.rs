@@ -3,7 +3,6 @@
 mod access;
 mod database;
 mod delivery;
-mod finding;
 mod probe;
 mod request;
 mod stack;
@@ -39,6 +38,6 @@ impl Doctor {
         if let Err(last) = database::examine(Source::from_env()?, &mut findings).await {
             findings.push(last);
         }
-        finding::report(session.out, &findings)
+        crate::finding::report(session.out, &findings)
     }
 }

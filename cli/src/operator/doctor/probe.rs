@@ -16,7 +16,8 @@ use lf_client::Client;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::{access::PATIENCE, finding::Finding};
+use super::access::PATIENCE;
+use crate::finding::Finding;
 use crate::{client, session::Workspace};
 
 const WORKFLOW: &str = "lf doctor";

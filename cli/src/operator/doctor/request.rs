@@ -12,10 +12,8 @@ use lf_client::{Client, Invocation, Patience};
 use reqwest::{Method, StatusCode};
 use tokio::time::{Instant, timeout};
 
-use super::{
-    access::PATIENCE,
-    finding::{Finding, Level},
-};
+use super::access::PATIENCE;
+use crate::finding::{Finding, Level};
 
 const ACTION: &str = "Test by lf doctor. Ignore it: it runs nothing, and is withdrawn in a moment.";
 const HOLD_SECONDS: u8 = 15;

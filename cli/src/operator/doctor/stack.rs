@@ -8,12 +8,8 @@ use lf_client::Client;
 use nix::sys::signal::Signal;
 use tokio::time::timeout;
 
-use super::{
-    access, delivery,
-    finding::{Finding, report},
-    probe::Probe,
-    request,
-};
+use super::{access, delivery, probe::Probe, request};
+use crate::finding::{Finding, report};
 use crate::{exit::Exit, output::note, session::Session, signals::Signals};
 
 /// After a signal, the time that the set-up has to end. A call that was dropped could make its webhook after the

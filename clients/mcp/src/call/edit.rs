@@ -2,23 +2,22 @@
 
 use std::collections::HashMap;
 
-use approval_types::{approval::Approval, text};
+use approval_types::approval::Approval;
+use lf_client::edit::edit_note;
 
 use crate::wire::raw::{self, Members};
-
-const MOST_CHANGES_TOLD: usize = 50;
-const LONGEST_VALUE_TOLD: usize = 2000;
 
 /// Both sides are as the gate stores them, so what is equal in value is equal in text.
 pub struct Edit<'a> {
     asked: &'a str,
     approved: &'a str,
-    outcome: String,
+    /// For the model.
+    pub note: String,
 }
 
 impl<'a> Edit<'a> {
     pub fn new(run: &Approval, asked: &'a str, approved: &'a str) -> Option<Self> {
-        (asked != approved).then(|| Self { asked, approved, outcome: run.outcome() })
+        (asked != approved).then(|| Self { asked, approved, note: edit_note(run).unwrap_or_default() })
     }
 
     /// The call with the approved arguments. Those that were left alone keep their text and their order.
@@ -26,20 +25,6 @@ impl<'a> Edit<'a> {
         let params = Members::of(call)?.get("params")?;
         let written = Members::of(params)?.given("arguments");
         Some(raw::set(call, params, "arguments", &graft(written, Some(self.asked), self.approved)))
-    }
-
-    pub fn note(&self) -> String {
-        let mut changes = Vec::new();
-        list_changes("", Some(self.asked), Some(self.approved), &mut changes);
-        if changes.len() > MOST_CHANGES_TOLD {
-            let rest = changes.split_off(MOST_CHANGES_TOLD).len();
-            changes.push(format!("- and {rest} more"));
-        }
-        let changes = changes.join("\n");
-        format!(
-            "A person changed the arguments, and the call was made with the changed ones. {}\n{changes}",
-            self.outcome
-        )
     }
 }
 
@@ -63,31 +48,12 @@ fn graft(written: Option<&str>, asked: Option<&str>, approved: &str) -> String {
     format!("{{{}}}", Vec::from_iter(members).join(","))
 }
 
-fn list_changes(path: &str, old: Option<&str>, new: Option<&str>, changes: &mut Vec<String>) {
-    if let [Some(old), Some(new)] = [old, new].map(|json| Members::of(json?)) {
-        let mut both = std::collections::BTreeMap::<_, (_, _)>::new();
-        old.0.into_iter().for_each(|(key, value)| both.entry(key).or_default().0 = Some(value));
-        new.0.into_iter().for_each(|(key, value)| both.entry(key).or_default().1 = Some(value));
-        for (key, (old, new)) in both.into_iter().filter(|(_, (old, new))| old != new) {
-            list_changes(&if path.is_empty() { key } else { format!("{path}.{key}") }, old, new, changes);
-        }
-        return;
-    }
-    let [path, old, new] = [Some(path), old, new].map(|text| text.map(|text| text::shorten(text, LONGEST_VALUE_TOLD)));
-    let path = path.unwrap_or_default();
-    changes.push(match (old, new) {
-        (Some(old), Some(new)) => format!("- {path} was {old}, and is now {new}"),
-        (None, Some(new)) => format!("- {path} was added, as {new}"),
-        (_, None) => format!("- {path} was removed"),
-    });
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn edit<'a>(asked: &'a str, approved: &'a str) -> Edit<'a> {
-        Edit { asked, approved, outcome: "Edited and approved by owner".to_owned() }
+        Edit { asked, approved, note: String::new() }
     }
 
     #[test]
@@ -100,7 +66,6 @@ mod tests {
             r#"{"params": {"arguments": {"z": [ 1.50 ], "old": 1, "m": "\u00e9", "a": {"y": 1, "x": 1e2}}, "k": 1}}"#;
         let sent = r#"{"params": {"arguments": {"z":[ 1.50 ],"m":"\u00e9","a":{"y":2,"x":1e2},"b":true}, "k": 1}}"#;
         assert_eq!(edit.apply(call).unwrap(), sent);
-        assert!(edit.note().ends_with("\n- a.y was 1, and is now 2\n- b was added, as true\n- old was removed"));
     }
 
     #[test]

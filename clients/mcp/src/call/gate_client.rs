@@ -12,23 +12,23 @@ use approval_types::{
     Id,
     approval::{Approval, RunStatus},
     ask::{Ask, Resume},
-    doctor::Health,
     json::Json,
     limits, text,
     token::{CallerKind, Me},
 };
-use lf_client::{Client, Patience, Unreachable, describe, has_code};
+use lf_client::{
+    Client, Patience, Unreachable, describe, has_code,
+    not_authorized::{NO_ANSWER, NotAuthorized},
+};
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 use tokio::{
     sync::Mutex,
     time::{Instant, timeout},
 };
+use uuid::Uuid;
 
-use super::{
-    CallKey, OpenCall, ToolCall,
-    not_run::{NO_ANSWER, NotRun},
-};
+use super::{CallKey, OpenCall, ToolCall, not_run::NotRun};
 use crate::{server::catalog::Catalog, wire::spelling::bare};
 
 /// A client gives its server only so long to start.
@@ -43,6 +43,8 @@ pub struct GateClient {
     kinds: Vec<(String, String)>,
     has_checked_kinds: Cell<bool>,
     resume_key: String,
+    /// New at each start. None once the gate has shown that it knows no sessions.
+    session: Cell<Option<Uuid>>,
     identical: RefCell<Vec<Weak<IdenticalCalls>>>,
 }
 
@@ -92,19 +94,20 @@ impl GateClient {
             Ok(Err(error)) => bail!("the gate at {} cannot be used: {}", client.url, describe(&error)),
             Err(_) => log::info!("lf: {} is silent. Check LF_URL. {until_then}", client.url),
         }
-        Ok(Self { client, hold, kinds, has_checked_kinds: Cell::new(false), resume_key, identical: RefCell::default() })
+        let (has_checked_kinds, session) = (Cell::new(false), Cell::new(Some(Uuid::new_v4())));
+        Ok(Self { client, hold, kinds, has_checked_kinds, resume_key, session, identical: RefCell::default() })
     }
 
-    /// Why an ask failed. A gate from before the proxy refuses the proxy's fields as invalid, which must not be taken
-    /// for a fault in the model's call. Guarded by `test_a_gate_from_before_the_proxy_is_named_as_the_cause`.
-    pub(super) async fn why_not_asked(&self, error: &Error) -> NotRun {
-        if has_code(error, "invalid_value")
-            && let Ok(Health { schema_version }) = self.client.get("/healthz", &()).await
-            && schema_version < FIRST_SCHEMA_WITH_THE_PROXY
-        {
-            return NotRun::GateTooOld;
-        }
-        NotRun::of(error)
+    pub(super) async fn why_not_asked(&self, error: &Error) -> NotAuthorized {
+        NotAuthorized::of_an_ask(error, &self.client, FIRST_SCHEMA_WITH_THE_PROXY).await
+    }
+
+    pub(super) fn session(&self) -> Option<String> {
+        self.session.get().map(|id| id.to_string())
+    }
+
+    pub(super) fn stop_naming_the_session(&self) {
+        self.session.set(None);
     }
 
     pub(super) fn ask_for(&self, call: &ToolCall, target: &str, catalog: &Catalog, identical: &IdenticalCalls) -> Ask {
@@ -164,12 +167,12 @@ impl GateClient {
     pub(super) async fn check_brakes(&self, run: &Approval) -> Result<(), NotRun> {
         let client = self.client.with_patience(Patience::always(CHECK_PATIENCE / 2));
         let look = async { anyhow::Ok((client.get::<Me>("/v1/me", &()).await?, client.approval(run.id).await?)) };
-        let look = timeout(CHECK_PATIENCE, look).await.map_err(|_| NotRun::GateAway(NO_ANSWER.to_owned()))?;
-        let (me, run) = look.map_err(|error| NotRun::of(&error))?;
+        let look = timeout(CHECK_PATIENCE, look).await.map_err(|_| NotAuthorized::GateAway(NO_ANSWER.to_owned()))?;
+        let (me, run) = look.map_err(|error| NotAuthorized::of(&error))?;
         if run.status != RunStatus::Running {
             Err(NotRun::RunEnded)
         } else if me.workspaces.iter().any(|workspace| workspace.paused) {
-            Err(NotRun::Paused { link: client.page_of(&run) })
+            Err(NotAuthorized::Paused { link: client.page_of(&run) }.into())
         } else {
             Ok(())
         }

@@ -15,7 +15,7 @@ use approval_types::{
 };
 use authorization::Authorization;
 pub use gate_client::GateClient;
-use not_run::NotRun;
+use lf_client::not_authorized::NotAuthorized;
 pub use open_call::{Calls, OpenCall};
 
 use super::{
@@ -61,7 +61,7 @@ impl ToolCall {
             Some(_) => Form::Task,
             None => Form::Older,
         };
-        let refuse = |why: String| form.failure(&id, &NotRun::Unfit(why).words());
+        let refuse = |why: String| form.failure(&id, &NotAuthorized::Unfit(why).words());
 
         let arguments = params.given("arguments").unwrap_or("{}");
         if arguments.len() > LARGEST_BODY {
@@ -94,7 +94,7 @@ fn state_in(json: &str) -> String {
 
 /// The client gets its answer before the gate gets its report.
 pub async fn handle(open: OpenCall, gate: &GateClient, server: &Server) {
-    let mut authorization = Authorization::new(gate, &open.call.key);
+    let mut authorization = Authorization::new(gate, &open);
     match authorization.obtain(&open, server).await {
         Ok(run) => authorization.finish(run.id, &run::carry_out(open, &run, gate, server).await).await,
         Err(why) => {

@@ -3,15 +3,15 @@
 use std::{
     cell::{Cell, RefCell},
     collections::HashMap,
-    pin::pin,
     rc::Rc,
     time::Duration,
 };
 
 use approval_types::json::Json;
+use lf_client::not_authorized::NotAuthorized;
 use tokio::{
     sync::{mpsc, oneshot, watch},
-    time::{Instant, timeout},
+    time::Instant,
 };
 
 use super::{
@@ -22,8 +22,6 @@ use crate::{
     server::Outgoing,
     wire::message::{self, RequestId},
 };
-
-const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Calls {
     client: mpsc::Sender<String>,
@@ -128,7 +126,7 @@ impl OpenCall {
         let mut has_ended = self.calls.has_ended.subscribe();
         tokio::select! {
             biased;
-            () = self.cancelled() => NotRun::Cancelled,
+            () = self.cancelled() => NotAuthorized::Cancelled.into(),
             _ = has_ended.wait_for(|has_ended| *has_ended) => NotRun::Ended,
         }
     }
@@ -166,17 +164,6 @@ impl OpenCall {
             self.state.progress_count.update(|count| count + 1);
             let progress = -1.0 / f64::from(self.state.progress_count.get());
             self.calls.client.try_send(message::progress(token, progress, words)).ok();
-        }
-    }
-
-    /// Some clients wait for only as long as they hear of progress.
-    pub async fn telling_progress<T>(&self, words: &str, work: impl Future<Output = T>) -> T {
-        let mut work = pin!(work);
-        loop {
-            self.tell_progress(words);
-            if let Ok(outcome) = timeout(PROGRESS_INTERVAL, &mut work).await {
-                return outcome;
-            }
         }
     }
 

@@ -7,7 +7,11 @@ use approval_types::{
     claim::Finish,
 };
 use chrono::Utc;
-use lf_client::outcome::{completed, failed, never_started};
+use lf_client::{
+    hold::telling_progress,
+    not_authorized::NotAuthorized,
+    outcome::{completed, failed, never_started, unknown},
+};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::{
@@ -55,7 +59,7 @@ struct Run<'a> {
 
 pub async fn carry_out(mut open: OpenCall, approval: &Approval, gate: &GateClient, server: &Server) -> Finish {
     let (Some(asked), Some(Some(approved))) = (&approval.inputs, &approval.effective_inputs) else {
-        open.refuse(&NotRun::GateAway("its answer to the claim is not understood".to_owned())).await;
+        open.refuse(&NotAuthorized::GateAway("its answer to the claim is not understood".to_owned()).into()).await;
         return never_started("the answer to the claim had no inputs");
     };
     let edit = Edit::new(approval, asked.text(), approved.text());
@@ -80,7 +84,9 @@ impl Run<'_> {
         loop {
             if resends > 0 || self.kept_until.is_some() {
                 self.gate.check_brakes(self.approval).await.map_err(|why| match why {
-                    NotRun::Paused { .. } | NotRun::GateAway(_) | NotRun::RateLimited { .. } => Obstacle::NotYet(why),
+                    NotRun::Gate(
+                        NotAuthorized::Paused { .. } | NotAuthorized::GateAway(_) | NotAuthorized::RateLimited { .. },
+                    ) => Obstacle::NotYet(why),
                     _ => Obstacle::NotSent(why),
                 })?;
             }
@@ -111,9 +117,10 @@ impl Run<'_> {
             let pause =
                 pause_after_throttle(wait, resends).filter(|pause| Instant::now() + *pause < self.gate.hold_end(open));
             let Some(pause) = pause else { return Err(Obstacle::NotYet(NotRun::ServerAway(failure))) };
+            let progress = |words: &str| open.tell_progress(words);
             tokio::select! {
                 why = open.unwanted() => return Err(Obstacle::NotSent(why)),
-                () = open.telling_progress("Waiting for the server's rate limit", sleep(pause)) => resends += 1,
+                () = telling_progress(&progress, "Waiting for the server's rate limit", sleep(pause)) => resends += 1,
             }
         }
     }
@@ -121,7 +128,8 @@ impl Run<'_> {
     /// The inner error is only for a failure which proves that the server did not act. Any other is `Obstacle::Lost`.
     async fn send(&self, open: &OpenCall) -> Result<Result<Answer, Failure>, Obstacle> {
         let text = self.edit.as_ref().map_or_else(|| Some(open.call.text.clone()), |edit| edit.apply(&open.call.text));
-        let text = text.ok_or_else(|| Obstacle::NotSent(NotRun::Unfit("the edit does not fit the call".to_owned())))?;
+        let unfit = || NotAuthorized::Unfit("the edit does not fit the call".to_owned());
+        let text = text.ok_or_else(|| Obstacle::NotSent(unfit().into()))?;
         let ToolCall { id, progress_token, .. } = &open.call;
         let given_up = async {
             let why = open.unwanted().await;
@@ -157,14 +165,12 @@ impl Run<'_> {
             let annotated = self.edit.as_ref().and_then(|edit| {
                 let is_schema_open =
                     self.server.catalog.tool(&open.call.key.tool).is_some_and(|it| it.may_return_any_key());
-                self.server.tasks.annotate_answer(&readable, Annotation { words: edit.note(), is_schema_open })
+                self.server.tasks.annotate_answer(&readable, Annotation { words: edit.note.clone(), is_schema_open })
             });
             open.answer(annotated.unwrap_or(answer.text)).await;
             return Err(finish);
         } else if open.is_cancelled() {
-            return Err(failed(
-                "the outcome is unknown: the server asked for more input, and the client had cancelled",
-            ));
+            return Err(unknown("the server asked for more input, and the client had cancelled"));
         }
 
         let next_round = open.follow_up(FollowUp::Input { request_state: result.given("requestState").map(state_in) });
@@ -172,8 +178,7 @@ impl Run<'_> {
         drop(answer);
         self.has_started = true;
         let next_round = timeout(WAIT_FOR_MORE_INPUT, next_round).await.ok().and_then(Result::ok);
-        next_round
-            .ok_or_else(|| failed("the outcome is unknown: the server asked for more input, and the client gave none"))
+        next_round.ok_or_else(|| unknown("the server asked for more input, and the client gave none"))
     }
 
     /// Tells the client to retry, and keeps the claimed run until the same call comes again, so that a person need not
@@ -198,7 +203,7 @@ impl Run<'_> {
         open.refuse_for_now(&why, left).await;
         timeout_at(until, retry).await.ok().and_then(Result::ok).ok_or_else(|| {
             let cause = format!("the client did not repeat the call after {}", why.cause());
-            if self.has_started { failed(&format!("the outcome is unknown: {cause}")) } else { never_started(&cause) }
+            if self.has_started { unknown(&cause) } else { never_started(&cause) }
         })
     }
 
@@ -211,9 +216,9 @@ impl Run<'_> {
     }
 
     async fn lose(&self, open: OpenCall, cause: &str) -> Finish {
-        let note = self.edit.as_ref().map(|edit| format!("\n{}", edit.note())).unwrap_or_default();
+        let note = self.edit.as_ref().map(|edit| format!("\n{}", edit.note)).unwrap_or_default();
         open.fail(&(outcome_unknown(cause) + &note)).await;
-        failed(&format!("the outcome is unknown: {cause}"))
+        unknown(cause)
     }
 }
 

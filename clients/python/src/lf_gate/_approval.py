@@ -14,6 +14,7 @@ class Details(TypedDict, total=False):
     requester_agent_id: str
     requested_permission: str
     action_target: str
+    session: str
     on_behalf_of: str
     team_id: str
     workflow_id: str

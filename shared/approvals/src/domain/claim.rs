@@ -51,13 +51,12 @@ impl Caller {
     }
 
     pub async fn finish(&self, id: Id<Approval>, finish: &Finish) -> Result<Approval> {
-        let call = Call::repeatable("agents_api.finish_approval", &[&id, &finish.status, &finish.error]);
-        Ok(logged(self.run(call).await?, "finished"))
+        Ok(logged(self.run(finish_call(id, finish, false)).await?, "finished"))
     }
 
     /// Finishes without returning the request, which takes a tenth of the call to build.
     pub async fn finish_quietly(&self, id: Id<Approval>, finish: &Finish) -> Result<()> {
-        self.run::<()>(Call::repeatable("agents_api.finish_quietly", &[&id, &finish.status, &finish.error])).await?;
+        self.run::<()>(finish_call(id, finish, true)).await?;
         tracing::info!(approval_id = %id, status = %finish.status, "finished");
         Ok(())
     }
@@ -67,6 +66,11 @@ impl Caller {
         let call = Call::repeatable("agents_api.mark_failed", &[&id, &failure.reason]);
         Ok(logged(self.run(call).await?, "marked as failed"))
     }
+}
+
+fn finish_call(id: Id<Approval>, finish: &Finish, is_quiet: bool) -> Call {
+    let Finish { status, error, outcome_unknown } = finish;
+    Call::repeatable("agents_api.finish", &[&id, status, error, outcome_unknown, &is_quiet])
 }
 
 /// A claim is sent again if its connection fails, and the first try may have committed. Without a key, the second try

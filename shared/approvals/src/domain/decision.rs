@@ -21,6 +21,21 @@ impl Caller {
         Ok(logged(self.run_judged(call).await?, "decided"))
     }
 
+    pub async fn approve_for_session(&self, id: Id<Approval>, yes: &SessionApproval) -> Result<Approval> {
+        let call = Call::repeatable("agents_api.approve_for_session", &[&id, &yes.reason, &yes.hours]);
+        Ok(logged(self.run(call).await?, "approved for its session"))
+    }
+
+    /// What [`Self::approve_for_session`] would cover. None if this person cannot give it for this request.
+    pub async fn session_offer(&self, id: Id<Approval>) -> Result<Option<SessionCover>> {
+        self.run(Call::repeatable("agents_api.session_offer", &[&id])).await
+    }
+
+    /// Fails unless the rules also let the approved edit pass under this context.
+    pub async fn check_edit(&self, id: Id<Approval>, check: &EditCheck) -> Result<()> {
+        self.run_judged(|judgments| Call::repeatable("agents_api.check_edit", &[&id, &check.context, judgments])).await
+    }
+
     pub async fn decide_all(&self, bulk: &BulkDecision) -> Result<Page<Outcome>> {
         let call = Call::once("agents_api.decide_approvals", &[&bulk.ids, &bulk.decision, &bulk.reason]);
         let outcomes: Page<Outcome> = self.run(call).await?;

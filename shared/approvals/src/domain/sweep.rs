@@ -14,7 +14,7 @@ named_enum! {
     /// the one that builds rollups keeps its released name.
     Job {
         Expire = "expire", Withdraw = "withdraw", Remind = "remind", Relay = "relay",
-        Prune = "prune", Erase = "erase", BuildRollups = "build_blocks",
+        EndUnreported = "end_unreported", Prune = "prune", Erase = "erase", BuildRollups = "build_blocks",
     }
 }
 
@@ -57,6 +57,7 @@ impl Database {
             Job::Withdraw => limited("agents_worker.withdraw_batch", 1000),
             Job::Remind => limited("agents_worker.remind_batch", 200),
             Job::Relay => limited("agents_worker.take_due_deliveries", 200),
+            Job::EndUnreported => limited("agents_worker.end_unreported_batch", 1000),
             Job::Prune => limited("agents_worker.prune", 1000),
             Job::Erase => limited("agents_worker.erase_batch", 200),
             Job::BuildRollups => Call::batch("agents_worker.build_blocks", &[&skip]),

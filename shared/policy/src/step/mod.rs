@@ -128,7 +128,7 @@ impl Readers {
 }
 
 fn strings(items: &[Node]) -> Option<Vec<&str>> {
-    items.iter().map(|item| if let Node::String(text) = item { Some(text.as_str()) } else { None }).collect()
+    items.iter().map(Node::as_str).collect()
 }
 
 impl Step {
@@ -162,7 +162,12 @@ impl Step {
             Self::Unread(why) => unclear(why),
         };
         let text = if let Self::Unread(_) = self { field.to_owned() } else { self.excerpt() };
-        Shown { field: field.to_owned(), kind, text, detail, then: None, rule: None, in_doubt: false }
+        Shown { field: field.to_owned(), kind, text, detail, then: None, rule: None, in_doubt: false, identity: None }
+    }
+
+    /// A statement has none, since what it does depends on the transaction around it.
+    pub fn identity(&self) -> Option<String> {
+        if let Self::Shell(step) = self { step.identity.clone() } else { None }
     }
 
     /// Why a rule for its program may have passed it over. `project` is the names of that folder from the root. A

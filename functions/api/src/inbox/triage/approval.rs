@@ -4,6 +4,7 @@ use approvals::{
     Refusal,
     approval::{Approval, ApprovalStatus, Facts, RunStatus},
     audit::Event,
+    decision::SessionCover,
     delivery::{Delivery, DeliveryQuery},
     json::Node,
     page::{Page, Paging},
@@ -15,6 +16,7 @@ use super::{
     overview::Overview,
     patch::Diff,
     queue::{Done, Place, Queue},
+    session::Session,
     votes::{Proposal, proposals},
 };
 use crate::{
@@ -47,6 +49,8 @@ struct ApprovalPage<'a> {
     proposals: Vec<Proposal<'a>>,
     why_not_eligible: Option<String>,
     repeats: &'a [Approval],
+    session: Option<Session<'a>>,
+    session_offer: Option<SessionCover>,
     events: Page<Event>,
     deliveries: Vec<Delivery>,
     reason: &'a str,
@@ -68,7 +72,11 @@ impl ApprovalPage<'_> {
         match (self.approval.status, self.approval.started_at) {
             (RunStatus::Queued, _) => "No agent has claimed it yet.",
             (RunStatus::Running, _) => "It is running.",
+            (RunStatus::Completed, _) if self.approval.facts().outcome_unknown => {
+                "It ran, and its agent did not say whether it succeeded."
+            }
             (RunStatus::Completed, _) => "It ran.",
+            _ if self.approval.facts().outcome_unknown => "It may have run. Its outcome is unknown.",
             _ if self.approval.facts().failed_by_handle.is_some() => {
                 "It was marked as failed, and its agent never said how it went."
             }
@@ -108,6 +116,7 @@ fn event_name(event: &Event) -> &str {
         "approval_erased" => "Erased",
         "run_claimed" => "Claimed",
         "run_restored" => "Restored from a backup as running, and may have ended since",
+        "run_completed" | "run_failed" if Facts::of(&event.payload).outcome_unknown => "Run ended",
         "run_completed" => "Run completed",
         "run_failed" if Facts::of(&event.payload).failed_by_handle.is_some() => "Marked as failed",
         "run_failed" => "Run failed",
@@ -134,11 +143,15 @@ pub async fn page(
     let events = visit.caller.events(approval.id, &Paging { limit: Some(200), cursor: None }).await?;
     let is_restricted = approval.is_pending() && (approval.takes_votes() || !approval.on_behalf_of.is_empty());
     let why_not_eligible = if is_restricted { visit.caller.why_not_eligible(approval.id).await? } else { None };
+    let may_be_offered = approval.is_pending() && approval.session.is_some();
+    let session_offer = if may_be_offered { visit.caller.session_offer(approval.id).await? } else { None };
+    let session = Session::load(visit, &place, &approval).await?;
     let (queue, done) = (Queue::load(visit, &place, Some(approval.id)).await?, Done::load(visit, query).await?);
 
     // The inputs, the context and the queue come first, and always fit.
     let room = &Room::new();
     room.take(&queue);
+    session.iter().for_each(|session| _ = room.take(session));
     let (is_update, is_json) = (query.get("update").is_some(), query.get("json").is_some());
     let view = if is_json { Value::exact } else { Value::of };
     let shown = |node: &Node| (node.size() > 1 && !is_update).then(|| view(node)).inspect(|value| _ = room.take(value));
@@ -157,6 +170,8 @@ pub async fn page(
         overview: Overview::new(visit, &approval, &inputs, &repeats, room),
         why_not_eligible,
         repeats: &repeats,
+        session,
+        session_offer,
         events,
         deliveries,
         reason,

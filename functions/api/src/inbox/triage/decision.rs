@@ -5,7 +5,7 @@ use approvals::{
     approval::Approval,
     ask::Withdrawal,
     claim::Failure,
-    decision::{Decision, DecisionKind},
+    decision::{Decision, DecisionKind, SessionApproval},
     json::Json,
 };
 use axum::response::{IntoResponse, Redirect, Response};
@@ -36,11 +36,7 @@ pub async fn decide(visit: Visit, Named(id): Named<Approval>, query: Fields, For
 
     let decision = Decision { decision: chosen_decision(&form)?, reason: form.filled("reason"), modifications };
     match visit.caller.decide(id, &decision).await {
-        Ok(decided) => {
-            // The decision stands, so a failure to find the next request must not read as its own.
-            let next = place.link_after(&visit, &decided).await.unwrap_or_else(|_| visit.request_link(&id));
-            Ok(Redirect::to(&next).into_response())
-        }
+        Ok(decided) => Ok(on_to_the_next(&visit, &place, &decided).await),
         Err(Error::Refused(refusal)) => {
             let approval = visit.approval(id).await?;
             if approval.is_pending() && form.get("added").is_some() {
@@ -50,6 +46,28 @@ pub async fn decide(visit: Visit, Named(id): Named<Approval>, query: Fields, For
         }
         Err(error) => Err(error.into()),
     }
+}
+
+pub async fn approve_for_session(
+    visit: Visit,
+    Named(id): Named<Approval>,
+    query: Fields,
+    Form(form): Form,
+) -> Result<Response> {
+    let place = Place::of(&query)?;
+    visit.approval(id).await?;
+    match visit.caller.approve_for_session(id, &SessionApproval { reason: form.filled("reason"), hours: None }).await {
+        Err(Error::Refused(refusal)) => {
+            page(&visit, visit.approval(id).await?, &query, form.typed("reason"), Some(&refusal)).await
+        }
+        approved => Ok(on_to_the_next(&visit, &place, &approved?).await),
+    }
+}
+
+/// The decision stands, so a failure to find the next request must not read as its own.
+async fn on_to_the_next(visit: &Visit, place: &Place, decided: &Approval) -> Response {
+    let next = place.link_after(visit, decided).await.unwrap_or_else(|_| visit.request_link(&decided.id));
+    Redirect::to(&next).into_response()
 }
 
 /// The way back from a mistaken yes, until an agent claims it.

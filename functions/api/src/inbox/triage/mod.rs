@@ -8,6 +8,7 @@ mod listing;
 mod overview;
 mod patch;
 mod queue;
+mod session;
 mod steps;
 mod votes;
 
@@ -25,6 +26,7 @@ pub fn router() -> Router<App> {
         .route("/lenser/{handle}/ag/approvals/review", get(bulk::review).post(bulk::decide))
         .route("/lenser/{handle}/ag/approvals/{id}", get(approval::show).post(decision::decide))
         .route("/lenser/{handle}/ag/approvals/{id}/edit", get(edit::show).post(edit::preview))
+        .route("/lenser/{handle}/ag/approvals/{id}/for-session", post(decision::approve_for_session))
         .route("/lenser/{handle}/ag/approvals/{id}/withdraw", post(decision::withdraw))
         .route("/lenser/{handle}/ag/approvals/{id}/fail", post(decision::mark_failed))
         .route("/lenser/{handle}/ag/approvals/{id}/erase", post(decision::erase))

@@ -21,6 +21,7 @@ use crate::{
 };
 
 const PAGE_SIZE: i32 = 25;
+const CALLS_BEFORE: i32 = 8;
 
 /// The filters, the order and the page. Every link and form carries them on.
 #[derive(Clone)]
@@ -31,18 +32,28 @@ impl Place {
         let status = query.optional("status")?.filter(|status| *status != StatusFilter::Pending);
         let run_status = query.optional("run_status")?;
         // Asking for running or finished runs among the pending ones could only ever find nothing.
-        let status = status.or(run_status.map(|_| StatusFilter::All));
+        let session = query.get("session").filter(|session| !session.is_empty()).map(str::to_owned);
+        let status = status.or((run_status.is_some() || session.is_some()).then_some(StatusFilter::All));
         Ok(Self(ApprovalQuery {
             status,
             run_status,
             workflow_id: query.optional("workflow_id")?,
             gate_kind: query.filled("gate_kind"),
+            agent_token_id: query.optional("agent_token_id")?,
+            session,
+            gated: query.filled("gated").filter(|_| status.is_some()).map(|_| true),
             q: query.filled("q"),
             awaiting_me: query.filled("awaiting_me").filter(|_| status.is_none()).map(|_| true),
             order: query.optional("order")?.filter(|order| *order == Order::Deadline && status.is_none()),
             cursor: query.filled("cursor"),
             ..ApprovalQuery::default()
         }))
+    }
+
+    /// All the calls of a request's session. None if it has none.
+    pub fn of_the_session(approval: &Approval) -> Option<Self> {
+        let (session, agent_token_id) = (Some(approval.session.clone()?), approval.agent_token_id);
+        Some(Self(ApprovalQuery { status: Some(StatusFilter::All), session, agent_token_id, ..Default::default() }))
     }
 
     pub fn is_queue(&self) -> bool {
@@ -58,7 +69,11 @@ impl Place {
     }
 
     pub fn is_narrowed(&self) -> bool {
-        self.is_filtered() || self.0.q.is_some() || self.0.awaiting_me.is_some() || self.0.cursor.is_some()
+        let ApprovalQuery { q, session, agent_token_id, gated, awaiting_me, cursor, .. } = &self.0;
+        self.is_filtered()
+            || [q, session, cursor].iter().any(|text| text.is_some())
+            || agent_token_id.is_some()
+            || gated.or(*awaiting_me).is_some()
     }
 
     /// Whether it takes more than the navigation to come back here.
@@ -85,6 +100,13 @@ impl Place {
             .caller
             .approvals(&ApprovalQuery { ai_lenser_id, limit, preview: Some(true), ..self.0.clone() })
             .await?)
+    }
+
+    /// The few requests here that came just before this one, the latest first.
+    pub async fn before(&self, visit: &Visit, approval: &Approval) -> Result<Vec<Approval>> {
+        let (ai_lenser_id, cursor) = (Some(visit.here.ai_lenser_id), Some(approval.cursor()));
+        let query = ApprovalQuery { ai_lenser_id, cursor, limit: Some(CALLS_BEFORE), ..self.0.clone() };
+        Ok(visit.caller.approvals(&query).await?.items)
     }
 
     /// Where a decision leads: to the nearest request below that awaits this person, else above, else to the list.
@@ -149,6 +171,14 @@ impl<'a> Queue<'a> {
 
     fn narrowing(&self, to_me: bool) -> String {
         self.place.with(|query| query.awaiting_me = to_me.then_some(true)).link(self.path(), "")
+    }
+
+    fn hiding(&self, what_needed_nobody: bool) -> String {
+        self.place.with(|query| query.gated = what_needed_nobody.then_some(true)).link(self.path(), "")
+    }
+
+    fn without_the_session(&self) -> String {
+        self.place.with(|query| (query.session, query.agent_token_id) = (None, None)).link(self.path(), "")
     }
 
     fn ordering(&self, by_deadline: bool) -> String {

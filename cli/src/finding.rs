@@ -1,7 +1,7 @@
 //! What a check found, and the report of them all.
 
 use anyhow::{Result, ensure};
-use approvals::text;
+use approval_types::{causes, text};
 use serde::Serialize;
 
 use crate::output::Output;
@@ -37,7 +37,7 @@ impl Finding {
 
     /// Turns a call's error into the failure of a check.
     pub fn of_error(check: &'static str, fix: &'static str) -> impl Fn(anyhow::Error) -> Self + Copy {
-        move |error| Self::fail(check, approvals::causes(&*error), fix)
+        move |error| Self::fail(check, causes(&*error), fix)
     }
 
     /// The first call whose condition holds sets the level.

@@ -1,0 +1,131 @@
+//! The hook as an agent's settings list it: a handler for each event.
+
+use anyhow::{Context, Result};
+use serde_json::{Value, json};
+
+use crate::agent::Agent;
+
+/// The seconds of an installed timeout that are not part of the hold. An agent runs the tool once its hook times out.
+pub const TIME_TO_ANSWER: u32 = 30;
+/// In seconds. With [`TIME_TO_ANSWER`] it makes the timeout that Claude Code and Codex have by default, so it is also
+/// safe for a handler that was written by hand.
+pub const DEFAULT_HOLD: u32 = 570;
+pub const LONGEST_HOLD: u32 = 86_400 - TIME_TO_ANSWER;
+
+/// Codex runs the tool after any status but 2, and after a 2 that gives no reason.
+const OR_BLOCK: &str = "|| { echo 'This call did not run, because the hook of the approval gate failed. Tell the user \
+    to run: lf hook doctor' >&2; exit 2; }";
+/// After a tool, a status of 2 would hide its result, or keep the agent from stopping.
+const OR_WARN: &str = "|| exit 1";
+
+/// An event, and what is added to its list.
+pub type Group = (&'static str, Value);
+
+/// The one before a tool comes first.
+pub fn events(agent: Agent) -> &'static [&'static str] {
+    match agent {
+        Agent::Claude => &["PreToolUse", "PostToolUse", "PostToolUseFailure", "PostToolBatch", "SessionEnd"],
+        Agent::Codex => &["PreToolUse", "PermissionRequest", "PostToolUse", "Stop", "Interrupt", "SessionEnd"],
+        Agent::Gemini => &["BeforeTool", "AfterTool", "AfterAgent", "SessionEnd"],
+        Agent::Cursor => &["preToolUse", "postToolUse", "postToolUseFailure", "stop", "sessionEnd"],
+    }
+}
+
+pub fn groups(agent: Agent, program: &str, hold: Option<u32>) -> Result<Vec<Group>> {
+    let program = shlex::try_quote(program).context("the path of lf cannot be written in a shell line")?;
+    let timeout = |seconds: u32| if agent == Agent::Gemini { seconds * 1000 } else { seconds };
+    let group = |(place, event): (usize, &&'static str)| {
+        let mut handler = if place == 0 {
+            let flag = hold.map(|hold| format!(" --hold {hold}")).unwrap_or_default();
+            let seconds = hold.unwrap_or(DEFAULT_HOLD) + TIME_TO_ANSWER;
+            json!({"command": format!("{program} hook{flag} {OR_BLOCK}"), "timeout": timeout(seconds)})
+        } else {
+            // Codex allows these two no more.
+            let is_brief = agent == Agent::Codex && matches!(*event, "Interrupt" | "SessionEnd");
+            let seconds = if is_brief { 3 } else { TIME_TO_ANSWER };
+            json!({"command": format!("{program} hook {OR_WARN}"), "timeout": timeout(seconds)})
+        };
+        match (agent, place) {
+            (Agent::Claude, 0) => handler["onFailure"] = "block".into(),
+            (Agent::Cursor, 0) => handler["failClosed"] = true.into(),
+            _ => {}
+        }
+        if agent == Agent::Cursor {
+            return (*event, handler);
+        }
+        handler["type"] = "command".into();
+        (*event, json!({"hooks": [handler]}))
+    };
+    Ok(events(agent).iter().enumerate().map(group).collect())
+}
+
+/// One of the hook's handlers, as a file has it.
+pub struct Installed {
+    pub event: String,
+    pub program: String,
+    /// The places of its group in the event's list, and of the handler in that group.
+    pub(super) place: (usize, usize),
+    pub(super) matcher: Option<String>,
+    pub(super) handler: Value,
+    agent: Agent,
+    words: Vec<String>,
+}
+
+impl Installed {
+    /// How the handler lets a tool run that the gate has not passed, if it does.
+    pub fn flaw(&self) -> Option<String> {
+        if self.event != events(self.agent)[0] {
+            return None;
+        }
+        let flags = self.words.iter().skip_while(|word| !word.starts_with("--hold"));
+        let hold = flags.take(2).find_map(|word| word.trim_start_matches("--hold=").parse().ok());
+        let timeout = match (self.agent, self.handler["timeout"].as_u64()) {
+            (Agent::Gemini, milliseconds) => milliseconds.unwrap_or(60_000) / 1000,
+            (Agent::Cursor, seconds) => seconds.unwrap_or(0),
+            (_, seconds) => seconds.unwrap_or(600),
+        };
+        if timeout < u64::from(hold.unwrap_or(DEFAULT_HOLD)) + u64::from(TIME_TO_ANSWER) {
+            Some(format!("its timeout of {timeout} s is not {TIME_TO_ANSWER} s longer than its hold"))
+        } else if self.matcher.as_deref().is_some_and(|matcher| !matches!(matcher, "" | "*" | ".*")) {
+            Some("its matcher leaves tools out".to_owned())
+        } else if self.handler["async"] == true {
+            Some("it is async, so no tool waits for it".to_owned())
+        } else {
+            let blocks = self.handler["command"].as_str().is_some_and(|command| command.contains("exit 2"));
+            (!blocks).then(|| "its command does not block when lf fails".to_owned())
+        }
+    }
+}
+
+/// The words of a command, if it starts `lf hook`.
+pub fn words_if_ours(command: &str) -> Option<Vec<String>> {
+    shlex::split(command).filter(|words| match &words[..] {
+        [program, hook, ..] if hook == "hook" => {
+            program.rsplit('/').next() == Some("lf") || command.ends_with(OR_BLOCK) || command.ends_with(OR_WARN)
+        }
+        _ => false,
+    })
+}
+
+pub fn find(agent: Agent, settings: &Value) -> Vec<Installed> {
+    let mut found = Vec::new();
+    for (event, groups) in settings["hooks"].as_object().into_iter().flatten() {
+        for (group_place, group) in groups.as_array().into_iter().flatten().enumerate() {
+            // In Cursor's settings a handler stands by itself.
+            let handlers = group["hooks"].as_array().map_or(std::slice::from_ref(group), Vec::as_slice);
+            for (place, handler) in handlers.iter().enumerate() {
+                let Some(words) = handler["command"].as_str().and_then(words_if_ours) else { continue };
+                found.push(Installed {
+                    event: event.clone(),
+                    program: words[0].clone(),
+                    place: (group_place, place),
+                    matcher: group["matcher"].as_str().map(str::to_owned),
+                    handler: handler.clone(),
+                    agent,
+                    words,
+                });
+            }
+        }
+    }
+    found
+}
