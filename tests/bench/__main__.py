@@ -13,6 +13,7 @@ from bench import (
     erasure,
     expiry,
     flood,
+    hook,
     inbox,
     mcp,
     rules,
@@ -23,7 +24,7 @@ from bench import (
 )
 from rig.postgres import Postgres, sql
 
-MODULES = [cycle, agent, rules, steps, mcp, inbox, concurrency, cold_start]
+MODULES = [cycle, agent, rules, steps, hook, mcp, inbox, concurrency, cold_start]
 MODULES += [scale, team, brakes, flood, expiry, erasure, delivery, upgrade]
 PARTS = {module.__name__.split(".")[1]: module for module in MODULES}
 
