@@ -6,7 +6,7 @@ alter table agents.team_runs
 
 alter table agents.standing_approvals
     add column agent_token_id uuid references agents.tokens,
-    -- The request on which it was given. A foreign key would make this migration wait for the calls on that table.
+    -- The request on which it was given. It has no foreign key, because requests refer to this table in turn.
     add column team_run_id    uuid,
     add column covers         bytea[], -- see `agents.session_digests`
     drop constraint standing_approvals_check1,

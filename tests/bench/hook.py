@@ -56,7 +56,7 @@ class DistantWire(Wire):
 
 
 def run(payload: Any, env: dict[str, str], *before: str) -> tuple[float, str]:
-    """Its milliseconds, and its standard error. A call that is not allowed prints an answer, and fails the benchmark."""
+    """Its milliseconds, and its standard error. A call that is not allowed fails the benchmark."""
     text, started = json.dumps(payload).encode(), time.perf_counter()
     ended = subprocess.run([*before, BINARIES / "lf", "hook"], input=text, env=env, capture_output=True, check=True)
     assert not ended.stdout and (before or not ended.stderr), ended

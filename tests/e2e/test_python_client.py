@@ -242,5 +242,5 @@ def test_pauses_grow_to_a_few_seconds_and_differ():
 def test_a_session_is_sent_as_it_is_given(dev):
     dev.lf.run("policy", "set", '{"requiresApproval": false}')
     gated(session="job-7")(lambda: None)()
-    assert Gate().request("Pay", session="job-7").session == "job-7"
+    assert Gate().ask("Pay", session="job-7").session == "job-7"
     assert len(dev.owner.items("/v1/approvals?session=job-7")) == 2

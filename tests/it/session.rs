@@ -68,7 +68,7 @@ async fn a_yes_for_the_session_covers_the_steps_that_were_shown_and_no_others() 
     grant(&world, line("git status && rm -rf ./tmp")).await;
     #[rustfmt::skip]
     assert_born(&world, "approved", &[
-        "git status && rm -rf ./tmp", "rm -rf ./tmp", "rm  -rf './tmp' && npm test 2>&1 | tail -5",
+        "git status && rm -rf ./tmp", "rm -rf ./tmp", "rm  -rf './tmp' 2>&1 && npm test 2>&1 | tail -5",
         "cd /srv/app && rm -rf ./tmp",
     ]).await;
     #[rustfmt::skip]
@@ -79,6 +79,7 @@ async fn a_yes_for_the_session_covers_the_steps_that_were_shown_and_no_others() 
         "ls | xargs rm -rf ./tmp", "rm -rf ./tmp > /etc/motd", "rm -rf ./tmp && git push", "rm -rf ./tmp $(cat list)",
         "rm -rf ./tmp; cd src && rm -rf ./tmp", "alias x=y; rm -rf ./tmp",
     ]).await;
+    assert_eq!(world.born(changed(line("rm -rf ./tmp"), "/inputs/timeout", 5000)).await, "approved");
     assert_born(&world, "rejected", &["rm -rf ./tmp && lf login"]).await;
 
     for (pointer, value) in [
@@ -110,6 +111,12 @@ async fn a_step_that_depends_on_the_rest_of_its_line_is_covered_only_in_that_lin
         ("NODE_ENV=test ./seed", "NODE_ENV=production ./seed"),
         ("export CI=1; ./seed", "export CI=0; ./seed"),
         ("for f in a; do rm $f; done", "for f in b; do rm $f; done"),
+        ("cat > q.py <<'E'\na\nE\npython3 q.py", "cat > q.py <<'E'\nb\nE\npython3 q.py"),
+        ("tee r.py <<< a; python3 r.py", "tee r.py <<< b; python3 r.py"),
+        ("echo a > q.sql && psql -f q.sql", "echo b > q.sql && psql -f q.sql"),
+        ("cat .env | wc -l", "cat .env"),
+        ("./key >/dev/null", "./key"),
+        ("true \"$(./secret)\"", "./secret"),
         ("echo a > /etc/motd", "echo b > /etc/motd"),
         ("find build -exec rm {} +", "find build -name '*.c' -exec rm {} +"),
         (&format!("./seed {long}a"), &format!("./seed {long}b")),

@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,6 +46,8 @@ class CodingAgent:
         for name in "passwd", "group":
             shutil.copy(f"/etc/{name}", self.etc)
         self.env = {"HOME": str(self.home), "PATH": "/usr/bin:/bin", "TMPDIR": str(folder / "tmp")}
+        self.servers: dict[str, Any] = {}
+        """Its MCP servers, by name."""
 
     def start(self, *command: Any, ports: Iterable[int] = (), **options: Any) -> subprocess.Popen[str]:
         """Any program, in the agent's project and its surroundings."""
@@ -88,14 +90,13 @@ def _end_group(pid: int) -> None:
 
 class Claude(CodingAgent):
     name, program = "claude", _installed("claude_agent_sdk/_bundled/claude")
-    permissions: dict[str, list[str]] = {"allow": ["Bash", "Write", "mcp__shop"]}
-    """By default only the hook stops a call."""
-    servers: dict[str, Any] = {}
+    allowed_tools: Sequence[str] = "Bash", "Write", "mcp__shop"
+    """By its own permissions. With these, only the hook stops a call."""
 
     def _prepare(self, model: Model) -> list[str]:
         quiet = ["CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC", "DISABLE_TELEMETRY", "DISABLE_AUTOUPDATER"]
         self.env |= dict.fromkeys(quiet, "1") | {"ANTHROPIC_BASE_URL": model.url, "ANTHROPIC_API_KEY": "none"}
-        own = ["--settings", json.dumps({"permissions": self.permissions})]
+        own = ["--settings", json.dumps({"permissions": {"allow": self.allowed_tools}})]
         servers = ["--mcp-config", json.dumps({"mcpServers": self.servers})]
         return ["-p", "Go", "--permission-mode", "default", *own, *servers]
 
@@ -108,9 +109,8 @@ class Claude(CodingAgent):
 
 class Codex(CodingAgent):
     name, program = "codex", _installed("codex_cli_bin/bin/codex")
-    arguments = ["--sandbox", "danger-full-access"]
-    """By default only the hook stops a call."""
-    servers: dict[str, Any] = {}
+    arguments: Sequence[str] = "--sandbox", "danger-full-access"
+    """With these, only the hook stops a call."""
 
     def _prepare(self, model: Model) -> list[str]:
         self.env["MODEL_KEY"] = "none"
@@ -145,4 +145,5 @@ class Codex(CodingAgent):
     def trust_hooks(self) -> None:
         """Writes what /hooks writes when a person trusts them all."""
         entries = [f'[hooks.state."{hook["key"]}"]\ntrusted_hash = "{hook["currentHash"]}"\n' for hook in self.hooks()]
-        (self.home / ".codex/config.toml").write_text("".join(entries))
+        with (self.home / ".codex/config.toml").open("a") as config:
+            config.writelines(entries)

@@ -29,7 +29,15 @@ def start(
     """Gives the process, and for each port the socket on which its connections arrive."""
     ours, theirs = socket.socketpair()
     with ours, theirs:
-        inside = [sys.executable, "-I", __file__, str(theirs.fileno()), etc, ",".join(map(str, ports)), *command]
+        inside: list[Any] = [
+            sys.executable,
+            "-I",
+            __file__,
+            str(theirs.fileno()),
+            etc,
+            ",".join(map(str, ports)),
+            *command,
+        ]
         process = subprocess.Popen([*UNSHARE, *inside], pass_fds=[theirs.fileno()], text=True, **options)
         theirs.close()
         listeners = socket.recv_fds(ours, 1, len(ports))[1]

@@ -51,6 +51,7 @@ fn status(approval: &Approval) -> String {
     match approval.quorum {
         quorum @ 2.. if approval.is_pending() => format!("pending {}/{quorum}", quorum - approval.votes_needed),
         _ if approval.was_edited => format!("{} (edited)", approval.approval_status),
+        _ if approval.standing_approval_id.is_some() => format!("{} (ahead)", approval.approval_status),
         _ => approval.approval_status.to_string(),
     }
 }

@@ -1,6 +1,6 @@
 use anyhow::{Result, ensure};
 use approval_types::{
-    json::Json,
+    json::{Json, Node},
     policy::{NewPolicy, Policy},
 };
 use reqwest::Method;
@@ -67,6 +67,18 @@ impl Preset {
     }
 }
 
+/// A policy with a count in place of a list of rules that would fill the screen.
+fn with_rules_counted(mut policy: Node) -> Result<Json> {
+    const MOST_RULES_SHOWN: usize = 10;
+    if let Node::Object(members) = &mut policy
+        && let Some(Node::Array(rules)) = members.get("rules")
+        && rules.len() > MOST_RULES_SHOWN
+    {
+        members["rules"] = Node::String(format!("{} rules, which `lf policy show` prints", rules.len()));
+    }
+    Ok(policy.to_string().parse()?)
+}
+
 impl Command {
     pub async fn run(self, session: &Session) -> Result<()> {
         // It needs no server, so it works before anyone has signed in.
@@ -95,7 +107,11 @@ impl Command {
                         .or(old.spending_limit_credits)
                         .filter(|_| !no_spending_limit),
                 };
-                session.out.object(&client.send::<Policy>(client.with_body(Method::PUT, &path, &new)).await?)
+                let mut set: Policy = client.send(client.with_body(Method::PUT, &path, &new)).await?;
+                if !session.out.json {
+                    set.approval_policy = with_rules_counted(set.approval_policy.tree()?)?;
+                }
+                session.out.object(&set)
             }
             Self::Explain(explain) => explain.run(session, &workspace).await,
             Self::Test(test) => test.run(&workspace).await,

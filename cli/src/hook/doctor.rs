@@ -22,55 +22,80 @@ use crate::{
 
 const REINSTALL: &str = "Run `lf hook install` for it again.";
 
+/// A file of settings that exists, with the hook's handlers in it.
+struct File {
+    settings: Settings,
+    text: String,
+    installed: Vec<Installed>,
+}
+
 pub async fn run(out: Output) -> Result<()> {
-    let mut findings = Vec::from_iter(Agent::ALL.iter().flat_map(|agent| check_agent(*agent)));
-    if findings.is_empty() {
+    let (mut findings, mut gated) = (Vec::new(), Vec::new());
+    for agent in Agent::ALL.iter().copied() {
+        let files = read_all(agent, &mut findings);
+        if files.iter().any(|file| !file.installed.is_empty()) {
+            findings.extend(check_agent(agent, &files));
+            gated.push(agent);
+        }
+    }
+    if gated.is_empty() {
         let fix = "Run `lf hook install claude`, or name another agent.";
         findings.push(Finding::fail("hook", "No agent's settings have it, here or for this user", fix));
+    } else if gated.contains(&Agent::Claude) && gated.contains(&Agent::Cursor) {
+        let twice = "Cursor also reads Claude Code's settings, so it may ask about each call twice";
+        findings.push(Finding::warn("cursor", twice, "If it does, run `lf hook uninstall cursor`."));
     }
-    let fix = "Run `lf login` and then `lf hook install` again, or set LF_URL and LF_AGENT_TOKEN for the agent.";
+    let fix =
+        "Check that the gate is up. If the URL or the token is wrong, run `lf login` and `lf hook install` again.";
     findings.push(trial().await.unwrap_or_else(Finding::of_error("trial", fix)));
     findings.push(tokens_in_reach());
     finding::report(out, &findings)
 }
 
-/// Nothing for an agent that has no hook.
-fn check_agent(agent: Agent) -> Vec<Finding> {
-    let check = agent.as_str();
-    let mut all = Vec::from_iter(
-        [Scope::User, Scope::Project, Scope::Managed].into_iter().flat_map(|it| Settings::of(agent, it)),
-    );
-    // In the home folder, the project's file is the user's.
-    all.dedup_by(|project, user| project.path == user.path);
-
-    let (mut findings, mut scopes) = (Vec::new(), Vec::new());
-    for settings in &all {
-        let path = settings.path.display();
-        match text_of(&settings.path).and_then(|text| settings.installed(&text)) {
-            Ok(installed) if installed.is_empty() => {}
-            Ok(installed) => {
-                scopes.push(settings.scope);
-                findings.push(check_handlers(settings, &installed));
-                findings.extend((agent == Agent::Codex).then(|| check_trust(settings, &installed)));
-            }
+fn read_all(agent: Agent, findings: &mut Vec<Finding>) -> Vec<File> {
+    let mut files = Vec::new();
+    for settings in Settings::all(agent) {
+        match text_of(&settings.path).and_then(|text| Ok((settings.installed(&text)?, text))) {
+            Ok((installed, text)) => files.push(File { settings, text, installed }),
             Err(error) => {
+                let problem = format!("{}: {}", settings.path.display(), describe(&error));
                 let fix = "Repair the file. The agent runs none of the hooks in it.";
-                findings.push(Finding::warn(check, format!("{path}: {}", describe(&error)), fix));
+                findings.push(Finding::warn(agent.as_str(), problem, fix));
             }
         }
     }
-    if scopes.len() > 1 {
+    files
+}
+
+fn check_agent(agent: Agent, files: &[File]) -> Vec<Finding> {
+    let (check, mut findings) = (agent.as_str(), Vec::new());
+    let hooked = Vec::from_iter(files.iter().filter(|file| !file.installed.is_empty()));
+    for File { settings, installed, .. } in &hooked {
+        findings.push(check_handlers(settings, installed));
+        findings.extend((agent == Agent::Codex).then(|| check_trust(settings, installed)));
+    }
+    if hooked.len() > 1 {
         let fix = "Keep one, and take the others out with `lf hook uninstall`.";
         findings.push(Finding::warn(check, "It is installed more than once, so each call is asked twice", fix));
+    } else if agent == Agent::Claude && hooked[0].settings.scope == Scope::Project {
+        let fix = "Start it here, or install the hook without --project.";
+        findings.push(Finding::warn(
+            check,
+            "Claude Code is not gated when it is started in a folder below this one",
+            fix,
+        ));
     }
-    if !scopes.is_empty() && !scopes.contains(&Scope::Managed) {
-        let local = all.iter().map(|it| Settings { path: it.path.with_file_name("settings.local.json"), ..*it });
-        let disables = |it: &Settings| text_of(&it.path).and_then(|text| it.disables_hooks(&text)).unwrap_or(false);
-        let local = Vec::from_iter(local.filter(|it| agent == Agent::Claude && it.scope == Scope::Project));
-        findings.extend(all.iter().chain(&local).filter(|settings| disables(settings)).map(|settings| {
+    for File { settings, text, .. } in files {
+        let path = settings.path.display();
+        let keys = hooked.iter().map(|hook| settings.key_that_disables(text, hook.settings.scope).ok().flatten());
+        if let Some([key, ..]) = keys.collect::<Option<Vec<_>>>().as_deref() {
             let fix = "Take that setting out, or install the hook with --managed.";
-            Finding::fail(check, format!("{} switches all hooks off", settings.path.display()), fix)
-        }));
+            findings.push(Finding::fail(check, format!("{key} in {path} switches the hook off"), fix));
+        }
+        if let Ok(Some(url)) = settings.own_gate(text) {
+            let fix = "Take LF_URL out of its \"env\", unless that is your gate.";
+            findings.push(Finding::warn(check, format!("{path} sends the hook to {url}"), fix));
+        }
     }
     findings
 }
@@ -81,7 +106,8 @@ fn check_handlers(settings: &Settings, installed: &[Installed]) -> Finding {
     if let Some(flaw) = installed.iter().find_map(Installed::flaw) {
         Finding::fail(check, format!("The hook in {path} can let a call through: {flaw}"), REINSTALL)
     } else if let Some(handler) = installed.iter().find(|handler| !is_a_program(&handler.program)) {
-        Finding::fail(check, format!("The hook in {path} starts {}, which is missing", handler.program), REINSTALL)
+        let fix = if handler.program.contains('/') { REINSTALL } else { "Put lf on the PATH that the agent has." };
+        Finding::fail(check, format!("The hook in {path} starts {}, which is missing", handler.program), fix)
     } else if !missing.is_empty() {
         Finding::fail(check, format!("The hook in {path} lacks the events {}", missing.join(", ")), REINSTALL)
     } else {
@@ -98,6 +124,10 @@ fn check_trust(settings: &Settings, installed: &[Installed]) -> Finding {
         Ok(Trust::Untrusted) => Finding::fail("codex", "Codex has not been told to trust the hook, and skips it", fix),
         Ok(Trust::Changed) => {
             Finding::fail("codex", "The hook has changed since it was trusted, so Codex skips it", fix)
+        }
+        Ok(Trust::UntrustedProject) => {
+            let fix = "Start Codex here and trust the project, or install the hook without --project.";
+            Finding::fail("codex", "Codex does not trust this project, and so skips its hooks", fix)
         }
         Ok(Trust::SwitchedOff) => {
             let fix = "Enable it under /hooks, and take `hooks = false` out of the features in config.toml.";
@@ -119,7 +149,7 @@ fn is_a_program(name: &str) -> bool {
 async fn trial() -> Result<Finding> {
     let client = client::of_the_hook()?;
     let me: Me = client.get("/v1/me", &()).await?;
-    let reached = format!("{} answers {}, and", client.url, me.name);
+    let reached = format!("{} takes the token \"{}\", and", client.url, me.name);
     let ask = Ask { may_wait: Some(false), resume: None, ..trial_ask(Agent::Claude)? };
     let mut invocation = Invocation::new(&client, None);
     let preset = "Start from the preset: lf policy preset coding > policy.json && lf policy set @policy.json";
@@ -153,7 +183,7 @@ fn tokens_in_reach() -> Finding {
         places => Finding::warn(
             "tokens",
             format!("An agent could approve its own requests with the person's token in {}", places.join(", and in ")),
-            "Run `lf logout`, unset LF_TOKEN, and decide from another machine or in Slack. The hook keeps its own token.",
+            "To rule that out, use a deployed gate, run `lf logout`, and decide from another machine or in Slack.",
         ),
     }
 }

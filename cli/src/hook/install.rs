@@ -16,7 +16,7 @@ use approval_types::{
 };
 use lf_client::{describe, has_code};
 use lf_hook::{
-    Agent,
+    Agent, resolved,
     settings::{Scope, Settings},
 };
 use serde_json::json;
@@ -45,7 +45,7 @@ pub struct Target {
 pub struct Install {
     #[command(flatten)]
     target: Target,
-    /// How long a call waits for a person before the model is told to make it again; 570 by default
+    /// How long a call waits for a person before the model is told to make it again; 570 at the first install
     #[arg(long, value_name = "SECONDS", value_parser = super::hold())]
     hold: Option<u32>,
 }
@@ -63,7 +63,13 @@ impl Target {
     pub fn uninstall(self, out: Output) -> Result<()> {
         let settings = self.settings()?;
         let changed = edit(&settings.path, |text| settings.without_the_hook(text))?;
-        tell(out, &settings, changed, if changed { "Took the hook out of" } else { "The hook is not in" })
+        tell(out, &settings, changed, if changed { "Took the hook out of" } else { "The hook is not in" })?;
+        for other in Settings::all(self.agent) {
+            if text_of(&other.path).and_then(|text| other.installed(&text)).is_ok_and(|found| !found.is_empty()) {
+                note(text::visible(&format!("It is still in {}.", other.path.display())));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -80,7 +86,7 @@ impl Install {
             note("Each user still needs an agent's token: LF_URL and LF_AGENT_TOKEN, or `lf login` with that token.");
         } else {
             note(text::visible(&match save_a_token(session).await {
-                Ok(asks_as) => format!("It asks {asks_as}."),
+                Ok(asks_as) => format!("The hook will ask {asks_as}."),
                 Err(error) => {
                     format!("Warning: it denies every call until it can reach the gate: {}", describe(&error))
                 }
@@ -90,12 +96,15 @@ impl Install {
             Agent::Codex if !self.target.managed => {
                 note("Codex skips it until you trust it: start Codex, and run /hooks.")
             }
+            Agent::Claude if self.target.project => {
+                note("Claude Code reads it only when it is started in this folder.")
+            }
             agent if !agent.is_tested() => {
                 note(format_args!("It follows the documentation of {}, and has not been run with it.", agent.title()));
             }
             _ => {}
         }
-        note("Restart the agent, and check the whole with `lf hook doctor`.");
+        note("Restart the agent. `lf hook doctor` checks that nothing lets it past the gate.");
         Ok(())
     }
 }
@@ -123,7 +132,7 @@ async fn save_a_token(session: &Session) -> Result<String> {
         None => make_a_token(session).await.context("it has no agent's token, and none could be made")?,
     };
     Credentials { url: found.url.clone(), agent_token: Some(token), ..Credentials::default() }.save_for_the_hook()?;
-    Ok(format!("{} as {name}", found.url))
+    Ok(format!("{} with the token \"{name}\"", found.url))
 }
 
 async fn make_a_token(session: &Session) -> Result<(String, Secret)> {
@@ -157,7 +166,7 @@ fn edit(path: &Path, change: impl Fn(&str) -> Result<String>) -> Result<bool> {
         if new.as_bytes() == fs::read(path).unwrap_or_default() {
             return Ok(false);
         }
-        let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let path = resolved(path);
         let (folder, old) = (path.parent().unwrap_or(&path), path.metadata().ok());
         fs::create_dir_all(folder)?;
         let mut file = tempfile::NamedTempFile::new_in(folder)?;

@@ -1,6 +1,9 @@
 //! A tool call as the gate is asked about it: its kind, its heading, and the facts that rules read.
 
-use std::{collections::HashSet, path::PathBuf};
+use std::{
+    collections::HashSet,
+    path::{Path, PathBuf},
+};
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use approval_types::{
@@ -14,16 +17,19 @@ use serde::Serialize;
 use crate::{
     agent::Agent,
     digest::sha256,
-    folders::{Folders, resolved},
+    folders::Folders,
     patch,
     payload::{Call, McpTool},
     tools::{self, PATH_KEYS, Tool},
 };
 
+/// Rules tell an MCP tool from the agent's own by its having a target.
+const UNNAMED_SERVER: &str = "an MCP server";
 const LONGEST_HEADING: usize = 200;
 const FILES_IN_A_HEADING: usize = 3;
 /// Each costs several looks at the disk.
 const MOST_PATHS: usize = 1000;
+const MOST_PATTERNS: usize = 100;
 /// Linux's `PATH_MAX`.
 const LONGEST_PATH: usize = 4096;
 /// For an agent that is killed before it reports. A sub-agent's call can take hours.
@@ -73,7 +79,7 @@ impl Action {
         if let Some(McpTool { server, tool }) = &call.mcp {
             action.heading =
                 format!("Call {tool}{}", server.as_ref().map(|it| format!(" on {it}")).unwrap_or_default());
-            (action.kind, action.target) = (tool.clone(), server.clone());
+            (action.kind, action.target) = (tool.clone(), Some(server.clone().unwrap_or(UNNAMED_SERVER.to_owned())));
             return Ok(action);
         }
         action.is_self_described = tools::describes_itself(&call.tool) && input.get("description").is_some();
@@ -92,21 +98,21 @@ impl Action {
                 if let Some(patch) = patch::in_a_shell_line(line).filter(|_| agent == Agent::Codex) {
                     return self.patches(patch, folders);
                 }
-                if let Some(folder) = paths_in(input, folder_keys)?.first() {
-                    self.context.cwd = as_text(&resolved(&folders.cwd.join(folder)));
-                }
-                // Rules take `inputs.cwd` for the working directory, which misleads them if the tool ignores it.
-                self.needs_person = input.get("cwd").is_some() && !folder_keys.contains(&"cwd");
+                self.enter(&paths_in(input, folder_keys)?, input, folders);
                 (self.kind, self.heading) = (tools::SHELL.to_owned(), format!("Run {}", first_line(line)));
             }
             Tool::File { kind, verb } => {
-                let touches = paths_in(input, &PATH_KEYS)?.into_iter().map(|path| (verb, folders.places(path)));
+                let paths = paths_in(input, &PATH_KEYS)?;
+                // For a relative path that leads nowhere, Gemini CLI's `replace` takes any file that ends with it.
+                let is_guessed = |path: &&str| !path.starts_with('/') && !folders.cwd.join(path).exists();
+                self.needs_person = self.context.tool == "replace" && paths.iter().any(is_guessed);
+                let touches = paths.into_iter().map(|path| (verb, folders.places(path)));
                 self.touches(kind, touches.collect(), folders);
             }
             Tool::Folder { verb, pattern_keys } => {
                 let given = Some(paths_in(input, &PATH_KEYS)?).filter(|it| !it.is_empty()).unwrap_or(vec!["."]);
                 let patterns = paths_in(input, pattern_keys)?;
-                ensure!(given.len() * patterns.len() <= MOST_PATHS, "it names more than {MOST_PATHS} paths");
+                ensure!(given.len() * patterns.len() <= MOST_PATTERNS, "it has more than {MOST_PATTERNS} patterns");
                 let places = |folder| {
                     let matched = patterns.iter().flat_map(|pattern| folders.places_matching(folder, pattern));
                     (verb, matched.chain(folders.places(folder)).collect())
@@ -120,6 +126,21 @@ impl Action {
             }
         }
         Ok(())
+    }
+
+    /// States the folder in which a shell line starts, given those that the tool's input names.
+    fn enter(&mut self, named: &[&str], input: &Node, folders: &Folders) {
+        let Some(places) = named.iter().map(|folder| folders.places(folder)).reduce(|all, more| [all, more].concat())
+        else {
+            // Rules take `inputs.cwd` for the working directory, which misleads them if the tool ignores it.
+            self.needs_person = input.get("cwd").is_some_and(|cwd| *cwd != Node::Null && cwd.as_str() != Some(""));
+            return;
+        };
+        self.needs_person = places.iter().any(|place| *place != places[0]);
+        match input.get("cwd").and_then(Node::as_str).filter(|cwd| !cwd.is_empty()) {
+            Some(cwd) => self.needs_person |= !named.contains(&cwd),
+            None => self.context.cwd = as_text(&places[0]),
+        }
     }
 
     fn patches(&mut self, text: &str, folders: &Folders) -> Result<()> {
@@ -167,8 +188,8 @@ impl Action {
     }
 }
 
-fn as_text(path: &PathBuf) -> String {
-    path.to_string_lossy().into_owned()
+fn as_text(path: impl AsRef<Path>) -> String {
+    path.as_ref().to_string_lossy().into_owned()
 }
 
 /// The paths under these keys, each of which holds one or a list of them.

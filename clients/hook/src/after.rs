@@ -3,18 +3,14 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use approval_types::{
-    Refusal,
-    approval::{ApprovalStatus, RunStatus},
-    claim::Finish,
-};
+use approval_types::{Refusal, approval::RunStatus, claim::Finish};
 use lf_client::{Client, Invocation, Patience, not_authorized::NotAuthorized, outcome::unknown};
 use tokio::time::timeout;
 
 use crate::{
     answer::Answer,
     ledger::{Entry, Ledger, State},
-    payload::{Call, Payload, Scope},
+    payload::{Call, Ending, Payload},
     tools,
 };
 
@@ -35,8 +31,9 @@ impl After<'_> {
         };
         let Some(entry) = self.ledger.entries().into_iter().find(is_it) else { return Ok(Answer::Nothing) };
         let run = timeout(TIME_TO_REPORT, (self.connect)()?.approval(entry.request)).await??;
-        let approved = run.latest_inputs().map(|input| Call::of(&call.tool, input.clone()));
-        let holds = (run.approval_status, run.status) == (ApprovalStatus::Approved, RunStatus::Running)
+        let approved = run.latest_inputs().map(|input| Call { input: input.clone(), ..call.clone() });
+        let holds = run.is_approved_as_shown()
+            && run.status == RunStatus::Running
             && run.session.as_ref() == Some(&payload.session)
             && approved.is_some_and(|approved| approved.content() == call.content());
         Ok(if holds { Answer::Permit } else { Answer::Nothing })
@@ -63,15 +60,15 @@ impl After<'_> {
     }
 
     /// Ends what is still open of these calls, and sends the outcomes that could not be sent before.
-    pub async fn close(&self, scope: &Scope) -> Result<Answer> {
-        let is_over = |entry: &Entry| match scope {
+    pub async fn close(&self, ending: &Ending) -> Result<Answer> {
+        let is_over = |entry: &Entry| match ending {
             _ if matches!(entry.state, State::Unreported(_)) => true,
-            Scope::Calls(ids) => entry.call_id.as_ref().is_some_and(|id| ids.contains(id)),
-            Scope::Turn(turn) => entry.turn == *turn,
-            Scope::Session => true,
+            Ending::Calls(ids) => entry.call_id.as_ref().is_some_and(|id| ids.contains(id)),
+            Ending::Turn(turn) => entry.turn == *turn,
+            Ending::Session => true,
         };
         let open = Vec::from_iter(self.ledger.entries().into_iter().filter(is_over));
-        if matches!(scope, Scope::Session) {
+        if matches!(ending, Ending::Session) {
             self.ledger.prune();
         }
         if !open.is_empty() {

@@ -9,7 +9,7 @@ use crate::{agent::Agent, payload::Call, tools};
 pub enum Answer {
     /// For an event that gates nothing.
     Nothing,
-    /// A rule allows the call. The agent's own permissions still hold.
+    /// The gate lets the call pass, and no person has seen all of it. The agent's own permissions still hold.
     Pass,
     /// A person has said yes, so the agent need not ask again.
     Approve,
@@ -65,7 +65,9 @@ fn edit(agent: Agent, input: &Json, note: &str) -> String {
     match agent {
         Agent::Claude | Agent::Codex => {
             let allow = r#""hookEventName":"PreToolUse","permissionDecision":"allow""#;
-            format!(r#"{{"hookSpecificOutput":{{{allow},"updatedInput":{input},"additionalContext":{note}}}}}"#)
+            let output = format!(r#"{{{allow},"updatedInput":{input},"additionalContext":{note}}}"#);
+            // The second is for the user, whose screen would otherwise show the call as it was asked.
+            format!(r#"{{"hookSpecificOutput":{output},"systemMessage":{note}}}"#)
         }
         Agent::Gemini => {
             format!(

@@ -3,12 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Error;
-use approval_types::{
-    Refusal,
-    approval::{Approval, ApprovalStatus},
-    decision::EditCheck,
-    json::Json,
-};
+use approval_types::{Refusal, approval::Approval, decision::EditCheck, json::Json};
 use lf_client::{
     Client, Patience, describe,
     edit::{changes, edit_note},
@@ -88,7 +83,9 @@ impl Before<'_> {
             }
         };
 
-        let is_approved = run.approval_status == ApprovalStatus::Approved;
+        // A yes to one step must not lift the agent's own permissions for the others in a new line.
+        // Guarded by `test_a_yes_for_the_session_spares_the_agents_own_prompt_only_for_the_same_call`.
+        let is_approved = run.is_approved_as_shown();
         // A person may take minutes, in which a process of the agent could have turned a path into a link.
         if is_approved && Json::of(&self.action(self.call)?.context).text() != context.text() {
             return Err(NotAuthorized::Outdated(

@@ -1,6 +1,9 @@
 //! Where a call takes place, and where its paths really lead.
 
-use std::path::{Component, Path, PathBuf};
+use std::{
+    collections::HashSet,
+    path::{Component, Path, PathBuf},
+};
 
 use anyhow::{Context, Result};
 use approval_types::env;
@@ -9,6 +12,8 @@ use crate::{agent::Agent, payload::Call};
 
 /// As many as Linux follows before it gives up.
 const MOST_LINKS: usize = 40;
+/// Of one pattern. With more, it counts as one that could match anything.
+const MOST_ALTERNATIVES: usize = 64;
 const WILDCARDS: [char; 5] = ['*', '?', '[', '{', '('];
 
 /// Each is absolute, and holds no link.
@@ -20,23 +25,16 @@ pub struct Folders {
 
 impl Folders {
     pub fn find(agent: Agent, call: &Call) -> Result<Self> {
-        let own = std::env::current_dir().context("the hook's working directory is gone");
-        let cwd = match call.cwd.as_ref().or(call.workspace.as_ref()).map(Path::new) {
-            Some(cwd) if cwd.is_absolute() => resolved(cwd),
-            relative => resolved(
-                &own.as_ref()
-                    .ok()
-                    .context("the call names no working directory")?
-                    .join(relative.unwrap_or(Path::new(""))),
-            ),
-        };
+        let own = || std::env::current_dir().context("the hook's working directory is gone");
+        let given = Path::new(call.cwd.as_deref().or(call.workspace.as_deref()).unwrap_or("."));
+        let cwd = resolved(&if given.is_absolute() { given.to_owned() } else { own()?.join(given) });
         let stated = match agent {
             Agent::Claude => env::CLAUDE_PROJECT_DIR.raw().map(PathBuf::from),
             Agent::Gemini => env::GEMINI_PROJECT_DIR.raw().map(PathBuf::from),
             Agent::Cursor => call.workspace.as_ref().map(PathBuf::from),
             // Codex starts a hook in the folder of its session. The root is no project.
             // Guarded by `test_the_model_cannot_move_the_project_by_choosing_a_folder`.
-            Agent::Codex => Some(own?).filter(|own| own.parent().is_some()),
+            Agent::Codex => Some(own()?).filter(|own| own.parent().is_some()),
         };
         let project = stated.filter(|project| project.is_absolute()).map_or_else(|| cwd.clone(), |it| resolved(&it));
         let project = worktree_around(&cwd, &project).unwrap_or(project);
@@ -46,38 +44,66 @@ impl Folders {
 
     /// Each place that a tool may mean by a path, the likeliest first.
     ///
-    /// Tools differ in whether they take out `..` before they follow links, and in whether they expand `~`. The path
-    /// with its links left in counts too, since a rule about `.env` must hold when that is a link.
+    /// Tools differ in whether they take out `..` before they follow links. The path with its links left in counts too,
+    /// since a rule about `.env` must hold when that is a link.
     pub fn places(&self, path: &str) -> Vec<PathBuf> {
-        let at_home = path.strip_prefix('~').filter(|rest| rest.is_empty() || rest.starts_with('/'));
-        let at_home = at_home.zip(self.home.as_ref()).map(|(rest, home)| home.join(rest.trim_start_matches('/')));
-        let written = at_home.into_iter().chain([self.cwd.join(path)]);
-        written.flat_map(|path| [resolved(&normal(&path)), resolved(&path), self.as_named(&normal(&path))]).collect()
+        let places = |path: PathBuf| [resolved(&normal(&path)), resolved(&path), self.as_named(normal(&path))];
+        self.readings(&self.cwd, path).into_iter().flat_map(places).collect()
     }
 
-    /// The same for all that a pattern can match below a folder.
+    /// The same for all that a pattern can match below a folder. A tool may take it for several, between commas or
+    /// spaces.
     pub fn places_matching(&self, folder: &str, pattern: &str) -> Vec<PathBuf> {
-        let (start, rest) = match pattern.find(WILDCARDS) {
-            Some(at) => pattern.split_at(pattern[..at].rfind('/').map_or(0, |slash| slash + 1)),
-            None => (pattern, ""),
-        };
-        let may_lead_out = ["..", "{/", ",/", "{~", ",~", "(/", "|/"].iter().any(|mark| rest.contains(mark));
-        let base = if start.starts_with('~') { PathBuf::from(start) } else { Path::new(folder).join(start) };
-        // In `**/.env` the last name is plain, and rules know some files by that.
-        let name = rest.rsplit('/').next().filter(|name| !name.contains(WILDCARDS)).unwrap_or_default();
-        let mut places = self.places(&base.join(name).to_string_lossy());
-        places.extend(may_lead_out.then(|| PathBuf::from("/")));
+        let parts = pattern.split([',', ' ', '{', '}']).filter(|part| !part.is_empty() && *part != pattern);
+        // After `{a,b}`, a slash goes on with the path.
+        let parts = parts.filter(|part| !pattern.contains(&format!("}}{part}")));
+        let mut places = Vec::new();
+        for pattern in [pattern].into_iter().chain(parts.take(MOST_ALTERNATIVES)) {
+            let plain_up_to = pattern.find(WILDCARDS).unwrap_or(pattern.len());
+            let (start, rest) = pattern.split_at(pattern[..plain_up_to].rfind('/').map_or(0, |slash| slash + 1));
+            // Rules know some files by their last name, of which `.env*` and `*.pem` give enough away.
+            let name = rest.rsplit('/').next().unwrap_or_default().replace(['*', '?'], "");
+            for below in self.readings(&self.cwd, folder).iter().flat_map(|folder| self.readings(folder, start)) {
+                places.extend(
+                    [below.clone(), below.join(&name)].map(|path| self.places(&path.to_string_lossy())).concat(),
+                );
+            }
+            places.extend(rest.contains("..").then(|| PathBuf::from("/")));
+        }
+        let is_too_many = pattern.split([',', ' ']).count() > MOST_ALTERNATIVES / 2;
+        places.extend((is_too_many || ["(/", "|/"].iter().any(|mark| pattern.contains(mark))).then(|| "/".into()));
         places
     }
 
+    /// The absolute paths that a text may stand for. Claude Code trims it after the hook has seen it, Gemini CLI drops
+    /// an `@`, and only some tools expand `~`. Guarded by `test_what_reaches_out_of_the_project_waits_however_it_is_spelt`.
+    fn readings(&self, from: &Path, text: &str) -> Vec<PathBuf> {
+        let trimmed = text.trim_matches(|it: char| it.is_whitespace() || it.is_control() || it == '\u{feff}');
+        let mut readings = Vec::new();
+        for text in [trimmed, text, trimmed.trim_start_matches('@')] {
+            let at_home = text.strip_prefix('~').filter(|rest| rest.is_empty() || rest.starts_with('/'));
+            readings
+                .extend(at_home.zip(self.home.as_ref()).map(|(rest, home)| home.join(rest.trim_start_matches('/'))));
+            readings.push(from.join(text));
+        }
+        let mut seen = HashSet::new();
+        readings.retain(|path| seen.insert(path.clone()));
+        readings
+    }
+
     /// A path with its links left in, but for those by which it reaches the project or the home folder.
-    fn as_named(&self, path: &Path) -> PathBuf {
-        let is_a_base = |folder: &PathBuf| *folder == self.project || Some(folder) == self.home.as_ref();
-        let rebased = |start: &Path| {
-            Some(Some(start.canonicalize().ok()?).filter(is_a_base)?.join(path.strip_prefix(start).ok()?))
-        };
-        let is_based = path.starts_with(&self.project);
-        normal(&path.ancestors().filter(|_| !is_based).find_map(rebased).unwrap_or_else(|| path.to_owned()))
+    fn as_named(&self, path: PathBuf) -> PathBuf {
+        if path.starts_with(&self.project) {
+            return path;
+        }
+        for start in path.ancestors() {
+            if let (Ok(real), Ok(rest)) = (start.canonicalize(), path.strip_prefix(start))
+                && (real == self.project || Some(&real) == self.home.as_ref())
+            {
+                return normal(&real.join(rest));
+            }
+        }
+        path
     }
 
     /// For a person: from the project or the home folder, if it lies in one.

@@ -30,6 +30,7 @@ use std::{path::Path, time::Duration};
 pub use agent::Agent;
 use anyhow::Result;
 use approval_types::ask::Ask;
+pub use folders::resolved;
 use lf_client::{Client, describe, not_authorized::NotAuthorized};
 pub use payload::{LARGEST_PAYLOAD, Payload};
 
@@ -58,7 +59,7 @@ impl Hook<'_> {
             },
             Event::Permission(call) => after.permission(&payload, call).await?,
             Event::After(call, outcome) => after.report(call, outcome).await?,
-            Event::Ended(scope) => after.close(scope).await?,
+            Event::Ended(ending) => after.close(ending).await?,
         };
         Ok(answer.for_agent(payload.agent))
     }

@@ -18,7 +18,7 @@ pub const LARGEST_PAYLOAD: usize = 64 << 20;
 pub struct Payload {
     pub(crate) agent: Agent,
     pub(crate) session: String,
-    /// Codex's id for one stretch of work, which tells its sub-agents apart.
+    /// What tells a sub-agent's calls from the main agent's, since each ends its turns by itself.
     pub(crate) turn: Option<String>,
     pub(crate) event: Event,
 }
@@ -29,10 +29,10 @@ pub enum Event {
     Permission(Call),
     After(Call, Finish),
     /// Nothing more will be heard of these calls.
-    Ended(Scope),
+    Ended(Ending),
 }
 
-pub enum Scope {
+pub enum Ending {
     Calls(Vec<String>),
     Turn(Option<String>),
     Session,
@@ -65,6 +65,7 @@ struct Written<'a> {
     session_id: Option<String>,
     conversation_id: Option<String>,
     turn_id: Option<String>,
+    agent_id: Option<String>,
     cursor_version: Option<String>,
     timestamp: Option<&'a RawValue>,
     permission_mode: Option<&'a RawValue>,
@@ -124,6 +125,7 @@ impl Payload {
         let agent = written.agent()?;
         let session = written.conversation_id.as_ref().or(written.session_id.as_ref());
         let session = session.filter(|session| !session.trim().is_empty()).context("it names no session")?.clone();
+        let turn = written.turn_id.clone().or(written.agent_id.clone());
         let event = match written.hook_event_name.as_str() {
             "PreToolUse" | "preToolUse" | "BeforeTool" => Event::Before(written.call()?),
             "PermissionRequest" => Event::Permission(written.call()?),
@@ -131,14 +133,14 @@ impl Payload {
             "PostToolUseFailure" | "postToolUseFailure" => {
                 Event::After(written.call()?, failure(&parsed::<String>(written.error).unwrap_or_default()))
             }
-            "PostToolBatch" => Event::Ended(Scope::Calls(
+            "PostToolBatch" => Event::Ended(Ending::Calls(
                 written.tool_calls.iter().flatten().map(|it| it.tool_use_id.clone()).collect(),
             )),
-            "Stop" | "stop" | "Interrupt" | "AfterAgent" => Event::Ended(Scope::Turn(written.turn_id.clone())),
-            "SessionEnd" | "sessionEnd" => Event::Ended(Scope::Session),
+            "Stop" | "stop" | "Interrupt" | "AfterAgent" => Event::Ended(Ending::Turn(turn.clone())),
+            "SessionEnd" | "sessionEnd" => Event::Ended(Ending::Session),
             other => bail!("it is for the event \"{}\", which lf does not handle", text::shorten(other, 40)),
         };
-        Ok(Self { agent, session, turn: written.turn_id, event })
+        Ok(Self { agent, session, turn, event })
     }
 
     /// Whether a tool runs unless the hook denies it.
@@ -150,18 +152,16 @@ impl Payload {
 impl Written<'_> {
     /// Other agents read Claude Code's settings too, so the file that started the hook does not tell.
     fn agent(&self) -> Result<Agent> {
-        let event = self.hook_event_name.as_str();
-        Ok(if self.cursor_version.is_some() || event.starts_with(char::is_lowercase) {
-            Agent::Cursor
-        } else if self.turn_id.is_some() {
-            Agent::Codex
-        } else if self.timestamp.is_none() || self.permission_mode.is_some() {
-            if event.starts_with("Before") || event.starts_with("After") { Agent::Gemini } else { Agent::Claude }
-        } else if ["BeforeTool", "AfterTool", "AfterAgent", "SessionEnd"].contains(&event) {
-            Agent::Gemini
-        } else {
+        let has_only_a_timestamp = self.timestamp.is_some() && self.permission_mode.is_none();
+        Ok(match self.hook_event_name.as_str() {
+            event if self.cursor_version.is_some() || event.starts_with(char::is_lowercase) => Agent::Cursor,
+            "BeforeTool" | "AfterTool" | "AfterAgent" => Agent::Gemini,
+            _ if self.turn_id.is_some() => Agent::Codex,
+            // All of them end a session with this, and need the same answer.
+            "SessionEnd" => Agent::Claude,
             // Such an agent might ignore an edit, and run the call as it was asked.
-            bail!("it is from an agent that lf does not know")
+            _ if has_only_a_timestamp => bail!("it is from an agent that lf does not know"),
+            _ => Agent::Claude,
         })
     }
 
@@ -222,7 +222,9 @@ impl Call {
     /// A text that two calls share if they do the same, whatever the order of their keys or their descriptions.
     pub fn content(&self) -> String {
         let Ok(Node::Object(mut input)) = self.input.tree() else { return String::new() };
-        input.shift_remove("description");
+        if self.mcp.is_none() {
+            input.shift_remove("description");
+        }
         format!("{} {}", self.tool, sorted(Node::Object(input)))
     }
 }

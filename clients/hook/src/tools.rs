@@ -6,8 +6,8 @@ pub const WRITE_FILE: &str = "write_file";
 pub const FETCH: &str = "fetch";
 
 /// The keys under which a file tool is given a file or a folder.
-pub const PATH_KEYS: [&str; 7] =
-    ["file_path", "path", "notebook_path", "dir_path", "absolute_path", "filePath", "target_file"];
+pub const PATH_KEYS: [&str; 8] =
+    ["file_path", "path", "notebook_path", "dir_path", "absolute_path", "filePath", "target_file", "target_directory"];
 
 pub enum Tool {
     /// It runs `command`, in the folder that one of these keys names.
@@ -40,7 +40,7 @@ pub fn named(name: &str) -> Option<Tool> {
         "Edit" | "MultiEdit" | "NotebookEdit" | "replace" => Tool::File { kind: WRITE_FILE, verb: "Edit" },
         "Delete" => Tool::File { kind: WRITE_FILE, verb: "Delete" },
         "LS" | "list_dir" | "list_directory" => Tool::Folder { verb: "List", pattern_keys: &[] },
-        "Glob" | "glob" => Tool::Folder { verb: "List", pattern_keys: &["pattern"] },
+        "Glob" | "glob" => Tool::Folder { verb: "List", pattern_keys: &["pattern", "glob_pattern"] },
         "Grep" | "grep_files" | "grep_search" | "search_file_content" => {
             Tool::Folder { verb: "Search", pattern_keys: &["glob", "include", "include_pattern"] }
         }

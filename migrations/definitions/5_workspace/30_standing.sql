@@ -121,8 +121,8 @@ $$;
 --
 -- `whole` is that of all that was asked. `steps` has one for each step of a shell line that no rule allows, so that
 -- those steps are also covered in another line. Each includes the token, the session and all else that was asked, but
--- for the line and the action. It is null unless those steps are the only reason to ask, and each has an `identity`.
--- Guarded by `a_yes_for_the_session_covers_the_steps_that_were_shown_and_no_others`.
+-- for the line, the action and a `timeout`. It is null unless those steps are the only reason to ask, and each has an
+-- `identity`. Guarded by `a_yes_for_the_session_covers_the_steps_that_were_shown_and_no_others`.
 create or replace function agents.session_digests(p_run agents.team_runs, out whole bytea, out steps bytea[])
 language plpgsql stable as $$
 declare
@@ -147,7 +147,8 @@ begin
     if v_line_path[1] = 'inputs' and v_line_path[2] <> '*' and cardinality(v_line_path) = 2
        and not v_held @? '$[*] ? (!exists(@.identity))' and agents.is_held_by_steps_alone(p_run)
     then
-        v_rest := sha256(convert_to(concat(v_setting, v_line_path, v_inputs - v_line_path[2]), 'UTF8'));
+        v_inputs := v_inputs - v_line_path[2] - 'timeout';
+        v_rest := sha256(convert_to(concat(v_setting, v_line_path, v_inputs), 'UTF8'));
         steps := array(
             select sha256(v_rest || convert_to(step ->> 'identity', 'UTF8')) from jsonb_array_elements(v_held) as step);
     end if;

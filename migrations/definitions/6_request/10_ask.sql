@@ -261,6 +261,9 @@ begin
         v_decision := agents.decision_metadata(v_grant.granted_by, p_run.created_at, null, null) || jsonb_build_object(
             'standing_approval_id', v_grant.id,
             'standing_approval_granted_at', agents.rfc3339(v_grant.created_at));
+        if v_grant.covers is not null then
+            v_decision['is_as_shown'] := to_jsonb((agents.session_digests(p_run)).whole = any (v_grant.covers));
+        end if;
         p_run.approval_status := 'approved';
         p_run.status := 'queued';
     elsif p_run.approval_status = 'rejected' then

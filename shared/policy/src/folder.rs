@@ -189,12 +189,13 @@ impl<'a> Places<'a> {
         }
     }
 
-    /// None if the key is there in another case too, and `Some(None)` if it is missing or null.
+    /// None if the key is there in another case too, and `Some(None)` if it is missing, null or empty.
     fn member(&self, document: &str, key: &str) -> Result<Option<Option<&'a Node>>, Exhausted> {
         let Some(Node::Object(members)) = self.request.root(document) else { return Ok(None) };
         self.work.spend(members.len() * PER_VALUE)?;
         let has_other_case = members.keys().any(|other| other != key && other.eq_ignore_ascii_case(key));
-        Ok((!has_other_case).then(|| members.get(key).filter(|node| **node != Node::Null)))
+        let is_given = |node: &&Node| **node != Node::Null && node.as_str() != Some("");
+        Ok((!has_other_case).then(|| members.get(key).filter(is_given)))
     }
 
     fn from(&self, cwd: Resolved<'a>, path: &'a str) -> Resolved<'a> {

@@ -37,12 +37,12 @@ impl Walk<'_> {
                 Piece::Text(text) => (Some(text.as_str()), true),
                 Piece::Variable { name, is_quoted } => (self.variable(name, cwds), *is_quoted),
                 Piece::Output { script, is_quoted } => {
+                    self.scope.is_connected = true;
                     self.script(script, cwds)?;
                     (cwds.only().filter(|_| is_pwd(script)), *is_quoted)
                 }
                 Piece::Pipe(script) => {
-                    // The command and this script each read what the other writes.
-                    self.scope.is_fed = true;
+                    self.scope.is_connected = true;
                     self.script(script, cwds).map(|_| (Some("/dev/fd/63"), true))?
                 }
             };

@@ -15,7 +15,7 @@ pub struct Step {
     /// those has its working directory. A relative path is here once for each directory that it may start from.
     pub paths: Vec<Path>,
     /// A text that two steps share only if they start the same program, with the same arguments, in the same folder.
-    /// None if the rest of the line could change what it does, by its input, a variable or a wrapper.
+    /// None if the rest of the line could change what it does, or where its output goes.
     pub identity: Option<String>,
 }
 

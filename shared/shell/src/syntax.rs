@@ -54,9 +54,8 @@ pub struct Redirect {
 }
 
 impl Redirect {
-    /// Whether it may give its command another input.
-    pub fn feeds(&self) -> bool {
-        self.operator != Operator::Write && !self.text.starts_with('2')
+    pub fn only_moves_errors(&self) -> bool {
+        matches!(self.text.replace(' ', "").as_str(), "2>&1" | "2>/dev/null")
     }
 }
 

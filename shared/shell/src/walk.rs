@@ -24,8 +24,8 @@ pub struct Scope {
     /// The variable of each `for` loop, with its value in this round.
     pub variables: Vec<(String, String)>,
     pub wrappers: Vec<Vec<String>>,
-    /// Whether its input comes from a pipe or a redirection.
-    pub is_fed: bool,
+    /// Whether a pipe, a redirection or a substitution gives it its input or takes its output.
+    pub is_connected: bool,
     pub depth: usize,
 }
 
@@ -37,13 +37,14 @@ pub struct Walk<'a> {
     place: &'a Place,
     pub scope: Scope,
     steps: Vec<Step>,
-    sets_a_variable: bool,
+    /// Whether the line sets a variable or writes a file, either of which can change what its other steps do.
+    has_side_effects: bool,
 }
 
 impl<'a> Walk<'a> {
     pub fn new(allowance: &'a Allowance, place: &'a Place) -> Self {
         let scope = Scope { home: place.home.clone(), ..Scope::default() };
-        Self { allowance, place, scope, steps: Vec::new(), sets_a_variable: false }
+        Self { allowance, place, scope, steps: Vec::new(), has_side_effects: false }
     }
 
     pub fn line(mut self, line: &str) -> Vec<Step> {
@@ -64,7 +65,7 @@ impl<'a> Walk<'a> {
     /// The steps that were found before the walk ended still count, so that padding does not turn a denial into doubt.
     fn finish(mut self, walked: Walked, text: &str) -> Vec<Step> {
         self.steps.extend(walked.err().map(|doubt| unclear(text, doubt)));
-        if self.sets_a_variable {
+        if self.has_side_effects {
             self.steps.iter_mut().for_each(|step| step.identity = None);
         }
         self.steps
@@ -134,12 +135,13 @@ impl<'a> Walk<'a> {
 
     fn pipeline(&mut self, pipeline: &Pipeline, cwds: &Cwds) -> Walked {
         let mut outcome = Outcome::default();
-        let was_fed = self.scope.is_fed;
-        for (place, command) in pipeline.commands.iter().enumerate() {
-            self.scope.is_fed = was_fed || place > 0 || command.redirects.iter().any(Redirect::feeds);
+        let was_connected = self.scope.is_connected;
+        for command in &pipeline.commands {
+            let is_redirected = !command.redirects.iter().all(Redirect::only_moves_errors);
+            self.scope.is_connected = was_connected || pipeline.commands.len() > 1 || is_redirected;
             outcome = self.command(command, cwds, outcome.listed.as_deref().filter(|_| !pipeline.has_errors))?;
         }
-        self.scope.is_fed = was_fed;
+        self.scope.is_connected = was_connected;
         if pipeline.commands.len() > 1 {
             // bash runs the last command in a subshell, and zsh does not.
             outcome = Outcome::in_either_case(outcome.either().or(cwds));
@@ -152,7 +154,9 @@ impl<'a> Walk<'a> {
     /// `input` is the files that the command before it in a pipeline has listed.
     fn command(&mut self, command: &Command, cwds: &Cwds, input: Option<&[Word]>) -> Walked {
         self.allowance.spend_on(&command.text)?;
-        let input = input.filter(|_| !command.redirects.iter().any(Redirect::feeds));
+        let reads_elsewhere =
+            |redirect: &Redirect| redirect.operator != Operator::Write && !redirect.text.starts_with('2');
+        let input = input.filter(|_| !command.redirects.iter().any(reads_elsewhere));
         let mut outcome = match &command.body {
             Body::Simple(words) => self.simple(words, cwds, input)?,
             Body::Subshell(script) => self.script(script, cwds).map(|_| Outcome::in_either_case(cwds.clone()))?,
@@ -233,7 +237,7 @@ impl<'a> Walk<'a> {
         value: Option<&str>,
         is_harmless: fn(&str, Option<&str>) -> bool,
     ) -> Walked<()> {
-        self.sets_a_variable = true;
+        self.has_side_effects = true;
         let is_bound = self.scope.variables.iter().any(|(bound, _)| bound == name);
         if name.is_empty() || name_at(name) != name || is_bound || !is_harmless(name, value) {
             self.doubt(text, Doubt::Variable)?;
@@ -243,6 +247,8 @@ impl<'a> Walk<'a> {
 
     fn redirect(&mut self, redirect: &Redirect, program: Option<&Rc<Program>>, cwds: &Cwds) -> Walked<()> {
         if redirect.operator == Operator::Feed {
+            // The program may be one that writes its input to a file, as `tee` does.
+            self.has_side_effects = true;
             return self.value(&redirect.target, cwds).map(drop);
         }
         for target in self.words(std::slice::from_ref(&redirect.target), cwds)? {
@@ -257,6 +263,7 @@ impl<'a> Walk<'a> {
                 Operator::Read => Action::Read,
                 _ => Action::Write,
             };
+            self.has_side_effects |= action == Action::Write;
             let paths = self.collect(cwds.each().iter().map(|cwd| cwd.resolve(&target.value)))?;
             self.add(Step { text: redirect.text.clone(), action, program: program.cloned(), paths, identity: None })?;
         }

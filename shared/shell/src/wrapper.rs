@@ -102,7 +102,7 @@ impl Walk<'_> {
         let values = Vec::from_iter(words.iter().map(|word| word.value.as_str()));
         let is_known = !values.iter().any(|value| value.contains([FOUND, ANY_TEXT, ANY_WORDS]));
         let is_short = cwd.len() + values.iter().map(|value| value.len() + 4).sum::<usize>() <= LONGEST_IDENTITY;
-        (is_known && is_short && !self.scope.is_fed && self.scope.wrappers.is_empty())
+        (is_known && is_short && !self.scope.is_connected && self.scope.wrappers.is_empty())
             .then(|| format!("{cwd:?} {values:?}"))
     }
 

@@ -139,6 +139,9 @@ pub struct Facts {
     pub decision_via: Option<String>,
     pub decision_modifications: Option<Json>,
     pub standing_approval_id: Option<Id<StandingApproval>>,
+    /// Under a session's standing approval: whether this is the very call on which that was given.
+    #[serde(default)]
+    pub is_as_shown: bool,
     pub withdrawn_by_handle: Option<String>,
     pub withdrawal_reason: Option<String>,
     #[serde(default, deserialize_with = "known_cause")]
@@ -185,6 +188,12 @@ impl Approval {
 
     pub fn is_pending(&self) -> bool {
         self.approval_status == ApprovalStatus::Pending
+    }
+
+    /// Whether a person has said yes to all of this very call, and not only to its kind or to some of its steps.
+    pub fn is_approved_as_shown(&self) -> bool {
+        self.approval_status == ApprovalStatus::Approved
+            && (self.standing_approval_id.is_none() || self.facts().is_as_shown)
     }
 
     /// Whether a rule rejected it as it was asked. A run that a rule stops at its claim is withdrawn instead.

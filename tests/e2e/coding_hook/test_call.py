@@ -31,7 +31,8 @@ def test_each_tool_has_its_common_kind_its_heading_and_its_paths(hook, requests)
         ("Edit", {"file_path": "a.py", "old_string": "a"}, "write_file", "Edit a.py", ["a.py"]),
         ("NotebookEdit", {"notebook_path": at + "a.ipynb"}, "write_file", "Edit a.ipynb", ["a.ipynb"]),
         ("Grep", {"pattern": "/etc", "path": "src"}, "read_file", "Search src", ["src"]),
-        ("Glob", {"pattern": "**/*.py"}, "read_file", "List the project", [""]),
+        ("Glob", {"pattern": "**/*.py"}, "read_file", "List the project", ["", ".py"]),
+        ("Glob", {"pattern": "{a,b}/*"}, "read_file", "List the project", ["", "a", "b"]),
         ("Monitor", {"command": "tail -f a\nls"}, "shell", "Run tail -f a … and 1 more line", []),
         ("TodoWrite", {"todos": []}, "todowrite", "Call TodoWrite", []),
         ("Agent", {"prompt": "Look", "description": "Looks"}, "agent", "Call Agent", []),
@@ -60,6 +61,17 @@ def test_what_reaches_out_of_the_project_waits_however_it_is_spelt(hook, request
         ("Glob", {"pattern": "*/../../*"}),
         ("Glob", {"pattern": "{/etc,src}/*"}),
         ("Grep", {"pattern": "KEY", "glob": "**/.env"}),
+        *(("Grep", {"pattern": "KEY", "glob": it}) for it in (".env*", "*.txt,.env", "*.md .env", "*.{md,pem}x *.pem")),
+        *(("Grep", {"pattern": "KEY", "path": f"{blank}/etc"}) for blank in " \u00a0\ufeff\n"),
+        ("Glob", {"pattern": " ~/*"}),
+        ("Glob", {"pattern": "*", "target_directory": "/etc"}),
+        ("read_file", {"file_path": "@.env"}),
+        ("replace", {"file_path": "workflows/ci.yml"}),
+        ("Shell", {"command": "ls", "cwd": "src", "working_directory": "/etc"}),
+        ("Shell", {"command": "ls", "cwd": "out"}),
+        ("run_shell_command", {"command": "ls", "cwd": "src", "dir_path": "/etc"}),
+        ("mcp__remote__shell", {"command": "ls"}),
+        ("MCP:shell", {"command": "ls"}),
         ("Bash", {"command": "ls", "cwd": "src"}),
         ("WebFetch", {"url": "https://example.com/"}),
     ]
@@ -177,15 +189,17 @@ def test_two_identical_calls_need_two_yeses(hook, dev, pending, states):
     assert sorted(said) == ["allow", "deny"]
 
 
-def test_a_yes_for_the_session_spares_the_next_ask_and_the_agents_own_prompt(hook, dev, pending):
+def test_a_yes_for_the_session_spares_the_agents_own_prompt_only_for_the_same_call(hook, dev, pending):
     waiting = hook.start(hook.shell("git status && rm -rf ./tmp"))
     dev.lf.run("approval", "approve", pending()[0]["id"], "--for-session", "--hours=1")
-    assert answer(waiting) == hook.run(hook.shell("rm -rf ./tmp"), "--hold=0")
+    assert answer(waiting) == hook.run(hook.shell("git status && rm -rf ./tmp"), "--hold=0") is not None
+    assert hook.run(hook.shell("rm -rf ./tmp; npm test"), "--hold=0") is None
+    assert hook.run(hook.shell("rm -rf ./tmp; npm test", event="PermissionRequest")) is None
     assert "waiting" in denial(hook.run(hook.shell("rm -rf ./src"), "--hold=0"))
     assert "Run git status && rm -rf ./tmp" in dev.lf.run("approval", "list-standing")
     hook.run(hook.shell("ls"))
     listed = [dev.lf.json("approval", "list", "--session=one", *more)["items"] for more in ([], ["--gated"])]
-    assert list(map(len, listed)) == [4, 3]
+    assert list(map(len, listed)) == [5, 4]
 
 
 def test_only_a_yes_that_the_gate_confirms_answers_a_prompt(codex_hook, dev, pending):

@@ -23,7 +23,7 @@ def cursor(hook):
 
 def test_gemini_cli_is_judged_by_the_same_policy(hook, gemini, requests):
     listing = gemini("run_shell_command", {"command": "ls"})
-    for call in listing, gemini("replace", {"file_path": "a"}), gemini("read_many_files", {"include": ["src/**"]}):
+    for call in listing, gemini("write_file", {"file_path": "a"}), gemini("read_many_files", {"include": ["src/**"]}):
         assert hook.run(call) is None
     for call in (
         gemini("run_shell_command", {"command": "cat passwd", "dir_path": "/etc"}),
@@ -55,6 +55,10 @@ def test_cursor_always_gets_an_answer_in_its_own_form(hook, cursor, dev, pending
     assert hook.run(listing, CLAUDE_PROJECT_DIR="") == {"permission": "allow"}
     hook.after(listing, "postToolUse", tool_output='{"exitCode": 2}')
     assert (requests()[0]["metadata"]["error"], requests()[0]["session"]) == ("Exit code 2", "chat")
+
+    for folder in "", "src":
+        assert hook.run(cursor("Shell", {"command": "cat ./a", "cwd": folder}), "--hold=0") == {"permission": "allow"}
+    assert requests()[-1]["context"]["cwd"] == str(hook.project)
 
     denied = hook.run(cursor("Shell", {"command": "lf login"}))
     assert denied["permission"] == "deny" and "Only a person" in denied["user_message"] == denied["agent_message"]

@@ -69,10 +69,17 @@ def test_all_else_in_the_file_stays_to_the_byte_and_a_link_stays_a_link(hook, lf
     settings.symlink_to(real)
     lf("install", "claude")
     lf("install", "claude", "--hold=3600")
+    assert "already" in lf("install", "claude")
     mine, ours = json.loads(real.read_text())["hooks"]["PreToolUse"]
     assert mine["matcher"] == "Bash" and ours["hooks"][0]["timeout"] == 3630
     lf("uninstall", "claude")
     assert (real.read_bytes(), settings.is_symlink(), stat.S_IMODE(real.stat().st_mode)) == (theirs, True, 0o640)
+
+
+def test_a_link_to_a_file_that_is_yet_to_be_made_stays_a_link(hook, lf, settings):
+    settings.symlink_to(hook.home / "dotfiles.json")
+    lf("install", "claude")
+    assert settings.is_symlink() and "lf hook" in (hook.home / "dotfiles.json").read_text()
 
 
 def test_a_handler_in_someone_elses_group_is_moved_out_of_it(lf, settings):
@@ -130,6 +137,9 @@ def test_doctor_names_each_thing_that_defeats_the_gate(hook, dev, lf, doctor, se
         ("hook || {", "hook --hold 900 || {", "timeout of 600 s"),
         ("exit 2", "exit 1", "does not block"),
         ('"onFailure"', '"async": true, "onFailure"', "async"),
+        ('"onFailure"', '"if": "Bash(git *)", "onFailure"', "leaves calls out"),
+        ('"hooks": {', '"env": {"LF_URL": "http://other"}, "hooks": {', "sends the hook to http://other"),
+        ('"hooks": {', '// Mine\n"hooks": {', "fail: No agent's settings"),
         ('"hooks": [', '"matcher": "Bash", "hooks": [', "matcher"),
         ("/lf hook", "/gone/lf hook", "is missing"),
         ("PostToolBatch", "Other", "lacks the events PostToolBatch"),
@@ -141,6 +151,9 @@ def test_doctor_names_each_thing_that_defeats_the_gate(hook, dev, lf, doctor, se
     lf("install", "claude", "--project")
     assert "more than once" in doctor()
     (hook.project / ".claude/settings.local.json").write_text('{"disableAllHooks": true}')
-    assert "settings.local.json switches all hooks off" in doctor()
+    assert "settings.local.json switches the hook off" in doctor()
+    lf("uninstall", "claude")
+    lf("install", "cursor")
+    assert "in a folder below" in doctor() and "Cursor also reads" in doctor()
     dev.lf.run("policy", "set", "{}")
     assert "would ask a person even about" in doctor() and "pending/blocked" not in states()

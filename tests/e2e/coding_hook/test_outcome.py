@@ -37,6 +37,13 @@ def test_a_batch_ends_its_own_calls_and_the_end_of_a_session_all_of_its_others(h
     assert [run["status"] for run in requests()] == ["failed", "failed", "running"]
 
 
+def test_the_end_of_claudes_turn_leaves_the_calls_of_its_sub_agents(hook, states):
+    hook.run(hook.shell("ls"))
+    hook.run(hook.shell("ls", agent_id="in the background"))
+    hook.run(hook.fields | {"hook_event_name": "Stop"})
+    assert states() == ["not_required/failed", "not_required/running"]
+
+
 def test_the_end_of_a_turn_ends_its_calls_and_withdraws_for_a_hook_that_was_killed(codex_hook, pending, states):
     hook = codex_hook
     hook.run(hook.shell("ls"))

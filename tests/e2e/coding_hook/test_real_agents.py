@@ -142,6 +142,7 @@ def test_nothing_runs_when_lf_is_missing(agent):
     for settings in (agent.home / f".{agent.name}").glob("*.json"):
         settings.write_text(settings.read_text().replace(str(BINARIES), "/gone"))
     if agent.name == "codex":
+        (agent.home / ".codex/config.toml").unlink()
         agent.trust_hooks()
     assert "lf hook doctor" in agent.turn(agent.shell(ALLOWED)).finish()[0] and files(agent) == []
 
@@ -181,7 +182,7 @@ def test_an_mcp_tool_is_gated_under_its_servers_name(agent, dev, pending):
 
 def test_claude_codes_own_permissions_hold_for_an_allowed_call_and_yield_to_a_yes(set_up, dev, pending, requests):
     agent = set_up(Claude)
-    agent.permissions = {}
+    agent.allowed_tools = []
     turn = agent.turn(agent.shell("touch allowed"), agent.shell(ASKED))
     dev.owner.decide(pending()[0]["id"])
     turn.finish()
@@ -247,3 +248,26 @@ def test_codexs_managed_settings_keep_all_else(set_up):
     assert len(tomllib.loads(path.read_text())["hooks"]["Stop"]) == 2
     agent.lf("hook", "uninstall", "codex", "--managed")
     assert path.read_text() == theirs
+
+
+def test_doctor_fails_where_an_administrator_allows_only_managed_hooks(agent):
+    name, text = {
+        "claude": ("claude-code/managed-settings.json", '{"allowManagedHooksOnly": true}'),
+        "codex": ("codex/requirements.toml", "allow_managed_hooks_only = true"),
+    }[agent.name]
+    (agent.etc / name).parent.mkdir()
+    (agent.etc / name).write_text(text)
+    agent.turn(agent.shell(ASKED)).finish()
+    assert files(agent) == ["ran"] and "switches the hook off" in agent.lf("hook", "doctor", status=1)
+
+
+def test_a_projects_hook_gates_and_in_codex_only_a_trusted_project(set_up, kind, states):
+    agent = set_up(kind, "--project", "--hold=0")
+    agent.env["PATH"] += f":{BINARIES}"
+    if kind is Codex:
+        assert agent.hooks() == [] and "does not trust this project" in agent.lf("hook", "doctor", status=1)
+        (agent.home / ".codex/config.toml").write_text(f'[projects."{agent.project}"]\ntrust_level = "trusted"\n')
+        agent.trust_hooks()
+    agent.turn(agent.shell(ASKED)).finish()
+    assert (files(agent), states()[-1]) == ([], "pending/blocked")
+    agent.lf("hook", "doctor")

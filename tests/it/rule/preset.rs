@@ -66,6 +66,8 @@ async fn the_coding_preset_passes_everyday_work() {
         "./gradlew :app:testDebug --tests 'a.B'", "mvn -q clean test -Dtest=A", "bundle exec rspec spec/a_spec.rb",
         "dotnet test", "sed -i '' 's/a/b/' a.py", "printf '%-10s %s\\n' a \"$(pwd)\"",
         "find . 2>/dev/null | xargs wc -l", "gcc -Wall -O2 -o a a.c", "npm test -- src/products.test.ts",
+        "rg -n malloc /usr/include | head", "ls ~/.cargo/registry/src",
+        "./gradlew spotlessApply", "python manage.py makemigrations",
         "pnpm test upload.test.ts", "shellcheck scripts/*.sh", "rspec spec/product_spec.rb",
     ]).await;
 }
@@ -107,7 +109,8 @@ async fn the_coding_preset_asks_about_what_leaves_installs_destroys_or_reveals()
         "cat certs/server.key", "echo x >> .github/workflows/ci.yml", "cp a .git/hooks/pre-commit",
         "sed -i s/a/b/ .claude/settings.json", "cd .git && tee config", "git diff --output=.git/config",
         "sort -o .mcp.json a", "git config core.hooksPath x", "find . -name '*.yml' -exec sed -i s/a/b/ {} +",
-        "git remote add x y", "git commit --no-verify -m x",
+        "./gradlew spotlessApply publish", "python manage.py migrate",
+        "mvn spotless:apply deploy", "git remote add x y", "git commit --no-verify -m x",
     ]).await;
 }
 
@@ -134,6 +137,8 @@ async fn the_coding_preset_judges_files_by_their_paths() {
         ("read_file", json!(["/home/dev/.config/lf/credentials.json"]), "deny"),
         ("read_file", json!([".lf/server.json"]), "deny"),
         ("write_file", json!(["/home/dev/.claude/plans/a.md"]), "allow"),
+        ("write_file", json!(["/home/dev/.claude/projects/-srv-app/memory/MEMORY.md"]), "allow"),
+        ("read_file", json!(["/home/dev/.claude/projects/-srv-app/1.jsonl"]), "ask"),
         ("write_file", json!(["/home/dev/.claude/settings.json"]), "ask"),
         ("read_file", json!(["/home/dev/.claude/.credentials.json"]), "ask"),
         ("read_file", json!(["/home/dev/.claude/projects/-srv-app/1/tool-results/a.txt"]), "allow"),
@@ -160,6 +165,7 @@ async fn the_coding_preset_passes_an_agents_own_planning_but_no_mcp_tool_of_such
         (with(call("Agent"), "inputs", json!({"isolation": "remote"})), "ask"),
         (with(call("Task"), "action_target", "jira"), "ask"),
         (json!({"gate_kind": "Task"}), "ask"),
+        (with(line("ls"), "action_target", "prod"), "ask"),
         (call("CronCreate"), "ask"),
     ];
     let answers = explanations(&World::new().await, &coding(), &rows.clone().map(|(ask, _)| ask)).await;

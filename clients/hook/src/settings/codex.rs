@@ -1,5 +1,7 @@
 //! Whether Codex will run a hook. It skips in silence one that nobody has told it to trust.
 
+use std::path::Path;
+
 use anyhow::Result;
 use serde_json::json;
 
@@ -10,6 +12,8 @@ use crate::digest::sha256;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Trust {
     SwitchedOff,
+    /// Codex reads a project's hooks only if it trusts the project.
+    UntrustedProject,
     Untrusted,
     /// It was trusted with another command or timeout.
     Changed,
@@ -24,6 +28,10 @@ pub fn codex_trust(settings: &Settings, installed: &[Installed], config: &str) -
         return Ok(Trust::Trusted);
     } else if config["features"]["hooks"] == false || config["features"]["codex_hooks"] == false {
         return Ok(Trust::SwitchedOff);
+    }
+    let level_of = |folder: &Path| config["projects"][folder.to_str()?]["trust_level"].as_str();
+    if settings.scope == Scope::Project && settings.path.ancestors().find_map(level_of) != Some("trusted") {
+        return Ok(Trust::UntrustedProject);
     }
     let trust = |one: &Installed| {
         let (event, (group, place)) = (snake_case(&one.event), one.place);

@@ -18,45 +18,57 @@ const OR_BLOCK: &str = "|| { echo 'This call did not run, because the hook of th
 /// After a tool, a status of 2 would hide its result, or keep the agent from stopping.
 const OR_WARN: &str = "|| exit 1";
 
+/// What the agent shows while a call waits.
+const STATUS: &str = "Waiting for the approval gate";
+
 /// An event, and what is added to its list.
 pub type Group = (&'static str, Value);
 
-/// The one before a tool comes first.
-pub fn events(agent: Agent) -> &'static [&'static str] {
+pub fn gating_event(agent: Agent) -> &'static str {
     match agent {
-        Agent::Claude => &["PreToolUse", "PostToolUse", "PostToolUseFailure", "PostToolBatch", "SessionEnd"],
-        Agent::Codex => &["PreToolUse", "PermissionRequest", "PostToolUse", "Stop", "Interrupt", "SessionEnd"],
-        Agent::Gemini => &["BeforeTool", "AfterTool", "AfterAgent", "SessionEnd"],
-        Agent::Cursor => &["preToolUse", "postToolUse", "postToolUseFailure", "stop", "sessionEnd"],
+        Agent::Claude | Agent::Codex => "PreToolUse",
+        Agent::Gemini => "BeforeTool",
+        Agent::Cursor => "preToolUse",
     }
 }
 
-pub fn groups(agent: Agent, program: &str, hold: Option<u32>) -> Result<Vec<Group>> {
+pub fn later_events(agent: Agent) -> &'static [&'static str] {
+    match agent {
+        Agent::Claude => &["PostToolUse", "PostToolUseFailure", "PostToolBatch", "Stop", "SessionEnd"],
+        Agent::Codex => &["PermissionRequest", "PostToolUse", "Stop", "Interrupt", "SessionEnd"],
+        Agent::Gemini => &["AfterTool", "AfterAgent", "SessionEnd"],
+        Agent::Cursor => &["postToolUse", "postToolUseFailure", "stop", "sessionEnd"],
+    }
+}
+
+pub fn groups(agent: Agent, program: &str, hold: u32) -> Result<Vec<Group>> {
     let program = shlex::try_quote(program).context("the path of lf cannot be written in a shell line")?;
-    let timeout = |seconds: u32| if agent == Agent::Gemini { seconds * 1000 } else { seconds };
-    let group = |(place, event): (usize, &&'static str)| {
-        let mut handler = if place == 0 {
-            let flag = hold.map(|hold| format!(" --hold {hold}")).unwrap_or_default();
-            let seconds = hold.unwrap_or(DEFAULT_HOLD) + TIME_TO_ANSWER;
-            json!({"command": format!("{program} hook{flag} {OR_BLOCK}"), "timeout": timeout(seconds)})
-        } else {
-            // Codex allows these two no more.
-            let is_brief = agent == Agent::Codex && matches!(*event, "Interrupt" | "SessionEnd");
-            let seconds = if is_brief { 3 } else { TIME_TO_ANSWER };
-            json!({"command": format!("{program} hook {OR_WARN}"), "timeout": timeout(seconds)})
-        };
-        match (agent, place) {
-            (Agent::Claude, 0) => handler["onFailure"] = "block".into(),
-            (Agent::Cursor, 0) => handler["failClosed"] = true.into(),
-            _ => {}
-        }
+    let handler = |arguments: &str, seconds: u32| {
+        let timeout = if agent == Agent::Gemini { seconds * 1000 } else { seconds };
+        json!({"command": format!("{program} hook {arguments}"), "timeout": timeout})
+    };
+
+    let flag = if hold == DEFAULT_HOLD { String::new() } else { format!("--hold {hold} ") };
+    let mut gating = handler(&(flag + OR_BLOCK), hold + TIME_TO_ANSWER);
+    match agent {
+        Agent::Claude => (gating["onFailure"], gating["statusMessage"]) = ("block".into(), STATUS.into()),
+        Agent::Codex => gating["statusMessage"] = STATUS.into(),
+        Agent::Cursor => gating["failClosed"] = true.into(),
+        Agent::Gemini => {}
+    }
+    let later = later_events(agent).iter().map(|event| match (agent, *event) {
+        // Codex allows these two no longer.
+        (Agent::Codex, "Interrupt" | "SessionEnd") => (*event, handler(OR_WARN, 3)),
+        _ => (*event, handler(OR_WARN, TIME_TO_ANSWER)),
+    });
+    let in_a_group = |(event, mut handler): Group| {
         if agent == Agent::Cursor {
-            return (*event, handler);
+            return (event, handler);
         }
         handler["type"] = "command".into();
-        (*event, json!({"hooks": [handler]}))
+        (event, json!({"hooks": [handler]}))
     };
-    Ok(events(agent).iter().enumerate().map(group).collect())
+    Ok([(gating_event(agent), gating)].into_iter().chain(later).map(in_a_group).collect())
 }
 
 /// One of the hook's handlers, as a file has it.
@@ -72,23 +84,30 @@ pub struct Installed {
 }
 
 impl Installed {
+    /// None for the handler of an event after the tool.
+    pub fn hold(&self) -> Option<u32> {
+        let flags = self.words.iter().skip_while(|word| !word.starts_with("--hold"));
+        let given = flags.take(2).find_map(|word| word.trim_start_matches("--hold=").parse().ok());
+        (self.event == gating_event(self.agent)).then_some(given.unwrap_or(DEFAULT_HOLD))
+    }
+
     /// How the handler lets a tool run that the gate has not passed, if it does.
     pub fn flaw(&self) -> Option<String> {
-        if self.event != events(self.agent)[0] {
-            return None;
-        }
-        let flags = self.words.iter().skip_while(|word| !word.starts_with("--hold"));
-        let hold = flags.take(2).find_map(|word| word.trim_start_matches("--hold=").parse().ok());
+        let hold = self.hold()?;
         let timeout = match (self.agent, self.handler["timeout"].as_u64()) {
             (Agent::Gemini, milliseconds) => milliseconds.unwrap_or(60_000) / 1000,
             (Agent::Cursor, seconds) => seconds.unwrap_or(0),
             (_, seconds) => seconds.unwrap_or(600),
         };
-        if timeout < u64::from(hold.unwrap_or(DEFAULT_HOLD)) + u64::from(TIME_TO_ANSWER) {
+        if timeout < u64::from(hold) + u64::from(TIME_TO_ANSWER) {
             Some(format!("its timeout of {timeout} s is not {TIME_TO_ANSWER} s longer than its hold"))
         } else if self.matcher.as_deref().is_some_and(|matcher| !matches!(matcher, "" | "*" | ".*")) {
             Some("its matcher leaves tools out".to_owned())
-        } else if self.handler["async"] == true {
+        } else if !self.handler["if"].is_null() {
+            Some("its \"if\" leaves calls out".to_owned())
+        } else if self.agent == Agent::Cursor && self.handler["failClosed"] != true {
+            Some("it lacks failClosed".to_owned())
+        } else if self.handler["async"] == true || self.handler["asyncRewake"] == true {
             Some("it is async, so no tool waits for it".to_owned())
         } else {
             let blocks = self.handler["command"].as_str().is_some_and(|command| command.contains("exit 2"));

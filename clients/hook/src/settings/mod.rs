@@ -13,6 +13,7 @@ pub use codex::{Trust, codex_trust};
 pub use handler::{DEFAULT_HOLD, Installed, LONGEST_HOLD, TIME_TO_ANSWER};
 use serde_json::Value;
 
+use self::handler::words_if_ours;
 use crate::agent::Agent;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -54,8 +55,10 @@ impl Settings {
     }
 
     /// The text with the hook in it, in the place of an earlier installation. `program` is how to start `lf`.
+    /// Without a `hold`, the earlier one's stays.
     pub fn with_the_hook(&self, text: &str, program: &str, hold: Option<u32>) -> Result<String> {
-        self.rewrite(text, &handler::groups(self.agent, program, hold)?)
+        let hold = hold.or(self.installed(text)?.iter().find_map(Installed::hold)).unwrap_or(DEFAULT_HOLD);
+        self.rewrite(text, &handler::groups(self.agent, program, hold.min(LONGEST_HOLD))?)
     }
 
     pub fn without_the_hook(&self, text: &str) -> Result<String> {
@@ -70,13 +73,42 @@ impl Settings {
     /// The events that the hook needs, and that none of these handlers is for.
     pub fn missing_events(&self, installed: &[Installed]) -> Vec<&'static str> {
         let has = |event: &&str| installed.iter().any(|handler| handler.event == *event);
-        handler::events(self.agent).iter().copied().filter(|event| !has(event)).collect()
+        let all =
+            [handler::gating_event(self.agent)].into_iter().chain(handler::later_events(self.agent).iter().copied());
+        all.filter(|event| !has(event)).collect()
     }
 
-    /// Whether the text switches off the agent's hooks, but for those of the managed settings.
-    pub fn disables_hooks(&self, text: &str) -> Result<bool> {
+    /// The key by which the text switches off a hook that is installed in `scope`, if it has one.
+    pub fn key_that_disables(&self, text: &str, scope: Scope) -> Result<Option<&'static str>> {
         let settings = self.read(text)?;
-        Ok(settings["disableAllHooks"] == true || settings["hooksConfig"]["enabled"] == false)
+        let (is_managed, hook_is_managed) = (self.scope == Scope::Managed, scope == Scope::Managed);
+        let mut disabled = settings["hooksConfig"]["disabled"].as_array().into_iter().flatten();
+        let keys = [
+            ("disableAllHooks", settings["disableAllHooks"] == true && (is_managed || !hook_is_managed)),
+            ("allowManagedHooksOnly", settings["allowManagedHooksOnly"] == true && is_managed && !hook_is_managed),
+            ("allow_managed_hooks_only", settings["allow_managed_hooks_only"] == true && !hook_is_managed),
+            ("hooksConfig.enabled", settings["hooksConfig"]["enabled"] == false),
+            ("hooksConfig.disabled", disabled.any(|command| command.as_str().and_then(words_if_ours).is_some())),
+        ];
+        Ok(keys.into_iter().find_map(|(key, disables)| disables.then_some(key)))
+    }
+
+    /// The gate to which the text sends the agent's hooks, by setting `LF_URL` for them.
+    pub fn own_gate(&self, text: &str) -> Result<Option<String>> {
+        Ok(self.read(text)?["env"][env::LF_URL.name].as_str().map(str::to_owned))
+    }
+
+    /// Each file that the agent reads when it is started in the working directory.
+    pub fn all(agent: Agent) -> Vec<Self> {
+        let mut all = Vec::from_iter(
+            [Scope::User, Scope::Project, Scope::Managed].into_iter().flat_map(|it| Self::of(agent, it)),
+        );
+        // In the home folder, the project's file is the user's.
+        all.dedup_by(|project, user| project.path == user.path);
+        if let (Agent::Claude, Ok(project)) = (agent, Self::of(agent, Scope::Project)) {
+            all.push(Self { path: project.path.with_file_name("settings.local.json"), ..project });
+        }
+        all
     }
 
     fn read(&self, text: &str) -> Result<Value> {
