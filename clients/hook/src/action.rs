@@ -130,16 +130,14 @@ impl Action {
 
     /// States the folder in which a shell line starts, given those that the tool's input names.
     fn enter(&mut self, named: &[&str], input: &Node, folders: &Folders) {
-        let Some(places) = named.iter().map(|folder| folders.places(folder)).reduce(|all, more| [all, more].concat())
-        else {
-            // Rules take `inputs.cwd` for the working directory, which misleads them if the tool ignores it.
-            self.needs_person = input.get("cwd").is_some_and(|cwd| *cwd != Node::Null && cwd.as_str() != Some(""));
-            return;
-        };
-        self.needs_person = places.iter().any(|place| *place != places[0]);
-        match input.get("cwd").and_then(Node::as_str).filter(|cwd| !cwd.is_empty()) {
-            Some(cwd) => self.needs_person |= !named.contains(&cwd),
-            None => self.context.cwd = as_text(&places[0]),
+        let places = Vec::from_iter(named.iter().flat_map(|folder| folders.places(folder)));
+        let is_ambiguous = places.iter().any(|place| *place != places[0]);
+        // Rules take `inputs.cwd` for the working directory, which misleads them if the tool ignores it.
+        let stated = input.get("cwd").filter(|cwd| **cwd != Node::Null && cwd.as_str() != Some(""));
+        let is_misleading = stated.is_some_and(|cwd| cwd.as_str().is_none_or(|cwd| !named.contains(&cwd)));
+        self.needs_person = is_ambiguous || is_misleading;
+        if let (None, Some(place)) = (stated, places.first()) {
+            self.context.cwd = as_text(place);
         }
     }
 

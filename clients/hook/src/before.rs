@@ -65,6 +65,7 @@ impl Before<'_> {
         let action = self.action(self.call)?;
         let (kind, context) = (action.kind.clone(), Json::of(&action.context));
         let ask = action.into_ask(self.payload.agent, &self.payload.session);
+        let mut has_waited = false;
         let (run, mut entry) = loop {
             let request = match self.held.ask(&ask, &|_| ()).await {
                 Ok(request) => request,
@@ -78,20 +79,21 @@ impl Before<'_> {
             if request.is_pending() {
                 self.note(entry.clone())?;
             }
+            has_waited |= request.started_at.is_none();
             if let Some(run) = self.held.wait_and_claim(request, &|_| ()).await? {
                 break (run, entry);
             }
         };
 
-        // A yes to one step must not lift the agent's own permissions for the others in a new line.
-        // Guarded by `test_a_yes_for_the_session_spares_the_agents_own_prompt_only_for_the_same_call`.
-        let is_approved = run.is_approved_as_shown();
-        // A person may take minutes, in which a process of the agent could have turned a path into a link.
-        if is_approved && Json::of(&self.action(self.call)?.context).text() != context.text() {
+        // A person or a pause may take minutes, in which a process of the agent could have turned a path into a link.
+        if has_waited && Json::of(&self.action(self.call)?.context).text() != context.text() {
             return Err(NotAuthorized::Outdated(
                 "a path of the call leads elsewhere than when it was asked".to_owned(),
             ));
         }
+        // A yes to one step must not lift the agent's own permissions for the others in a new line.
+        // Guarded by `test_a_yes_for_the_session_spares_the_agents_own_prompt_only_for_the_same_call`.
+        let is_approved = run.is_approved_as_shown();
         let (answer, note) = match edit_note(&run) {
             Some(note) => {
                 let edited = self.check_edit(&run, &kind, &context).await?;
@@ -127,8 +129,10 @@ impl Before<'_> {
         let action = self.action(&edited).map_err(|why| unusable(&why.cause()))?;
         if let Some(why) = why_not_as_edited(self.payload.agent, self.call, &asked, &approved) {
             return Err(unusable(why));
-        } else if action.kind != kind || action.needs_person {
+        } else if action.kind != kind {
             return Err(unusable("they make it another kind of call"));
+        } else if action.needs_person {
+            return Err(unusable("the hook cannot tell what the edited call touches, so no rule can check it"));
         }
         let check = EditCheck { context: Json::of(&action.context) };
         if check.context.text() != context.text() {

@@ -76,7 +76,8 @@ impl Folders {
     }
 
     /// The absolute paths that a text may stand for. Claude Code trims it after the hook has seen it, Gemini CLI drops
-    /// an `@`, and only some tools expand `~`. Guarded by `test_what_reaches_out_of_the_project_waits_however_it_is_spelt`.
+    /// an `@`, and only some tools expand `~`.
+    /// Guarded by `test_what_reaches_out_of_the_project_waits_however_it_is_spelt`.
     fn readings(&self, from: &Path, text: &str) -> Vec<PathBuf> {
         let trimmed = text.trim_matches(|it: char| it.is_whitespace() || it.is_control() || it == '\u{feff}');
         let mut readings = Vec::new();

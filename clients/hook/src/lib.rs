@@ -2,8 +2,8 @@
 //!
 //! An agent starts the hook once for each event, with JSON on standard input. `payload` reads that, whichever agent
 //! wrote it. Before a tool runs, `action` turns the call into an ask, `before` gets it authorised, and `answer` words
-//! the result for that agent. `after` reports how the tool ended, and finds its run through the `ledger`. The hook holds
-//! no rule: the workspace's policy judges. `settings` puts the hook into an agent's settings.
+//! the result for that agent. `after` reports how the tool ended, and finds its run through the `ledger`. The hook
+//! holds no rule: the workspace's policy judges. `settings` puts the hook into an agent's settings.
 //!
 //! An agent runs the tool if its hook crashes, times out or prints what it cannot read. So whatever goes wrong before a
 //! tool must end as a denial. This crate prints nothing itself.

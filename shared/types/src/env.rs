@@ -91,7 +91,8 @@ variables! {
         LF_SLACK_BOT_TOKEN,
         /// The Slack app's signing secret, for the same command.
         LF_SLACK_SIGNING_SECRET,
-        /// `lf` saves its login, and the hook its token and its open calls, in the folder `lf` below this one. The default is `~/.config`.
+        /// `lf` saves its login, and the hook its token and its open calls, in the folder `lf` below this one.
+        /// The default is `~/.config`.
         XDG_CONFIG_HOME,
         /// The folder of Claude Code's settings, for `lf hook install`. The default is `~/.claude`.
         CLAUDE_CONFIG_DIR,

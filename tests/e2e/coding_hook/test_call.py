@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from rig.processes import eventually
+
 from .conftest import answer, denial
 
 PATCH = "*** Begin Patch\n*** Update File: a.py\n*** Move to: b.py\n@@\n-x\n+y\n*** Delete File: {}\n*** End Patch\n"
@@ -151,6 +153,7 @@ def test_an_edit_that_codex_would_drop_or_that_changes_the_kind_does_not_run(cod
     for line, edit, why in (
         ("git push", {"workdir": "/"}, "only a new command"),
         (patch, {"command": "x"}, "another kind"),
+        (patch, {"command": patch.replace("*** Update File", "*** Copy File")}, "cannot tell what"),
     ):
         waiting = codex_hook.start(codex_hook.shell(line))
         dev.owner.modify(pending()[0]["id"], **edit)
@@ -164,6 +167,16 @@ def test_a_path_that_becomes_a_link_while_a_person_decides_is_not_written(hook, 
     dev.owner.decide(request["id"])
     assert "leads elsewhere" in denial(answer(waiting))
     assert states() == ["approved/failed"]
+
+
+def test_a_path_that_becomes_a_link_during_a_pause_is_not_written(hook, dev, states):
+    dev.lf.run("pause")
+    waiting = hook.start(hook.payload("Write", {"file_path": "docs/notes"}))
+    eventually(states)
+    (hook.project / "docs").symlink_to(hook.home)
+    dev.lf.run("resume")
+    assert "leads elsewhere" in denial(answer(waiting))
+    assert states() == ["not_required/failed"]
 
 
 def test_a_call_resumes_its_request_in_its_own_session_alone_and_a_no_is_told_once(hook, dev, pending, states):
