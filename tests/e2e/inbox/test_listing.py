@@ -76,7 +76,7 @@ def test_the_queue_is_put_in_order_of_deadline_and_narrowed_to_me_and_a_decision
     expect(page.locator(".queue .tabs [aria-current]")).to_have_text(["For me", "Deadline"])
 
 
-def test_an_empty_workspace_shows_commands_that_work_as_they_are_copied(dev, visit, pending):
+def test_an_empty_workspace_shows_commands_that_work_as_they_are_copied(dev, visit, pending, tmp_path):
     page = visit(permissions=["clipboard-read", "clipboard-write"])
     expect(page.locator("pre").first).to_contain_text(f"export LF_URL={dev.url}")
     page.get_by_label("Name the agent").fill("first-bot")
@@ -89,6 +89,8 @@ def test_an_empty_workspace_shows_commands_that_work_as_they_are_copied(dev, vis
     with subprocess.Popen(["sh", "-c", script], env={"PATH": path}, stdout=subprocess.PIPE, text=True) as shell:
         assert dev.owner.decide(pending()[0]["id"])["metadata"]["requester_token_name"] == "first-bot"
         assert shell.communicate()[0] == "hello\n"
+    setup = page.locator("pre", has_text="lf hook install").inner_text()
+    subprocess.run(["sh", "-c", f"{setup} && lf hook doctor"], env={"PATH": path, "HOME": tmp_path}, check=True)
 
 
 def test_analytics_shows_what_costs_the_most_clicks_and_is_always_approved(dev, visit):
