@@ -105,9 +105,9 @@ fn check_handlers(settings: &Settings, installed: &[Installed]) -> Finding {
     let missing = settings.missing_events(installed);
     if let Some(flaw) = installed.iter().find_map(Installed::flaw) {
         Finding::fail(check, format!("The hook in {path} can let a call through: {flaw}"), REINSTALL)
-    } else if let Some(handler) = installed.iter().find(|handler| !is_a_program(&handler.program)) {
-        let fix = if handler.program.contains('/') { REINSTALL } else { "Put lf on the PATH that the agent has." };
-        Finding::fail(check, format!("The hook in {path} starts {}, which is missing", handler.program), fix)
+    } else if let Some(handler) = installed.iter().find(|handler| !is_a_program(handler.program())) {
+        let fix = if handler.program().contains('/') { REINSTALL } else { "Put lf on the PATH that the agent has." };
+        Finding::fail(check, format!("The hook in {path} starts {}, which is missing", handler.program()), fix)
     } else if !missing.is_empty() {
         Finding::fail(check, format!("The hook in {path} lacks the events {}", missing.join(", ")), REINSTALL)
     } else {

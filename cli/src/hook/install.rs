@@ -121,7 +121,10 @@ async fn save_a_token(session: &Session) -> Result<String> {
     for token in found.agent_token.clone().into_iter().chain(saved) {
         match whose(token.clone()).await {
             Err(error) if has_code(&error, "unauthorized") => {}
-            me => working = working.or(Some((me?, token))),
+            me => {
+                working = Some((me?, token));
+                break;
+            }
         }
     }
     let (name, token) = match working {

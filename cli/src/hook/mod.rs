@@ -37,8 +37,8 @@ const LOOK_FOR_THE_AGENT_EVERY: Duration = Duration::from_millis(250);
 pub struct Hook {
     #[command(subcommand)]
     command: Option<Command>,
-    /// How long a call waits for a person before the model is told to make it again; keep it 30 under the timeout in
-    /// the agent's settings
+    /// How long a call waits for a person before the model is told to make it again; keep it 30 seconds under the
+    /// timeout in the agent's settings
     #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_HOLD, value_parser = hold())]
     hold: u32,
 }
@@ -103,7 +103,7 @@ fn read_payload() -> Result<Payload> {
     Payload::read(&bytes).context("the agent's payload is not understood")
 }
 
-/// It lies in the folder that the coding preset keeps an agent out of.
+/// The ledger lies in `lf`'s own folder, because the coding preset keeps an agent out of that.
 fn ledger_folder() -> Result<PathBuf> {
     Ok(config_dir()?.join("calls"))
 }

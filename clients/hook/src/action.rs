@@ -10,13 +10,12 @@ use approval_types::{
     ask::{Ask, Resume},
     json::{Json, Node},
     limits::LARGEST_BODY,
-    text,
+    sha256, text,
 };
 use serde::Serialize;
 
 use crate::{
     agent::Agent,
-    digest::sha256,
     folders::Folders,
     patch,
     payload::{Call, McpTool},

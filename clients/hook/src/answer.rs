@@ -59,7 +59,8 @@ impl Answer {
     }
 }
 
-/// It is put together as text, since `json!` would pass the input's numbers through a float.
+/// The answer for an edited call. It is put together as text, since `json!` would pass the input's numbers
+/// through a float.
 fn edit(agent: Agent, input: &Json, note: &str) -> String {
     let (input, note) = (input.text(), json!(note));
     match agent {

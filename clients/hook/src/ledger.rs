@@ -12,11 +12,11 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use approval_types::{Id, approval::Approval, claim::Finish};
+use approval_types::{Id, approval::Approval, claim::Finish, sha256};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::{digest::sha256, payload::Call};
+use crate::payload::Call;
 
 /// By this age the gate has ended the entry's run by itself.
 const OLDEST: Duration = Duration::from_secs(2 * 24 * 3600);

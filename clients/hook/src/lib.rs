@@ -15,7 +15,6 @@ mod after;
 mod agent;
 mod answer;
 mod before;
-mod digest;
 mod folders;
 mod ledger;
 mod patch;

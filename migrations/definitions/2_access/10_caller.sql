@@ -129,15 +129,21 @@ begin
 end
 $$;
 
+create or replace function agents.caller_is_owner(p_ai_lenser_id uuid)
+returns boolean language plpgsql stable as $$
+begin
+    return exists (select from agents.ownerships
+                   where lenser_id = agents.current_lenser_id() and ai_lenser_id = p_ai_lenser_id and role = 'owner');
+end
+$$;
+
 -- Refuses a caller who is not an owner, or whose token no longer works. Call it only while holding the workspace's lock
 -- or the brakes' lock: a change of roles takes both, so the answer then holds until the commit. Guarded by
 -- `an_owner_who_is_being_removed_can_neither_pause_nor_revoke`.
 create or replace function agents.check_owner(p_token bytea, p_ai_lenser_id uuid)
 returns void language plpgsql as $$
 begin
-    perform from agents.ownerships
-    where lenser_id = agents.current_lenser_id() and ai_lenser_id = p_ai_lenser_id and role = 'owner';
-    if not found then
+    if not agents.caller_is_owner(p_ai_lenser_id) then
         perform agents.refuse(403, 'forbidden', 'only an owner of the workspace may do this');
     end if;
     perform agents.enter_as_member(p_token, p_ai_lenser_id);

@@ -54,9 +54,9 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
 begin
-    perform from agents.ownerships
-    where lenser_id = agents.current_lenser_id() and ai_lenser_id = v_run.ai_lenser_id and role = 'owner';
-    if not found or v_run.approval_status <> 'pending' or agents.why_not_for_session(v_run) is not null then
+    if not agents.caller_is_owner(v_run.ai_lenser_id)
+       or v_run.approval_status <> 'pending' or agents.why_not_for_session(v_run) is not null
+    then
         return null;
     end if;
     return to_jsonb(case when (agents.session_digests(v_run)).steps is null then 'inputs' else 'steps' end);

@@ -2,6 +2,7 @@
 //! no I/O, so a client can use it without a database driver or the AWS SDK.
 
 // What the subjects are made of.
+mod digest;
 pub mod disguise;
 pub mod env;
 mod error;
@@ -48,6 +49,7 @@ pub mod webhook;
 pub mod work;
 pub mod workflow;
 
+pub use digest::sha256;
 pub use error::{Refusal, causes};
 pub use id::{AiLenser, Id};
 pub use secret::Secret;

@@ -1,6 +1,5 @@
 use std::fmt;
 
-use ring::digest::{SHA256, digest};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +20,7 @@ impl Secret {
 
     /// SHA-256 in hex. Postgres is sent this, so that not even its statement log can hold a token.
     pub fn digest(&self) -> String {
-        digest(&SHA256, self.0.as_bytes()).as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
+        crate::sha256(&self.0)
     }
 }
 

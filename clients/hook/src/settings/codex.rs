@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use anyhow::Result;
+use approval_types::sha256;
 use serde_json::json;
 
 use super::{Installed, Scope, Settings, toml};
-use crate::digest::sha256;
 
-/// The worst comes first.
+/// How far Codex trusts a handler, in order from the least trust to the most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Trust {
     SwitchedOff,

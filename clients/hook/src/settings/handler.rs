@@ -57,7 +57,7 @@ pub fn groups(agent: Agent, program: &str, hold: u32) -> Result<Vec<Group>> {
         Agent::Gemini => {}
     }
     let later = later_events(agent).iter().map(|event| match (agent, *event) {
-        // Codex allows these two no longer.
+        // Codex gives a hook at most three seconds for these two events.
         (Agent::Codex, "Interrupt" | "SessionEnd") => (*event, handler(OR_WARN, 3)),
         _ => (*event, handler(OR_WARN, TIME_TO_ANSWER)),
     });
@@ -74,7 +74,6 @@ pub fn groups(agent: Agent, program: &str, hold: u32) -> Result<Vec<Group>> {
 /// One of the hook's handlers, as a file has it.
 pub struct Installed {
     pub event: String,
-    pub program: String,
     /// The places of its group in the event's list, and of the handler in that group.
     pub(super) place: (usize, usize),
     pub(super) matcher: Option<String>,
@@ -84,6 +83,10 @@ pub struct Installed {
 }
 
 impl Installed {
+    pub fn program(&self) -> &str {
+        &self.words[0]
+    }
+
     /// None for the handler of an event after the tool.
     pub fn hold(&self) -> Option<u32> {
         let flags = self.words.iter().skip_while(|word| !word.starts_with("--hold"));
@@ -136,7 +139,6 @@ pub fn find(agent: Agent, settings: &Value) -> Vec<Installed> {
                 let Some(words) = handler["command"].as_str().and_then(words_if_ours) else { continue };
                 found.push(Installed {
                     event: event.clone(),
-                    program: words[0].clone(),
                     place: (group_place, place),
                     matcher: group["matcher"].as_str().map(str::to_owned),
                     handler: handler.clone(),

@@ -61,7 +61,7 @@ fn keep_hooks_on(document: &mut DocumentMut, is_wanted: bool) -> Result<()> {
     Ok(())
 }
 
-/// It takes only what a group holds: texts, whole numbers, and lists of objects.
+/// Turns a group into TOML. It handles only what a group holds: texts, whole numbers, and lists of objects.
 fn table(object: &Value) -> Table {
     let item = |value: &Value| match value {
         Value::Array(items) => Item::ArrayOfTables(items.iter().map(table).collect()),
