@@ -48,3 +48,6 @@ create index team_runs_by_session on agents.team_runs (session, ai_lenser_id, cr
 
 -- With a coding agent most requests are allowed, and a history without those would have to walk past them all.
 create index team_runs_gated on agents.team_runs (ai_lenser_id, created_at, id) where gate_reason <> 'not_gated';
+
+-- What an approver sees through their groups: every request that needs a group takes votes.
+create index team_runs_for_groups on agents.team_runs (ai_lenser_id, created_at, id) where has_votes;

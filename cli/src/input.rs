@@ -16,9 +16,15 @@ pub fn json(argument: &str) -> Result<Json, String> {
         None if argument == "-" => read(std::io::stdin())?,
         None => argument.to_owned(),
     };
-    text.parse().map_err(|error| match argument {
-        _ if text.trim().is_empty() => "it is empty".to_owned(),
-        path if std::path::Path::new(path).is_file() => "to read a file, put @ in front of its name".to_owned(),
+    parse_json(&text).map_err(|problem| match std::path::Path::new(argument).is_file() {
+        true => "to read a file, put @ in front of its name".to_owned(),
+        false => problem,
+    })
+}
+
+pub fn parse_json(text: &str) -> Result<Json, String> {
+    text.parse().map_err(|error| match text.trim() {
+        "" => "it is empty".to_owned(),
         _ => format!("it is not JSON: {error}"),
     })
 }
@@ -26,14 +32,6 @@ pub fn json(argument: &str) -> Result<Json, String> {
 /// The text of a file, whose name needs no `@`, or of standard input for `-`.
 pub fn file(argument: &str) -> Result<String, String> {
     if argument == "-" { read(std::io::stdin()) } else { open(argument.strip_prefix('@').unwrap_or(argument)) }
-}
-
-/// JSON from such a file, or as it stands.
-pub fn json_file(argument: &str) -> Result<Json, String> {
-    match argument.starts_with(['{', '@']) || argument == "-" {
-        true => json(argument),
-        false => json(&format!("@{argument}")),
-    }
 }
 
 fn open(path: &str) -> Result<String, String> {
@@ -47,7 +45,7 @@ pub fn read(source: impl Read) -> Result<String, String> {
     if bytes.len() as u64 > LARGEST_FILE {
         return Err("it is over 1 MiB, and the limit for JSON is 256 KiB".to_owned());
     }
-    // JSON starts with an ASCII character, so without a byte order mark a zero gives UTF-16 away.
+    // JSON or YAML starts with an ASCII character, so without a byte order mark a zero gives UTF-16 away.
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
         [0, _, ..] => (UTF_16BE, 0),
         [_, 0, ..] => (UTF_16LE, 0),

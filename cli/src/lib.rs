@@ -20,21 +20,25 @@ mod output;
 mod session;
 mod signals;
 mod store;
+mod yaml;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
 use approval_types::env;
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{approval, audit, brake, delivery, endpoint, group, login, member, policy, slack, sso, token, workflow};
+use commands::{
+    approval, audit, brake, delivery, deputy, endpoint, group, login, member, policy, settings, slack, sso, token,
+    workflow,
+};
 use output::{Output, say};
 use session::Session;
 
 /// An approval gate for agents: they ask, you decide, and they get exactly what you approved, once.
 ///
 /// The server and token come from LF_URL and LF_TOKEN (LF_AGENT_TOKEN for an agent's commands), else from
-/// `lf login`, else from a running `lf dev`. An id may be shortened to a unique prefix. A JSON argument may be
-/// @file, or - for standard input.
+/// `lf login`, else from a running `lf dev`. An id may be shortened to a unique prefix, and a thing that has a
+/// name may be given by it. A JSON argument may be @file, or - for standard input. A policy's file may be YAML.
 #[derive(Parser)]
 #[command(name = "lf", version)]
 pub struct Cli {
@@ -77,6 +81,10 @@ enum Command {
     /// Set who is gated, or try a request or a draft
     #[command(subcommand)]
     Policy(policy::Command),
+    /// Print the workspace's settings as one YAML file, without secrets
+    Export,
+    /// Make the workspace match a settings file, all or nothing; it prints its plan first
+    Apply(settings::Apply),
     /// Stop every agent of the workspace from running anything; asking and deciding go on
     Pause(brake::Pause),
     /// Let the workspace's agents run again
@@ -93,6 +101,9 @@ enum Command {
     /// Make and revoke the tokens that agents use
     #[command(subcommand)]
     AgentToken(token::AgentTokenCommand),
+    /// Make and revoke the tokens with which CI applies settings
+    #[command(subcommand)]
+    SettingsToken(token::SettingsTokenCommand),
     /// List and revoke your own tokens and browser sessions
     #[command(subcommand)]
     Token(token::TokenCommand),
@@ -102,6 +113,9 @@ enum Command {
     /// List, promote and remove people
     #[command(subcommand)]
     Member(member::MemberCommand),
+    /// Name who votes for a member who is away
+    #[command(subcommand)]
+    Deputy(deputy::Command),
     /// Require single sign-on for the workspace, or unlink your own account
     #[command(subcommand)]
     Sso(sso::Command),
@@ -166,6 +180,10 @@ impl Cli {
             Command::Logout => credentials::Credentials::forget(),
             Command::Whoami => login::whoami(out).await,
             Command::Policy(command) => command.run(session).await,
+            Command::Export => settings::export(&session.workspace().await?).await,
+            Command::Apply(apply) => apply.run(&session.workspace().await?).await,
+            Command::SettingsToken(command) => command.run(&session.workspace().await?).await,
+            Command::Deputy(command) => command.run(&session.workspace().await?).await,
             Command::Pause(pause) => pause.run(&session.workspace().await?).await,
             Command::Resume => brake::resume(&session.workspace().await?).await,
             Command::Workflow(command) => command.run(&session.workspace().await?).await,

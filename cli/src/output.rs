@@ -5,6 +5,7 @@ use std::{fmt::Display, io::Write};
 use anyhow::Result;
 use approval_types::{
     json::{Json, Node, escape_hidden},
+    member::show_real_role,
     page::Page,
     rule::Warning,
     text,
@@ -69,7 +70,8 @@ impl Output {
 
     /// An object, one field a line. The `warnings` of a policy go to standard error, where they stand out.
     pub fn object(self, value: &impl Serialize) -> Result<()> {
-        let Node::Object(members) = Json::of(value).tree()? else { return say(json_line(value)) };
+        let Node::Object(mut members) = Json::of(value).tree()? else { return say(json_line(value)) };
+        show_real_role(&mut members);
         let shown = members.iter().filter_map(|(name, node)| match node {
             Node::Null => None,
             _ if name == "warnings" => None,

@@ -11,7 +11,7 @@ from chaos.policy import ask_for, cents_of, kind_of
 from rig.postgres import Database
 
 YESES = {"approve": "approval_granted", "modify": "approval_modified"}
-VOTES = dict.fromkeys(["vote", "countersign", "modify"], "approval_vote")
+VOTES = dict.fromkeys(["vote", "countersign", "deputize", "modify"], "approval_vote")
 UNANNOUNCED = "run_claimed", "approval_vote", "approval_not_required"
 
 
@@ -90,7 +90,8 @@ def nothing_denied_gets_through(story: Story) -> bool:
 
 
 def the_whole_group_agreed_and_nobody_else(story: Story) -> bool:
-    agreed = [inputs for inputs in story.backed("vote", "modify") if inputs in story.backed("countersign")]
+    """The third person and their deputy fill one place between them."""
+    agreed = [inputs for inputs in story.backed("vote", "modify") if inputs in story.backed("countersign", "deputize")]
     return story.kind != "large" or (story.claimed_only(agreed) and not story.succeeded("approve"))
 
 
@@ -107,6 +108,12 @@ def handed_out_once(story: Story) -> bool:
 
 def agents_never_decide(story: Story) -> bool:
     return all(answer.status == 403 for answer in story.answers if answer.step.move == "usurp")
+
+
+def narrow_roles_stay_narrow(story: Story) -> bool:
+    """An auditor decides nothing, and an approver does not even find what needs no group of theirs."""
+    statuses = {"audit": 403, "overreach": 404}
+    return all(answer.status == statuses[answer.step.move] for answer in story.answers if answer.step.move in statuses)
 
 
 def nothing_acknowledged_is_lost(story: Story) -> bool:
@@ -139,6 +146,7 @@ PROMISES: list[Callable[[Story], bool]] = [
     the_budget_is_exact,
     handed_out_once,
     agents_never_decide,
+    narrow_roles_stay_narrow,
     nothing_acknowledged_is_lost,
     asked_once_and_settled_once,
     every_event_was_delivered,

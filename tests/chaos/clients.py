@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import psycopg
@@ -40,7 +41,8 @@ def plan(approvals: int, chance: random.Random) -> list[Step]:
             [6, 6, 1, 2, 1, 1, 1, 2],
             k=2,
         )
-        rivals += ["vote", "countersign"] if policy.kind_of(request) == "large" else []
+        rivals += ["vote", *chance.sample(["countersign", "deputize"], k=2)] if policy.kind_of(request) == "large" else []
+        rivals += [chance.choice(["audit", "overreach"])] if policy.kind_of(request) == "plain" else []
         rivals += ["amend"] if policy.kind_of(request) == "seasonal" else []
         moves += [(request, move) for move in ["ask", *rivals]]
         moves += [(request - 2, "claim")] * (2 if request >= 2 else 0)
@@ -52,11 +54,17 @@ def edit(**inputs: Any) -> dict[str, Any]:
 
 
 class Clients:
-    """The second and the third person are the group. The owner is outside it."""
+    """The second and the third person are the group. The owner is outside it.
+
+    The third is only an approver, and has a deputy who votes at the same time as they do.
+    """
 
     def __init__(self, stage: Stage, approvals: int) -> None:
         self.stage, self.approvals, self.retries = stage, approvals, 0
-        self.second, self.third = stage.owner.invite("second"), stage.owner.invite("third")
+        self.second, self.third = stage.owner.invite("second"), stage.owner.invite("third", "approver")
+        self.deputy, self.auditor = stage.owner.invite("deputy", "approver"), stage.owner.invite("auditor", "auditor")
+        until = (datetime.now(UTC) + timedelta(days=7)).isoformat()
+        stage.owner.post("~/deputies", lenser_id=self.third.member_id(), deputy_id=self.deputy.member_id(), until=until)
         policy.set_up(stage.owner, [self.second, self.third], approvals)
         self.ids: dict[int, str] = {}
         self.history: dict[str, list[Answer]] = defaultdict(list)
@@ -80,6 +88,9 @@ class Clients:
             "approve": (owner, "decision", {"decision": "approved"}),
             "vote": (self.second, "decision", {"decision": "approved"}),
             "countersign": (self.third, "decision", {"decision": "approved"}),
+            "deputize": (self.deputy, "decision", {"decision": "approved"}),
+            "overreach": (self.deputy, "decision", {"decision": "approved"}),
+            "audit": (self.auditor, "decision", {"decision": "approved"}),
             "modify": (self.second, "decision", edit(n=step.number)),
             "spoil": (self.second, "decision", edit(kind="denied")),
             "reject": (self.second, "decision", {"decision": "rejected"}),

@@ -39,5 +39,5 @@ def edition(number: int, approvals: int) -> dict[str, Any]:
 
 
 def set_up(owner: Caller, finance: list[Caller], approvals: int) -> None:
-    owner.post("~/groups", name="finance", members=[member.get("/v1/me")["lenser_id"] for member in finance])
+    owner.post("~/groups", name="finance", members=[member.member_id() for member in finance])
     owner.call("PUT", "~/policy", edition(0, approvals))

@@ -14,6 +14,7 @@ PLANTED = {
     "the_budget_is_exact": ("agents.judge", "if p_charges and", "if false and"),
     "handed_out_once": ("agents_api.try_claim", "(v_run.claim_key = v_key) is not true", "v_run.started_at is null"),
     "agents_never_decide": ("agents.authenticate", "p_as = 'human' and", "false and"),
+    "narrow_roles_stay_narrow": ("agents.reach_in", "<> 'approver'", "is not null"),
     "nothing_acknowledged_is_lost": ("agents.answer", "return agents.decide(", "return null; perform row("),
     "asked_once_and_settled_once": ("agents.decide", "'{}'));", "'{}')) from generate_series(1, 2);"),
     "every_event_was_delivered": ("agents.fan_out", "where p.id = any", "where e.id % 9 > 0 and p.id = any"),
@@ -26,6 +27,7 @@ def test_a_short_run_with_every_fault_keeps_every_promise(tmp_path):
     assert len([name for name in counts if name.startswith("fault")]) == 11
     assert counts["ask: ok"] == 400 and counts["claim: ok"] > 100 and counts["retries"] > 0
     assert counts["approve: not_eligible"] > 5 and counts["spoil: denied"] > 5 and counts["countersign: ok"] > 20
+    assert counts["deputize: ok"] > 10 and counts["audit: forbidden"] > 20 and counts["overreach: not_found"] > 20
 
 
 @pytest.mark.parametrize("promise", [promise.__name__ for promise in PROMISES])

@@ -1,5 +1,7 @@
 //! Every route against every kind of caller. The routes come from the OpenAPI document, so a new one is tried too.
 
+use std::collections::BTreeMap;
+
 use approvals::{Backend, address::AddressGuard};
 
 use crate::harness::*;
@@ -18,6 +20,8 @@ async fn subject(world: &World, path: &str) -> String {
             world.create("standing-approvals", json!({"workflow_id": world.workflow().await, "gate_kind": "k"})).await
         }
         "agent-tokens" => world.create("agent-tokens", json!({"name": "bot"})).await,
+        "settings-tokens" => world.settings_token().await.id,
+        "deputies" => world.deputy(&world.join(&uuid(), "co_owner").await, &world.owner).await,
         "groups" => world.group(&uuid(), &[]).await,
         "invitations" => world.create("invitations", json!({"role": "owner"})).await,
         "members" => world.join(&uuid(), "co_owner").await.id,
@@ -41,7 +45,7 @@ async fn subject(world: &World, path: &str) -> String {
 
 async fn url(world: &World, path: &str) -> String {
     let query = match path {
-        "/v1/approval-ids" => "?prefix=a",
+        "/v1/approval-ids" => &format!("?prefix={}", world.ask(json!({})).await),
         "/v1/approvals/{id}/wait" => "?seconds=0",
         "/v1/workspaces/{ai_lenser_id}/policy/erasable" => "?days=1",
         _ => "",
@@ -60,64 +64,109 @@ async fn body(world: &World, document: &Value, operation: &Value) -> String {
     if let Some(id) = example.get_mut("workflow_assignment_id") {
         *id = world.assignment(json!({})).await.into();
     }
+    if let Some(ids) = example.get_mut("ids") {
+        *ids = json!([world.ask(json!({})).await]);
+    }
+    if example.get("deputy_id").is_some() {
+        let away = world.join(&uuid(), "co_owner").await;
+        example = json!({"lenser_id": away.id, "deputy_id": world.owner.id, "until": in_days(1)});
+    } else if example["members"][0].is_string() {
+        example["members"][0] = world.join(&uuid(), "co_owner").await.id.into();
+    }
     example.to_string()
 }
 
+async fn call(world: &World, document: &Value, path: &str, operation: &Value) -> (String, String) {
+    (url(world, path).await, body(world, document, operation).await)
+}
+
+/// The cells of each row of the table, by its route. The first row names the columns.
+fn table() -> BTreeMap<String, Vec<&'static str>> {
+    let rows = include_str!("callers.txt").lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let row = |line: &'static str| {
+        let (route, cells) = line.split_once("  ").unwrap();
+        (route.replace('~', "/v1/workspaces/{ai_lenser_id}"), cells.split_whitespace().collect())
+    };
+    rows.map(row).collect()
+}
+
+/// A reply as a cell of the table.
+fn cell(path: &str, reply: &Reply) -> String {
+    let status = match reply.json()["items"][0]["status"].as_u64() {
+        Some(of_the_one_decision) if path == "/v1/decisions" => of_the_one_decision as u16,
+        _ => reply.status,
+    };
+    match status {
+        // These are empty for everyone.
+        200 if reply.json()["items"] == json!([]) && !path.ends_with("/repeats") => "none".to_owned(),
+        // The example's code cannot be the one that was mailed.
+        422 if path.ends_with("/confirm") => "ok".to_owned(),
+        ..300 | 409 => "ok".to_owned(),
+        _ => status.to_string(),
+    }
+}
+
 #[tokio::test]
-async fn every_route_lets_in_exactly_the_callers_that_it_names() {
+async fn every_route_lets_in_exactly_the_callers_of_its_row() {
     let world = World::new().await;
     let (stranger, strange_agent) = world.neighbour().await;
+    let strange_ci =
+        stranger.with_token(&stranger.post("~/settings-tokens", json!({"name": "ci"})).await.ok()["token"]);
     let here = |user: User| User { workspace: world.owner.workspace.clone(), ..user };
-    let revoked = world.join("leaver", "owner").await;
-    let token_id = text(&revoked.get("/v1/me").await.ok()["token_id"]);
-    revoked.delete(&format!("/v1/me/tokens/{token_id}")).await.ok();
-    let revoked_agent = world.owner.post("~/agent-tokens", json!({"name": "old"})).await.ok();
-    world.owner.delete(&format!("~/agent-tokens/{}", text(&revoked_agent["id"]))).await.ok();
-    let callers = [
-        ("none", world.owner.with_token(&Value::Null)),
-        ("revoked", revoked),
-        ("revoked", world.agent.with_token(&revoked_agent["token"])),
-        ("stranger", here(stranger)),
-        ("strange agent", here(strange_agent)),
-        ("agent", world.agent.clone()),
-        ("co-owner", world.join("second", "co_owner").await),
-        ("owner", world.owner.clone()),
-    ];
+    let strangers = [("owner", here(stranger)), ("agent", here(strange_agent)), ("settings", here(strange_ci))];
 
-    let document = api::openapi_document();
-    let mut tried = 0;
+    let (leaver, old_agent) = (world.join("leaver", "owner").await, world.agent_of(&world.owner).await);
+    let (token_id, old_ci) = (text(&leaver.get("/v1/me").await.ok()["token_id"]), world.settings_token().await);
+    leaver.delete(&format!("/v1/me/tokens/{token_id}")).await.ok();
+    world.owner.delete(&format!("~/agent-tokens/{}", old_agent.id)).await.ok();
+    world.owner.delete(&format!("~/settings-tokens/{}", old_ci.id)).await.ok();
+    let nobodies = [world.owner.with_token(&Value::Null), leaver, old_agent, old_ci];
+
+    let (document, mut table) = (api::openapi_document(), table());
+    let (columns, mut callers) = (table.remove("route").unwrap(), Vec::new());
+    for column in &columns {
+        callers.push(match *column {
+            "agent" => world.agent.clone(),
+            "settings" => world.settings_token().await,
+            role => world.join(&format!("the {}", role.replace('_', "-")), role).await,
+        });
+    }
     for (path, methods) in document["paths"].as_object().unwrap() {
         for (method, operation) in methods.as_object().unwrap() {
-            if operation["security"].is_null() {
+            // A workspace has 20 endpoints at most, and a list is tried with something in it.
+            world
+                .sql("update agents.endpoints set disabled_reason = 'deleted', name = null where kind <> 'operator'")
+                .await;
+            subject(&world, &format!("{path}/{{id}}")).await;
+            let method = method.to_uppercase();
+            let row = table.remove(&format!("{method} {path}"));
+            let row = row.unwrap_or_else(|| panic!("callers.txt has no row for {method} {path}"));
+            assert_eq!(row == ["open"], operation["security"].is_null(), "{method} {path}");
+            if row == ["open"] {
                 continue;
             }
-            let audience = text(&operation["description"]);
-            let url = url(&world, path).await;
-            let body = body(&world, &document, operation).await;
-            for (who, caller) in &callers {
-                let is_agent = who.ends_with("agent");
-                let refusal = match (*who, audience.as_str()) {
-                    ("none" | "revoked", _) => Some(401),
-                    (_, "For an agent.") if !is_agent => Some(403),
-                    (_, "For an owner." | "For an owner or co-owner.") if is_agent => Some(403),
-                    ("stranger" | "strange agent", _) if path.contains('{') => Some(404),
-                    ("co-owner", "For an owner.") => Some(403),
-                    _ if path == "/v1/me/tokens/{id}" => Some(404),
-                    _ => None,
-                };
-                let reply = caller.send(&method.to_uppercase(), &url, body.clone()).await;
-                let context = format!("{who}: {method} {path}: {reply:?}");
-                match refusal {
-                    Some(status) => assert_eq!(reply.status, status, "{context}"),
-                    // The example's code cannot be the one that was mailed.
-                    None if path.ends_with("/confirm") => reply.invalid("code"),
-                    None => assert!(reply.status < 300 || reply.status == 409, "{context}"),
-                }
-                tried += 1;
+            let (url, body) = call(&world, &document, path, operation).await;
+            for nobody in &nobodies {
+                assert_eq!(nobody.send(&method, &url, body.clone()).await.status, 401, "{method} {path}");
             }
+            for (kind, stranger) in strangers.iter().filter(|_| path.contains('{')) {
+                let reply = stranger.send(&method, &url, body.clone()).await;
+                let is_its_kind = row[columns.iter().position(|column| column == kind).unwrap()] != "403";
+                assert_eq!(reply.status, if is_its_kind { 404 } else { 403 }, "a strange {kind}: {method} {path}");
+            }
+            let (description, mut found) = (text(&operation["description"]), Vec::new());
+            for (column, caller) in columns.iter().zip(&callers) {
+                let (url, body) = call(&world, &document, path, operation).await;
+                let cell = cell(path, &caller.send(&method, &url, body).await);
+                let is_named = description.contains(&format!(" {column}"));
+                let agrees = if is_named { cell != "403" } else { cell != "ok" };
+                assert!(agrees || !description.contains("roles"), "{column}: {method} {path} says: {description}");
+                found.push(cell);
+            }
+            assert_eq!(found, row, "{method} {path}");
         }
     }
-    assert!(tried >= 60 * callers.len(), "{tried}");
+    assert!(table.is_empty(), "these routes are gone: {table:?}");
 }
 
 #[tokio::test]
@@ -185,7 +234,7 @@ async fn another_workspaces_object_answers_as_one_that_does_not_exist() {
     let (stranger, strange_agent) = world.neighbour().await;
     let mut objects = Vec::new();
     for collection in
-        "workflows assignments schedules standing-approvals agent-tokens invitations members groups endpoints"
+        "workflows assignments schedules standing-approvals agent-tokens invitations members groups endpoints deputies settings-tokens"
             .split(' ')
     {
         objects.push((collection, subject(&world, &format!("/{collection}/{{id}}")).await));

@@ -57,7 +57,13 @@ class Caller:
     def claim(self, approval_id: str) -> Any:
         return self.post(f"/v1/approvals/{approval_id}/claim")
 
-    def invite(self, handle: str) -> "Caller":
-        code = self.post("~/invitations", role="co_owner")["code"]
+    def member_id(self) -> str:
+        return str(self.get("/v1/me")["lenser_id"])
+
+    def agent(self, name: str = "laptop") -> "Caller":
+        return replace(self, token=self.post("~/agent-tokens", name=name)["token"])
+
+    def invite(self, handle: str, role: str = "co_owner") -> "Caller":
+        code = self.post("~/invitations", role=role)["code"]
         joined = self.http.post("/v1/invitations/accept", json={"code": code, "handle": handle}).json()
         return replace(self, token=joined["token"])

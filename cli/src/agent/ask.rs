@@ -29,13 +29,13 @@ pub struct Question {
     #[arg(long, value_name = "TEXT")]
     permission: Option<String>,
     /// The workflow that it belongs to
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "NAME")]
     workflow: Option<String>,
     /// The assignment whose policy applies
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "NAME")]
     assignment: Option<String>,
     /// The schedule that fired it
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "NAME")]
     schedule: Option<String>,
     /// Groups requests: a no to one ends the others
     #[arg(long, value_name = "UUID")]
@@ -65,7 +65,7 @@ impl Question {
     }
 }
 
-/// An agent's token cannot list anything, so a prefix takes a person's.
+/// An agent's token cannot list anything, so a name or a prefix takes a person's.
 async fn whole_id<R: Resource>(session: &Session, given: Option<String>) -> Result<Option<Id<R>>> {
     match given.as_deref().map(str::parse).transpose() {
         Ok(id) => Ok(id),

@@ -4,6 +4,7 @@ use anyhow::Result;
 use approval_types::{
     approval::{Approval, RunStatus},
     audit::Event,
+    credential,
     json::Json,
     rule::Finding,
     step::{Step, beside_steps},
@@ -24,7 +25,7 @@ impl Row for Approval {
             text::shorten(&or_dash(self.gate_kind.as_ref()), 24),
             text::since(self.created_at),
             or_dash(self.is_pending().then(|| text::until(self.expires_at))),
-            text::shorten(&self.requested_action, 60),
+            text::shorten(&credential::mask(&self.requested_action), 60),
             text::shorten(&or_dash(self.inputs_preview.as_ref()), 60),
         ]
     }
@@ -62,7 +63,8 @@ pub fn tell(out: Output, approval: &Approval) -> Result<()> {
         0 => approval.outcome(),
         needed => {
             let groups: String = approval.awaited.iter().map(|group| format!("; {}", group.described())).collect();
-            format!("Your vote is in; it needs {needed} more{groups}")
+            let owner = if approval.needs_owner { "; one must be an owner's or a co-owner's" } else { "" };
+            format!("Your vote is in; it needs {needed} more{groups}{owner}")
         }
     };
     if let (RunStatus::Queued, Some(time)) = (approval.status, approval.silent_since()) {

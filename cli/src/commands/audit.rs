@@ -11,6 +11,7 @@ use anyhow::{Context, Result, ensure};
 use approval_types::{
     Id, Time,
     audit::{ActionLog, EventQuery, WorkspaceEvent, WorkspaceEventPage},
+    json::Node,
     text,
 };
 use clap::{Subcommand, ValueEnum};
@@ -195,16 +196,21 @@ fn as_text(cell: String) -> String {
 }
 
 impl Row for ActionLog {
-    const HEADER: &[&str] = &["ID", "TIME", "ACTION", "BY", "DETAILS"];
+    const HEADER: &[&str] = &["ID", "TIME", "ACTION", "BY", "SUBJECT", "DETAILS"];
 
     fn cells(&self) -> Vec<String> {
-        let by = or_dash(self.actor_lenser_id.map(|id| id.short()));
+        // Its id and its time have columns of their own, or say little.
+        let mut details = self.details().unwrap_or(Node::Null);
+        if let Node::Object(fields) = &mut details {
+            fields.retain(|name, value| !["id", "created_at"].contains(&name.as_str()) && *value != Node::Null);
+        }
         vec![
             self.id.short(),
             text::moment(self.created_at),
             self.action_type.clone(),
-            by,
-            text::shorten(self.metadata.text(), 70),
+            or_dash(self.actor()),
+            text::shorten(&or_dash(self.subject()), 30),
+            text::shorten(&details.to_string(), 70),
         ]
     }
 }

@@ -20,6 +20,9 @@ pub struct Create {
     kind: Channel,
     /// The URL, the email address, or the id or link of the app's channel
     target: String,
+    /// What commands and a settings file call it
+    #[arg(long)]
+    name: Option<String>,
     /// Only these, such as approval_pending,approval_timed_out; by default all, but no reminders for a webhook
     #[arg(long, value_delimiter = ',')]
     events: Option<Vec<Topic>>,
@@ -47,6 +50,7 @@ impl Create {
     async fn run(self, workspace: &Workspace) -> Result<()> {
         let (header_name, header_value) = self.header.as_ref().map(read_header).transpose()?.unzip();
         let mut new = NewEndpoint {
+            name: self.name,
             header_name,
             header_value,
             events: self.events,
@@ -101,6 +105,9 @@ pub enum Command {
     #[command(group = clap::ArgGroup::new("change").required(true).multiple(true))]
     Update {
         id: String,
+        /// What commands and a settings file call it
+        #[arg(long, group = "change")]
+        name: Option<String>,
         /// Such as approval_pending,approval_timed_out
         #[arg(long, value_delimiter = ',', group = "change")]
         events: Option<Vec<Topic>>,
@@ -151,6 +158,7 @@ impl Command {
             Self::Confirm { id, code } => workspace.act::<Endpoint>(&id, "confirm", &Confirmation { code }).await,
             Self::Update {
                 id,
+                name,
                 events,
                 group,
                 no_group,
@@ -162,9 +170,10 @@ impl Command {
             } => {
                 let group_id = Some(workspace.optional_id(group).await?).filter(|id| id.is_some() || no_group);
                 let shows_inputs = (show_inputs || no_show_inputs).then_some(show_inputs);
-                let (name, value) = header.as_ref().map(read_header).transpose()?.unzip();
-                let (header_name, header_value) = ((name.is_some() || no_header).then_some(name), value.map(Some));
+                let (field, value) = header.as_ref().map(read_header).transpose()?.unzip();
+                let (header_name, header_value) = ((field.is_some() || no_header).then_some(field), value.map(Some));
                 let change = EndpointChange {
+                    name,
                     enabled: None,
                     events,
                     group_id,
@@ -192,7 +201,7 @@ impl Command {
 }
 
 impl Row for Endpoint {
-    const HEADER: &[&str] = &["ID", "KIND", "STATE", "TARGET", "EVENTS"];
+    const HEADER: &[&str] = &["ID", "NAME", "KIND", "STATE", "TARGET", "EVENTS"];
 
     fn cells(&self) -> Vec<String> {
         let state = match &self.disabled_reason {
@@ -210,6 +219,6 @@ impl Row for Endpoint {
             self.shows_inputs.then(|| "with inputs".to_owned()),
         ];
         let hears = Vec::from_iter(hears.into_iter().flatten()).join(", ");
-        vec![self.id.short(), self.channel().to_string(), state, self.target().to_owned(), hears]
+        vec![self.id.short(), self.name.clone(), self.channel().to_string(), state, self.target().to_owned(), hears]
     }
 }

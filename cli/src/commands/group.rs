@@ -1,6 +1,10 @@
 use anyhow::Result;
-use approval_types::group::{Group, GroupChange, NewGroup};
+use approval_types::{
+    departure::Departure,
+    group::{Group, GroupChange, NewGroup},
+};
 
+use super::departure::Caution;
 use crate::{
     output::Row,
     session::{Read, Workspace},
@@ -26,6 +30,8 @@ pub enum Command {
         group: String,
         #[arg(value_name = "MEMBER", required = true)]
         members: Vec<String>,
+        #[command(flatten)]
+        caution: Caution,
     },
     /// Rename a group that no rule names
     Rename { group: String, name: String },
@@ -49,8 +55,11 @@ impl Command {
                 change.add_members = Some(workspace.ids(&members).await?);
                 group
             }
-            Self::Remove { group, members } => {
-                change.remove_members = Some(workspace.ids(&members).await?);
+            Self::Remove { group, members, caution } => {
+                let (members, group_id) = (workspace.ids(&members).await?, Some(workspace.id(&group).await?));
+                let departure = Departure { members, group_id, role: None };
+                caution.check(workspace, &departure).await?;
+                change.remove_members = Some(departure.members);
                 group
             }
             Self::Rename { group, name } => {
@@ -66,6 +75,8 @@ impl Row for Group {
     const HEADER: &[&str] = &["ID", "NAME", "MEMBERS"];
 
     fn cells(&self) -> Vec<String> {
-        vec![self.id.short(), self.name.clone(), self.member_handles.join(", ")]
+        let expected = self.expected.iter().map(|handle| format!("{handle} (yet to join)"));
+        let members = Vec::from_iter(self.member_handles.iter().cloned().chain(expected));
+        vec![self.id.short(), self.name.clone(), members.join(", ")]
     }
 }

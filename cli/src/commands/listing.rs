@@ -25,7 +25,7 @@ pub struct List {
     #[arg(long, alias = "gate")]
     kind: Option<String>,
     /// Only this workflow
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "NAME")]
     workflow: Option<String>,
     /// Only this team
     #[arg(long, value_name = "UUID")]
@@ -34,7 +34,7 @@ pub struct List {
     #[arg(long, value_name = "NAME")]
     session: Option<String>,
     /// Only the requests of this agent token
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "NAME")]
     agent_token: Option<String>,
     /// Leave out the requests that needed no approval
     #[arg(long)]

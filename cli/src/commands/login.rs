@@ -74,7 +74,7 @@ impl Login {
         let me: Me = client::new(url.clone(), Some(token.clone()))?.get("/v1/me", &()).await?;
         match me.kind {
             CallerKind::Agent => saved.agent_token = Some(token),
-            CallerKind::Human => saved.keep_person(token),
+            CallerKind::Human | CallerKind::Settings => saved.keep_person(token),
         }
         saved.save()?;
         out.line(&me, &format!("Signed in to {url} as {}.", me.name))
@@ -101,7 +101,7 @@ pub async fn whoami(out: Output) -> Result<()> {
     let me: Me = client.get("/v1/me", &()).await?;
     let workspaces = me.workspaces.iter().map(|one| {
         let closed = if one.needs_sso { "  needs `lf login --sso`" } else { "" };
-        ("Workspace", format!("{}  {}  {}{closed}", one.handle, or_dash(one.role), one.ai_lenser_id))
+        ("Workspace", format!("{}  {}  {}{closed}", one.handle, or_dash(one.real_role()), one.ai_lenser_id))
     });
     let linked =
         me.identity.iter().map(|identity| ("Linked to", format!("{} at {}", identity.name(), identity.issuer)));

@@ -10,6 +10,7 @@ use crate::{
     input,
     output::{note, say},
     session::Session,
+    yaml::Document,
 };
 
 #[derive(clap::Subcommand)]
@@ -23,9 +24,10 @@ pub enum Command {
     /// Change the policy, the spending limit, or both
     #[command(arg_required_else_help = true)]
     Set {
-        /// Replaces the policy, such as {"requiresApproval": false} or @policy.json; `lf policy schema` has its keys
-        #[arg(value_name = "JSON", value_parser = input::json)]
-        policy: Option<Json>,
+        /// Replaces the policy, such as {"requiresApproval": false}, @policy.json or @policy.yaml; `lf policy schema` has
+        /// its keys
+        #[arg(value_name = "JSON", value_parser = Document::from_argument)]
+        policy: Option<Document>,
         /// Gate any request that projects a higher cost
         #[arg(long, value_name = "CREDITS")]
         spending_limit: Option<Json>,
@@ -96,18 +98,19 @@ impl Command {
                 // The route replaces both, and a limit must not vanish because only the policy was given.
                 let old: Policy = client.get(&path, &()).await?;
                 if let Some(policy) = &policy
-                    && let Some(erasable) = erasable(&workspace, &old, policy).await?
+                    && let Some(erasable) = erasable(&workspace, &old.approval_policy, &policy.json).await?
                 {
                     note(erasable.warning());
                     ensure!(yes || erasable.requests == 0 || !input::declines("Go on?")?, "nothing was changed");
                 }
                 let new = NewPolicy {
-                    approval_policy: policy.unwrap_or(old.approval_policy),
+                    approval_policy: policy.as_ref().map_or(old.approval_policy, |policy| policy.json.clone()),
                     spending_limit_credits: spending_limit
                         .or(old.spending_limit_credits)
                         .filter(|_| !no_spending_limit),
                 };
-                let mut set: Policy = client.send(client.with_body(Method::PUT, &path, &new)).await?;
+                let set = client.send::<Policy>(client.with_body(Method::PUT, &path, &new)).await;
+                let mut set = set.map_err(|error| Document::locate_in(policy.as_ref(), error))?;
                 if !session.out.json {
                     set.approval_policy = with_rules_counted(set.approval_policy.tree()?)?;
                 }

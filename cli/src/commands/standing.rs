@@ -9,13 +9,13 @@ use crate::{output::Row, session::Workspace};
 #[derive(clap::Args)]
 pub struct Grant {
     /// The workflow that it covers
-    #[arg(long, value_name = "ID", requires = "gate", required_unless_present = "schedule")]
+    #[arg(long, value_name = "NAME", requires = "gate", required_unless_present = "schedule")]
     workflow: Option<String>,
     /// The gate kind that it covers in that workflow
     #[arg(long, alias = "kind", value_name = "KIND", requires = "workflow")]
     gate: Option<String>,
     /// Cover this schedule's runs instead
-    #[arg(long, value_name = "ID", conflicts_with_all = ["workflow", "gate"])]
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["workflow", "gate"])]
     schedule: Option<String>,
     /// How long it lasts: 24 by default, 720 at most
     #[arg(long, value_name = "N", value_parser = hours)]

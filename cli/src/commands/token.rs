@@ -1,10 +1,10 @@
-//! Agents' tokens, and a person's own.
+//! Agents' tokens, those for settings, and a person's own.
 
 use anyhow::{Context, Result};
 use approval_types::{
     brake::Revocation,
     text,
-    token::{AgentToken, NewAgentToken, PersonalToken},
+    token::{AgentToken, NewAgentToken, NewSettingsToken, PersonalToken, SettingsToken},
 };
 use clap::Subcommand;
 use reqwest::Method;
@@ -21,7 +21,7 @@ pub enum AgentTokenCommand {
     Create {
         name: String,
         /// Bind it to an assignment, so that the agent cannot pick a laxer policy
-        #[arg(long, value_name = "ID")]
+        #[arg(long, value_name = "NAME")]
         assignment: Option<String>,
         /// The member for whom the agent acts; under preventSelfApproval, their yes never counts for it
         #[arg(long, value_name = "MEMBER")]
@@ -34,6 +34,16 @@ pub enum AgentTokenCommand {
         #[arg(long)]
         withdraw: bool,
     },
+    #[command(flatten)]
+    Read(Read),
+}
+
+#[derive(Subcommand)]
+pub enum SettingsTokenCommand {
+    /// Make a token, which is shown once; CI gives it to `lf` as LF_TOKEN
+    Create { name: String },
+    /// End a token at once
+    Revoke { id: String },
     #[command(flatten)]
     Read(Read),
 }
@@ -72,6 +82,16 @@ impl AgentTokenCommand {
     }
 }
 
+impl SettingsTokenCommand {
+    pub async fn run(self, workspace: &Workspace) -> Result<()> {
+        match self {
+            Self::Create { name } => workspace.create::<SettingsToken>(&NewSettingsToken { name }).await.map(drop),
+            Self::Revoke { id } => workspace.delete::<SettingsToken>(&id, "Revoked").await,
+            Self::Read(read) => workspace.read::<SettingsToken>(read).await,
+        }
+    }
+}
+
 impl TokenCommand {
     pub async fn run(self, out: Output) -> Result<()> {
         let client = client::person()?;
@@ -96,11 +116,20 @@ impl Row for AgentToken {
         let assignment = or_dash(self.workflow_assignment_id.map(|id| id.short()));
         vec![
             self.id.short(),
-            self.name.clone(),
+            self.full_name().to_owned(),
             assignment,
             text::moment(self.created_at),
             or_dash(self.revoked_at.map(text::moment)),
         ]
+    }
+}
+
+impl Row for SettingsToken {
+    const HEADER: &[&str] = &["ID", "NAME", "CREATED", "REVOKED"];
+
+    fn cells(&self) -> Vec<String> {
+        let revoked = or_dash(self.revoked_at.map(text::moment));
+        vec![self.id.short(), self.name.clone(), text::moment(self.created_at), revoked]
     }
 }
 

@@ -4,6 +4,7 @@ use anyhow::{Result, ensure};
 use approval_types::{
     Time,
     ask::Ask,
+    credential,
     erasure::{Age, Erasable},
     json::Json,
     policy::Policy,
@@ -22,6 +23,7 @@ use crate::{
     input,
     output::{fields, or_dash, table, warning},
     session::{Limit, Session, Workspace},
+    yaml::Document,
 };
 
 #[derive(clap::Args)]
@@ -68,8 +70,8 @@ fn explained(answer: &Explanation) -> String {
 #[derive(clap::Args)]
 pub struct Test {
     /// The draft: a policy, as `lf policy set` takes it
-    #[arg(value_name = "FILE", value_parser = input::json_file)]
-    policy: Json,
+    #[arg(value_name = "FILE", value_parser = Document::from_file_or_json)]
+    policy: Document,
     /// Replay the requests since this time, date or age; 30d unless there are cases
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     since: Option<Time>,
@@ -77,13 +79,13 @@ pub struct Test {
     #[arg(long, value_name = "FILE", value_parser = trial_cases::read)]
     cases: Option<Examples>,
     /// Compare with this policy, and not with how each request was judged when it was asked
-    #[arg(long, value_name = "FILE", value_parser = input::json_file)]
-    baseline: Option<Json>,
+    #[arg(long, value_name = "FILE", value_parser = Document::from_file_or_json)]
+    baseline: Option<Document>,
     /// The draft is this assignment's policy, and not the workspace's
-    #[arg(long, value_name = "ID")]
+    #[arg(long, value_name = "NAME")]
     assignment: Option<String>,
     /// The draft is this schedule's policy
-    #[arg(long, value_name = "ID", conflicts_with = "assignment")]
+    #[arg(long, value_name = "NAME", conflicts_with = "assignment")]
     schedule: Option<String>,
     #[command(flatten)]
     limit: Limit,
@@ -99,8 +101,15 @@ struct Report {
 
 impl Test {
     pub async fn run(self, workspace: &Workspace) -> Result<()> {
+        // The server's refusal does not say which of two policies it is about.
+        let file = Some(self.policy.clone()).filter(|_| self.baseline.is_none());
+        self.report(workspace).await.map_err(|error| Document::locate_in(file.as_ref(), error))
+    }
+
+    async fn report(self, workspace: &Workspace) -> Result<()> {
         let mut draft = Draft {
-            approval_policy: self.policy,
+            approval_policy: self.policy.json,
+            new_groups: None,
             spending_limit_credits: None,
             workflow_assignment_id: workspace.optional_id(self.assignment).await?,
             schedule_id: workspace.optional_id(self.schedule).await?,
@@ -108,12 +117,12 @@ impl Test {
         let mut report = Report { replay: None, cases: None, erasable: None, warnings: Vec::new() };
         if draft.workflow_assignment_id.is_none() && draft.schedule_id.is_none() {
             let today: Policy = workspace.client.get(&workspace.path("policy"), &()).await?;
-            report.erasable = erasable(workspace, &today, &draft.approval_policy).await?;
+            report.erasable = erasable(workspace, &today.approval_policy, &draft.approval_policy).await?;
             draft.spending_limit_credits = today.spending_limit_credits;
         }
 
         if self.since.is_some() || self.cases.is_none() {
-            let baseline = self.baseline.map(|approval_policy| Draft { approval_policy, ..draft.clone() });
+            let baseline = self.baseline.map(|baseline| Draft { approval_policy: baseline.json, ..draft.clone() });
             let call = PolicyReplay { draft: draft.clone(), baseline, since: self.since, cursor: None };
             report.warnings = report.replay.insert(replay(workspace, call, self.limit.get()).await?).warnings.clone();
         }
@@ -139,13 +148,13 @@ impl Test {
 }
 
 /// What a policy would have the sweep erase, if it keeps requests for less long than today's.
-pub async fn erasable(workspace: &Workspace, today: &Policy, policy: &Json) -> Result<Option<Erasable>> {
-    let Some(age) = Age::shortened(&today.approval_policy, policy) else { return Ok(None) };
+pub async fn erasable(workspace: &Workspace, today: &Json, policy: &Json) -> Result<Option<Erasable>> {
+    let Some(age) = Age::shortened(today, policy) else { return Ok(None) };
     workspace.client.get(&workspace.path("policy/erasable"), &age).await.map(Some)
 }
 
 /// Adds up the server's answers, of which a long history takes several.
-async fn replay(workspace: &Workspace, mut call: PolicyReplay, limit: usize) -> Result<Replayed> {
+pub async fn replay(workspace: &Workspace, mut call: PolicyReplay, limit: usize) -> Result<Replayed> {
     let mut all = Replayed::default();
     loop {
         let part: Replayed = workspace.client.post_repeatable(&workspace.path("policy/replay"), &call).await?;
@@ -174,7 +183,7 @@ async fn replay(workspace: &Workspace, mut call: PolicyReplay, limit: usize) -> 
     }
 }
 
-fn replayed(replay: &Replayed) -> String {
+pub fn replayed(replay: &Replayed) -> String {
     let total = replay.total();
     if total == 0 {
         return "The draft is valid. There are no requests in that time to try it on.".to_owned();
@@ -208,7 +217,7 @@ fn cells(change: &Change) -> Vec<String> {
         was,
         ruling(change.after, change.clicks_after),
         text::shorten(&or_dash(change.gate_kind.as_ref()), 24),
-        text::shorten(&change.requested_action, 40),
+        text::shorten(&credential::mask(&change.requested_action), 40),
         change.gate_explanation.clone(),
     ]
 }

@@ -40,7 +40,7 @@ pub async fn add(backend: &Backend, workspace: &NewWorkspace) -> Result<()> {
     let (mut agents, mut assignments) = (HashMap::new(), HashMap::new());
     for title in ["Operations", "Support"] {
         let workflow_id = owner.create_workflow(&NewWorkflow { title: title.to_owned() }).await?.id;
-        let new = NewAssignment { workflow_id, approval_policy: None, assignee_kind: None };
+        let new = NewAssignment { name: None, workflow_id, approval_policy: None, assignee_kind: None };
         assignments.insert(title.to_owned(), owner.create_assignment(&new).await?.id);
     }
     for Sample { agent, workflow, ask } in serde_json::from_str::<Vec<Sample>>(SAMPLES)? {

@@ -10,6 +10,7 @@ use std::{
 use anyhow::{Context, Error, Result, ensure};
 use approval_types::{
     Secret,
+    member::Role,
     resource::Resource,
     text,
     token::{AgentToken, CallerKind, Me, NewAgentToken},
@@ -141,10 +142,12 @@ async fn save_a_token(session: &Session) -> Result<String> {
 async fn make_a_token(session: &Session) -> Result<(String, Secret)> {
     let workspace = session.workspace().await?;
     let me: Me = workspace.client.get("/v1/me", &()).await?;
-    let name = format!("{}-coding", me.name);
+    // An approver's token asks under their handle in any case.
+    let is_approver = workspace.here.real_role() == Some(Role::Approver);
+    let name = if is_approver { "coding".to_owned() } else { format!("{}-coding", me.name) };
     let new = NewAgentToken { name, workflow_assignment_id: None, on_behalf_of: me.lenser_id };
     let made: AgentToken = workspace.client.post(&workspace.path(AgentToken::PATH), &new).await?;
-    Ok((made.name, made.token.context("the server sent no token")?))
+    Ok((made.full_name().to_owned(), made.token.context("the server sent no token")?))
 }
 
 fn tell(out: Output, settings: &Settings, changed: bool, words: &str) -> Result<()> {

@@ -8,6 +8,7 @@ use std::{
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
 use approval_types::{
     ask::{Ask, Resume},
+    credential,
     json::{Json, Node},
     limits::LARGEST_BODY,
     sha256, text,
@@ -215,7 +216,8 @@ fn check_paths(paths: &[&str]) -> Result<()> {
 /// The start of a text, with a sign of whatever is left out.
 fn first_line(text: &str) -> String {
     let mut lines = text.trim().lines();
-    let first = text::shorten(lines.next().unwrap_or_default(), LONGEST_HEADING);
+    // A heading goes to webhooks too, which never get the inputs.
+    let first = text::shorten(&credential::mask(lines.next().unwrap_or_default()), LONGEST_HEADING);
     match lines.count() {
         0 => first,
         1 => format!("{first} … and 1 more line"),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use approvals::{
     Refusal,
     json::{Json, Node},
-    limits::LARGEST_BODY,
+    limits::{LARGEST_BODY, LARGEST_SETTINGS},
     text,
 };
 use axum::{
@@ -27,6 +27,9 @@ const LARGEST_EXPONENT: usize = 16_000;
 
 pub struct Body<T>(pub T);
 
+/// A body that holds a whole settings file.
+pub struct Large<T>(pub T);
+
 /// A body that may be left out.
 pub struct Optional<T>(pub T);
 
@@ -40,6 +43,14 @@ impl<T: DeserializeOwned> FromRequest<App> for Body<T> {
 
     async fn from_request(request: Request, _: &App) -> Result<Self> {
         Ok(Self(parse(&read(request, LARGEST_BODY).await?)?))
+    }
+}
+
+impl<T: DeserializeOwned> FromRequest<App> for Large<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &App) -> Result<Self> {
+        Ok(Self(parse(&read(request, LARGEST_SETTINGS).await?)?))
     }
 }
 

@@ -42,14 +42,7 @@ fn fill(operation: &mut Operation, route: &Route) {
     operation.json["operationId"] =
         format!("{}_{}", route.method, words.collect::<Vec<_>>().join("_")).to_lowercase().into();
     operation.json["summary"] = route.summary.as_str().into();
-    operation.json["description"] = match route.who {
-        Who::Anyone => "Needs no token.",
-        Who::AnyToken => "For a person or an agent.",
-        Who::Agent => "For an agent.",
-        Who::Person => "For an owner or co-owner.",
-        Who::Owner => "For an owner.",
-    }
-    .into();
+    operation.json["description"] = route.who.sentence().into();
     if route.who != Who::Anyone {
         operation.json["security"] = json!([{"token": []}]);
     }

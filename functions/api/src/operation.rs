@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 
 use crate::{
     App,
-    body::{Body, NoBody, Optional},
+    body::{Body, Large, NoBody, Optional},
     extract::{Bearer, ClaimKey, IdempotencyKey, In, Named, Query, WantsNoAnswer},
     problem::{ProblemBody, Result},
 };
@@ -124,6 +124,12 @@ impl<T: JsonSchema> Described for Body<T> {
     fn describe(operation: &mut Operation) {
         let schema = operation.requests.subschema_for::<T>();
         operation.body(Some(schema), true);
+    }
+}
+
+impl<T: JsonSchema> Described for Large<T> {
+    fn describe(operation: &mut Operation) {
+        Body::<T>::describe(operation);
     }
 }
 

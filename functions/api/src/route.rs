@@ -1,5 +1,6 @@
 //! A route and its description are one value, so the OpenAPI document cannot drift from the router.
 
+use approvals::member::Role;
 use axum::{
     Json,
     handler::Handler,
@@ -22,8 +23,32 @@ pub enum Who {
     Anyone,
     AnyToken,
     Agent,
+    /// Any person. An approver is answered only with what they may see.
     Person,
-    Owner,
+    /// A person with one of these roles.
+    Roles(&'static [Role]),
+    /// The same, or a settings token.
+    RolesOrSettings(&'static [Role]),
+}
+
+impl Who {
+    pub const OWNER: Self = Self::Roles(&[Role::Owner]);
+    pub const DECIDER: Self = Self::Roles(&[Role::Owner, Role::CoOwner, Role::Approver]);
+    pub const OWNER_OR_APPROVER: Self = Self::Roles(&[Role::Owner, Role::Approver]);
+    pub const READS_SETTINGS: Self = Self::RolesOrSettings(&[Role::Owner, Role::CoOwner, Role::Auditor]);
+    pub const CHANGES_SETTINGS: Self = Self::RolesOrSettings(&[Role::Owner]);
+
+    pub fn sentence(self) -> String {
+        let list = |roles: &[Role]| Vec::from_iter(roles.iter().map(|role| role.as_str())).join(", ");
+        match self {
+            Self::Anyone => "Needs no token.".to_owned(),
+            Self::AnyToken => "For a person or an agent.".to_owned(),
+            Self::Agent => "For an agent.".to_owned(),
+            Self::Person => "For a person.".to_owned(),
+            Self::Roles(roles) => format!("For these roles: {}.", list(roles)),
+            Self::RolesOrSettings(roles) => format!("For a settings token, and these roles: {}.", list(roles)),
+        }
+    }
 }
 
 pub struct Route {

@@ -4,8 +4,9 @@ use approvals::{
     Id, Time,
     approval::{Approval, inbox_path},
     attempt::Leased,
+    credential,
     endpoint::Endpoint,
-    text,
+    text, vote,
 };
 use serde::Deserialize;
 use url::Url;
@@ -18,6 +19,8 @@ pub struct Notice {
     pub headline: String,
     /// The action as the agent worded it, or what to do about an endpoint.
     pub subject: String,
+    /// Whether a credential in the subject is masked.
+    pub is_masked: bool,
     pub facts: Vec<(&'static str, String)>,
     pub link: Option<Link>,
     /// Whom a reminder is for.
@@ -84,6 +87,9 @@ struct Request {
     expires_at: Time,
     given_ahead: bool,
     by: Option<String>,
+    /// The member whose deputy decided.
+    #[serde(rename = "for")]
+    in_place_of: Option<String>,
     reason: Option<String>,
 }
 
@@ -97,7 +103,8 @@ impl Notice {
         } else if let Some(digest) = body.digest {
             return Ok(Self::about_digest(&body.workspace, &digest, queue));
         }
-        let plain = |headline, subject, facts| Self { headline, subject, facts, link: None, awaited: None };
+        let plain =
+            |headline, subject, facts| Self { headline, subject, is_masked: false, facts, link: None, awaited: None };
         Ok(match (body.event.as_str(), body.endpoint_id, delivery.secrets.first()) {
             ("email_confirmation", Some(id), Some(code)) => plain(
                 format!("Confirm this address for {}", body.workspace),
@@ -136,13 +143,14 @@ impl Notice {
             ("Asked by", request.requester),
             ("Why it was gated", Some(request.gate_explanation)),
             ("Expires", waits.then(|| text::moment(request.expires_at))),
-            ("By", request.by),
+            ("By", request.by.map(|by| vote::acting(by, request.in_place_of.as_deref()))),
             ("Reason", request.reason),
             ("To see it, run", link.is_none().then(|| format!("lf approval inspect {}", request.id))),
         ];
         Self {
             headline: format!("{what} in {workspace}"),
             subject: defang(&request.action),
+            is_masked: credential::is_in(&request.action),
             facts: facts.into_iter().filter_map(|(name, value)| Some((name, defang(&value?)))).collect(),
             link,
             awaited: None,
@@ -160,6 +168,7 @@ impl Notice {
         Self {
             headline,
             subject: format!("This stands for {} messages that came too fast to send one by one.", digest.messages),
+            is_masked: false,
             facts,
             link: queue.map(|url| Link { label: "Open the queue", url }),
             awaited: None,
@@ -171,8 +180,13 @@ pub fn page_url(public_url: Option<&Url>, path: &str) -> Option<String> {
     public_url.map(|url| format!("{}{path}", url.as_str().trim_end_matches('/')))
 }
 
-/// Other people's text on one line, with URLs broken so that no client makes a link of them beside ours.
+/// Other people's text on one line, with credentials masked, and URLs broken so that no client makes a link of them
+/// beside ours.
 pub fn defang(text: &str) -> String {
+    break_links(&credential::mask(text))
+}
+
+pub fn break_links(text: &str) -> String {
     let mut text = text::visible(text).replace("://", "[:]//");
     for (at, _) in text.to_ascii_lowercase().rmatch_indices("www.") {
         text.replace_range(at + 3..at + 4, "[.]");

@@ -1,15 +1,17 @@
--- The caller: who is behind a token, and what they may reach.
+-- The caller: who is behind a token, and which workspaces they are in.
 --
 -- A function of `agents_api` starts here, with the hash of the caller's token.
 -- - An agent's token never makes a person the caller, so it can neither decide nor change a workspace.
 -- - What belongs to another workspace answers as if it did not exist.
+-- - A settings token makes no person the caller either. It gets in only where a function names the role 'settings'.
 -- - A workspace that requires single sign-on lets a member in only with a recent one.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
 -- Finds the live token with this hash, and makes its person the caller until the transaction ends.
--- `p_as` is 'human', 'agent' or 'anyone'. A sign-in link is good only for `agents_api.sign_in`.
+-- `p_as` is 'human', 'agent', 'anyone' (either of those), or 'settings' (those two and a settings token). A sign-in
+-- link is good only for `agents_api.sign_in`.
 create or replace function agents.authenticate(p_token bytea, p_as text)
 returns agents.tokens language plpgsql as $$
 declare
@@ -18,6 +20,8 @@ begin
     select * into v_token from agents.tokens where hash = p_token;
     if not found or v_token.kind = 'link' or not agents.token_is_live(v_token) then
         perform agents.refuse(401, 'unauthorized', 'the token is unknown, expired or revoked');
+    elsif v_token.kind = 'settings' and p_as <> 'settings' then
+        perform agents.refuse(403, 'forbidden', 'a settings token can only read, test and apply settings');
     elsif p_as = 'human' and v_token.kind = 'agent' then
         perform agents.refuse(403, 'forbidden', 'this call needs a person''s token, not an agent''s');
     elsif p_as = 'agent' and v_token.kind <> 'agent' then
@@ -25,6 +29,8 @@ begin
     end if;
     if v_token.kind = 'agent' then
         perform set_config('app.lenser_id', '', true);
+    elsif v_token.kind = 'settings' then
+        perform set_config('app.lenser_id', '', true), set_config('app.settings_token_id', v_token.id::text, true);
     else
         perform agents.act_as(v_token.lenser_id, v_token.vouched_at);
     end if;
@@ -107,49 +113,6 @@ begin
 end
 $$;
 
--- Lets in an owner or a co-owner, to read.
-create or replace function agents.enter_as_member(p_token bytea, p_ai_lenser_id uuid)
-returns void language plpgsql as $$
-begin
-    perform agents.authenticate(p_token, 'human');
-    perform agents.check_member(p_ai_lenser_id, 'the workspace');
-end
-$$;
-
--- Lets in an owner, to change the workspace.
-create or replace function agents.enter_as_owner(p_token bytea, p_ai_lenser_id uuid)
-returns void language plpgsql as $$
-begin
-    -- Membership is checked before the lock, so that a stranger cannot hold up the workspace by queueing for it. It is
-    -- checked again after the lock, because the caller may have been removed or demoted while this waited. Guarded by
-    -- `two_owners_cannot_remove_each_other`.
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
-    perform agents.lock_workspace(p_ai_lenser_id, p_exclusive => true);
-    perform agents.check_owner(p_token, p_ai_lenser_id);
-end
-$$;
-
-create or replace function agents.caller_is_owner(p_ai_lenser_id uuid)
-returns boolean language plpgsql stable as $$
-begin
-    return exists (select from agents.ownerships
-                   where lenser_id = agents.current_lenser_id() and ai_lenser_id = p_ai_lenser_id and role = 'owner');
-end
-$$;
-
--- Refuses a caller who is not an owner, or whose token no longer works. Call it only while holding the workspace's lock
--- or the brakes' lock: a change of roles takes both, so the answer then holds until the commit. Guarded by
--- `an_owner_who_is_being_removed_can_neither_pause_nor_revoke`.
-create or replace function agents.check_owner(p_token bytea, p_ai_lenser_id uuid)
-returns void language plpgsql as $$
-begin
-    if not agents.caller_is_owner(p_ai_lenser_id) then
-        perform agents.refuse(403, 'forbidden', 'only an owner of the workspace may do this');
-    end if;
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
-end
-$$;
-
 -- The workspace's lock. Asks, decisions and claims hold it in shared mode, and an owner's change holds it exclusively.
 -- So the policy, the members and the groups cannot change between the moment when a call reads them and its commit.
 -- Guarded by `a_vote_that_races_its_voters_removal_never_counts_afterwards`.
@@ -210,36 +173,5 @@ begin
     from unnest(p_lenser_ids) as given (id)
     where given.id is not null
       and not exists (select from agents.ownerships where ai_lenser_id = p_ai_lenser_id and lenser_id = given.id);
-end
-$$;
-
--- The request with this id, if the token may see it. A bound token sees only its own assignment's.
-create or replace function agents.visible_request(p_caller agents.tokens, p_id uuid)
-returns agents.team_runs language plpgsql stable as $$
-declare
-    v_run agents.team_runs;
-begin
-    select * into v_run from agents.team_runs where id = p_id;
-    if p_caller.kind is distinct from 'agent' then
-        perform agents.check_member(v_run.ai_lenser_id, 'the approval');
-    elsif (v_run.ai_lenser_id = p_caller.ai_lenser_id and (p_caller.workflow_assignment_id is null
-           or p_caller.workflow_assignment_id = v_run.workflow_assignment_id)) is not true
-    then
-        perform agents.refuse_missing('the approval');
-    end if;
-    return v_run;
-end
-$$;
-
-
--- The reader role may use -------------------------------------------------------------------------------------
-
--- Whether the caller, `app.lenser_id`, is an owner or co-owner of the workspace.
-create or replace function agents.can_manage_ai_lenser(p_ai_lenser_id uuid)
-returns boolean language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
-begin
-    return exists (
-        select from agents.ownerships
-        where lenser_id = agents.current_lenser_id() and ai_lenser_id = p_ai_lenser_id);
 end
 $$;

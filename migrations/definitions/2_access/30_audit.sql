@@ -16,7 +16,7 @@ begin
 end
 $$;
 
--- A workspace's whole audit trail, oldest first, with what each request was about.
+-- A workspace's audit trail as far as the caller may see it, oldest first, with what each request was about.
 create or replace function agents_api.list_workspace_events(
     p_token bytea, p_ai_lenser_id uuid, p_since timestamptz, p_limit integer, p_cursor text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
@@ -45,6 +45,7 @@ returns jsonb language plpgsql set plan_cache_mode = force_custom_plan set jit =
 declare
     v_size integer := agents.page_size(p_limit);
     v_from record := agents.parse_event_cursor(p_cursor);
+    v_reach agents.reach := agents.reach_in(p_ai_lenser_id);
     v_newest bigint;
     v_open text[];
     v_floor bigint;
@@ -77,6 +78,8 @@ begin
           and e.id > v_floor and e.id <= v_newest and (p_since is null or e.occurred_at >= p_since)
           and e.id > coalesce((v_from.owed -> e.writer::text)::bigint, v_from.reached)
           and (e.writer::text = any (v_open)) is not true
+          and (v_reach.token_ids is null or exists (
+              select from agents.team_runs r where r.id = e.team_run_id and agents.is_within(r, v_reach)))
         order by e.id limit v_size + 1), v_size);
 
     v_cursor := agents.event_cursor_at(
@@ -88,8 +91,9 @@ $$;
 
 create or replace function agents.log_action(p_ai_lenser_id uuid, p_action_type text, p_metadata jsonb)
 returns void language sql as $$
-    insert into agents.action_logs (ai_lenser_id, action_type, actor_lenser_id, metadata)
-    values (p_ai_lenser_id, p_action_type, agents.current_lenser_id(), p_metadata)
+    insert into agents.action_logs (ai_lenser_id, action_type, actor_lenser_id, actor_token_id, metadata)
+    values (p_ai_lenser_id, p_action_type, agents.current_lenser_id(),
+            nullif(current_setting('app.settings_token_id', true), '')::uuid, p_metadata)
 $$;
 
 -- Logs an owner's change with the object as it now stands, and returns that object.

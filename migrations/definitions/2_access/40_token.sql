@@ -1,4 +1,4 @@
--- Tokens: a person's, an agent's, a browser's session and a sign-in link.
+-- Tokens: a person's, an agent's, one for settings, a browser's session and a sign-in link.
 --
 -- Only a token's hash is stored, and its secret is shown once. A session and a link end with the personal token
 -- that they came from. A session that starts another, by a link, passes on its own end, so none can renew itself.
@@ -11,17 +11,19 @@
 create or replace function agents_api.whoami(p_token bytea)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-    v_caller agents.tokens := agents.authenticate(p_token, 'anyone');
+    v_caller agents.tokens := agents.authenticate(p_token, 'settings');
 begin
     return jsonb_build_object(
-        'kind', case v_caller.kind when 'agent' then 'agent' else 'human' end,
+        'kind', case when v_caller.lenser_id is null then v_caller.kind else 'human' end,
         'token_id', v_caller.id,
         'lenser_id', v_caller.lenser_id,
-        'name', coalesce((select handle from agents.lensers where id = v_caller.lenser_id), v_caller.name),
+        'name', coalesce(
+            (select handle from agents.lensers where id = v_caller.lenser_id), v_caller.asks_as, v_caller.name),
         'identity', agents.identity_of(v_caller.lenser_id),
         'workspaces', array(
             select jsonb_build_object(
-                'ai_lenser_id', w.id, 'handle', w.handle, 'role', mine.role, 'paused', w.paused_at is not null,
+                'ai_lenser_id', w.id, 'handle', w.handle, 'paused', w.paused_at is not null,
+                'role', agents.released_role(mine.role), 'effective_role', mine.role,
                 'needs_sso', mine.role is not null and not agents.is_admitted(w.sso_hours))
             from (select ai_lenser_id, role from agents.ownerships where lenser_id = v_caller.lenser_id
                   union all select v_caller.ai_lenser_id, null) as mine
@@ -94,19 +96,38 @@ end
 $$;
 
 -- A token that is bound to an assignment asks only under that assignment, and sees only its requests.
+--
+-- An approver's token acts for them. It asks as `handle/name`, because rules and people go by that name, and an
+-- approver could otherwise pose as another agent. Guarded by `an_approvers_token_cannot_pose_as_another_agent`.
 create or replace function agents_api.create_agent_token(
     p_token bytea, p_ai_lenser_id uuid, p_name text, p_assignment_id uuid, p_on_behalf_of uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
+    v_role text := agents.enter_to_change(p_token, p_ai_lenser_id, '{owner,approver,settings}');
+    v_me uuid := agents.current_lenser_id();
     v_minted jsonb;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
     if p_assignment_id is not null then
-        perform agents.resource(p_ai_lenser_id, 'assignment', p_assignment_id);
+        perform agents.resource_for(v_role, p_ai_lenser_id, 'assignment', p_assignment_id);
+    end if;
+    if v_role = 'approver' then
+        if p_on_behalf_of <> v_me then
+            perform agents.refuse(403, 'forbidden', 'an approver''s token can act only for themselves');
+        end if;
+        p_on_behalf_of := v_me;
+        -- Each token has a `maxPending` and a `maxPerMinute` of its own.
+        perform agents.refuse_value('the limit is 20 agent tokens for an approver: revoke one first')
+        from agents.tokens where on_behalf_of = v_me and ai_lenser_id = p_ai_lenser_id and revoked_at is null
+        having count(*) >= 20;
     end if;
     perform agents.check_members(p_ai_lenser_id, 'on_behalf_of', array[p_on_behalf_of]);
     v_minted := agents.mint_token('agent', p_name, p_ai_lenser_id => p_ai_lenser_id,
         p_workflow_assignment_id => p_assignment_id, p_on_behalf_of => p_on_behalf_of);
+    update agents.tokens
+    set created_by = v_me, asks_as = (
+        select handle || '/' || p_name from agents.lensers where id = v_me and v_role = 'approver')
+    where id = (v_minted ->> 'id')::uuid;
+    perform agents.confine_tokens(p_ai_lenser_id, p_on_behalf_of);
     return agents.log_change(p_ai_lenser_id, 'agent token', (v_minted ->> 'id')::uuid, 'created') || v_minted;
 end
 $$;
@@ -120,14 +141,36 @@ $$;
 
 create or replace function agents_api.revoke_agent_token(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_roles constant text[] := '{owner,approver,settings}';
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter(p_token, p_ai_lenser_id, v_roles);
     -- This takes the brakes' lock and not the workspace's, so it does not wait while the agent's own asks are judged.
     -- Guarded by `a_revocation_does_not_wait_for_calls_that_are_being_judged_and_all_of_them_fail`.
     perform agents.lock_brakes(p_ai_lenser_id, p_exclusive => true);
-    perform agents.check_owner(p_token, p_ai_lenser_id);
-    update agents.tokens set revoked_at = coalesce(revoked_at, now()) where ai_lenser_id = p_ai_lenser_id and id = p_id;
-    return agents.log_change(p_ai_lenser_id, 'agent token', p_id, 'revoked');
+    perform agents.resource_for(
+        agents.enter_again(p_token, p_ai_lenser_id, v_roles), p_ai_lenser_id, 'agent token', p_id);
+    return agents.revoke_token(p_ai_lenser_id, 'agent token', p_id);
+end
+$$;
+
+create or replace function agents_api.create_settings_token(p_token bytea, p_ai_lenser_id uuid, p_name text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_minted jsonb;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    v_minted := agents.mint_token('settings', p_name, p_ai_lenser_id => p_ai_lenser_id);
+    update agents.tokens set created_by = agents.current_lenser_id() where id = (v_minted ->> 'id')::uuid;
+    return agents.log_change(p_ai_lenser_id, 'settings token', (v_minted ->> 'id')::uuid, 'created') || v_minted;
+end
+$$;
+
+create or replace function agents_api.revoke_settings_token(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    return agents.revoke_token(p_ai_lenser_id, 'settings token', p_id);
 end
 $$;
 
@@ -155,6 +198,21 @@ begin
     returning id into v_id;
     return jsonb_build_object('id', v_id, 'token', v_secret);
 end
+$$;
+
+-- `p_resource` is 'agent token' or 'settings token'. The caller holds the brakes' lock exclusively.
+create or replace function agents.revoke_token(p_ai_lenser_id uuid, p_resource text, p_id uuid)
+returns jsonb language sql as $$
+    update agents.tokens set revoked_at = coalesce(revoked_at, now()) where ai_lenser_id = p_ai_lenser_id and id = p_id;
+    select agents.log_change(p_ai_lenser_id, p_resource, p_id, 'revoked')
+$$;
+
+-- Confines the tokens that act for this member, if they are an auditor or an approver. A token stays confined for good.
+create or replace function agents.confine_tokens(p_ai_lenser_id uuid, p_lenser_id uuid)
+returns void language sql as $$
+    update agents.tokens set is_confined = true
+    where on_behalf_of = p_lenser_id and ai_lenser_id = p_ai_lenser_id and not is_confined
+      and agents.role_of(p_ai_lenser_id, p_lenser_id) in ('auditor', 'approver')
 $$;
 
 -- Uses up a sign-in link, and returns the token that made it. Null for anything else.

@@ -3,6 +3,9 @@
 -- A request needs `quorum` yeses in all, and so many from each group in its `demands`. One yes counts for the quorum
 -- and for each group that its giver belongs to.
 --
+-- A yes fills one member's place: the voter's own, or that of a member whose deputy they are. A proposal's `backers` are
+-- those places. At a mandatory gate, one of the yeses must have been cast by an owner or a co-owner.
+--
 -- Only yeses for the same inputs count together. A proposal is one version of the inputs, as they were asked or as
 -- someone edited them, with the people who back it. A proposal that is an edit must also meet what the rules ask of
 -- that edit.
@@ -19,13 +22,36 @@ returns boolean language sql immutable as $$
     select p_run.quorum > 1 or p_run.has_votes is true
 $$;
 
--- When someone last joined the workspace or one of its groups. A new request keeps this as its `roster_at`.
+-- Whether it stands at a mandatory gate. The ask works that out, and an older request goes by its reason.
+create or replace function agents.needs_owner(p_run agents.team_runs)
+returns boolean language sql immutable as $$
+    select coalesce(p_run.needs_owner, p_run.gate_reason in ('mandatory_gate', 'spending_limit', 'similar_to_gate'))
+$$;
+
+-- These people, with their deputies and with the members whose deputies they are.
+create or replace function agents.with_deputies(p_ai_lenser_id uuid, p_lenser_ids uuid[])
+returns uuid[] language plpgsql stable strict as $$
+begin
+    return p_lenser_ids || array(
+        select unnest(array[lenser_id, deputy_id]) from agents.serving_deputies_v
+        where ai_lenser_id = p_ai_lenser_id and array[lenser_id, deputy_id] && p_lenser_ids order by 1);
+end
+$$;
+
+-- The people whose yes never counts. A bar on a member or on their deputy holds for both.
+create or replace function agents.barred_from(p_run agents.team_runs)
+returns uuid[] language sql stable as $$
+    select agents.with_deputies(p_run.ai_lenser_id, p_run.barred)
+$$;
+
+-- When someone last joined the workspace, or was put into a group. A new request keeps this as its `roster_at`.
 create or replace function agents.last_joined_at(p_ai_lenser_id uuid)
 returns timestamptz language plpgsql stable set enable_seqscan = off as $$
 begin
     return greatest(
         (select max(created_at) from agents.ownerships where ai_lenser_id = p_ai_lenser_id),
-        (select max(created_at) from agents.group_members where ai_lenser_id = p_ai_lenser_id));
+        (select max(created_at) from agents.group_members where ai_lenser_id = p_ai_lenser_id),
+        (select max(created_at) from agents.expected_members where ai_lenser_id = p_ai_lenser_id));
 end
 $$;
 
@@ -55,6 +81,30 @@ returns table (lenser_id uuid) language sql stable as $$
       and (s.created_at <= p_proposal.roster_at or agents.is_founding_member(s, p_proposal.roster_at))
 $$;
 
+-- The people whom this group still expects, and whose yes to this proposal will count once they are in it.
+create or replace function agents.expected_in(p_proposal agents.proposal, p_group_id text)
+returns table (handle text) language sql stable as $$
+    select e.handle from agents.expected_members e
+    where e.group_id = p_group_id::uuid and e.created_at <= p_proposal.roster_at
+$$;
+
+-- The owners and co-owners whose yes to this proposal can count.
+create or replace function agents.eligible_owners(p_proposal agents.proposal)
+returns table (lenser_id uuid) language sql stable as $$
+    select o.lenser_id from agents.ownerships o
+    where o.ai_lenser_id = p_proposal.ai_lenser_id and agents.manages(o.role)
+      and o.created_at <= p_proposal.roster_at and (o.lenser_id = any (p_proposal.barred)) is not true
+$$;
+
+-- The approvers whose yes to this proposal can count: those in its groups, or else the one whose agent asked.
+create or replace function agents.eligible_approvers(p_proposal agents.proposal)
+returns table (lenser_id uuid) language sql stable as $$
+    select o.lenser_id from agents.ownerships o
+    where o.ai_lenser_id = p_proposal.ai_lenser_id and o.role = 'approver' and o.lenser_id in (
+        select s.lenser_id from jsonb_object_keys(p_proposal.demands) as key, agents.eligible_members(p_proposal, key) s
+        union all select p_proposal.own_approver where p_proposal.demands is null)
+$$;
+
 -- Whether this person's yes counts for one of the groups in `p_demands`.
 create or replace function agents.counts_for_a_group(p_proposal agents.proposal, p_demands jsonb, p_lenser_id uuid)
 returns boolean language plpgsql stable set jit = off as $$
@@ -78,21 +128,27 @@ begin
 end
 $$;
 
--- The proposal of these people, if they backed the request as it was asked.
+-- The proposal of these people, if they backed the request as it was asked. Without a quorum or a group, a newcomer
+-- counts too.
 create or replace function agents.proposal_as_asked(r agents.team_runs, p_backers uuid[])
-returns agents.proposal language sql immutable as $$
-    select row(r.ai_lenser_id, agents.roster_at(r), r.barred, p_backers, r.quorum, r.demands)::agents.proposal
+returns agents.proposal language sql stable as $$
+    select row(
+        r.ai_lenser_id, case when r.quorum = 1 and r.demands is null then 'infinity' else agents.roster_at(r) end,
+        agents.barred_from(r), p_backers, r.quorum, r.demands, agents.needs_owner(r), r.own_approver)::agents.proposal
 $$;
 
 -- Each proposal with the digest of its inputs. Before the first vote there is one, with no backers and no digest.
 create or replace function agents.proposals(r agents.team_runs)
 returns table (digest text, proposal agents.proposal) language sql stable as $$
     select yeses.digest, row(
-        r.ai_lenser_id, agents.roster_at(r), r.barred, coalesce(yeses.backers, '{}'), greatest(r.quorum, yeses.quorum),
-        case when yeses.demands is null then r.demands else agents.strictest_demands(yeses.demands || r.demands) end
+        r.ai_lenser_id, agents.roster_at(r), agents.barred_from(r), coalesce(yeses.backers, '{}'),
+        greatest(r.quorum, yeses.quorum),
+        case when yeses.demands is null then r.demands else agents.strictest_demands(yeses.demands || r.demands) end,
+        agents.needs_owner(r) and yeses.has_owner is not true, r.own_approver
     )::agents.proposal
     from (select) as one left join (
-        select v.inputs_digest as digest, array_agg(v.lenser_id order by v.voted_at) as backers,
+        select v.inputs_digest as digest, bool_or(v.is_owners) as has_owner,
+               array_agg(coalesce(v.in_place_of, v.lenser_id) order by v.voted_at) as backers,
                max(v.quorum) as quorum, array_agg(v.demands) filter (where v.demands is not null) as demands
         from agents.votes v where v.team_run_id = r.id group by v.inputs_digest
     ) as yeses on true
@@ -108,9 +164,15 @@ $$;
 -- The proposal for the inputs with this digest, which may have no backers yet.
 create or replace function agents.proposal_for(p_run agents.team_runs, p_digest text)
 returns agents.proposal language plpgsql stable as $$
+declare
+    v_proposal agents.proposal;
 begin
-    return coalesce(
-        (select proposal from agents.proposals(p_run) where digest = p_digest), agents.proposal_as_asked(p_run, '{}'));
+    select (proposal).* into v_proposal from agents.proposals(p_run) where digest = p_digest;
+    if not found then
+        v_proposal := agents.proposal_as_asked(p_run, '{}');
+        v_proposal.roster_at := agents.roster_at(p_run); -- an edit may bring in a quorum or a group
+    end if;
+    return v_proposal;
 end
 $$;
 
@@ -192,12 +254,24 @@ begin
 end
 $$;
 
-create or replace function agents.has_enough_votes(p_proposal agents.proposal)
-returns boolean language sql stable as $$
-    select cardinality(p_proposal.backers) >= p_proposal.quorum and agents.lacking(p_proposal) is null
+-- Whether it lacks the yes of an owner or a co-owner, and its groups may not bring one. Then any of those helps.
+create or replace function agents.needs_any_owner(p_proposal agents.proposal)
+returns boolean language plpgsql stable set jit = off as $$
+begin
+    if not p_proposal.lacks_owner then
+        return false;
+    end if;
+    return p_proposal.backers <> '{}' or exists (select from agents.eligible_approvers(p_proposal));
+end
 $$;
 
--- What the proposal that is closest to a yes still needs, as {votes_needed, awaited}.
+create or replace function agents.has_enough_votes(p_proposal agents.proposal)
+returns boolean language sql stable as $$
+    select cardinality(p_proposal.backers) >= p_proposal.quorum and not p_proposal.lacks_owner
+        and agents.lacking(p_proposal) is null
+$$;
+
+-- What the proposal that is closest to a yes still needs, as {votes_needed, awaited, needs_owner}.
 create or replace function agents.still_needed(p_proposals agents.proposal[])
 returns jsonb language plpgsql stable set jit = off as $$
 declare
@@ -209,101 +283,38 @@ declare
 begin
     foreach v_proposal in array p_proposals loop
         v_lacking := agents.lacking(v_proposal);
-        v_needed := greatest(
-            agents.people_needed(v_proposal, v_lacking), v_proposal.quorum - cardinality(v_proposal.backers));
+        v_needed := agents.people_needed(v_proposal, v_lacking);
+        if agents.needs_any_owner(v_proposal) then
+            v_needed := v_needed + (not exists (
+                select from jsonb_object_keys(v_lacking) as key, agents.eligible_members(v_proposal, key) s
+                where agents.manages(agents.role_of(v_proposal.ai_lenser_id, s.lenser_id))))::integer;
+        end if;
+        v_needed := greatest(v_needed, v_proposal.quorum - cardinality(v_proposal.backers));
         if (array[v_needed, -cardinality(v_proposal.backers)] >= v_best_rank) is not true then
             v_best_rank := array[v_needed, -cardinality(v_proposal.backers)];
             select v_proposal as proposal, v_lacking as lacking into v_best;
         end if;
     end loop;
     v_proposal := v_best.proposal;
-    return jsonb_build_object('votes_needed', greatest(v_best_rank[1], 1), 'awaited', array(
-        select jsonb_build_object('group_id', key, 'group', g.name, 'votes_needed', value, 'handles', array(
-            select (select handle from agents.lensers where id = s.lenser_id) collate "C"
-            from agents.eligible_members(v_proposal, key) s where s.lenser_id <> all (v_proposal.backers) order by 1))
-        from jsonb_each(v_best.lacking), lateral (select name from agents.groups where id = key::uuid limit 1) as g
-        order by g.name collate "C"));
-end
-$$;
-
-
--- Internal: whom a request waits for -------------------------------------------------------------------------
-
--- A pending request waits for each member who has not voted, and whose yes would bring one of these proposals closer.
--- Where it names no group, anyone can still back it as it was asked, and without a quorum so can a newcomer.
-create or replace function agents.open_proposals(r agents.team_runs)
-returns table (digest text, proposal agents.proposal) language sql stable as $$
-    select null, row(r.ai_lenser_id, case when r.quorum = 1 then 'infinity' else agents.roster_at(r) end,
-                     r.barred, '{}', r.quorum, null)::agents.proposal
-    where r.demands is null
-    union all
-    select * from agents.proposals(r) where r.demands is not null
-$$;
-
--- The members whose yes would bring this proposal closer, some of them more than once.
-create or replace function agents.useful_voters(p_proposal agents.proposal)
-returns table (lenser_id uuid) language sql stable as $$
-    select o.lenser_id from agents.ownerships o
-    where agents.needs_any_member(p_proposal) and o.ai_lenser_id = p_proposal.ai_lenser_id
-      and o.created_at <= p_proposal.roster_at and (o.lenser_id = any (p_proposal.barred)) is not true
-    union all
-    select s.lenser_id
-    from jsonb_object_keys(agents.lacking(p_proposal)) as key, agents.eligible_members(p_proposal, key) s
-$$;
-
-create or replace function agents.would_help(p_proposal agents.proposal, p_lenser_id uuid)
-returns boolean language plpgsql stable set plan_cache_mode = force_generic_plan set jit = off as $$
-begin
-    return exists (select from agents.useful_voters(p_proposal) where lenser_id = p_lenser_id);
-end
-$$;
-
--- Those of these pending requests that wait for this member, in the same order. It stops at `p_stop_at`, and then
--- `looked_at` says how many of the requests it got through, which is at least one.
-create or replace function agents.awaiting(
-    p_lenser_id uuid, p_ids uuid[], p_stop_at timestamptz, out ids uuid[], out looked_at integer)
-language plpgsql set plan_cache_mode = force_generic_plan set jit = off as $$
-declare
-    v_alike record;
-    v_places bigint[] := '{}';
-begin
-    looked_at := cardinality(p_ids);
-    for v_alike in
-        select proposal, array_agg(given.place) as places, min(given.place) as first_place
-        from unnest(p_ids) with ordinality as given (id, place),
-             lateral (select proposal from agents.team_runs r, agents.open_proposals(r)
-                      where r.id = given.id and not exists (
-                          select from agents.votes where team_run_id = r.id and lenser_id = p_lenser_id)
-                      offset 0) as open
-        group by proposal order by first_place
-    loop
-        if v_alike.first_place > 1 and clock_timestamp() > p_stop_at then
-            looked_at := v_alike.first_place - 1;
-            exit;
-        elsif agents.would_help(v_alike.proposal, p_lenser_id) then
-            v_places := v_places || v_alike.places;
-        end if;
-    end loop;
-    ids := array(
-        select p_ids[place] from unnest(v_places) as place where place <= looked_at group by place order by place);
-end
-$$;
-
--- The handles of the first ten members whom a pending request waits for, and how many more there are.
-create or replace function agents.awaited_people(p_run agents.team_runs)
-returns jsonb language plpgsql stable set jit = off as $$
-declare
-    v_proposal agents.proposal;
-    v_ids uuid[];
-    v_handles text[];
-begin
-    foreach v_proposal in array array(select proposal from agents.open_proposals(p_run)) loop
-        v_ids := v_ids || array(select lenser_id from agents.useful_voters(v_proposal));
-    end loop;
-    v_ids := array(select unnest(v_ids) except select lenser_id from agents.votes where team_run_id = p_run.id);
-    v_handles := array(
-        select handle from unnest(v_ids) as awaited (id) join agents.lensers using (id)
-        order by handle collate "C" limit 10);
-    return jsonb_build_object('awaited', v_handles, 'more_awaited', cardinality(v_ids) - cardinality(v_handles));
+    return jsonb_build_object(
+        'votes_needed', greatest(v_best_rank[1], 1), 'needs_owner', agents.needs_any_owner(v_proposal),
+        'awaited', array(
+            select jsonb_build_object(
+                'group_id', key, 'group', g.name, 'votes_needed', value,
+                'handles', array(
+                    select (select handle from agents.lensers where id = awaited.id) collate "C"
+                    from unnest(open.ids) as awaited (id) order by 1),
+                'deputies', array(
+                    select distinct (select handle from agents.lensers where id = d.deputy_id) collate "C"
+                    from agents.serving_deputies_v d
+                    where d.ai_lenser_id = v_proposal.ai_lenser_id and d.lenser_id = any (open.ids)
+                      and (d.deputy_id = any (v_proposal.barred)) is not true
+                    order by 1),
+                'expected', array(select handle collate "C" from agents.expected_in(v_proposal, key) order by 1))
+            from jsonb_each(v_best.lacking),
+                 lateral (select name from agents.groups where id = key::uuid limit 1) as g,
+                 lateral (select array_agg(lenser_id) as ids from agents.eligible_members(v_proposal, key)
+                          where lenser_id <> all (v_proposal.backers)) as open
+            order by g.name collate "C"));
 end
 $$;

@@ -107,13 +107,25 @@ begin
 end
 $$;
 
+-- What a deputy's decision or vote adds to that. It is empty if the caller fills their own place.
+create or replace function agents.deputy_metadata(p_place uuid)
+returns jsonb language plpgsql stable as $$
+begin
+    return coalesce((
+        select jsonb_build_object('decision_for_lenser_id', id, 'decision_for_handle', handle)
+        from agents.lensers where id = p_place and id <> agents.current_lenser_id()), '{}');
+end
+$$;
+
 create or replace function agents.votes_on(p_id uuid)
 returns jsonb language plpgsql stable as $$
 begin
     return (
         select coalesce(jsonb_agg(
-            to_jsonb(v) - '{team_run_id,quorum,demands}'::text[]
-            || jsonb_build_object('handle', l.handle, 'rules', coalesce(v.rules, '{}')) order by v.voted_at), '[]')
+            to_jsonb(v) - '{team_run_id,quorum,demands,is_owners}'::text[] || jsonb_build_object(
+                'handle', l.handle, 'rules', coalesce(v.rules, '{}'),
+                'in_place_of_handle', (select handle from agents.lensers where id = v.in_place_of))
+            order by v.voted_at), '[]')
         from agents.votes v join agents.lensers l on l.id = v.lenser_id
         where v.team_run_id = p_id);
 end
@@ -255,7 +267,7 @@ before update of
     id, ai_lenser_id, team_id, workflow_id, workflow_run_id, workflow_assignment_id, schedule_id,
     gate_kind, detached, gate_reason, gate_layer, gate_explanation, quorum, timeout_minutes, standing_approval_id,
     agent_token_id, on_behalf_of, barred, demands, valid_minutes, max_pending, remind_minutes, roster_at,
-    policy_versions, report_minutes
+    policy_versions, report_minutes, needs_owner, own_approver
 on agents.team_runs
 for each statement execute function agents.guard_request('what was asked never changes');
 

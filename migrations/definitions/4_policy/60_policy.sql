@@ -8,7 +8,7 @@
 create or replace function agents_api.get_policy(p_token bytea, p_ai_lenser_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter_to_read_settings(p_token, p_ai_lenser_id);
     return (select to_jsonb(p) - 'outline' from agents.policies p where ai_lenser_id = p_ai_lenser_id);
 end
 $$;
@@ -19,7 +19,7 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_item jsonb;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     update agents.policies p set approval_policy = p_policy, spending_limit_credits = agents.spending_limit(p_limit)
     where ai_lenser_id = p_ai_lenser_id
     returning to_jsonb(p) - 'outline' into v_item;
@@ -33,7 +33,7 @@ create or replace function agents_api.replace_policy(
     p_token bytea, p_ai_lenser_id uuid, p_old jsonb, p_policy jsonb, p_limit jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     -- The API of 0.2.0 does not send the version back.
     if agents_api.get_policy(p_token, p_ai_lenser_id) - 'policy_version'
         is distinct from p_old - '{policy_version,warnings}'::text[]
@@ -42,6 +42,21 @@ begin
     end if;
     return agents_api.set_policy(p_token, p_ai_lenser_id, p_policy, p_limit);
 end
+$$;
+
+-- The same two for an API that has checked the rules. The released signatures have the frozen evaluator do that.
+create or replace function agents_api.set_policy(
+    p_token bytea, p_ai_lenser_id uuid, p_policy jsonb, p_limit jsonb, p_are_checked boolean)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents.vouch_for_rules(p_are_checked);
+    select agents_api.set_policy(p_token, p_ai_lenser_id, p_policy, p_limit)
+$$;
+
+create or replace function agents_api.replace_policy(
+    p_token bytea, p_ai_lenser_id uuid, p_old jsonb, p_policy jsonb, p_limit jsonb, p_are_checked boolean)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents.vouch_for_rules(p_are_checked);
+    select agents_api.replace_policy(p_token, p_ai_lenser_id, p_old, p_policy, p_limit)
 $$;
 
 
@@ -63,15 +78,13 @@ returns void language plpgsql as $$
 declare
     v_key text;
     v_value jsonb;
-    v_members integer;
     v_problem text;
 begin
     perform agents.check_document('approval_policy', p_policy);
-    select count(*) into v_members from agents.ownerships where ai_lenser_id = p_ai_lenser_id;
 
     for v_key, v_value in select * from jsonb_each(p_policy) loop
         v_problem := case
-            when v_key in ('requiresApproval', 'preventSelfApproval') then
+            when v_key in ('requiresApproval', 'preventSelfApproval', 'approveOwn') then
                 case when jsonb_typeof(v_value) <> 'boolean' then 'must be true or false' end
             when v_key = 'gates' then
                 case when not v_value @? 'strict $ ? (@.type() == "array" && @.size() <= 100)'
@@ -89,16 +102,14 @@ begin
             when v_key = 'keepInputsDays' then
                 case when not p_is_workspaces then 'is only for the workspace''s own policy'
                      when not agents.is_days_to_keep(v_value) then 'must be a whole number from 1 to 36500' end
-            when v_key = 'quorum' then
-                case when not agents.is_whole_number(v_value, v_members)
-                then format('must be a whole number from 1 to %s, the number of members', v_members) end
+            when v_key = 'quorum' then agents.quorum_problem(v_value, p_ai_lenser_id, null)
             when v_key = 'rules' then
                 case when not v_value @? 'strict $ ? (@.type() == "array" && @.size() <= 200)'
                 then 'must be a list of up to 200 rules' end
             when v_key = '$schema' then
                 case when jsonb_typeof(v_value) <> 'string' then 'must be a string' end
             else 'is not a policy key; the keys are requiresApproval, gates, rules, quorum, preventSelfApproval, '
-                'timeoutMinutes, remindMinutes, validMinutes, maxPending, maxPerMinute and keepInputsDays'
+                'approveOwn, timeoutMinutes, remindMinutes, validMinutes, maxPending, maxPerMinute and keepInputsDays'
         end;
         if v_problem is not null then
             perform agents.refuse_value(format('approval_policy.%s %s', left(v_key, 100), v_problem));
@@ -195,9 +206,3 @@ $$;
 create or replace trigger audit_bypass
 after insert or update on agents.schedules
 for each row execute function agents.audit_bypass();
-
--- Tells `agents.check_policy`, until the transaction ends, whether the caller has checked the rules that it sets.
-create or replace function agents.vouch_for_rules(p_are_checked boolean)
-returns void language sql as $$
-    select set_config('app.rules_are_checked', p_are_checked::text, true)
-$$;

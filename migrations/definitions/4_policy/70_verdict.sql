@@ -51,6 +51,7 @@ begin
     p_run.gate_explanation := v_verdict.explanation;
     p_run.quorum := p_policy.quorum;
     p_run.demands := null;
+    p_run.own_approver := null;
     p_run.timeout_minutes := p_policy.timeout_minutes;
     p_run.valid_minutes := p_policy.valid_minutes;
     p_run.max_pending := p_policy.max_pending;
@@ -77,8 +78,30 @@ begin
             p_run.quorum := greatest(p_run.quorum, v_needs.quorum);
             p_run.demands := v_needs.demands;
         end if;
+        p_run.needs_owner := agents.is_at_a_mandatory_gate(p_run, p_policy);
+        if p_policy.approves_own and p_run.demands is null and p_policy.prevents_self_approval is not true then
+            p_run.own_approver := (select on_behalf_of from agents.tokens where id = p_run.agent_token_id);
+        end if;
     end if;
     return p_run;
+end
+$$;
+
+-- The reason does not always tell, because a graver one may come first. A misspelling of a gate counts as the gate.
+create or replace function agents.is_at_a_mandatory_gate(p_run agents.team_runs, p_policy record)
+returns boolean language plpgsql stable as $$
+declare
+    v_key text := agents.kind_key(p_run.gate_kind);
+begin
+    if not agents.cost_is_within(p_run.context, p_policy.spending_limit) then
+        return true;
+    elsif v_key = any (agents.mandatory_gates()) then
+        return not agents.gate_lets_pass(v_key, p_run.context, p_policy.spending_limit);
+    elsif not exists (select from unnest(agents.mandatory_gates()) as gate where agents.resembles(p_run.gate_kind, gate))
+    then
+        return false;
+    end if;
+    return not agents.is_named_by_an_allow(p_policy.layer_ids, p_run.gate_kind);
 end
 $$;
 
@@ -224,7 +247,7 @@ create or replace function agents.combine_layers(
     out has_rules boolean, out layer_ids uuid[], out versions jsonb, out spending_limit numeric,
     out timeout_minutes integer, out remind_minutes jsonb, out quorum integer,
     out valid_minutes integer, out max_pending integer, out max_per_minute integer,
-    out prevents_self_approval boolean, out trial_id uuid)
+    out prevents_self_approval boolean, out approves_own boolean, out trial_id uuid)
 language plpgsql stable as $$
 declare
     v_layer text;
@@ -278,6 +301,7 @@ begin
         max_pending := least((v_policy ->> 'maxPending')::numeric, max_pending);
         max_per_minute := least((v_policy ->> 'maxPerMinute')::numeric, max_per_minute);
         prevents_self_approval := prevents_self_approval or v_policy @> '{"preventSelfApproval": true}';
+        approves_own := least((v_policy ->> 'approveOwn')::boolean, approves_own);
     end loop;
 end
 $$;
@@ -291,7 +315,10 @@ begin
         p_run.group_ids := array(select jsonb_object_keys(p_run.demands)::uuid);
         p_run.has_votes := true;
     end if;
-    if agents.takes_votes(p_run) then
+    if p_run.quorum > 1 and p_run.demands is null and p_run.quorum > agents.count_voters(p_run.ai_lenser_id, null) then
+        -- Only a settings file can ask for more people than there are. The request waits for them to join.
+        p_run.roster_at := 'infinity';
+    elsif agents.takes_votes(p_run) then
         p_run.roster_at := agents.last_joined_at(p_run.ai_lenser_id);
     end if;
     return p_run;

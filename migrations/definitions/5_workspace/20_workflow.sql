@@ -1,74 +1,87 @@
 -- Workflows, their assignments and their schedules: the places where a request can belong, and a policy be set.
 --
--- A schedule implies its assignment, and an assignment its workflow. Only an owner changes them, each change is
--- logged, and none is deleted while anything refers to it. In an update, null leaves a field as it is.
+-- A schedule implies its assignment, and an assignment its workflow. Each change is logged, and none is deleted while
+-- anything refers to it. In an update, null leaves a field as it is. `p_are_checked` says that the API has checked the
+-- policy's rules.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
 
-create or replace function agents_api.create_workflow(p_token bytea, p_ai_lenser_id uuid, p_title text)
+create or replace function agents_api.create_workflow(p_token bytea, p_ai_lenser_id uuid, p_title text, p_name text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_id uuid;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     perform agents.check_text('title', p_title, 200, p_required => true);
-    insert into lenses.workflows (ai_lenser_id, title) values (p_ai_lenser_id, p_title) returning id into v_id;
+    insert into lenses.workflows (ai_lenser_id, title, name) values (p_ai_lenser_id, p_title, p_name)
+    returning id into v_id;
     return agents.log_change(p_ai_lenser_id, 'workflow', v_id, 'created');
 end
 $$;
 
-create or replace function agents_api.update_workflow(p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_title text)
+-- Without `p_name`, a name that was the title follows it.
+create or replace function agents_api.update_workflow(
+    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_title text, p_name text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     perform agents.check_text('title', p_title, 200, p_required => true);
-    update lenses.workflows set title = p_title where ai_lenser_id = p_ai_lenser_id and id = p_id;
+    update lenses.workflows set title = p_title, name = coalesce(p_name, nullif(name, title))
+    where ai_lenser_id = p_ai_lenser_id and id = p_id;
     return agents.log_change(p_ai_lenser_id, 'workflow', p_id, 'updated');
 end
 $$;
 
 create or replace function agents_api.create_assignment(
-    p_token bytea, p_ai_lenser_id uuid, p_workflow_id uuid, p_policy jsonb, p_assignee_kind text)
+    p_token bytea, p_ai_lenser_id uuid, p_workflow_id uuid, p_policy jsonb, p_assignee_kind text, p_name text,
+    p_are_checked boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_id uuid;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     perform agents.resource(p_ai_lenser_id, 'workflow', p_workflow_id);
     perform agents.check_text('assignee_kind', p_assignee_kind, 200);
-    insert into agents.workflow_assignments (ai_lenser_id, workflow_id, approval_policy, assignee_kind)
-    values (p_ai_lenser_id, p_workflow_id, coalesce(p_policy, '{}'), coalesce(p_assignee_kind, 'agent'))
+    perform agents.vouch_for_rules(p_are_checked);
+    insert into agents.workflow_assignments (ai_lenser_id, workflow_id, approval_policy, assignee_kind, name)
+    values (p_ai_lenser_id, p_workflow_id, coalesce(p_policy, '{}'), coalesce(p_assignee_kind, 'agent'), p_name)
     returning id into v_id;
     return agents.log_change(p_ai_lenser_id, 'assignment', v_id, 'created');
 end
 $$;
 
 create or replace function agents_api.update_assignment(
-    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_policy jsonb, p_assignee_kind text)
+    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_policy jsonb, p_assignee_kind text, p_name text,
+    p_are_checked boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     perform agents.check_text('assignee_kind', p_assignee_kind, 200);
+    perform agents.vouch_for_rules(p_are_checked);
     update agents.workflow_assignments
-    set approval_policy = coalesce(p_policy, approval_policy), assignee_kind = coalesce(p_assignee_kind, assignee_kind)
+    set approval_policy = coalesce(p_policy, approval_policy), assignee_kind = coalesce(p_assignee_kind, assignee_kind),
+        name = coalesce(p_name, name)
     where ai_lenser_id = p_ai_lenser_id and id = p_id;
     return agents.log_change(p_ai_lenser_id, 'assignment', p_id, 'updated');
 end
 $$;
 
 create or replace function agents_api.create_schedule(
-    p_token bytea, p_ai_lenser_id uuid, p_assignment_id uuid, p_is_active boolean, p_policy jsonb, p_template jsonb)
+    p_token bytea, p_ai_lenser_id uuid, p_assignment_id uuid, p_is_active boolean, p_policy jsonb, p_template jsonb,
+    p_name text, p_are_checked boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_id uuid;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     perform agents.resource(p_ai_lenser_id, 'assignment', p_assignment_id);
     perform agents.check_document('inputs_template', coalesce(p_template, '{}'));
-    insert into agents.schedules (ai_lenser_id, workflow_assignment_id, is_active, approval_policy, inputs_template)
+    perform agents.vouch_for_rules(p_are_checked);
+    insert into agents.schedules (
+        ai_lenser_id, workflow_assignment_id, is_active, approval_policy, inputs_template, name)
     values (p_ai_lenser_id, p_assignment_id, coalesce(p_is_active, true),
-            coalesce(p_policy, '{}'), coalesce(p_template, '{}'))
+            coalesce(p_policy, '{}'), coalesce(p_template, '{}'), p_name)
     returning id into v_id;
     return agents.log_change(p_ai_lenser_id, 'schedule', v_id, 'created');
 end
@@ -76,19 +89,21 @@ $$;
 
 create or replace function agents_api.update_schedule(
     p_token bytea, p_ai_lenser_id uuid, p_id uuid,
-    p_assignment_id uuid, p_is_active boolean, p_policy jsonb, p_template jsonb)
+    p_assignment_id uuid, p_is_active boolean, p_policy jsonb, p_template jsonb, p_name text, p_are_checked boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     if p_assignment_id is not null then
         perform agents.resource(p_ai_lenser_id, 'assignment', p_assignment_id);
     end if;
     perform agents.check_document('inputs_template', coalesce(p_template, '{}'));
+    perform agents.vouch_for_rules(p_are_checked);
     update agents.schedules
     set workflow_assignment_id = coalesce(p_assignment_id, workflow_assignment_id),
         is_active = coalesce(p_is_active, is_active),
         approval_policy = coalesce(p_policy, approval_policy),
-        inputs_template = coalesce(p_template, inputs_template)
+        inputs_template = coalesce(p_template, inputs_template),
+        name = coalesce(p_name, name)
     where ai_lenser_id = p_ai_lenser_id and id = p_id;
     return agents.log_change(p_ai_lenser_id, 'schedule', p_id, 'updated');
 end
@@ -100,7 +115,7 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_item jsonb;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     v_item := agents.log_change(p_ai_lenser_id, p_resource, p_id, 'deleted');
     case p_resource
         when 'workflow' then delete from lenses.workflows where id = p_id;
@@ -112,6 +127,44 @@ exception when foreign_key_violation then
     perform agents.refuse(409, 'in_use',
         format('requests or other objects refer to this %s, so it must stay', p_resource));
 end
+$$;
+
+-- The signatures that 0.1.0 and 0.2.0 call. They have the frozen evaluator check the rules.
+create or replace function agents_api.create_workflow(p_token bytea, p_ai_lenser_id uuid, p_title text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.create_workflow(p_token, p_ai_lenser_id, p_title, null)
+$$;
+
+create or replace function agents_api.update_workflow(p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_title text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.update_workflow(p_token, p_ai_lenser_id, p_id, p_title, null)
+$$;
+
+create or replace function agents_api.create_assignment(
+    p_token bytea, p_ai_lenser_id uuid, p_workflow_id uuid, p_policy jsonb, p_assignee_kind text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.create_assignment(p_token, p_ai_lenser_id, p_workflow_id, p_policy, p_assignee_kind, null, false)
+$$;
+
+create or replace function agents_api.update_assignment(
+    p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_policy jsonb, p_assignee_kind text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.update_assignment(p_token, p_ai_lenser_id, p_id, p_policy, p_assignee_kind, null, false)
+$$;
+
+create or replace function agents_api.create_schedule(
+    p_token bytea, p_ai_lenser_id uuid, p_assignment_id uuid, p_is_active boolean, p_policy jsonb, p_template jsonb)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.create_schedule(
+        p_token, p_ai_lenser_id, p_assignment_id, p_is_active, p_policy, p_template, null, false)
+$$;
+
+create or replace function agents_api.update_schedule(
+    p_token bytea, p_ai_lenser_id uuid, p_id uuid,
+    p_assignment_id uuid, p_is_active boolean, p_policy jsonb, p_template jsonb)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.update_schedule(
+        p_token, p_ai_lenser_id, p_id, p_assignment_id, p_is_active, p_policy, p_template, null, false)
 $$;
 
 

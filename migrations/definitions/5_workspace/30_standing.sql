@@ -43,9 +43,10 @@ $$;
 
 create or replace function agents_api.revoke_standing_approval(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_role text := agents.enter_to_change(p_token, p_ai_lenser_id, '{owner,approver}');
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
-    if agents.resource(p_ai_lenser_id, 'standing approval', p_id) ->> 'status' <> 'revoked' then
+    if agents.resource_for(v_role, p_ai_lenser_id, 'standing approval', p_id) ->> 'status' <> 'revoked' then
         perform agents.revoke_grants(p_ai_lenser_id, array[p_id]);
     end if;
     return agents.resource(p_ai_lenser_id, 'standing approval', p_id);
@@ -89,11 +90,18 @@ begin
 end
 $$;
 
+-- An approver says yes ahead only to what `approveOwn` lets them decide.
 create or replace function agents.could_approve_alone(p_run agents.team_runs, p_lenser_id uuid)
 returns boolean language plpgsql stable as $$
+declare
+    v_proposal agents.proposal := agents.proposal_as_asked(p_run, array[p_lenser_id]);
 begin
-    return p_run.quorum = 1 and (p_lenser_id = any (p_run.barred)) is not true
-        and (p_run.demands is null or agents.has_enough_votes(agents.proposal_as_asked(p_run, array[p_lenser_id])));
+    if agents.manages(agents.role_of(p_run.ai_lenser_id, p_lenser_id)) then
+        v_proposal.lacks_owner := false;
+    elsif p_run.own_approver is distinct from p_lenser_id then
+        return false;
+    end if;
+    return (p_lenser_id = any (v_proposal.barred)) is not true and agents.has_enough_votes(v_proposal);
 end
 $$;
 

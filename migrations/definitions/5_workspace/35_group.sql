@@ -2,6 +2,9 @@
 --
 -- A group keeps its name, and enough members for each quorum, while a rule names it. Whoever leaves one takes with
 -- them their votes on the requests that wait for it.
+--
+-- A settings file can list people who have not joined the workspace. The group then expects them, and once they are in
+-- it, they count as if they had been since the file was applied.
 
 
 -- The api role may call --------------------------------------------------------------------------------------
@@ -12,7 +15,7 @@ declare
     v_id uuid := gen_random_uuid();
     v_founded_at timestamptz;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     perform agents.check_group_name(p_ai_lenser_id, v_id, p_name);
     if (select count(*) from agents.groups where ai_lenser_id = p_ai_lenser_id) >= 200 then
         perform agents.refuse_value('the limit is 200 groups a workspace: delete one first');
@@ -33,7 +36,7 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_left uuid[];
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     if agents.resource(p_ai_lenser_id, 'group', p_id) ->> 'name' <> p_name then
         perform agents.check_group_name(p_ai_lenser_id, p_id, p_name), agents.check_no_rule_names(p_id);
         update agents.groups set name = p_name where id = p_id;
@@ -54,7 +57,9 @@ begin
         returning lenser_id
     )
     select array_agg(lenser_id) into v_left from gone;
-    perform agents.check_quorums(p_ai_lenser_id), agents.void_votes(p_ai_lenser_id, v_left, p_id);
+    if v_left is not null then
+        perform agents.check_quorum(p_ai_lenser_id, p_id), agents.void_votes(p_ai_lenser_id, v_left, p_id);
+    end if;
     return agents.log_change(p_ai_lenser_id, 'group', p_id, 'updated');
 end
 $$;
@@ -65,7 +70,7 @@ declare
     v_hours numeric := agents.timeout_hours();
     v_item jsonb;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     v_item := agents.log_change(p_ai_lenser_id, 'group', p_id, 'deleted');
     perform agents.check_no_rule_names(p_id);
     if exists (select from agents.endpoints where ai_lenser_id = p_ai_lenser_id and group_id = p_id) then
@@ -112,47 +117,75 @@ create or replace function agents.add_group_members(
     p_ai_lenser_id uuid, p_group_id uuid, p_field text, p_lenser_ids uuid[], p_at timestamptz)
 returns void language sql as $$
     select agents.check_members(p_ai_lenser_id, p_field, p_lenser_ids);
+    select agents.refuse_value(format('%s names %s, who is an auditor and so decides nothing', p_field, handle))
+    from agents.members_v where ai_lenser_id = p_ai_lenser_id and id = any (p_lenser_ids) and effective_role = 'auditor';
+
+    with arrived as (
+        delete from agents.expected_members e using agents.lensers l
+        where e.group_id = p_group_id and l.id = any (p_lenser_ids)
+          and lower(e.handle collate "C") = lower(l.handle collate "C")
+        returning l.id, e.created_at
+    )
     insert into agents.group_members (group_id, ai_lenser_id, lenser_id, created_at)
-    select p_group_id, p_ai_lenser_id, unnest(p_lenser_ids), p_at
+    select p_group_id, p_ai_lenser_id, id, coalesce(arrived.created_at, p_at)
+    from unnest(p_lenser_ids) as given (id) left join arrived using (id)
     on conflict do nothing
 $$;
 
--- Refuses a change that has left a policy or a rule with too few people.
-create or replace function agents.check_quorums(p_ai_lenser_id uuid)
+-- Every quorum that a policy or a rule asks for. `asker` names it for a sentence.
+create or replace function agents.quorums(p_ai_lenser_id uuid)
+returns table (asker text, quorum numeric, group_id uuid) language sql stable as $$
+    select 'a policy' as asker, (approval_policy ->> 'quorum')::numeric as quorum, null::uuid as group_id from (
+        select ai_lenser_id, approval_policy from agents.policies
+        union all select ai_lenser_id, approval_policy from agents.workflow_assignments
+        union all select ai_lenser_id, approval_policy from agents.schedules
+    ) as layers where ai_lenser_id = p_ai_lenser_id
+    union all
+    select concat('the ', agents.rule_called(rule), ' in the group ' || (rule -> 'approvers')::text),
+           quorum, group_id
+    from agents.rules where ai_lenser_id = p_ai_lenser_id
+$$;
+
+-- Refuses a change that has left too few people in this group, or with null too few owners and co-owners.
+create or replace function agents.check_quorum(p_ai_lenser_id uuid, p_group_id uuid)
 returns void language plpgsql as $$
+declare
+    v_people integer := agents.count_voters(p_ai_lenser_id, p_group_id);
 begin
     perform agents.refuse(409, 'quorum_unreachable', format(
         '%s asks for a quorum of %s, which the other members could not reach: lower it or %s someone first',
         asker, quorum, case when group_id is null then 'invite' else 'add' end))
-    from (
-        select 'a policy' as asker, (approval_policy ->> 'quorum')::numeric as quorum, null::uuid as group_id from (
-            select ai_lenser_id, approval_policy from agents.policies
-            union all select ai_lenser_id, approval_policy from agents.workflow_assignments
-            union all select ai_lenser_id, approval_policy from agents.schedules
-        ) as layers where ai_lenser_id = p_ai_lenser_id
-        union all
-        select concat('the ', agents.rule_called(rule), ' in the group ' || (rule -> 'approvers')::text),
-               quorum, group_id
-        from agents.rules where ai_lenser_id = p_ai_lenser_id
-    ) as asked
-    where quorum > case when group_id is null
-        then (select count(*) from agents.ownerships where ai_lenser_id = p_ai_lenser_id)
-        else (select count(*) from agents.group_members s where s.group_id = asked.group_id) end;
+    from agents.quorums(p_ai_lenser_id)
+    where group_id is not distinct from p_group_id and quorum > v_people and not agents.people_may_follow();
 end
 $$;
 
--- Takes away these people's votes on pending requests: on all, or on those that wait for one group.
-create or replace function agents.void_votes(p_ai_lenser_id uuid, p_lenser_ids uuid[], p_group_id uuid)
+-- The votes on pending requests that these people cast, or that were cast in their places.
+create or replace function agents.pending_votes(p_ai_lenser_id uuid, p_lenser_ids uuid[])
+returns setof agents.votes language sql stable as $$
+    select v.* from agents.team_runs r join agents.votes v on v.team_run_id = r.id
+    where r.ai_lenser_id = p_ai_lenser_id and r.approval_status = 'pending'
+      and array[v.lenser_id, v.in_place_of] && p_lenser_ids
+$$;
+
+create or replace function agents.void_each(p_votes agents.votes[])
 returns void language sql as $$
     with voided as (
-        delete from agents.votes v using agents.team_runs r
-        where v.lenser_id = any (p_lenser_ids) and r.id = v.team_run_id
-          and r.ai_lenser_id = p_ai_lenser_id and r.status = 'blocked'
-          and (p_group_id is null or p_group_id = any (r.group_ids))
+        delete from agents.votes v using unnest(p_votes) as given
+        where (v.team_run_id, v.lenser_id) = (given.team_run_id, given.lenser_id)
         returning v.team_run_id, v.lenser_id
     )
     insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
-    select p_ai_lenser_id, team_run_id, 'approval_vote_voided',
-           jsonb_build_object('lenser_id', l.id, 'handle', l.handle)
-    from voided join agents.lensers l on l.id = voided.lenser_id
+    select r.ai_lenser_id, r.id, 'approval_vote_voided', jsonb_build_object('lenser_id', l.id, 'handle', l.handle)
+    from voided join agents.lensers l on l.id = voided.lenser_id join agents.team_runs r on r.id = voided.team_run_id
+$$;
+
+-- Takes away the votes in these people's places on the pending requests that wait for this group. With null for the
+-- group, it takes those on all pending requests, and the votes that they cast as deputies too.
+create or replace function agents.void_votes(p_ai_lenser_id uuid, p_lenser_ids uuid[], p_group_id uuid)
+returns void language sql as $$
+    select agents.void_each(array(
+        select v from agents.pending_votes(p_ai_lenser_id, p_lenser_ids) v join agents.team_runs r on r.id = v.team_run_id
+        where p_group_id is null
+           or (p_group_id = any (r.group_ids) and coalesce(v.in_place_of, v.lenser_id) = any (p_lenser_ids))))
 $$;

@@ -105,7 +105,7 @@ $$;
 create or replace function agents_api.get_sso(p_token bytea, p_ai_lenser_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter(p_token, p_ai_lenser_id, '{owner,co_owner,auditor}');
     return agents.sso_of(p_ai_lenser_id);
 end
 $$;

@@ -11,20 +11,20 @@
 create or replace function agents_api.get_pause(p_token bytea, p_ai_lenser_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter(p_token, p_ai_lenser_id, '{owner,co_owner,auditor,approver,settings}');
     return agents.pause_of(p_ai_lenser_id);
 end
 $$;
 
--- Any member may pause. Doing so again changes nothing.
+-- A co-owner may pause too. Doing so again changes nothing.
 create or replace function agents_api.pause(p_token bytea, p_ai_lenser_id uuid, p_reason text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter(p_token, p_ai_lenser_id, '{owner,co_owner}');
     perform agents.check_text('reason', p_reason, 1000);
     perform agents.lock_brakes(p_ai_lenser_id, p_exclusive => true);
     -- The caller may have been removed from the workspace while this waited for the lock.
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter(p_token, p_ai_lenser_id, '{owner,co_owner}');
 
     update agents.ai_lensers
     set paused_at = clock_timestamp(), paused_by = agents.current_lenser_id(), pause_reason = p_reason
@@ -57,13 +57,13 @@ end
 $$;
 
 -- Revokes an agent's token, and withdraws all that it asked for and nobody has claimed. Others may be deciding or
--- claiming those requests, so this is an owner's change, and waits for the workspace's lock.
+-- claiming those requests, so this waits for the workspace's lock.
 create or replace function agents_api.stop_agent(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_item jsonb;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change(p_token, p_ai_lenser_id, '{owner,approver}');
     v_item := agents_api.revoke_agent_token(p_token, p_ai_lenser_id, p_id);
     return v_item || jsonb_build_object('withdrawn', agents.withdraw_all(
         p_ai_lenser_id, 'agent_token', p_id, agents.by_an_owner('the token that asked was revoked')));

@@ -94,6 +94,10 @@ begin
             select id, workflow_run_id, workflow_assignment_id, created_at from agents.team_runs r
             where ai_lenser_id = v_agent.ai_lenser_id and status = 'queued' and detached
               and agents.bulk_withdrawal_of(r, v_hours) is null
+              -- An engine runs what it is handed with its own credentials, so it is handed nothing that an approver's
+              -- own token asked for. Guarded by `a_confined_token_reaches_only_its_own_requests`.
+              and (agent_token_id = v_agent.id or (not v_agent.is_confined and (
+                  select asks_as is null from agents.tokens where id = r.agent_token_id) is not false))
         )
         -- Only one of the two is read, each by its own index.
         (select * from claimable where v_agent.workflow_assignment_id is null order by created_at, id)

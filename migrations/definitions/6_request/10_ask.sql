@@ -30,8 +30,9 @@ begin
         v_claim_key := agents.claim_key(v_agent, 'Claim-Key', p_claim_key);
         perform agents.lock_claim_key(v_claim_key, p_exclusive => false);
     end if;
-    perform agents.check_key('Idempotency-Key', p_key),
-        agents.lock_idempotency_key(v_agent, coalesce(p_key, p_id::text));
+    perform agents.check_key('Idempotency-Key', p_key);
+    p_key := agents.key_of(v_agent, p_key);
+    perform agents.lock_idempotency_key(v_agent, coalesce(p_key, p_id::text));
     if p_key is not null or v_claim_key is not null then
         perform agents.check_not_abandoned(v_agent, p_key, v_claim_key);
     end if;
@@ -137,7 +138,11 @@ declare
     v_run agents.team_runs;
 begin
     perform agents.check_text('reason', p_reason, 4000);
-    v_run := agents.lock_request(agents.visible_request(v_caller, p_id));
+    v_run := agents.visible_request(v_caller, p_id);
+    if v_caller.kind <> 'agent' then
+        perform agents.refuse_role(agents.caller_role(v_run.ai_lenser_id), '{owner,co_owner,approver}');
+    end if;
+    v_run := agents.lock_request(v_run);
     if v_run.status in ('blocked', 'queued') then
         perform agents.withdraw(array[p_id], agents.withdrawal_facts(p_reason, jsonb_build_object(
             'withdrawn_by_lenser_id', v_caller.lenser_id,
@@ -193,6 +198,9 @@ begin
     v_run.on_behalf_of := nullif(
         array_remove(array[p_agent.on_behalf_of, nullif(v_principal, p_agent.on_behalf_of)], null), '{}');
 
+    if p_agent.is_confined then
+        perform agents.check_confined_ask(p_agent, p_body);
+    end if;
     if p_agent.workflow_assignment_id is not null or p_body ?| '{schedule_id,workflow_assignment_id,workflow_id}' then
         v_place := agents.place_request(v_run.ai_lenser_id, p_agent.workflow_assignment_id, p_body);
         v_run.schedule_id := (v_place.schedule).id;
@@ -210,7 +218,7 @@ begin
     v_run.metadata := jsonb_strip_nulls(jsonb_build_object(
         'gate_kind', v_run.gate_kind,
         'requested_action', v_run.requested_action,
-        'requester_token_name', p_agent.name,
+        'requester_token_name', coalesce(p_agent.asks_as, p_agent.name),
         'requester_agent_id', p_body -> 'requester_agent_id',
         'requested_permission', p_body -> 'requested_permission',
         'action_target', p_body -> 'action_target',
@@ -218,6 +226,23 @@ begin
         'self_described', nullif(p_body -> 'self_described', 'false'),
         'tool_description', p_body -> 'tool_description'));
     return v_run;
+end
+$$;
+
+-- A confined token cannot pick a workflow's policy or standing approvals, unless an owner has bound it to them. Nor can
+-- it join another token's workflow run, which one denied request would end.
+create or replace function agents.check_confined_ask(p_agent agents.tokens, p_body jsonb)
+returns void language plpgsql as $$
+begin
+    perform agents.refuse_missing(field) from unnest('{schedule_id,workflow_assignment_id,workflow_id}'::text[]) as field
+    where p_body ->> field is not null and p_agent.workflow_assignment_id is null;
+    if p_body ? 'workflow_run_id' then
+        perform agents.refuse_missing('workflow_run_id') from (
+            select agent_token_id from agents.team_runs
+            where workflow_run_id = (p_body ->> 'workflow_run_id')::uuid
+              and ai_lenser_id is not distinct from p_agent.ai_lenser_id limit 1) as sibling
+        where agent_token_id is distinct from p_agent.id;
+    end if;
 end
 $$;
 

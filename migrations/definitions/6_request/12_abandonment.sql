@@ -23,6 +23,7 @@ begin
     end if;
     perform agents.check_key('idempotency_key', p_idempotency_key),
         agents.check_text('reason', p_reason, 4000), agents.check_text('error', p_error, 4000);
+    p_idempotency_key := agents.key_of(v_agent, p_idempotency_key);
 
     -- An ask or a claim with these keys that is under way commits first, and a later one finds them retired.
     perform agents.lock_claim_key(v_claim_key, p_exclusive => true);

@@ -2,7 +2,7 @@
 --
 -- - A yes queues the run, with the inputs as they were asked or with the edit merged in.
 -- - A no fails the run, and ends its workflow run. One no is final, also under a quorum.
--- - Where several people or a group must agree, a yes is a vote.
+-- - Where several people or a group must agree, a yes is a vote. So is an approver's yes at a mandatory gate.
 -- - An edit is judged by today's rules. It can add to who must agree, and never takes away.
 -- - A request is settled once. Saying the same again succeeds and writes nothing.
 --
@@ -11,12 +11,18 @@
 
 -- Only the schema's owner may call ----------------------------------------------------------------------------
 
--- Approves, rejects, or modifies and approves, as the person in `app.lenser_id`. An edit through this function is
--- judged by the frozen evaluator, and again by the API at its claim.
+-- Approves, rejects, or modifies and approves, as the owner or co-owner in `app.lenser_id`. An edit through this
+-- function is judged by the frozen evaluator, and again by the API at its claim.
 create or replace function public.fn_decide_approval(
     p_team_run_id uuid, p_decision text, p_reason text default null, p_modifications jsonb default null)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_ai_lenser_id uuid := (select ai_lenser_id from agents.team_runs where id = p_team_run_id);
 begin
+    if agents.caller_role(v_ai_lenser_id) in ('auditor', 'approver') then
+        perform agents.visible_request(null, p_team_run_id);
+        perform agents.refuse(403, 'forbidden', 'fn_decide_approval is only for owners and co-owners');
+    end if;
     perform agents.answer(p_team_run_id, p_decision, p_reason, p_modifications, p_origin => '{}');
     return agents.approval(p_team_run_id);
 end
@@ -72,7 +78,8 @@ begin
         order by r.ai_lenser_id, r.workflow_run_id, id
     loop
         begin
-            v_approval := public.fn_decide_approval(v_id, p_decision, p_reason);
+            perform agents.answer(v_id, p_decision, p_reason, null, p_origin => '{}');
+            v_approval := agents.approval(v_id);
             v_outcomes := v_outcomes || jsonb_build_object(v_id, jsonb_build_object(
                 'id', v_id, 'ok', true, 'status', 200,
                 'approval_status', v_approval -> 'approval_status', 'votes_needed', v_approval -> 'votes_needed'));
@@ -129,12 +136,13 @@ begin
     perform agents.check_decision(p_decision, p_reason, p_modifications);
 
     -- The caller may have been removed while this waited for the workspace's lock, so their membership is checked again
-    -- after it. Guarded by `a_vote_that_races_its_voters_removal_never_counts_afterwards`.
+    -- after it, and only then their role. Guarded by `a_vote_that_races_its_voters_removal_never_counts_afterwards`.
     v_run := agents.visible_request(null, p_team_run_id);
     perform agents.lock_workspace(v_run.ai_lenser_id, p_exclusive => false);
     perform agents.check_member(v_run.ai_lenser_id, 'the approval');
 
     v_run := agents.lock_request(v_run);
+    perform agents.places_on(v_run);
     if v_run.approval_status = 'pending' then
         return agents.decide(v_run, p_decision = 'rejected', p_reason, p_modifications, p_origin, p_judgments);
     elsif v_run.approval_status in ('timed_out', 'withdrawn') then
@@ -158,13 +166,16 @@ declare
     v_now timestamptz := clock_timestamp();
     v_decision jsonb := agents.decision_metadata(agents.current_lenser_id(), v_now, p_reason, p_modifications)
         || p_origin;
+    -- Whose place it fills, unless it is a vote.
+    v_place jsonb := agents.deputy_metadata((agents.places_on(p_run))[1]);
     v_inputs jsonb;
     v_edit record;
     v_findings jsonb[];
     v_record jsonb := '{}';
-    v_approvers uuid[];
+    v_tally jsonb;
 begin
     if p_reject then
+        v_decision := v_decision || v_place;
         update agents.team_runs
         set approval_status = 'rejected', status = 'failed', metadata = metadata || v_decision,
             decided_at = v_now, completed_at = v_now
@@ -190,13 +201,15 @@ begin
         v_record := jsonb_build_object('policy_versions', v_edit.versions);
     end if;
 
-    if agents.takes_votes(p_run) or to_jsonb(v_findings) @? '$[*] ? (@.quorum > 1 || exists(@.group_id))' then
-        v_approvers := agents.cast_vote(p_run, p_reason, p_modifications, v_findings, p_origin);
-        if v_approvers is null then
+    if agents.takes_votes(p_run) or to_jsonb(v_findings) @? '$[*] ? (@.quorum > 1 || exists(@.group_id))'
+        or (agents.needs_owner(p_run) and not agents.manages(agents.caller_role(p_run.ai_lenser_id)))
+    then
+        v_tally := agents.cast_vote(p_run, p_reason, p_modifications, v_findings, p_origin);
+        if v_tally is null then
             return null;
         end if;
-        v_decision := v_decision || jsonb_build_object('approved_by_lenser_ids', v_approvers);
     end if;
+    v_decision := v_decision || coalesce(v_tally, v_place);
 
     update agents.team_runs
     set approval_status = 'approved', status = 'queued', metadata = metadata || v_decision,

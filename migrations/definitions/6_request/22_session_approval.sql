@@ -1,7 +1,7 @@
--- Approving for a session: an owner's yes to one request, which also stands for the same call later in its session.
+-- Approving for a session: a yes to one request, which also stands for the same call later in its session.
 --
 -- It is a standing approval for one token and one session, of 12 hours at most. `agents.session_digests` says which
--- calls count as the same.
+-- calls count as the same. An owner can give one, and so can an approver under `approveOwn`.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -16,9 +16,9 @@ declare
     v_digests record;
     v_id uuid;
 begin
-    -- The shared lock is enough to keep the caller an owner, and does not hold up the workspace's agents.
+    -- The shared lock is enough to keep the caller's role, and does not hold up the workspace's agents.
     perform agents.lock_workspace(v_run.ai_lenser_id, p_exclusive => false);
-    perform agents.check_owner(p_token, v_run.ai_lenser_id);
+    perform agents.enter_again(p_token, v_run.ai_lenser_id, '{owner,approver}');
     if p_hours <= 0 or p_hours > 12 then
         perform agents.refuse_value('hours must be above 0 and at most 12');
     end if;
@@ -54,7 +54,7 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
 begin
-    if not agents.caller_is_owner(v_run.ai_lenser_id)
+    if agents.caller_role(v_run.ai_lenser_id) not in ('owner', 'approver')
        or v_run.approval_status <> 'pending' or agents.why_not_for_session(v_run) is not null
     then
         return null;
@@ -66,12 +66,15 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Why the caller, who is an owner, cannot approve this pending request for its session. Null if they can.
+-- Why the caller cannot approve this pending request for its session. Null if they can.
 create or replace function agents.why_not_for_session(p_run agents.team_runs)
 returns text language plpgsql stable as $$
 begin
     return case
         when p_run.session is null then 'its agent named no session'
+        when agents.caller_role(p_run.ai_lenser_id) = 'approver'
+             and p_run.own_approver is distinct from agents.current_lenser_id()
+            then 'an approver can do that only for their own agent, under approveOwn'
         when not agents.could_approve_alone(p_run, agents.current_lenser_id()) then 'your yes alone is not enough'
         else agents.why_never_ahead(p_run, p_is_named => false) end;
 end

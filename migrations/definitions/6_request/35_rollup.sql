@@ -121,7 +121,8 @@ begin
     -- The global timeout may yet be raised, so the aggregates are stored as if no request had reached it.
     -- `agents.is_past_a_deadline` keeps the rollup out of use once one has.
     insert into agents.rollup_aggregates
-    select p_ai_lenser_id, p_starts_at, * from agents.aggregates_between(p_ai_lenser_id, p_starts_at, p_ends_at, null);
+    select p_ai_lenser_id, p_starts_at, *
+    from agents.aggregates_between(p_ai_lenser_id, p_starts_at, p_ends_at, p_hours => null, p_reach => null);
 end
 $$;
 

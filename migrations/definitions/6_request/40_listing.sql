@@ -1,7 +1,7 @@
 -- Listing: the queue, the history, and finding a request.
 --
--- The queue is the pending rows of `agents.team_runs`, never a table of its own. A list reaches only the
--- caller's workspaces.
+-- The queue is the pending rows of `agents.team_runs`, never a table of its own. A list holds only what the
+-- caller may see.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -27,7 +27,7 @@ begin
         select * into v_ids, v_stopped_at
         from agents.find_awaiting(v_caller.lenser_id, v_workspaces, p_query, v_size + 1);
     else
-        v_ids := agents.find_requests(v_workspaces, p_query, v_size + 1);
+        v_ids := agents.find_visible(v_workspaces, p_query, v_size + 1);
     end if;
     v_page := agents.page(agents.summaries(v_ids, v_by_deadline, p_query @> '{"preview": true}'), v_size);
     return v_page || jsonb_build_object('next_cursor', coalesce(v_page ->> 'next_cursor', v_stopped_at));
@@ -40,11 +40,13 @@ create or replace function agents_api.list_repeats(p_token bytea, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
+    v_reach agents.reach := agents.reach_in(v_run.ai_lenser_id);
 begin
     return agents.page(agents.summaries(array(
         with alike as not materialized (
             select id, created_at, approval_status from (
-                select * from agents.team_runs where action_hash = v_run.action_hash and created_at < v_run.created_at
+                select * from agents.team_runs r
+                where action_hash = v_run.action_hash and created_at < v_run.created_at and agents.is_within(r, v_reach)
                 order by created_at desc limit 10000) as latest
             where (ai_lenser_id, requested_action, inputs)
                 is not distinct from (v_run.ai_lenser_id, v_run.requested_action, v_run.inputs)
@@ -73,9 +75,11 @@ begin
             'prefix "%s" is not the start of an approval''s id: list them to find it', left(p_prefix, 100)));
     end if;
     return jsonb_build_object('items', array(
-        select id from agents.team_runs
-        where id between rpad(v_digits, 32, '0')::uuid and rpad(v_digits, 32, 'f')::uuid
-          and (ai_lenser_id = any (v_workspaces)) is true -- so that the plan is never a walk through a history
+        with mine as materialized (select id, agents.reach_in(id) as reach from unnest(v_workspaces) as id)
+        select r.id from agents.team_runs r
+        where r.id between rpad(v_digits, 32, '0')::uuid and rpad(v_digits, 32, 'f')::uuid
+          -- As a subquery, so that the plan is never a walk through a history.
+          and (select agents.is_within(r, reach) from mine where mine.id = r.ai_lenser_id)
         limit 2));
 end
 $$;
@@ -83,10 +87,57 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- The ids of the first requests after the query's cursor that pass its filters. Of `awaiting_me` it tests only that
--- they are pending. The plan is made for each call, so that filters and the order which are not used drop out, and the
--- right index is chosen.
-create or replace function agents.find_requests(p_workspaces uuid[], p_query jsonb, p_limit integer)
+-- The ids of the first requests after the query's cursor that pass its filters, of those that the caller may see.
+--
+-- An approver may see few requests of a long history, and no one index finds those. So a history is searched once for
+-- each of their tokens, once for their groups and once as a deputy, each time with a filter that has an index.
+create or replace function agents.find_visible(p_workspaces uuid[], p_query jsonb, p_limit integer)
+returns uuid[] language plpgsql set enable_seqscan = off set jit = off as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+    v_narrow uuid[] := array(select id from unnest(p_workspaces) as id where agents.caller_role(id) = 'approver');
+    v_id uuid;
+    v_reach agents.reach;
+    v_filters jsonb[] := array['{}'];
+    v_ids uuid[];
+begin
+    v_ids := agents.find_requests(
+        array(select unnest(p_workspaces) except select unnest(v_narrow)), p_query, p_limit, p_reach => null);
+    if v_narrow = '{}' then
+        return v_ids;
+    end if;
+    foreach v_id in array v_narrow loop
+        v_reach := agents.reach_in(v_id);
+        if agents.status_filter(p_query) <> 'pending' and not p_query ? 'session' then
+            v_filters := array(
+                select jsonb_build_object('agent_token_id', unnest(v_reach.token_ids))
+                union all select '{"has_votes": true}' where v_reach.group_ids <> '{}'
+                union all select '{"gated": true}' where v_reach.deputy_since is not null);
+        end if;
+        v_ids := v_ids || array(
+            select unnest(agents.find_requests(array[v_id], query, p_limit, v_reach))
+            from (select distinct filter || p_query from unnest(v_filters) as filter) as queries (query));
+    end loop;
+    return array(
+        select id from agents.team_runs r where id = any (v_ids)
+        order by case when p_query @> '{"order": "deadline"}' then agents.deadline(r, v_hours) end,
+                 case when not p_query @> '{"order": "deadline"}' then created_at end desc, id desc
+        limit p_limit);
+end
+$$;
+
+-- Asking for running or finished runs among the pending ones could only ever find nothing.
+create or replace function agents.status_filter(p_query jsonb)
+returns text language sql immutable as $$
+    select coalesce(
+        p_query ->> 'status',
+        case when coalesce(p_query ->> 'run_status', p_query ->> 'session') is null then 'pending' else 'all' end)
+$$;
+
+-- One search. Of `awaiting_me` it tests only that the requests are pending. The plan is made for each call, so that
+-- filters and the order which are not used drop out, and the right index is chosen.
+create or replace function agents.find_requests(
+    p_workspaces uuid[], p_query jsonb, p_limit integer, p_reach agents.reach)
 returns uuid[] language plpgsql
 set plan_cache_mode = force_custom_plan set enable_bitmapscan = off set enable_sort = off set jit = off as $$
 declare
@@ -96,9 +147,8 @@ declare
     v_hours numeric := agents.timeout_hours();
     v_run_status text := p_query ->> 'run_status';
     v_session text := p_query ->> 'session';
-    -- Asking for running or finished runs among the pending ones could only ever find nothing.
-    v_status text := coalesce(
-        p_query ->> 'status', case when v_run_status is null and v_session is null then 'pending' else 'all' end);
+    v_status text := agents.status_filter(p_query);
+    v_has_votes boolean := p_query ? 'has_votes';
     v_agent_token_id uuid := p_query ->> 'agent_token_id';
     v_gated boolean := p_query ->> 'gated';
     v_is_withdrawing boolean := exists (select from agents.bulk_withdrawals where ai_lenser_id = any (p_workspaces));
@@ -137,7 +187,7 @@ begin
                     from (select v_is_withdrawing and agents.bulk_withdrawal_of(r, v_hours) is not null)
                         as bulk (is_ordered)
                 ) as due
-                where r.ai_lenser_id = w.id
+                where r.ai_lenser_id = w.id and agents.is_within(r, p_reach) and (not v_has_votes or r.has_votes)
                   and r.created_at >= span.starts_at and (r.created_at, r.id) < (span.ends_at, span.ends_id)
                   and (v_due_after.created_at = 'infinity' or agents.deadline(r, v_hours) > v_due_after.created_at
                        or (agents.deadline(r, v_hours) = v_due_after.created_at and r.id < v_due_after.id))
@@ -178,7 +228,7 @@ begin
 end
 $$;
 
--- Like `agents.find_requests`, for the requests that wait for this member's vote. No index can find those, and they may
+-- Like `agents.find_visible`, for the requests that wait for this member's vote. No index can find those, and they may
 -- be few in a long queue, so it reads ever longer parts of the queue. That could outlast the call's deadline, so after
 -- two seconds it returns what it has found, with the cursor of the last request that it looked at. Guarded by
 -- `awaiting_me_that_is_out_of_time_gives_what_it_has_and_goes_on_from_there`.
@@ -194,7 +244,7 @@ declare
 begin
     ids := '{}';
     loop
-        v_part := agents.find_requests(p_workspaces, p_query, v_length);
+        v_part := agents.find_visible(p_workspaces, p_query, v_length);
         v_found := agents.awaiting(p_lenser_id, v_part, v_stop_at);
         ids := (ids || v_found.ids)[:p_limit];
         exit when cardinality(ids) = p_limit

@@ -1,6 +1,7 @@
 -- Stats: how a workspace's queue is doing.
 --
--- They add up the aggregates of the fresh rollups inside the window, and count the rest from the requests.
+-- They add up the aggregates of the fresh rollups inside the window, and count the rest from the requests. A rollup
+-- counts everyone's requests, so none is used for an approver.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -16,8 +17,10 @@ declare
     v_until timestamptz := coalesce(p_until, v_now);
     v_since timestamptz := coalesce(p_since, greatest(v_until - interval '720 hours', '0001-01-01Z'));
     v_hours numeric := agents.timeout_hours();
+    v_reach agents.reach;
 begin
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    v_reach := agents.reach_in(p_ai_lenser_id);
     if v_since >= v_until or v_until - v_since > interval '366 days' then
         perform agents.refuse_value('since must be before until, by 366 days at most');
     end if;
@@ -25,13 +28,14 @@ begin
     return (
         with spans as materialized (
             select greatest(starts_at, v_since) as starts_at, least(ends_at, v_until) as ends_at,
-                   is_fresh and starts_at >= v_since and ends_at <= v_until as is_kept
+                   v_reach is null and is_fresh and starts_at >= v_since and ends_at <= v_until as is_kept
             from agents.spans(p_ai_lenser_id, v_hours) where ends_at > v_since and starts_at < v_until
         ), parts as (
             select grouped_by, key, outcome, requests, oldest, seconds, clicks from agents.rollup_aggregates
             where ai_lenser_id = p_ai_lenser_id and starts_at = any (array(select starts_at from spans where is_kept))
             union all
-            select part.* from spans, agents.aggregates_between(p_ai_lenser_id, starts_at, ends_at, v_hours) as part
+            select part.*
+            from spans, agents.aggregates_between(p_ai_lenser_id, starts_at, ends_at, v_hours, v_reach) as part
             where not is_kept
         ), groups as (
             select grouped_by, key, sum(requests) as requests, sum(clicks) as clicks,

@@ -15,7 +15,7 @@ declare
     v_policy record;
     v_judgment jsonb;
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter_to_read_settings(p_token, p_ai_lenser_id);
     v_run := agents.read_trial_ask(p_ai_lenser_id, p_agent, p_body);
     v_policy := agents.combine_layers(v_run, p_draft => null);
     v_judgment := agents.judgment(v_run, v_policy, 'explain', p_judgments);
@@ -56,7 +56,7 @@ declare
     v_items jsonb[] := '{}';
     v_code text;
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter_to_read_settings(p_token, p_ai_lenser_id);
     if jsonb_array_length(p_cases) > 100 then
         perform agents.refuse_value(format('cases has %s items; it takes up to 100', jsonb_array_length(p_cases)));
     end if;
@@ -113,6 +113,15 @@ begin
     elsif v_schedule_id is not null then
         perform agents.resource(p_ai_lenser_id, 'schedule', v_schedule_id);
     end if;
+    if p_draft ? 'new_groups' then
+        perform agents.refuse_value('new_groups takes up to 200 names')
+        where jsonb_array_length(p_draft -> 'new_groups') > 200;
+        perform agents.let_people_follow();
+        insert into agents.groups (id, ai_lenser_id, name)
+        select agents.id_from(jsonb_build_array(p_ai_lenser_id, name)), p_ai_lenser_id, name
+        from jsonb_array_elements_text(p_draft -> 'new_groups') as name, agents.check_name('new_groups', name)
+        on conflict do nothing;
+    end if;
     perform agents.check_policy_keys(p_ai_lenser_id, v_policy, coalesce(v_schedule_id, v_assignment_id) is null);
     perform agents.store_rules(p_ai_lenser_id, v_layer_id, v_policy -> 'rules', p_is_checked);
     return jsonb_build_object(
@@ -132,7 +141,8 @@ declare
 begin
     perform agents.check_text('agent', p_agent, 200);
     select * into v_agent from agents.tokens
-    where ai_lenser_id = p_ai_lenser_id and name = p_agent and revoked_at is null order by created_at desc limit 1;
+    where ai_lenser_id = p_ai_lenser_id and kind = 'agent' and coalesce(asks_as, name) = p_agent and revoked_at is null
+    order by created_at desc limit 1;
     v_agent.ai_lenser_id := p_ai_lenser_id;
     v_agent.name := p_agent;
     return agents.read_ask(v_agent, p_body);

@@ -25,7 +25,7 @@ declare
     v_bytes bigint := 0;
     v_cursor jsonb;
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter_to_read_settings(p_token, p_ai_lenser_id);
     v_drafts := array(
         select agents.stage_draft(p_ai_lenser_id, draft, p_is_checked => true)
         from unnest(array[p_draft, p_baseline]) as draft where draft is not null);
@@ -78,7 +78,7 @@ declare
     v_cursor jsonb;
     v_is_unjudged boolean := false;
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter_to_read_settings(p_token, p_ai_lenser_id);
     p_draft := agents.stage_draft(p_ai_lenser_id, p_draft, p_is_checked => p_judgments is not null);
     if p_baseline is not null then
         p_baseline := agents.stage_draft(p_ai_lenser_id, p_baseline, p_is_checked => p_judgments is not null);
@@ -105,7 +105,8 @@ begin
         v_differs := (agents.outcome(v_was), agents.clicks(v_was), v_was.demands)
             is distinct from (agents.outcome(v_now), agents.clicks(v_now), v_now.demands);
         v_changed := v_changed + v_differs::integer;
-        if v_differs and v_changed <= 200 then
+        -- A settings token is told how many, and not which.
+        if v_differs and v_changed <= 200 and agents.current_lenser_id() is not null then
             v_changes := v_changes || jsonb_build_object(
                 'id', v_run.id, 'created_at', v_run.created_at, 'gate_kind', v_run.gate_kind,
                 'requested_action', agents.shorten(v_run.requested_action, 200),

@@ -35,7 +35,7 @@ $$;
 create or replace function agents_api.count_erasable(p_token bytea, p_ai_lenser_id uuid, p_days integer)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp set jit = off as $$
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter_to_read_settings(p_token, p_ai_lenser_id);
     if not agents.is_days_to_keep(to_jsonb(p_days)) then
         perform agents.refuse_value('days must be a whole number from 1 to 36500');
     end if;

@@ -22,6 +22,7 @@ returns text language sql stable as $$
             'given_ahead', p_run.standing_approval_id is not null,
             'by', p_run.metadata -> case p_event
                 when 'approval_withdrawn' then 'withdrawn_by_handle' else 'decision_by_handle' end,
+            'for', case when p_event <> 'approval_withdrawn' then p_run.metadata -> 'decision_for_handle' end,
             'reason', p_run.metadata -> case p_event
                 when 'approval_withdrawn' then 'withdrawal_reason' else 'decision_reason' end)
     )::text

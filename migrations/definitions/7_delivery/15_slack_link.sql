@@ -19,7 +19,7 @@ declare
     v_code text := regexp_replace(upper(left(encode(agents.random_bytes(), 'hex'), 16) collate "C"),
         '(....)(?=.)', '\1-', 'g');
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
+    perform agents.enter(p_token, p_ai_lenser_id, '{owner,co_owner,approver}');
     if v_caller.kind <> 'session' then
         perform agents.refuse(403, 'forbidden', 'only the inbox gives a code for Slack');
     end if;
@@ -36,17 +36,22 @@ $$;
 create or replace function agents_api.delete_slack_link(p_token bytea, p_ai_lenser_id uuid, p_id uuid)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
+    v_role text := agents.enter_to_change(p_token, p_ai_lenser_id, '{owner,co_owner,auditor,approver}');
     v_item jsonb;
 begin
-    perform agents.enter_as_member(p_token, p_ai_lenser_id);
-    perform agents.lock_workspace(p_ai_lenser_id, p_exclusive => true);
-    v_item := agents.log_change(p_ai_lenser_id, 'Slack link', p_id, 'deleted');
-    if (v_item ->> 'lenser_id')::uuid <> agents.current_lenser_id() then
-        perform agents.enter_as_owner(p_token, p_ai_lenser_id);
-    end if;
-    delete from agents.slack_links where id = p_id;
+    v_item := agents.resource_for(v_role, p_ai_lenser_id, 'Slack link', p_id);
+    perform agents.refuse_role(v_role, '{owner}') where (v_item ->> 'lenser_id')::uuid <> agents.current_lenser_id();
+    perform agents.end_slack_link(link) from agents.slack_links link where id = p_id;
     return v_item;
 end
+$$;
+
+-- Whether there is an app to link to. An approver cannot list the endpoints to find out.
+create or replace function agents_api.has_slack_app(p_token bytea, p_ai_lenser_id uuid)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents.enter_as_member(p_token, p_ai_lenser_id);
+    select to_jsonb(exists (
+        select from agents.endpoints p where ai_lenser_id = p_ai_lenser_id and agents.channel_of(p) = 'slack-app'))
 $$;
 
 

@@ -84,6 +84,7 @@ returns jsonb language sql stable as $$
             order by handle collate "C"),
         'takes_votes', agents.takes_votes(p_run),
         'votes_needed', p_approval -> 'votes_needed', 'awaited', p_approval -> 'awaited',
+        'needs_owner', p_approval ? 'needs_owner' and p_approval -> 'needs_owner' = 'true',
         'shows_inputs', p_shows_inputs,
         -- Inputs over 16 KiB could never fit into a Slack message.
         'contents', case when p_shows_inputs and p_approval -> 'approval_status' = '"pending"'

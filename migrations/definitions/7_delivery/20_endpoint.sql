@@ -12,13 +12,13 @@
 create or replace function agents_api.create_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_kind text, p_url text, p_address text, p_events text[], p_group_id uuid,
     p_from_reminder integer, p_channel text, p_bot_token text, p_signing_secret text, p_shows_inputs boolean,
-    p_header_name text, p_header_value text)
+    p_header_name text, p_header_value text, p_name text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_new agents.endpoints;
     v_secret text;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     perform
         agents.check_events(p_events),
         agents.check_text('url', p_url, 2000),
@@ -32,10 +32,10 @@ begin
 
     insert into agents.endpoints (
         ai_lenser_id, kind, target, events, confirmed, group_id,
-        from_reminder, slack_channel_id, signing_secret, shows_inputs)
+        from_reminder, slack_channel_id, signing_secret, shows_inputs, name)
     values (p_ai_lenser_id, p_kind, coalesce(p_url, p_address, p_bot_token),
             coalesce(p_events, agents.default_events()), p_kind <> 'email', p_group_id,
-            coalesce(p_from_reminder, 0), p_channel, p_signing_secret, coalesce(p_shows_inputs, false))
+            coalesce(p_from_reminder, 0), p_channel, p_signing_secret, coalesce(p_shows_inputs, false), p_name)
     returning * into v_new;
     perform agents.check_options(v_new.id), agents.set_header(v_new.id, p_header_name, p_header_value);
     if agents.channel_of(v_new) = 'webhook' then
@@ -51,12 +51,12 @@ $$;
 create or replace function agents_api.update_endpoint(
     p_token bytea, p_ai_lenser_id uuid, p_id uuid, p_enabled boolean, p_events text[],
     p_sets_group boolean, p_group_id uuid, p_from_reminder integer, p_shows_inputs boolean,
-    p_sets_header boolean, p_header_name text, p_header_value text)
+    p_sets_header boolean, p_header_name text, p_header_value text, p_name text)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_old agents.endpoints;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     perform agents.resource(p_ai_lenser_id, 'endpoint', p_id), agents.check_events(p_events);
     if p_group_id is not null then
         perform agents.resource(p_ai_lenser_id, 'group', p_group_id);
@@ -64,7 +64,8 @@ begin
     select * into strict v_old from agents.endpoints where id = p_id;
     update agents.endpoints
     set events = coalesce(p_events, events), group_id = case when p_sets_group then p_group_id else group_id end,
-        from_reminder = coalesce(p_from_reminder, from_reminder), shows_inputs = coalesce(p_shows_inputs, shows_inputs)
+        from_reminder = coalesce(p_from_reminder, from_reminder), shows_inputs = coalesce(p_shows_inputs, shows_inputs),
+        name = coalesce(p_name, name)
     where id = p_id;
     perform agents.check_options(p_id);
     perform agents.set_header(p_id, p_header_name, p_header_value) where p_sets_header;
@@ -95,7 +96,7 @@ create or replace function agents_api.create_endpoint(
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
     select agents_api.create_endpoint(
         p_token, p_ai_lenser_id, p_kind, p_url, p_address, p_events, p_group_id,
-        p_from_reminder, p_channel, p_bot_token, p_signing_secret, p_shows_inputs, null, null)
+        p_from_reminder, p_channel, p_bot_token, p_signing_secret, p_shows_inputs, null, null, null)
 $$;
 
 create or replace function agents_api.update_endpoint(
@@ -104,7 +105,7 @@ create or replace function agents_api.update_endpoint(
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
     select agents_api.update_endpoint(
         p_token, p_ai_lenser_id, p_id, p_enabled, p_events,
-        p_sets_group, p_group_id, p_from_reminder, p_shows_inputs, false, null, null)
+        p_sets_group, p_group_id, p_from_reminder, p_shows_inputs, false, null, null, null)
 $$;
 
 -- The two signatures that the API of 0.1.0 calls.
@@ -166,11 +167,12 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_item jsonb;
 begin
-    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    perform agents.enter_to_change_settings(p_token, p_ai_lenser_id);
     v_item := agents.log_change(p_ai_lenser_id, 'endpoint', p_id, 'deleted');
     update agents.endpoints
     set target = null, secret = null, old_secret = null, signing_secret = null, slack_channel_id = null,
-        header_name = null, header_value = null, events = '{}', group_id = null, from_reminder = 0
+        header_name = null, header_value = null, events = '{}', group_id = null, from_reminder = 0, name = null,
+        disabled_reason = 'deleted'
     where id = p_id;
     perform agents.end_links_to_lost_apps(p_ai_lenser_id);
     perform agents.disable_endpoint(p_id, 'deleted');

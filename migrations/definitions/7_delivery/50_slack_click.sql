@@ -62,6 +62,7 @@ declare
     v_verb text := p_click #>> '{actions,0,action_id}';
     v_user agents.slack_links := agents.clicker(p_endpoint, p_click);
     v_handle text;
+    v_reach agents.reach;
     v_run agents.team_runs;
 begin
     -- The endpoint and the link are read after the workspace's lock, because the click may have waited for an owner's
@@ -90,8 +91,10 @@ begin
         return agents.click_reply('Nothing was done: this workspace requires a recent single sign-on. '
             'Open the request to sign in, and your clicks count again.');
     end if;
-    select * into v_run from agents.team_runs
+    v_reach := agents.reach_in(p_endpoint.ai_lenser_id);
+    select * into v_run from agents.team_runs r
     where id = nullif(agents.click_part(p_click, 2), '')::uuid and ai_lenser_id = p_endpoint.ai_lenser_id
+      and agents.is_within(r, v_reach)
     for key share; -- the answer quotes the request, so the sweep must not erase it in the meantime
     if not found then
         return agents.click_reply('Nothing was done: the request was not found.');
@@ -111,6 +114,7 @@ declare
     v_voted_digest text;
 begin
     if v_verb = 'ask_reason' then
+        perform agents.places_on(p_run);
         return case when agents.approval_of(p_run) ->> 'approval_status' = 'pending'
             then agents.click_reply('Why do you reject it? The agent is told your reason.', 'reason')
             else agents.click_reply('That request is no longer waiting.') end;

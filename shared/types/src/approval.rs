@@ -6,16 +6,15 @@ use serde::{Deserialize, Deserializer, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    AiLenser, Id, Time,
+    AiLenser, Id, Time, credential,
     json::{Json, Node},
-    member::Member,
     named_enum,
     policy::{GateReason, Layer, PolicyVersions},
     rule::{Finding, Ruling},
     standing::StandingApproval,
     step::Step,
     token::AgentToken,
-    vote::{Awaited, Principal, Vote},
+    vote::{Awaited, Principal, Vote, acting},
     workflow::{Assignment, Schedule, Workflow},
 };
 
@@ -73,7 +72,7 @@ pub struct Approval {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs: Option<Json>,
     /// In a list with `preview`: the start of the first few inputs, as they were approved if a person edited them,
-    /// after any steps that no rule allows. It tells requests apart, and is not enough to decide on.
+    /// after any steps that no rule allows. Credentials are masked. It tells requests apart, and is not enough to decide on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs_preview: Option<String>,
     /// Whether it was approved with an edit.
@@ -113,8 +112,12 @@ pub struct Approval {
     pub votes_needed: u32,
     #[serde(default)]
     pub awaited: Vec<Awaited>,
+    /// Whether an owner or a co-owner must still say yes, because it is at a mandatory gate and approvers vote on it.
+    #[serde(default)]
+    pub needs_owner: bool,
     /// Written only by the server: `decision_at`, `decision_by_lenser_id`, `decision_reason`,
-    /// `decision_modifications`, `decision_via`, `denied_by_rule`, `withdrawal_cause`, `timed_out_at`, `timeout_hours`,
+    /// `decision_for_lenser_id`, `decision_modifications`, `decision_via`,
+    /// `denied_by_rule`, `withdrawal_cause`, `timed_out_at`, `timeout_hours`,
     /// `outcome_unknown` and others.
     pub metadata: Json,
     pub created_at: Time,
@@ -135,6 +138,8 @@ pub struct Facts {
     pub requester_token_name: Option<String>,
     pub agent_token_name: Option<String>,
     pub decision_by_handle: Option<String>,
+    /// The member whose deputy decided.
+    pub decision_for_handle: Option<String>,
     pub decision_reason: Option<String>,
     pub decision_via: Option<String>,
     pub decision_modifications: Option<Json>,
@@ -178,6 +183,11 @@ fn known_cause<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<With
 impl Facts {
     pub fn of(json: &Json) -> Self {
         serde_json::from_str(json.text()).unwrap_or_default()
+    }
+
+    /// Who decided, and as whose deputy.
+    pub fn decider(&self) -> Option<String> {
+        Some(acting(self.decision_by_handle.clone()?, self.decision_for_handle.as_deref()))
     }
 }
 
@@ -226,9 +236,11 @@ impl Approval {
         self.quorum > 1 || !self.awaited.is_empty() || !self.votes.is_empty()
     }
 
-    /// Whether this person's yes never counts, since the request was made on their behalf.
-    pub fn bars(&self, person: Option<Id<Member>>) -> bool {
-        self.on_behalf_of.iter().any(|principal| Some(principal.lenser_id) == person && !principal.may_approve)
+    /// The same request with every credential in it masked. None if it holds none.
+    pub fn masked(&self) -> Result<Option<Self>, Unreadable> {
+        let mut tree = Json::of(self).tree().map_err(|_| Unreadable("fields"))?;
+        let masked = credential::mask_document(&mut tree).then(|| serde_json::from_str(&tree.to_string()));
+        masked.transpose().map_err(|_| Unreadable("fields"))
     }
 
     /// Its inputs, in the agent's order. If they cannot be read, nothing may offer to approve them.
@@ -298,7 +310,7 @@ impl Approval {
             }
             ApprovalStatus::Approved => "Approved",
         };
-        format!("{verb}{}{}", with(" by ", facts.decision_by_handle), with(": ", facts.decision_reason))
+        format!("{verb}{}{}", with(" by ", facts.decider()), with(": ", facts.decision_reason))
     }
 }
 

@@ -1,14 +1,17 @@
 //! The two append-only records: what happened to each request, and what owners changed.
 
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
     AiLenser, Id, Time,
     approval::{Approval, Facts},
-    json::Json,
-    member::Member,
+    json::{Json, Node, ParseError},
+    member::{Member, show_real_role},
     resource::resource,
+    token::SettingsToken,
 };
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -23,11 +26,11 @@ impl Event {
     /// Who did it and what they said, as far as the event tells.
     pub fn actor_and_remark(&self) -> (Option<String>, Option<String>) {
         let facts = Facts::of(&self.payload);
+        let place = if facts.decision_via.as_deref() == Some("slack") { " (in Slack)" } else { "" };
+        let decider = facts.decider().map(|decider| decider + place);
         let ahead = facts.standing_approval_id.map(|id| format!("given ahead, by standing approval {}", id.short()));
         let awaited = facts.awaited.filter(|all| !all.is_empty()).map(|all| format!("waits for {}", all.join(", ")));
         let aged = facts.keep_inputs_days.map(|days| format!("the policy's keepInputsDays was {days}"));
-        let place = if facts.decision_via.as_deref() == Some("slack") { " (in Slack)" } else { "" };
-        let decider = facts.decision_by_handle.map(|handle| handle + place);
         (
             decider
                 .or(facts.withdrawn_by_handle)
@@ -76,9 +79,51 @@ pub struct ActionLog {
     pub id: Id<ActionLog>,
     pub ai_lenser_id: Id<AiLenser>,
     pub action_type: String,
-    /// Null for the operator and for the system.
+    /// Null for the operator, the system and a settings token.
     pub actor_lenser_id: Option<Id<Member>>,
+    pub actor_handle: Option<String>,
+    /// The settings token that made the change.
+    pub actor_token_id: Option<Id<SettingsToken>>,
+    pub actor_token_name: Option<String>,
     pub metadata: Json,
+    /// The handle of each person whom `metadata` names by id.
+    #[serde(default)]
+    pub handles: BTreeMap<String, String>,
     pub created_at: Time,
 }
 resource!(ActionLog, "action log", "action-logs");
+
+impl ActionLog {
+    /// Who made the change. None for the operator and the system. A server of 0.2.0 sends only a person's id.
+    pub fn actor(&self) -> Option<String> {
+        let token = self.actor_token_name.as_ref().map(|name| format!("the settings token \"{name}\""));
+        self.actor_handle.clone().or(token).or(self.actor_lenser_id.map(Id::short))
+    }
+
+    /// What the thing that was changed is called.
+    pub fn subject(&self) -> Option<String> {
+        let details = self.details().ok()?;
+        let names = ["asks_as", "name", "handle", "title", "url", "address", "channel", "reason"];
+        names.iter().find_map(|key| details.get(key)?.as_str()).map(str::to_owned)
+    }
+
+    /// The metadata for people: with handles in place of people's ids, and a member's role as it really is.
+    pub fn details(&self) -> Result<Node, ParseError> {
+        let mut details = self.metadata.tree()?;
+        if let Node::Object(fields) = &mut details {
+            show_real_role(fields);
+            fields
+                .retain(|name, value| name != "id" || !value.as_str().is_some_and(|id| self.handles.contains_key(id)));
+            fields.values_mut().for_each(|value| self.put_handles(value));
+        }
+        Ok(details)
+    }
+
+    fn put_handles(&self, value: &mut Node) {
+        match value {
+            Node::Array(items) => items.iter_mut().for_each(|item| self.put_handles(item)),
+            Node::String(text) => self.handles.get(text).into_iter().for_each(|handle| text.clone_from(handle)),
+            _ => {}
+        }
+    }
+}

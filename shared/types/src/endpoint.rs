@@ -28,6 +28,9 @@ impl Topic {
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Endpoint {
     pub id: Id<Endpoint>,
+    /// Unique in the workspace. A server of 0.2.0 sends none.
+    #[serde(default)]
+    pub name: String,
     pub ai_lenser_id: Id<AiLenser>,
     pub kind: EndpointKind,
     /// Of a Slack URL, only the host.
@@ -55,7 +58,7 @@ pub struct Endpoint {
     pub secret: Option<Secret>,
     pub created_at: Time,
 }
-resource!(Endpoint, "endpoint", "endpoints");
+resource!(Endpoint, "endpoint", "endpoints", called name);
 
 impl Endpoint {
     pub fn channel(&self) -> Channel {
@@ -76,6 +79,10 @@ impl Endpoint {
 #[serde(deny_unknown_fields)]
 #[schemars(example = serde_json::json!({"kind": "email", "address": "owner@example.com", "events": ["approval_pending"]}))]
 pub struct NewEndpoint {
+    /// What a settings file and a command call it. By default it is named after its kind.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 255))]
+    pub name: Option<String>,
     pub kind: EndpointKind,
     /// For a webhook, or Slack's incoming webhook.
     pub url: Option<Secret>,
@@ -122,6 +129,7 @@ impl NewEndpoint {
             Channel::Email => (EndpointKind::Email, None, Some(target.into()), None),
         };
         Self {
+            name: None,
             kind,
             url,
             address,
@@ -152,6 +160,10 @@ fn slack_channel_id_in(link: &str) -> &str {
 #[serde(deny_unknown_fields)]
 #[schemars(example = serde_json::json!({"enabled": false}))]
 pub struct EndpointChange {
+    /// What a settings file and a command call it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 255))]
+    pub name: Option<String>,
     pub enabled: Option<bool>,
     pub events: Option<Vec<Topic>>,
     /// Null removes the endpoint's group.

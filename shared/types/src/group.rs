@@ -13,6 +13,9 @@ pub struct Group {
     pub members: Vec<Id<Member>>,
     /// In the order of `members`.
     pub member_handles: Vec<String>,
+    /// The handles that a settings file lists for it, of people who are not in it yet.
+    #[serde(default)]
+    pub expected: Vec<String>,
     pub created_at: Time,
 }
 resource!(Group, "group", "groups", called name);

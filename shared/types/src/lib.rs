@@ -2,6 +2,7 @@
 //! no I/O, so a client can use it without a database driver or the AWS SDK.
 
 // What the subjects are made of.
+pub mod credential;
 mod digest;
 pub mod disguise;
 pub mod env;
@@ -26,6 +27,8 @@ pub mod channel;
 pub mod claim;
 pub mod decision;
 pub mod delivery;
+pub mod departure;
+pub mod deputy;
 pub mod doctor;
 pub mod endpoint;
 pub mod erasure;
@@ -36,6 +39,7 @@ pub mod policy;
 pub mod resource;
 pub mod rule;
 mod rule_schema;
+pub mod settings;
 pub mod slack;
 pub mod sso;
 pub mod standing;

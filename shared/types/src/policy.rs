@@ -39,7 +39,7 @@ pub struct ApprovalPolicy {
     #[schemars(length(max = 10), inner(range(min = 1, max = 525_600)))]
     pub remind_minutes: Option<Vec<u32>>,
     /// How many different people must approve the same inputs. The default is 1, and it cannot exceed the number of
-    /// members. The largest value in any layer applies.
+    /// owners and co-owners. The largest value in any layer applies.
     #[schemars(range(min = 1))]
     pub quorum: Option<u32>,
     /// Rules that allow, ask about or deny a request according to what it contains. The rules of all layers apply, and
@@ -49,6 +49,10 @@ pub struct ApprovalPolicy {
     /// With `true`, the approval of a person on whose behalf the agent acts never counts. The default is `false`. It
     /// applies if any layer sets it to `true`.
     pub prevent_self_approval: Option<bool>,
+    /// With `true`, a member with the role `approver` may decide the requests of their own agents, unless a rule names a
+    /// group or `preventSelfApproval` holds. The default is `false`. It applies if a layer sets it to `true`, and none to
+    /// `false`.
+    pub approve_own: Option<bool>,
     /// How long an approval stays valid. An approved request that is not claimed in this time is withdrawn. By default
     /// an approval does not expire. The smallest value in any layer applies.
     #[schemars(range(min = 1, max = 525_600))]

@@ -20,7 +20,7 @@ pub trait Resource: Serialize + DeserializeOwned + JsonSchema + Send + 'static {
 }
 
 macro_rules! resource {
-    ($type:ty, $name:literal, $path:literal $(, called $field:ident)?) => {
+    ($type:ty, $name:literal, $path:literal $(, called $($field:ident)or+)?) => {
         impl $crate::resource::Resource for $type {
             const NAME: &'static str = $name;
             const PATH: &'static str = $path;
@@ -30,7 +30,7 @@ macro_rules! resource {
             }
 
             $(fn is_called(&self, name: &str) -> bool {
-                self.$field.eq_ignore_ascii_case(name)
+                !name.is_empty() && [$(&self.$field),+].iter().any(|own| own.eq_ignore_ascii_case(name))
             })?
         }
     };

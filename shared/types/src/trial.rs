@@ -59,6 +59,10 @@ pub struct Draft {
     pub spending_limit_credits: Option<Json>,
     pub workflow_assignment_id: Option<Id<Assignment>>,
     pub schedule_id: Option<Id<Schedule>>,
+    /// For a draft from a settings file: the names of its groups. Its rules may then name one that does not exist yet,
+    /// and ask for more people than have joined.
+    #[schemars(length(max = 200))]
+    pub new_groups: Option<Vec<String>>,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -142,7 +146,7 @@ pub struct Replayed {
     pub overruled: u64,
     /// How many would have another outcome, or other approvers.
     pub changed: u64,
-    /// The first 200 that would change, oldest first.
+    /// The first 200 that would change, oldest first. A settings token gets none.
     pub changes: Vec<Change>,
     /// About the draft, and about each of its fields that none of these requests had.
     #[serde(default)]

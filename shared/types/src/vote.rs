@@ -9,6 +9,9 @@ use crate::{Id, Time, group::Group, json::Json, member::Member};
 pub struct Vote {
     pub lenser_id: Id<Member>,
     pub handle: String,
+    /// For a deputy's vote: the member whose place it fills.
+    pub in_place_of: Option<Id<Member>>,
+    pub in_place_of_handle: Option<String>,
     /// Votes with the same digest back the same inputs.
     pub inputs_digest: String,
     pub modifications: Option<Json>,
@@ -19,6 +22,18 @@ pub struct Vote {
     pub rules: Vec<String>,
 }
 
+impl Vote {
+    /// Such as `ben`, or `ben for ana`.
+    pub fn voter(&self) -> String {
+        acting(self.handle.clone(), self.in_place_of_handle.as_deref())
+    }
+}
+
+/// A person's handle, with that of the member whose deputy they are.
+pub fn acting(handle: String, in_place_of: Option<&str>) -> String {
+    in_place_of.map(|away| format!("{handle} for {away}")).unwrap_or(handle)
+}
+
 /// A group that must still agree to the leading inputs.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Awaited {
@@ -27,19 +42,31 @@ pub struct Awaited {
     pub votes_needed: u32,
     /// Those of its members whose yes would count.
     pub handles: Vec<String>,
+    /// The deputies of those members.
+    #[serde(default)]
+    pub deputies: Vec<String>,
+    /// The people whom a settings file lists for the group, and whose yes will count once they are in it.
+    #[serde(default)]
+    pub expected: Vec<String>,
 }
 
 impl Awaited {
     /// Such as `2 of finance: ana, ben, cai`.
     pub fn described(&self) -> String {
-        let Self { votes_needed, group, handles, .. } = self;
-        match handles.len() {
+        let Self { votes_needed, group, handles, deputies, expected, .. } = self;
+        let members = match handles.len() {
+            0 if !expected.is_empty() => format!("{votes_needed} of {group}, where nobody can approve yet"),
             0 => format!("{votes_needed} of {group}, where nobody is left who can approve"),
             few if few < *votes_needed as usize => {
                 format!("{votes_needed} of {group}, where only {} can approve", handles.join(", "))
             }
             _ => format!("{votes_needed} of {group}: {}", handles.join(", ")),
-        }
+        };
+        let aside = |words: &str, handles: &[String]| match handles {
+            [] => String::new(),
+            _ => format!(" ({words}: {})", handles.join(", ")),
+        };
+        members + &aside("or as a deputy", deputies) + &aside("yet to join it", expected)
     }
 }
 

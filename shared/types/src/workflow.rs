@@ -16,9 +16,12 @@ pub struct Workflow {
     pub id: Id<Workflow>,
     pub ai_lenser_id: Id<AiLenser>,
     pub title: String,
+    /// Unique in the workspace. A server of 0.2.0 sends none.
+    #[serde(default)]
+    pub name: String,
     pub created_at: Time,
 }
-resource!(Workflow, "workflow", "workflows");
+resource!(Workflow, "workflow", "workflows", called name or title);
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -30,6 +33,9 @@ pub struct NewWorkflow {
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Assignment {
     pub id: Id<Assignment>,
+    /// Unique in the workspace. A server of 0.2.0 sends none.
+    #[serde(default)]
+    pub name: String,
     pub ai_lenser_id: Id<AiLenser>,
     pub workflow_id: Id<Workflow>,
     pub assignee_kind: String,
@@ -41,7 +47,7 @@ pub struct Assignment {
     pub warnings: Vec<Warning>,
     pub created_at: Time,
 }
-resource!(Assignment, "assignment", "assignments");
+resource!(Assignment, "assignment", "assignments", called name);
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -49,6 +55,10 @@ resource!(Assignment, "assignment", "assignments");
     "workflow_id": "5b0c6f0e-8f5d-4d0b-9c55-0d6f6f1f3a10", "approval_policy": {"timeoutMinutes": 60}
 }))]
 pub struct NewAssignment {
+    /// What a settings file and a command call it. By default it is named after its workflow.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 255))]
+    pub name: Option<String>,
     pub workflow_id: Id<Workflow>,
     #[schemars(with = "Option<ApprovalPolicy>")]
     pub approval_policy: Option<Json>,
@@ -60,6 +70,10 @@ pub struct NewAssignment {
 #[serde(deny_unknown_fields)]
 #[schemars(example = serde_json::json!({"approval_policy": {"gates": ["refund"]}}))]
 pub struct AssignmentChange {
+    /// What a settings file and a command call it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 255))]
+    pub name: Option<String>,
     #[schemars(with = "Option<ApprovalPolicy>")]
     pub approval_policy: Option<Json>,
     pub assignee_kind: Option<String>,
@@ -68,6 +82,9 @@ pub struct AssignmentChange {
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Schedule {
     pub id: Id<Schedule>,
+    /// Unique in the workspace. A server of 0.2.0 sends none.
+    #[serde(default)]
+    pub name: String,
     pub ai_lenser_id: Id<AiLenser>,
     pub workflow_assignment_id: Id<Assignment>,
     pub is_active: bool,
@@ -80,7 +97,7 @@ pub struct Schedule {
     pub inputs_template: Json,
     pub created_at: Time,
 }
-resource!(Schedule, "schedule", "schedules");
+resource!(Schedule, "schedule", "schedules", called name);
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -88,6 +105,10 @@ resource!(Schedule, "schedule", "schedules");
     "workflow_assignment_id": "5b0c6f0e-8f5d-4d0b-9c55-0d6f6f1f3a10", "inputs_template": {"topic": "news"}
 }))]
 pub struct NewSchedule {
+    /// What a settings file and a command call it. By default it is named after its assignment.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 255))]
+    pub name: Option<String>,
     pub workflow_assignment_id: Id<Assignment>,
     /// True by default.
     pub is_active: Option<bool>,
@@ -102,6 +123,10 @@ pub struct NewSchedule {
 #[serde(deny_unknown_fields)]
 #[schemars(example = serde_json::json!({"is_active": false}))]
 pub struct ScheduleChange {
+    /// What a settings file and a command call it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1, max = 255))]
+    pub name: Option<String>,
     pub workflow_assignment_id: Option<Id<Assignment>>,
     pub is_active: Option<bool>,
     #[schemars(with = "Option<ApprovalPolicy>")]

@@ -33,10 +33,15 @@ def test_people_are_invited_promoted_and_removed(dev, visit, settings):
     press(page.locator("#invitations"), "Revoke")
     expect(page.locator("#invitations")).to_have_count(0)
 
-    press(page.locator("#members li", has_text="you"), "Make co-owner")
+    def set_role(row, role):
+        row.get_by_role("link", name="Change").click()
+        page.get_by_label("Role", exact=True).select_option(role)
+        press(page, "Save the role")
+
+    set_role(page.locator("#members li", has_text="you"), "co_owner")
     expect(page.get_by_role("alert")).to_contain_text("owner")
     row = page.locator("#members li", has_text="second")
-    press(row, "Make owner")
+    set_role(row, "owner")
     expect(row.locator(".pill")).to_have_text("owner")
     confirm(row, "Remove")
     expect(row).to_have_count(0)

@@ -60,7 +60,7 @@ async fn each_rule_is_met_by_its_own_group() {
     let waiting = firm.clerk.approve(&id).await.ok();
     assert_eq!(
         waiting["awaited"],
-        json!([{"group_id": firm.finance, "group": "finance", "votes_needed": 1, "handles": ["both"]}])
+        json!([{"group_id": firm.finance, "group": "finance", "votes_needed": 1, "handles": ["both"], "deputies": [], "expected": []}])
     );
     assert_eq!(firm.clerk.approve(&id).await.ok()["votes_needed"], 1);
     firm.world.agent.claim(&id).await.refused(409, "pending");

@@ -130,6 +130,26 @@ impl World {
         User { id: text(&token["id"]), ..self.agent.with_token(&token["token"]) }
     }
 
+    /// An agent whose token this person has made, and whose id is the token's.
+    pub async fn agent_of(&self, person: &User) -> User {
+        let token = person.post("~/agent-tokens", json!({"name": "laptop"})).await.ok();
+        User { id: text(&token["id"]), ..self.agent.with_token(&token["token"]) }
+    }
+
+    pub async fn settings_token(&self) -> User {
+        let token = self.owner.post("~/settings-tokens", json!({"name": "ci"})).await.ok();
+        User { id: text(&token["id"]), ..self.owner.with_token(&token["token"]) }
+    }
+
+    /// Names a deputy for a week, and returns the id of that.
+    pub async fn deputy(&self, away: &User, deputy: &User) -> String {
+        self.create("deputies", json!({"lenser_id": away.id, "deputy_id": deputy.id, "until": in_days(7)})).await
+    }
+
+    pub async fn set_role(&self, member: &User, role: &str) -> Reply {
+        self.owner.patch(&format!("~/members/{}", member.id), json!({"role": role})).await
+    }
+
     /// Asks, and gives the `approval_status` with which the request is born.
     pub async fn born(&self, fields: Value) -> String {
         text(&self.agent.ask(fields).await.ok()["approval_status"])
@@ -297,6 +317,15 @@ pub fn text(value: &Value) -> String {
 
 pub fn in_a_minute() -> Instant {
     Instant::now() + Duration::from_secs(60)
+}
+
+pub fn in_days(days: i64) -> String {
+    (approvals::Time::from(std::time::SystemTime::now()) + chrono::TimeDelta::days(days)).to_rfc3339()
+}
+
+/// A rule that sends a request to the group that its input `for` names.
+pub fn for_group(name: &str, quorum: u32) -> Value {
+    json!({"name": name, "if": {"inputs.for": name}, "then": "ask", "approvers": name, "quorum": quorum})
 }
 
 pub fn uuid() -> String {

@@ -76,6 +76,11 @@ impl User {
         self.post("/v1/approvals", fields).await
     }
 
+    /// Asks, and returns the id.
+    pub async fn asked(&self, fields: Value) -> String {
+        super::text(&self.ask(fields).await.ok()["id"])
+    }
+
     pub async fn decide(&self, id: &str, body: Value) -> Reply {
         self.post(&format!("/v1/approvals/{id}/decision"), body).await
     }

@@ -12,10 +12,12 @@ const TEMPLATE: &str = include_str!("../../../template.yaml");
 const PYTHON_PACKAGE: &str = include_str!("../../../clients/python/src/lf_gate/__init__.py");
 
 /// Strings in the source that only look like the name of a variable that the product reads.
-const NOT_SETTINGS: [&str; 10] = [
+const NOT_SETTINGS: [&str; 12] = [
     "BASH_ENV",
     "CAPABILITY_IAM",
     "CARGO_PKG_VERSION",
+    "DB_PASSWORD",
+    "LF_",
     "CREATE_FAILED",
     "DELETE_FAILED",
     "LC_ALL",

@@ -3,7 +3,7 @@
 use approvals::{
     Error, Refusal,
     approval::inbox_path,
-    member::{Acceptance, Joined},
+    member::{Acceptance, Joined, Role},
     sso,
 };
 use askama::Template;
@@ -41,7 +41,7 @@ struct JoinedPage<'a> {
 
 pub async fn show(State(app): State<App>, Extension(site): Extension<Site>, fields: Fields) -> Result<Response> {
     let (known_as, code) = (signed_in(&app, &site).await.map(|me| me.name), fields.typed("code"));
-    render(&JoinPage { site: &site, code, handle: "", known_as, suggestion: None, refusal: None })
+    render(&JoinPage { site: &site, code, handle: fields.typed("handle"), known_as, suggestion: None, refusal: None })
 }
 
 /// The form once more, with what was typed or something like it that may pass.

@@ -31,7 +31,46 @@ impl Visit {
     }
 
     pub fn is_owner(&self) -> bool {
-        self.here.role == Some(Role::Owner)
+        self.has_role(Role::Owner)
+    }
+
+    pub fn is_auditor(&self) -> bool {
+        self.has_role(Role::Auditor)
+    }
+
+    pub fn is_approver(&self) -> bool {
+        self.has_role(Role::Approver)
+    }
+
+    /// For an approver, those are only their own.
+    pub fn manages_tokens(&self) -> bool {
+        self.is_owner() || self.is_approver()
+    }
+
+    fn has_role(&self, role: Role) -> bool {
+        self.here.real_role() == Some(role)
+    }
+
+    /// The pages of the settings that have something for this person, each with its name.
+    pub fn settings_pages(&self) -> Vec<(&'static str, &'static str)> {
+        let sees_all = !self.is_approver();
+        let pages = [
+            ("settings/policy", "Policy", sees_all),
+            ("settings/people", "People", sees_all),
+            ("settings/sso", "Single sign-on", sees_all && self.site.has_sso()),
+            ("settings/groups", "Groups", sees_all),
+            ("settings/agents", "Agents", true),
+            ("settings/endpoints", "Endpoints", sees_all),
+            ("standing-approvals", "Standing approvals", true),
+            ("settings/log", "Action log", sees_all),
+            ("settings/pause", "Pause", true),
+            ("settings/account", "Your account", true),
+        ];
+        pages.into_iter().filter(|(.., is_shown)| *is_shown).map(|(page, name, _)| (page, name)).collect()
+    }
+
+    pub fn settings_link(&self) -> String {
+        self.link(self.settings_pages()[0].0)
     }
 
     /// The link to one of the workspace's pages, such as `analytics`.

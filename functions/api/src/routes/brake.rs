@@ -1,4 +1,5 @@
 use approvals::brake::{NewPause, Pause};
+use approvals::member::Role;
 use axum::Json;
 
 use crate::{
@@ -11,8 +12,13 @@ use crate::{
 pub fn routes() -> Vec<Route> {
     vec![
         route("GET ~/pause", Who::Person, "Say whether the workspace is paused", read),
-        route("POST ~/pause", Who::Person, "Pause the workspace, so that nothing can be claimed", pause),
-        route("DELETE ~/pause", Who::Owner, "Resume the workspace", resume),
+        route(
+            "POST ~/pause",
+            Who::Roles(&[Role::Owner, Role::CoOwner]),
+            "Pause the workspace, so that nothing can be claimed",
+            pause,
+        ),
+        route("DELETE ~/pause", Who::OWNER, "Resume the workspace", resume),
     ]
 }
 

@@ -36,7 +36,7 @@ pub fn routes() -> Vec<Route> {
             "expired",
             "withdrawn",
         ]),
-        route("POST /v1/approvals/{id}/fail", Who::Owner, "Mark a run as failed that its agent will not finish", fail)
+        route("POST /v1/approvals/{id}/fail", Who::OWNER, "Mark a run as failed that its agent will not finish", fail)
             .conflicts(&["not_claimed", "run_ended", "pending", "rejected", "expired", "withdrawn"]),
     ]
 }

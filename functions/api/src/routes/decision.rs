@@ -14,11 +14,11 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST /v1/approvals/{id}/decision", Who::Person, "Approve, reject, or modify and approve", decide)
+        route("POST /v1/approvals/{id}/decision", Who::DECIDER, "Approve, reject, or modify and approve", decide)
             .conflicts(&["already_decided", "expired", "withdrawn", "denied"]),
         route(
             "POST /v1/approvals/{id}/approve-for-session",
-            Who::Owner,
+            Who::OWNER_OR_APPROVER,
             "Approve a request, and the same call for the rest of its session",
             approve_for_session,
         )
@@ -30,7 +30,7 @@ pub fn routes() -> Vec<Route> {
             check_edit,
         )
         .conflicts(&["denied", "not_edited"]),
-        route("POST /v1/decisions", Who::Person, "Decide several requests, each on its own", decide_all),
+        route("POST /v1/decisions", Who::DECIDER, "Decide several requests, each on its own", decide_all),
     ]
 }
 

@@ -17,8 +17,8 @@ pub fn routes() -> Vec<Route> {
     vec![
         route("GET ~/deliveries", Who::Person, "List deliveries, newest first", deliveries),
         read::<Delivery>(),
-        route("POST ~/deliveries/{id}/replay", Who::Owner, "Send a delivery again", replay).conflicts(disabled),
-        route("POST ~/deliveries/replay", Who::Owner, "Send again all that failed since a time", replay_failed)
+        route("POST ~/deliveries/{id}/replay", Who::OWNER, "Send a delivery again", replay).conflicts(disabled),
+        route("POST ~/deliveries/replay", Who::OWNER, "Send again all that failed since a time", replay_failed)
             .conflicts(disabled),
     ]
 }

@@ -1,5 +1,5 @@
 use approvals::{
-    Refusal, Workspace,
+    Refusal, Secret, Workspace,
     delivery::Delivery,
     endpoint::{Confirmation, Endpoint, EndpointChange, NewEndpoint},
 };
@@ -16,17 +16,19 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST ~/endpoints", Who::Owner, "Subscribe a webhook, Slack or an email address", create),
+        route("POST ~/endpoints", Who::CHANGES_SETTINGS, "Subscribe a webhook, Slack or an email address", create)
+            .conflicts(&["name_taken"]),
         route(
             "PATCH ~/endpoints/{id}",
-            Who::Owner,
+            Who::CHANGES_SETTINGS,
             "Enable or disable an endpoint, or change what it hears, shows and sends",
             update,
-        ),
-        route("DELETE ~/endpoints/{id}", Who::Owner, "Delete an endpoint", delete),
-        route("POST ~/endpoints/{id}/confirm", Who::Owner, "Give back the code that an email address got", confirm),
-        route("POST ~/endpoints/{id}/rotate-secret", Who::Owner, "Make a new secret; both sign for 24 hours", rotate),
-        route("POST ~/endpoints/{id}/test", Who::Owner, "Send a test message", test).conflicts(&["endpoint_disabled"]),
+        )
+        .conflicts(&["name_taken"]),
+        route("DELETE ~/endpoints/{id}", Who::CHANGES_SETTINGS, "Delete an endpoint", delete),
+        route("POST ~/endpoints/{id}/confirm", Who::OWNER, "Give back the code that an email address got", confirm),
+        route("POST ~/endpoints/{id}/rotate-secret", Who::OWNER, "Make a new secret; both sign for 24 hours", rotate),
+        route("POST ~/endpoints/{id}/test", Who::OWNER, "Send a test message", test).conflicts(&["endpoint_disabled"]),
         list::<Endpoint>(),
         read::<Endpoint>(),
     ]
@@ -36,13 +38,20 @@ async fn create(In(workspace): In, State(app): State<App>, Body(new): Body<NewEn
     created(create_endpoint(&workspace, &app, new).await)
 }
 
-/// This check gives an early, clear refusal. The one that protects is the worker's, on the address that it dials.
 pub async fn create_endpoint(workspace: &Workspace, app: &App, mut new: NewEndpoint) -> approvals::Result<Endpoint> {
-    if let Some(url) = &new.url {
-        let url = app.guard.check_url(url.expose()).map_err(|blocked| Refusal::invalid(format!("url {blocked}")))?;
-        new.url = Some(url.as_str().into());
-    }
+    check_url(app, &mut new.url)?;
     workspace.create_endpoint(&new).await
+}
+
+/// Puts a URL into its normal form. This check gives an early, clear refusal. The one that protects is the worker's, on
+/// the address that it dials.
+pub fn check_url(app: &App, url: &mut Option<Secret>) -> std::result::Result<(), Refusal> {
+    if let Some(url) = url {
+        let checked =
+            app.guard.check_url(url.expose()).map_err(|blocked| Refusal::invalid(format!("url {blocked}")))?;
+        *url = checked.as_str().into();
+    }
+    Ok(())
 }
 
 async fn update(

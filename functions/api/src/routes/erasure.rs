@@ -13,9 +13,14 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST /v1/approvals/{id}/erase", Who::Owner, "Erase what an ended request held", erase)
+        route("POST /v1/approvals/{id}/erase", Who::OWNER, "Erase what an ended request held", erase)
             .conflicts(&["not_ended"]),
-        route("GET ~/policy/erasable", Who::Person, "Count the requests that a keepInputsDays would erase now", count),
+        route(
+            "GET ~/policy/erasable",
+            Who::READS_SETTINGS,
+            "Count the requests that a keepInputsDays would erase now",
+            count,
+        ),
     ]
 }
 

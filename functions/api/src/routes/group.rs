@@ -11,13 +11,10 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST ~/groups", Who::Owner, "Create a group of approvers", create).conflicts(&["name_taken"]),
-        route("PATCH ~/groups/{id}", Who::Owner, "Rename a group, or change its members", update).conflicts(&[
-            "name_taken",
-            "in_use",
-            "quorum_unreachable",
-        ]),
-        route("DELETE ~/groups/{id}", Who::Owner, "Delete an unused group", delete).conflicts(&["in_use"]),
+        route("POST ~/groups", Who::CHANGES_SETTINGS, "Create a group of approvers", create).conflicts(&["name_taken"]),
+        route("PATCH ~/groups/{id}", Who::CHANGES_SETTINGS, "Rename a group, or change its members", update)
+            .conflicts(&["name_taken", "in_use", "quorum_unreachable"]),
+        route("DELETE ~/groups/{id}", Who::CHANGES_SETTINGS, "Delete an unused group", delete).conflicts(&["in_use"]),
         list::<Group>(),
         read::<Group>(),
     ]

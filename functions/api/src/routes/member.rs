@@ -1,3 +1,4 @@
+use approvals::Refusal;
 use approvals::member::{Acceptance, Invitation, Joined, Member, NewRole};
 use axum::{Json, extract::State, http::HeaderMap};
 
@@ -12,14 +13,15 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST ~/invitations", Who::Owner, "Invite a person", invite),
-        route("DELETE ~/invitations/{id}", Who::Owner, "Revoke an invitation", revoke_invitation),
+        route("POST ~/invitations", Who::OWNER, "Invite a person", invite),
+        route("DELETE ~/invitations/{id}", Who::OWNER, "Revoke an invitation", revoke_invitation),
         list::<Invitation>(),
         read::<Invitation>(),
         route("POST /v1/invitations/accept", Who::Anyone, "Join a workspace", accept)
             .conflicts(&["handle_taken", "already_member"]),
-        route("PATCH ~/members/{id}", Who::Owner, "Change a member's role", update_member).conflicts(&["last_owner"]),
-        route("DELETE ~/members/{id}", Who::Owner, "Remove a member", remove_member)
+        route("PATCH ~/members/{id}", Who::OWNER, "Change a member's role", update_member)
+            .conflicts(&["last_owner", "quorum_unreachable"]),
+        route("DELETE ~/members/{id}", Who::OWNER, "Remove a member", remove_member)
             .conflicts(&["last_owner", "quorum_unreachable"]),
         list::<Member>(),
         read::<Member>(),
@@ -44,7 +46,10 @@ async fn accept(
 }
 
 async fn update_member(In(workspace): In, Named(id): Named<Member>, Body(new): Body<NewRole>) -> Result<Json<Member>> {
-    ok(workspace.update_member(id, &new).await)
+    if new.handle.is_some() {
+        return Err(Refusal::invalid("handle is only for an invitation: a member's never changes").into());
+    }
+    ok(workspace.update_member(id, new.role).await)
 }
 
 async fn remove_member(In(workspace): In, Named(id): Named<Member>) -> Result<Json<Member>> {

@@ -7,6 +7,8 @@ mod brake;
 mod claim;
 mod decision;
 mod delivery;
+mod departure;
+mod deputy;
 mod doctor;
 mod endpoint;
 mod erasure;
@@ -15,6 +17,7 @@ mod listing;
 mod member;
 mod policy;
 mod resource;
+mod settings;
 mod slack;
 mod sso;
 mod standing;
@@ -41,6 +44,8 @@ pub fn all() -> Vec<Route> {
         claim::routes(),
         decision::routes(),
         delivery::routes(),
+        departure::routes(),
+        deputy::routes(),
         doctor::routes(),
         endpoint::routes(),
         erasure::routes(),
@@ -48,6 +53,7 @@ pub fn all() -> Vec<Route> {
         listing::routes(),
         member::routes(),
         policy::routes(),
+        settings::routes(),
         slack::routes(),
         sso::routes(),
         standing::routes(),

@@ -13,8 +13,8 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("GET ~/policy", Who::Person, "Read the workspace's policy", policy),
-        route("PUT ~/policy", Who::Owner, "Replace the workspace's policy and spending limit", set_policy),
+        route("GET ~/policy", Who::READS_SETTINGS, "Read the workspace's policy", policy),
+        route("PUT ~/policy", Who::CHANGES_SETTINGS, "Replace the workspace's policy and spending limit", set_policy),
         route("GET /policy.schema.json", Who::Anyone, "Read the JSON Schema of a policy, for editors", schema),
     ]
 }

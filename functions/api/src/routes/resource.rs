@@ -16,7 +16,12 @@ pub fn list<R: Resource>() -> Route {
     async fn handler<R: Resource>(In(workspace): In, Query(paging): Query<Paging>) -> Result<Json<Page<R>>> {
         ok(workspace.list(&paging).await)
     }
-    route(&format!("GET ~/{}", R::PATH), Who::Person, &format!("List {}s, newest first", R::NAME), handler::<R>)
+    route(
+        &format!("GET ~/{}", R::PATH),
+        Who::Person,
+        &format!("List {}, newest first", R::PATH.replace('-', " ")),
+        handler::<R>,
+    )
 }
 
 pub fn read<R: Resource>() -> Route {

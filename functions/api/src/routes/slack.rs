@@ -26,7 +26,7 @@ const SIGNATURE: &str = "X-Slack-Signature";
 pub fn routes() -> Vec<Route> {
     vec![
         route("POST /v1/slack/interactions", Who::Anyone, "Take a click that Slack has signed", take_click),
-        route("DELETE ~/slack-links/{id}", Who::Owner, "End a Slack link; any member may end their own", unlink),
+        route("DELETE ~/slack-links/{id}", Who::OWNER, "End a Slack link; any member may end their own", unlink),
         list::<SlackLink>(),
         read::<SlackLink>(),
     ]

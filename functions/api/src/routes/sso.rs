@@ -1,3 +1,4 @@
+use approvals::member::Role;
 use approvals::sso::{Identity, NewSso, Redemption, Sso, SsoToken};
 use axum::{Json, extract::State};
 
@@ -11,8 +12,13 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("GET ~/sso", Who::Person, "Say whether the workspace requires single sign-on", read),
-        route("PUT ~/sso", Who::Owner, "Require single sign-on, or stop doing so", set).conflicts(&["would_lock_out"]),
+        route(
+            "GET ~/sso",
+            Who::Roles(&[Role::Owner, Role::CoOwner, Role::Auditor]),
+            "Say whether the workspace requires single sign-on",
+            read,
+        ),
+        route("PUT ~/sso", Who::OWNER, "Require single sign-on, or stop doing so", set).conflicts(&["would_lock_out"]),
         route("DELETE /v1/me/identity", Who::Person, "Unlink your account at the provider", unlink)
             .conflicts(&["would_lock_out", "not_linked"]),
         route(

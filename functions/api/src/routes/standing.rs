@@ -11,8 +11,13 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST ~/standing-approvals", Who::Owner, "Give a yes ahead", grant),
-        route("DELETE ~/standing-approvals/{id}", Who::Owner, "Revoke it, and withdraw its unclaimed runs", revoke),
+        route("POST ~/standing-approvals", Who::OWNER, "Give a yes ahead", grant),
+        route(
+            "DELETE ~/standing-approvals/{id}",
+            Who::OWNER_OR_APPROVER,
+            "Revoke it, and withdraw its unclaimed runs",
+            revoke,
+        ),
         list::<StandingApproval>(),
         read::<StandingApproval>(),
     ]

@@ -1,7 +1,8 @@
+use approvals::member::Role;
 use approvals::{
     brake::Revocation,
     page::{Page, Paging},
-    token::{AgentToken, Me, NewAgentToken, PersonalToken, SignInCode},
+    token::{AgentToken, Me, NewAgentToken, NewSettingsToken, PersonalToken, SettingsToken, SignInCode},
 };
 use axum::Json;
 
@@ -19,10 +20,29 @@ pub fn routes() -> Vec<Route> {
         route("GET /v1/me/tokens", Who::Person, "List your own tokens and browser sessions", own_tokens),
         route("DELETE /v1/me/tokens/{id}", Who::Person, "Revoke one of them", revoke_own_token),
         route("POST /v1/me/sign-in-codes", Who::Person, "Make a single-use code for the inbox", create_sign_in_code),
-        route("POST ~/agent-tokens", Who::Owner, "Create an agent token", create_agent_token),
-        route("DELETE ~/agent-tokens/{id}", Who::Owner, "Revoke an agent token", revoke_agent_token),
+        route(
+            "POST ~/agent-tokens",
+            Who::RolesOrSettings(&[Role::Owner, Role::Approver]),
+            "Create an agent token",
+            create_agent_token,
+        ),
+        route(
+            "DELETE ~/agent-tokens/{id}",
+            Who::RolesOrSettings(&[Role::Owner, Role::Approver]),
+            "Revoke an agent token",
+            revoke_agent_token,
+        ),
         list::<AgentToken>(),
         read::<AgentToken>(),
+        route(
+            "POST ~/settings-tokens",
+            Who::OWNER,
+            "Create a token with which CI applies settings",
+            create_settings_token,
+        ),
+        route("DELETE ~/settings-tokens/{id}", Who::OWNER, "Revoke a settings token", revoke_settings_token),
+        list::<SettingsToken>(),
+        read::<SettingsToken>(),
     ]
 }
 
@@ -55,4 +75,12 @@ async fn revoke_agent_token(
         Some(true) => ok(workspace.stop_agent(id).await),
         _ => ok(workspace.revoke_agent_token(id).await),
     }
+}
+
+async fn create_settings_token(In(workspace): In, Body(new): Body<NewSettingsToken>) -> Result<Created<SettingsToken>> {
+    created(workspace.create_settings_token(&new).await)
+}
+
+async fn revoke_settings_token(In(workspace): In, Named(id): Named<SettingsToken>) -> Result<Json<SettingsToken>> {
+    ok(workspace.revoke_settings_token(id).await)
 }

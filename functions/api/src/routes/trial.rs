@@ -13,10 +13,10 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST ~/policy/explain", Who::Person, "Say what asking would do, and write nothing", explain)
+        route("POST ~/policy/explain", Who::READS_SETTINGS, "Say what asking would do, and write nothing", explain)
             .conflicts(&["run_ended", "schedule_inactive"]),
-        route("POST ~/policy/test", Who::Person, "Judge examples by a draft, and write nothing", test),
-        route("POST ~/policy/replay", Who::Person, "Judge past requests by a draft, and write nothing", replay),
+        route("POST ~/policy/test", Who::READS_SETTINGS, "Judge examples by a draft, and write nothing", test),
+        route("POST ~/policy/replay", Who::READS_SETTINGS, "Judge past requests by a draft, and write nothing", replay),
     ]
 }
 

@@ -16,18 +16,22 @@ use crate::{
 
 pub fn routes() -> Vec<Route> {
     vec![
-        route("POST ~/workflows", Who::Owner, "Create a workflow", create_workflow),
-        route("PATCH ~/workflows/{id}", Who::Owner, "Rename a workflow", update_workflow),
+        route("POST ~/workflows", Who::CHANGES_SETTINGS, "Create a workflow", create_workflow),
+        route("PATCH ~/workflows/{id}", Who::CHANGES_SETTINGS, "Rename a workflow", update_workflow),
         list::<Workflow>(),
         read::<Workflow>(),
         delete_unused::<Workflow>(),
-        route("POST ~/assignments", Who::Owner, "Create an assignment", create_assignment),
-        route("PATCH ~/assignments/{id}", Who::Owner, "Change an assignment", update_assignment),
+        route("POST ~/assignments", Who::CHANGES_SETTINGS, "Create an assignment", create_assignment)
+            .conflicts(&["name_taken"]),
+        route("PATCH ~/assignments/{id}", Who::CHANGES_SETTINGS, "Change an assignment", update_assignment)
+            .conflicts(&["name_taken"]),
         list::<Assignment>(),
         read::<Assignment>(),
         delete_unused::<Assignment>(),
-        route("POST ~/schedules", Who::Owner, "Create a schedule", create_schedule),
-        route("PATCH ~/schedules/{id}", Who::Owner, "Change a schedule", update_schedule),
+        route("POST ~/schedules", Who::CHANGES_SETTINGS, "Create a schedule", create_schedule)
+            .conflicts(&["name_taken"]),
+        route("PATCH ~/schedules/{id}", Who::CHANGES_SETTINGS, "Change a schedule", update_schedule)
+            .conflicts(&["name_taken"]),
         list::<Schedule>(),
         read::<Schedule>(),
         delete_unused::<Schedule>(),
@@ -38,8 +42,13 @@ fn delete_unused<R: Resource>() -> Route {
     async fn handler<R: Resource>(In(workspace): In, Named(id): Named<R>) -> Result<Json<R>> {
         ok(workspace.delete_unused(id).await)
     }
-    route(&format!("DELETE ~/{}/{{id}}", R::PATH), Who::Owner, &format!("Delete an unused {}", R::NAME), handler::<R>)
-        .conflicts(&["in_use"])
+    route(
+        &format!("DELETE ~/{}/{{id}}", R::PATH),
+        Who::CHANGES_SETTINGS,
+        &format!("Delete an unused {}", R::NAME),
+        handler::<R>,
+    )
+    .conflicts(&["in_use"])
 }
 
 async fn create_workflow(In(workspace): In, Body(new): Body<NewWorkflow>) -> Result<Created<Workflow>> {

@@ -23,6 +23,7 @@ pub struct Card {
     approvers: Vec<String>,
     votes_needed: u32,
     awaited: Vec<Awaited>,
+    needs_owner: bool,
     shows_inputs: bool,
     contents: Option<Contents>,
 }
@@ -39,11 +40,13 @@ impl Card {
 
         let contents = self.contents.as_ref().filter(|_| blocks::fits_section(&notice.subject));
         let shown = contents.and_then(|contents| Some((contents.blocks()?, contents.digest.as_str())));
-        let digest = shown.as_ref().map(|(_, digest)| *digest);
+        let is_masked = shown.is_some() && (notice.is_masked || contents.is_some_and(Contents::has_credential));
+        let digest = shown.as_ref().map(|(_, digest)| *digest).filter(|_| !is_masked);
         blocks.extend(shown.map(|(sections, _)| sections).unwrap_or_else(|| {
             let why = if self.shows_inputs { "It is too long to show whole" } else { "Its inputs are not shown here" };
             vec![blocks::note(&format!("{why}, so open it to approve."))]
         }));
+        blocks.extend(is_masked.then(|| blocks::note("A credential in it is masked here, so open it to approve.")));
         blocks.extend(self.takes_votes.then(|| blocks::note(&self.votes())));
         blocks.extend(mentions);
 
@@ -66,6 +69,7 @@ impl Card {
             (!self.backers.is_empty()).then(|| format!("Yes as asked: {}.", self.backers.join(", "))),
             Some(format!("Approvals still needed: {}.", self.votes_needed)),
             (!groups.is_empty()).then(|| format!("Awaits {groups}.")),
+            self.needs_owner.then(|| "One of them must be an owner's or a co-owner's.".to_owned()),
         ];
         defang(&Vec::from_iter(sentences.into_iter().flatten()).join(" "))
     }

@@ -3,6 +3,7 @@
 //! Each text is quoted and has its line ends named, so none can pass for another field, however Slack lays lines out.
 
 use approvals::{
+    credential,
     json::{Json, Node},
     step::Step,
     text,
@@ -11,7 +12,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::blocks;
-use crate::notice::defang;
+use crate::notice::{break_links, defang};
 
 const MOST_LINES: usize = 40;
 const MOST_STEPS: usize = 12;
@@ -30,6 +31,14 @@ pub struct Contents {
 }
 
 impl Contents {
+    pub fn has_credential(&self) -> bool {
+        let in_document = |json: &Json| json.tree().is_ok_and(|mut tree| credential::mask_document(&mut tree));
+        let steps = self.steps.iter().flatten().map(|step| &step.text);
+        in_document(&self.inputs)
+            || self.context.as_ref().is_some_and(in_document)
+            || self.target.iter().chain(&self.permission).chain(steps).any(|text| credential::is_in(text))
+    }
+
     /// None unless the target, the permission and the inputs fit whole. The steps and then the context come
     /// along if there is room.
     pub fn blocks(&self) -> Option<Vec<Value>> {
@@ -64,7 +73,11 @@ impl Contents {
         steps.sort_by_key(|step| step.is_allowed());
         let line = |step: &&Step| {
             let mark = if step.is_allowed() { ' ' } else { '!' };
-            format!("{mark} {}: {}", quote(&text::shorten(&step.text, LONGEST_STEP)), defang(&step.outcome()))
+            format!(
+                "{mark} {}: {}",
+                quote(&text::shorten(&credential::mask(&step.text), LONGEST_STEP)),
+                defang(&step.outcome())
+            )
         };
         let more =
             steps.len().checked_sub(MOST_STEPS).filter(|more| *more > 0).map(|more| format!("  and {more} more"));
@@ -73,7 +86,8 @@ impl Contents {
 
     /// In the agent's order. None if there are too many.
     fn lines(&self, name: &str, document: &Json) -> Option<String> {
-        let document = document.as_written(name, self.field_order.as_deref()).ok()?;
+        let mut document = document.as_written(name, self.field_order.as_deref()).ok()?;
+        credential::mask_document(&mut document);
         let mut lines = Vec::new();
         flatten("", &document, &mut lines);
         (lines.len() <= MOST_LINES).then(|| lines.join("\n"))
@@ -85,7 +99,7 @@ fn flatten(path: &str, node: &Node, lines: &mut Vec<String>) {
         Node::Object(members) if !members.is_empty() || path.is_empty() => {
             for (key, member) in members {
                 let is_word = !key.is_empty() && key.chars().all(|it| it.is_ascii_alphanumeric() || "_-".contains(it));
-                let key = if is_word { key.clone() } else { quote(key) };
+                let key = if is_word { credential::mask(key).into_owned() } else { quote(key) };
                 // Not a dot, which would make `docs.rs` a link.
                 flatten(&if path.is_empty() { key } else { format!("{path} › {key}") }, member, lines);
             }
@@ -101,10 +115,8 @@ fn flatten(path: &str, node: &Node, lines: &mut Vec<String>) {
 /// What would pass for a name or a break of ours gets a backslash, so that two texts never read the same.
 fn quote(text: &str) -> String {
     let marks = ["\\", "\"", "<U+", "[:]", "[.]"];
-    format!(
-        "\"{}\"",
-        defang(&marks.iter().fold(text.to_owned(), |text, mark| text.replace(mark, &format!("\\{mark}"))))
-    )
+    let escape = |text: String, mark: &&str| text.replace(mark, &format!("\\{mark}"));
+    format!("\"{}\"", break_links(&marks.iter().fold(credential::mask(text).into_owned(), escape)))
 }
 
 #[cfg(test)]

@@ -13,6 +13,7 @@ arguments_as_displayed!(EndpointKind, Topic);
 impl Workspace {
     pub async fn create_endpoint(&self, new: &NewEndpoint) -> Result<Endpoint> {
         let NewEndpoint {
+            name,
             kind,
             address,
             slack_channel_id,
@@ -38,12 +39,13 @@ impl Workspace {
             shows_inputs,
             header_name,
             header_value,
+            name,
         ];
         self.run(Call::once("agents_api.create_endpoint", arguments)).await
     }
 
     pub async fn update_endpoint(&self, id: Id<Endpoint>, change: &EndpointChange) -> Result<Endpoint> {
-        let EndpointChange { enabled, events, group_id, from_reminder, shows_inputs, header_name, header_value } =
+        let EndpointChange { name, enabled, events, group_id, from_reminder, shows_inputs, header_name, header_value } =
             change;
         let sets_header = header_name.is_some() || header_value.is_some();
         let header_value = header_value.iter().flatten().next().map(Secret::expose);
@@ -58,6 +60,7 @@ impl Workspace {
             &sets_header,
             header_name,
             &header_value,
+            name,
         ];
         self.run(Call::once("agents_api.update_endpoint", arguments)).await
     }

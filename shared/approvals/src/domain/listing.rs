@@ -2,13 +2,17 @@
 
 pub use approval_types::listing::*;
 
-use crate::{Caller, Id, Result, approval::Approval, db::Call, json::Json, page::Page};
+use crate::{Caller, Id, Result, approval::Approval, credential, db::Call, json::Json, page::Page};
 
 impl Caller {
     pub async fn approvals(&self, query: &ApprovalQuery) -> Result<Page<Approval>> {
         // A search, or a rare kind, may have to read a workspace's whole history.
         let call = if query.q.is_some() || query.gate_kind.is_some() { Call::once } else { Call::repeatable };
-        self.run(call("agents_api.list_approvals", &[&Json::of(query)])).await
+        let mut page: Page<Approval> = self.run(call("agents_api.list_approvals", &[&Json::of(query)])).await?;
+        for preview in page.items.iter_mut().filter_map(|approval| approval.inputs_preview.as_mut()) {
+            *preview = credential::mask_preview(preview).into_owned();
+        }
+        Ok(page)
     }
 
     /// The latest requests before this one with the same action and inputs, the last that was rejected among them.

@@ -18,15 +18,15 @@ impl Backend {
 
 impl Workspace {
     pub async fn invite(&self, new: &NewRole) -> Result<Invitation> {
-        self.run(Call::once("agents_api.create_invitation", &[&new.role])).await
+        self.run(Call::once("agents_api.create_invitation", &[&new.role, &new.handle])).await
     }
 
     pub async fn revoke_invitation(&self, id: Id<Invitation>) -> Result<Invitation> {
         self.run(Call::once("agents_api.revoke_invitation", &[&id])).await
     }
 
-    pub async fn update_member(&self, id: Id<Member>, new: &NewRole) -> Result<Member> {
-        self.run(Call::once("agents_api.update_member", &[&id, &new.role])).await
+    pub async fn update_member(&self, id: Id<Member>, role: Role) -> Result<Member> {
+        self.run(Call::once("agents_api.update_member", &[&id, &role])).await
     }
 
     pub async fn remove_member(&self, id: Id<Member>) -> Result<Member> {

@@ -20,6 +20,10 @@ impl Backend {
 }
 
 impl Workspace {
+    pub async fn has_slack_app(&self) -> Result<bool> {
+        self.run(Call::repeatable("agents_api.has_slack_app", &[])).await
+    }
+
     /// Only a browser's session gets one.
     pub async fn create_slack_code(&self) -> Result<Secret> {
         self.run(Call::once("agents_api.create_slack_code", &[])).await

@@ -40,4 +40,12 @@ impl Workspace {
     pub async fn revoke_agent_token(&self, id: Id<AgentToken>) -> Result<AgentToken> {
         self.run(Call::once("agents_api.revoke_agent_token", &[&id])).await
     }
+
+    pub async fn create_settings_token(&self, new: &NewSettingsToken) -> Result<SettingsToken> {
+        self.run(Call::once("agents_api.create_settings_token", &[&new.name])).await
+    }
+
+    pub async fn revoke_settings_token(&self, id: Id<SettingsToken>) -> Result<SettingsToken> {
+        self.run(Call::once("agents_api.revoke_settings_token", &[&id])).await
+    }
 }

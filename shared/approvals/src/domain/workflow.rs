@@ -15,38 +15,48 @@ impl Workspace {
     }
 
     pub async fn create_assignment(&self, new: &NewAssignment) -> Result<Assignment> {
-        let NewAssignment { workflow_id, approval_policy: policy, assignee_kind } = new;
+        let NewAssignment { name, workflow_id, approval_policy: policy, assignee_kind } = new;
         let warnings = self.check_optional_rules(policy.as_ref()).await?;
         let call =
-            Call::once("agents_api.create_assignment", &[workflow_id, policy, assignee_kind, &RULES_ARE_CHECKED]);
+            Call::once("agents_api.create_assignment", &[workflow_id, policy, assignee_kind, name, &RULES_ARE_CHECKED]);
         Ok(Assignment { warnings, ..self.run(call).await? })
     }
 
     pub async fn update_assignment(&self, id: Id<Assignment>, change: &AssignmentChange) -> Result<Assignment> {
-        let AssignmentChange { approval_policy: policy, assignee_kind } = change;
+        let AssignmentChange { name, approval_policy: policy, assignee_kind } = change;
         let warnings = self.check_optional_rules(policy.as_ref()).await?;
-        let call = Call::once("agents_api.update_assignment", &[&id, policy, assignee_kind, &RULES_ARE_CHECKED]);
+        let call = Call::once("agents_api.update_assignment", &[&id, policy, assignee_kind, name, &RULES_ARE_CHECKED]);
         Ok(Assignment { warnings, ..self.run(call).await? })
     }
 
     pub async fn create_schedule(&self, new: &NewSchedule) -> Result<Schedule> {
-        let NewSchedule { workflow_assignment_id: assignment, is_active, approval_policy: policy, inputs_template } =
-            new;
+        let NewSchedule {
+            name,
+            workflow_assignment_id: assignment,
+            is_active,
+            approval_policy: policy,
+            inputs_template,
+        } = new;
         let warnings = self.check_optional_rules(policy.as_ref()).await?;
         let call = Call::once(
             "agents_api.create_schedule",
-            &[assignment, is_active, policy, inputs_template, &RULES_ARE_CHECKED],
+            &[assignment, is_active, policy, inputs_template, name, &RULES_ARE_CHECKED],
         );
         Ok(Schedule { warnings, ..self.run(call).await? })
     }
 
     pub async fn update_schedule(&self, id: Id<Schedule>, change: &ScheduleChange) -> Result<Schedule> {
-        let ScheduleChange { workflow_assignment_id: assignment, is_active, approval_policy: policy, inputs_template } =
-            change;
+        let ScheduleChange {
+            name,
+            workflow_assignment_id: assignment,
+            is_active,
+            approval_policy: policy,
+            inputs_template,
+        } = change;
         let warnings = self.check_optional_rules(policy.as_ref()).await?;
         let call = Call::once(
             "agents_api.update_schedule",
-            &[&id, assignment, is_active, policy, inputs_template, &RULES_ARE_CHECKED],
+            &[&id, assignment, is_active, policy, inputs_template, name, &RULES_ARE_CHECKED],
         );
         Ok(Schedule { warnings, ..self.run(call).await? })
     }

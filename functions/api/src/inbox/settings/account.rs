@@ -1,8 +1,6 @@
 //! A person's own tokens and sessions, which are the same in every workspace, and their links to its Slack apps.
 
 use approvals::{
-    channel::Channel,
-    endpoint::Endpoint,
     slack::SlackLink,
     token::{PersonalToken, SignInCode},
 };
@@ -60,8 +58,7 @@ impl Section for Account {
         let slack_code = reply.secret().filter(|_| reply.query.get("slack").is_some());
         let link = reply.secret.clone().filter(|_| slack_code.is_none());
         let link = link.map(|code| SignInCode { code }.link(&visit.site.url, "/"));
-        let has_slack_app =
-            all::<Endpoint>(visit).await?.iter().any(|endpoint| endpoint.channel() == Channel::SlackApp);
+        let has_slack_app = !visit.is_auditor() && visit.workspace().has_slack_app().await?;
         let mut slack_links = all::<SlackLink>(visit).await?;
         slack_links.retain(|link| Some(link.lenser_id) == visit.me.lenser_id);
         let page = AccountPage { visit, reply, sessions, tokens, link, has_slack_app, slack_links, slack_code };

@@ -2,7 +2,7 @@ use approvals::{
     member::Member,
     page::Page,
     text,
-    token::{AgentToken, NewAgentToken},
+    token::{AgentToken, NewAgentToken, SettingsToken},
     workflow::{Assignment, Workflow},
 };
 use askama::Template;
@@ -28,6 +28,7 @@ struct AgentsPage<'a> {
     visit: &'a Visit,
     reply: &'a Reply,
     tokens: Page<AgentToken>,
+    settings_tokens: Vec<SettingsToken>,
     members: Vec<Member>,
     assignments: Vec<Assignment>,
     workflows: Vec<Workflow>,
@@ -57,6 +58,7 @@ impl Section for Agents {
             visit,
             reply,
             tokens: visit.workspace().list(&reply.paging(50)).await?,
+            settings_tokens: all(visit).await?,
             members: all(visit).await?,
             assignments: all(visit).await?,
             workflows: all(visit).await?,
@@ -80,6 +82,9 @@ impl Section for Agents {
                 Ok(Done::Told(format!("Revoked the token, and withdrew {count} of its requests.")))
             }
             "revoke" => workspace.revoke_agent_token(form.required("id")?).await.map(|_| Done::saved("agents")),
+            "revoke_settings" => {
+                workspace.revoke_settings_token(form.required("id")?).await.map(|_| Done::saved("agents"))
+            }
             _ => Err(unknown_action()),
         }
     }

@@ -1,12 +1,16 @@
 use approvals::{
     Id,
+    departure::Departure,
     group::{Group, GroupChange, NewGroup},
-    member::Member,
+    member::{Member, Role},
 };
 use askama::Template;
 use axum::response::Response;
 
-use super::section::{Done, Reply, Section, all, unknown_action};
+use super::{
+    departure,
+    section::{Done, Reply, Section, all, unknown_action},
+};
 use crate::{
     App,
     inbox::{form::Fields, page::render_with, view::Shown, visit::Visit},
@@ -42,6 +46,7 @@ impl GroupsPage<'_> {
 impl Section for Groups {
     async fn page(visit: &Visit, reply: &Reply) -> Result<Response> {
         let (groups, mut members) = (all::<Group>(visit).await?, all::<Member>(visit).await?);
+        members.retain(|member| member.real_role() != Role::Auditor);
         members.sort_by_key(|member| member.handle.to_ascii_lowercase());
         let chosen = groups.iter().find(|group| reply.query.has("id", group.id));
         render_with(reply.refusal.as_ref(), &GroupsPage { visit, reply, groups: &groups, members, chosen })
@@ -55,12 +60,18 @@ impl Section for Groups {
             "change" => {
                 // Only what was ticked or unticked is sent, so that a stale form undoes nobody else's change.
                 let were: Vec<Id<Member>> = form.each("was")?;
-                let without = |all: &[Id<Member>], some: &[Id<Member>]| {
+                let without = |all: &[Id<Member>], some: &[Id<Member>]| -> Option<Vec<_>> {
                     Some(all.iter().filter(|id| !some.contains(id)).copied().collect())
                 };
                 let (add_members, remove_members) = (without(&members, &were), without(&were, &members));
+                let id = form.required("id")?;
+                let leaving =
+                    Departure { members: remove_members.clone().unwrap_or_default(), group_id: Some(id), role: None };
+                if let Some(warning) = departure::warning(visit, form, &leaving).await? {
+                    return Ok(warning);
+                }
                 let change = GroupChange { name: Some(name), members: None, add_members, remove_members };
-                workspace.update_group(form.required("id")?, &change).await?
+                workspace.update_group(id, &change).await?
             }
             "delete" => workspace.delete_group(form.required("id")?).await?,
             _ => return Err(unknown_action()),

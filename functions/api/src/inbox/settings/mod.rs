@@ -1,9 +1,10 @@
-//! What an owner sets up. Every member may read it, and SQL alone says who may change it.
+//! What an owner sets up. SQL alone says who may read and change it, and a page only leaves out what would be refused.
 
 mod account;
 mod agent;
 mod brake;
 mod condition;
+mod departure;
 mod endpoint;
 mod group;
 mod log;
@@ -27,7 +28,7 @@ use crate::App;
 
 pub fn router() -> Router<App> {
     Router::new()
-        .route("/lenser/{handle}/ag/settings", get(async |visit: Visit| Redirect::to(&visit.link("settings/policy"))))
+        .route("/lenser/{handle}/ag/settings", get(async |visit: Visit| Redirect::to(&visit.settings_link())))
         .route("/lenser/{handle}/ag/settings/policy", route::<policy::Overview>())
         .route("/lenser/{handle}/ag/settings/policy/rule", route::<rule::Editor>())
         .route("/lenser/{handle}/ag/settings/people", route::<member::People>())

@@ -31,9 +31,10 @@ const NUMBERS: [(&str, &str, &str); 6] = [
     ("keepInputsDays", "Days until it is erased", "never"),
 ];
 /// The keys that are true or false, each with its label and its default.
-const SWITCHES: [(&str, &str, bool); 2] = [
+const SWITCHES: [(&str, &str, bool); 3] = [
     ("requiresApproval", "Ask about everything that no rule allows", true),
     ("preventSelfApproval", "Nobody approves what is asked on their own behalf", false),
+    ("approveOwn", "An approver may decide for their own agents", false),
 ];
 
 pub struct Overview;

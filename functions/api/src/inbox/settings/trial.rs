@@ -100,6 +100,7 @@ impl Terms {
             spending_limit_credits: self.limit.clone(),
             workflow_assignment_id: None,
             schedule_id: None,
+            new_groups: None,
         })
     }
 

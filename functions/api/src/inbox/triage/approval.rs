@@ -8,6 +8,7 @@ use approvals::{
     delivery::{Delivery, DeliveryQuery},
     json::Node,
     page::{Page, Paging},
+    vote::{Say, Vote},
 };
 use askama::Template;
 use axum::response::Response;
@@ -47,7 +48,10 @@ struct ApprovalPage<'a> {
     context: Option<Value>,
     approved_edit: Option<Diff>,
     proposals: Vec<Proposal<'a>>,
-    why_not_eligible: Option<String>,
+    say: Say,
+    /// Whether it holds a credential, and whether the person has asked to see that.
+    has_credential: bool,
+    is_revealed: bool,
     repeats: &'a [Approval],
     session: Option<Session<'a>>,
     session_offer: Option<SessionCover>,
@@ -61,11 +65,26 @@ struct ApprovalPage<'a> {
 impl ApprovalPage<'_> {
     /// This request's page, or one under it, in the same place of the queue.
     fn link(&self, below: &str, more: &str) -> String {
-        self.queue.place.link(self.visit.request_link(&self.approval.id) + below, more)
+        self.link_with(below, more, self.is_revealed)
     }
 
-    fn bars_me(&self) -> bool {
-        self.approval.bars(self.visit.me.lenser_id)
+    /// This page with its credentials shown if they are masked, and the other way round.
+    fn toggle_link(&self) -> String {
+        self.link_with("", if self.is_json { "json" } else { "" }, !self.is_revealed)
+    }
+
+    fn link_with(&self, below: &str, more: &str, reveals: bool) -> String {
+        let more = [more, if reveals { "reveal" } else { "" }].join("&");
+        self.queue.place.link(self.visit.request_link(&self.approval.id) + below, more.trim_matches('&'))
+    }
+
+    /// A yes is offered only to what is shown whole.
+    fn is_masked(&self) -> bool {
+        self.has_credential && !self.is_revealed
+    }
+
+    fn may_back_an_edit(&self) -> bool {
+        self.say.may_decide && !self.say.is_barred && !self.is_masked()
     }
 
     fn run(&self) -> &'static str {
@@ -96,7 +115,7 @@ impl ApprovalPage<'_> {
     }
 
     fn voters(&self) -> String {
-        Vec::from_iter(self.approval.votes.iter().map(|vote| vote.handle.as_str())).join(", ")
+        Vec::from_iter(self.approval.votes.iter().map(Vote::voter)).join(", ")
     }
 }
 
@@ -106,7 +125,7 @@ fn event_name(event: &Event) -> &str {
         "approval_not_required" => "Asked, with no approval needed",
         "approval_reminder" => "Reminded",
         "approval_vote" => "Voted for",
-        "approval_vote_voided" => "Vote voided by the removal of a member, cast",
+        "approval_vote_voided" => "Vote voided by a change of people, cast",
         "approval_granted" => "Approved",
         "approval_modified" => "Edited and approved",
         "approval_rejected" if Facts::of(&event.payload).denied_by_rule.is_some() => "Denied",
@@ -136,14 +155,16 @@ pub async fn page(
     reason: &str,
     refusal: Option<&Refusal>,
 ) -> Result<Response> {
+    let (masked, is_revealed) = (approval.masked()?, query.get("reveal").is_some());
+    let has_credential = masked.is_some();
+    let approval = masked.filter(|_| !is_revealed).unwrap_or(approval);
     let (place, inputs) = (Place::of(query)?, approval.inputs_as_written()?);
     let deliveries = DeliveryQuery { team_run_id: Some(approval.id), ..DeliveryQuery::default() };
     let deliveries = visit.workspace().deliveries(deliveries).await?.items;
     let repeats = visit.caller.repeats(approval.id).await?.items;
     let events = visit.caller.events(approval.id, &Paging { limit: Some(200), cursor: None }).await?;
-    let is_restricted = approval.is_pending() && (approval.takes_votes() || !approval.on_behalf_of.is_empty());
-    let why_not_eligible = if is_restricted { visit.caller.why_not_eligible(approval.id).await? } else { None };
-    let may_be_offered = approval.is_pending() && approval.session.is_some();
+    let say = if approval.is_pending() { visit.caller.say(approval.id).await? } else { Say::default() };
+    let may_be_offered = approval.is_pending() && approval.session.is_some() && (is_revealed || !has_credential);
     let session_offer = if may_be_offered { visit.caller.session_offer(approval.id).await? } else { None };
     let session = Session::load(visit, &place, &approval).await?;
     let (queue, done) = (Queue::load(visit, &place, Some(approval.id)).await?, Done::load(visit, query).await?);
@@ -168,7 +189,9 @@ pub async fn page(
         approved_edit: approved_edit.map(|edit| Diff::of(&inputs, &edit, room)).transpose()?,
         proposals: proposals(visit, &approval, &inputs, room)?,
         overview: Overview::new(visit, &approval, &inputs, &repeats, room),
-        why_not_eligible,
+        say,
+        has_credential,
+        is_revealed,
         repeats: &repeats,
         session,
         session_offer,

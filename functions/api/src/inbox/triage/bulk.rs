@@ -43,6 +43,7 @@ struct Card<'a> {
     visit: &'a Visit,
     approval: &'a Approval,
     overview: Overview<'a>,
+    is_masked: bool,
     /// There when it can be decided here.
     inputs: Option<Value>,
 }
@@ -67,14 +68,17 @@ async fn review_page(visit: &Visit, fields: &Fields, reason: &str, refusal: Opti
     let room = Room::new();
     for id in chosen(fields)? {
         let approval = visit.approval(id).await?;
+        let masked = approval.masked()?;
+        let (is_masked, approval) = (masked.is_some(), masked.unwrap_or(approval));
         let (inputs, repeats) = (approval.inputs_as_written()?, visit.caller.repeats(id).await?.items);
         let fits = approval.inputs.as_ref().is_some_and(|inputs| inputs.text().len() <= LARGEST_INPUTS);
-        let is_decidable = fits && approval.is_pending();
+        let is_decidable = fits && approval.is_pending() && !is_masked;
         // The whole card is given room below, so its remarks get theirs from a copy.
         let remarks = room.clone();
         let overview = Overview::new(visit, &approval, &inputs, &repeats, &remarks);
         let card =
-            Card { visit, approval: &approval, overview, inputs: is_decidable.then(|| Value::of(&inputs)) }.to_string();
+            Card { visit, approval: &approval, overview, is_masked, inputs: is_decidable.then(|| Value::of(&inputs)) }
+                .to_string();
         if room.take(&card) {
             page.cards.push(card);
             page.decidable += usize::from(is_decidable);

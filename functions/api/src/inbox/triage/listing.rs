@@ -16,7 +16,7 @@ struct ListingPage<'a> {
     visit: &'a Visit,
     queue: Queue<'a>,
     done: Option<Done<'a>>,
-    /// No agent has ever asked here.
+    /// No agent has ever asked here, as far as this person can see, and they could connect one.
     is_new: bool,
 }
 
@@ -33,6 +33,7 @@ pub async fn show(visit: Visit, query: Fields) -> Result<Response> {
         limit: Some(1),
         ..ApprovalQuery::default()
     };
-    let is_new = queue.page.items.is_empty() && visit.caller.approvals(&any).await?.items.is_empty();
+    let is_new =
+        !visit.is_auditor() && queue.page.items.is_empty() && visit.caller.approvals(&any).await?.items.is_empty();
     render(&ListingPage { visit: &visit, queue, done: Done::load(&visit, &query).await?, is_new })
 }

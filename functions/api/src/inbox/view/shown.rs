@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use approvals::{
+    credential,
     disguise::{self, Disguise},
     text,
 };
@@ -67,8 +68,9 @@ impl Shown {
         self.runs.len()
     }
 
+    /// The start of a text is a preview, so it shows no credential.
     pub fn start(text: impl AsRef<str>, longest: usize) -> Self {
-        Self::text(text::shorten(text.as_ref(), longest))
+        Self::text(text::shorten(&credential::mask(text.as_ref()), longest))
     }
 
     /// A remark: whole while the page has room, and else its start.

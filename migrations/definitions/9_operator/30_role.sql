@@ -1,7 +1,8 @@
 -- Database roles: what a connection may do.
 --
 -- - `api` may call the functions of `agents_api`, and `worker` those of `agents_worker`. Neither reads a table.
--- - `reader` may select the queue and the audit trail, of the workspaces of the person in `app.lenser_id`.
+-- - `reader` may select the queue and the audit trail, of the workspaces of the person in `app.lenser_id`. An
+--   auditor gets the tables but not the view of the queue, and an approver gets nothing.
 -- - Everything else is closed to everyone but the schema's owner.
 
 
@@ -30,7 +31,8 @@ begin
         if v_user.role = 'reader' then
             execute format('grant usage on schema agents, lenses to %I', v_user.name);
             execute format(
-                'grant execute on function agents.can_manage_ai_lenser, agents.expires_at to %I', v_user.name);
+                'grant execute on function agents.can_manage_ai_lenser, agents.is_auditor, agents.expires_at to %I',
+                v_user.name);
             execute format(
                 'grant select on agents.approval_requests_v, agents.team_runs, agents.agent_run_events,
                      agents.action_logs, lenses.workflows, lenses.workflow_runs to %I', v_user.name);
@@ -143,6 +145,9 @@ begin
             execute format(
                 'create policy members_read on %s for select using (agents.can_manage_ai_lenser(ai_lenser_id))',
                 v_table);
+        end if;
+        if not exists (select from pg_policy where polrelid = v_table and polname = 'auditors_read') then
+            execute format('create policy auditors_read on %s for select using (agents.is_auditor(ai_lenser_id))', v_table);
         end if;
     end loop;
 end

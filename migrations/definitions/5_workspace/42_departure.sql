@@ -1,0 +1,79 @@
+-- Departures: what would follow if people left the workspace or a group, or got another role.
+--
+-- The change is made by the functions that would really make it, in a subtransaction that is always rolled back.
+
+
+-- The api role may call ---------------------------------------------------------------------------------------
+
+-- Answers {stranded, revoked_tokens}. With neither a group nor a role, the members leave the workspace.
+create or replace function agents_api.explain_departure(
+    p_token bytea, p_ai_lenser_id uuid, p_members uuid[], p_group_id uuid, p_role text)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    v_stranded uuid[];
+    v_live uuid[];
+    v_answer jsonb;
+begin
+    perform agents.enter_as_owner(p_token, p_ai_lenser_id);
+    if p_group_id is not null and p_role is not null then
+        perform agents.refuse_value('give at most one of group_id and role');
+    elsif p_group_id is null and cardinality(p_members) <> 1 then
+        perform agents.refuse_value('members must be one person, unless group_id is given');
+    end if;
+    v_stranded := agents.stranded_requests(p_ai_lenser_id);
+    v_live := array(select id from agents.tokens where ai_lenser_id = p_ai_lenser_id and revoked_at is null);
+
+    if p_group_id is not null then
+        -- The change that follows may also add people, so it is left to that to check the quorum.
+        perform agents.let_people_follow();
+        perform agents_api.update_group(p_token, p_ai_lenser_id, p_group_id, null, null, null, p_members);
+    elsif p_role is not null then
+        perform agents_api.update_member(p_token, p_ai_lenser_id, p_members[1], p_role);
+    else
+        perform agents_api.remove_member(p_token, p_ai_lenser_id, p_members[1]);
+    end if;
+    v_answer := jsonb_build_object(
+        'stranded', agents.stranded_since(p_ai_lenser_id, v_stranded),
+        'revoked_tokens', array(
+            select name from agents.tokens where id = any (v_live) and revoked_at is not null order by name collate "C"));
+    raise sqlstate 'LT001';
+exception when sqlstate 'LT001' then
+    return v_answer;
+end
+$$;
+
+
+-- Internal ----------------------------------------------------------------------------------------------------
+
+-- The pending requests that too few people are left to approve. An edit only adds to who must agree, so it is enough to
+-- look at each as it was asked.
+create or replace function agents.stranded_requests(p_ai_lenser_id uuid)
+returns uuid[] language plpgsql stable set jit = off as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+begin
+    return array(
+        with alike as materialized (
+            select agents.proposal_as_asked(r, '{}') as proposal, array_agg(id) as ids from agents.team_runs r
+            where ai_lenser_id = p_ai_lenser_id and approval_status = 'pending'
+              and (agents.takes_votes(r) or barred is not null)
+              and agents.deadline(r, v_hours) > statement_timestamp() and agents.bulk_withdrawal_of(r, v_hours) is null
+            group by 1
+        )
+        select unnest(ids) from alike where agents.is_out_of_reach(proposal));
+end
+$$;
+
+-- {count, requests} of those that are stranded now, and were not among `p_before`. It names the ten oldest, and none to
+-- a settings token.
+create or replace function agents.stranded_since(p_ai_lenser_id uuid, p_before uuid[])
+returns jsonb language plpgsql stable as $$
+declare
+    v_ids uuid[] := array(select unnest(agents.stranded_requests(p_ai_lenser_id)) except select unnest(p_before));
+begin
+    return jsonb_build_object('count', cardinality(v_ids), 'requests', array(
+        select jsonb_build_object('id', id, 'requested_action', agents.shorten(requested_action, 200))
+        from agents.team_runs where id = any (v_ids) and agents.current_lenser_id() is not null
+        order by created_at limit 10));
+end
+$$;
