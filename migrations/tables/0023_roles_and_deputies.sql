@@ -45,6 +45,7 @@ alter table agents.team_runs
     add column own_approver uuid;    -- whom `approveOwn` lets decide it
 alter table agents.votes
     add column in_place_of uuid,                          -- null: the voter's own place
+    add column needs_owner boolean,                       -- its edit takes the request out of its groups
     add column is_owners   boolean not null default true; -- an owner or a co-owner cast it
 
 alter type agents.proposal add attribute lacks_owner boolean, add attribute own_approver uuid;
@@ -60,8 +61,8 @@ create type agents.reach as (
 );
 
 drop function if exists agents.combine_layers(agents.team_runs, jsonb);
+drop function if exists agents.judge_edit(agents.team_runs, jsonb, jsonb);
 drop function if exists agents.check_voter(agents.team_runs, text, integer, jsonb);
-drop function if exists agents.would_help(agents.proposal, uuid);
 drop function if exists agents.cast_vote(agents.team_runs, text, jsonb, jsonb[], jsonb);
 drop function if exists agents.check_quorums(uuid);
 drop function if exists agents.find_requests(uuid[], jsonb, integer);

@@ -16,6 +16,7 @@ from bench import (
     hook,
     inbox,
     mcp,
+    roles,
     rules,
     scale,
     steps,
@@ -25,7 +26,7 @@ from bench import (
 from rig.postgres import Postgres, sql
 
 MODULES = [cycle, agent, rules, steps, hook, mcp, inbox, concurrency, cold_start]
-MODULES += [scale, team, brakes, flood, expiry, erasure, delivery, upgrade]
+MODULES += [scale, team, roles, brakes, flood, expiry, erasure, delivery, upgrade]
 PARTS = {module.__name__.split(".")[1]: module for module in MODULES}
 
 parser = argparse.ArgumentParser(prog="bench")

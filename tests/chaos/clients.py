@@ -41,7 +41,9 @@ def plan(approvals: int, chance: random.Random) -> list[Step]:
             [6, 6, 1, 2, 1, 1, 1, 2],
             k=2,
         )
-        rivals += ["vote", *chance.sample(["countersign", "deputize"], k=2)] if policy.kind_of(request) == "large" else []
+        rivals += (
+            ["vote", *chance.sample(["countersign", "deputize"], k=2)] if policy.kind_of(request) == "large" else []
+        )
         rivals += [chance.choice(["audit", "overreach"])] if policy.kind_of(request) == "plain" else []
         rivals += ["amend"] if policy.kind_of(request) == "seasonal" else []
         moves += [(request, move) for move in ["ask", *rivals]]

@@ -20,6 +20,7 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(keep, postgr
         "/standing-approvals/": dev.owner.post("~/standing-approvals", workflow_id=workflow, gate_kind="k")["id"],
         "/invitations/": dev.owner.post("~/invitations", role="owner")["id"],
         "/groups/": dev.owner.post("~/groups", name="Ours", members=[dev.ready["owner_id"]])["id"],
+        "/settings-tokens/": dev.owner.post("~/settings-tokens", name="ci")["id"],
         "/members/": dev.ready["owner_id"],
         # Left to itself, schemathesis would find its own token and revoke it.
         "/me/tokens/": dev.owner.invite("second").get("/v1/me")["token_id"],

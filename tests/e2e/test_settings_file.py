@@ -82,7 +82,9 @@ def test_a_file_is_checked_applied_once_and_exported_for_another_workspace(dev, 
     tests = yaml.safe_load(exported)["policy"]["rules"][0]["if"]
     assert [tests[f"inputs.{key}"] for key in ("country", "at", "line")] == ["no", "09:00", "echo ${HOME}"]
 
-    made = Lf(DATABASE_URL=dev.ready["database_url"]).json("admin", "create-workspace", "--handle=staging", "--owner=sam")
+    made = Lf(DATABASE_URL=dev.ready["database_url"]).json(
+        "admin", "create-workspace", "--handle=staging", "--owner=sam"
+    )
     staging = lf.given(LF_TOKEN=made["owner_token"])
     assert "needs the variable OPS_HEADER_VALUE" in staging.run("apply", "-", stdin=exported, status=1)
     staging.given(OPS_HEADER_VALUE="other").run("apply", "-", stdin=exported)
@@ -144,11 +146,14 @@ def at_a_terminal(lf, *arguments, answer, meanwhile=lambda: None):
 def test_a_plan_is_applied_only_if_it_is_confirmed_and_still_true(dev, lf, file):
     assert at_a_terminal(lf, "apply", file(), answer="n")[1] == 1
     version = json.loads(lf.run("--json", "apply", file(), "--check", status=1))["version"]
+    for other in [file(FILE.replace("then: ask", "then: ask\n      quorum: 2"), "other.yaml")], [file(), "--prune"]:
+        assert "changed after the plan" in lf.run("apply", *other, "--if-version", version, status=1)
     said, status = at_a_terminal(lf, "apply", file(), answer="y", meanwhile=lambda: dev.owner.invite("ana"))
     assert status == 1 and "changed after the plan" in said
     assert "changed after the plan" in lf.run("apply", file(), "--if-version", version, status=1)
     assert dev.owner.items("~/groups") == []
-    assert at_a_terminal(lf, "apply", file(), answer="y")[1] == 0
+    version = json.loads(lf.run("--json", "apply", file(), "--check", status=1))["version"]
+    assert at_a_terminal(lf, "apply", file(), "--if-version", version, answer="y")[1] == 0
 
 
 def test_ci_applies_under_its_own_name_and_sees_no_request(dev, lf, file):

@@ -98,6 +98,16 @@ async fn a_bar_on_either_holds_for_both() {
 }
 
 #[tokio::test]
+async fn a_place_that_is_barred_is_no_use_to_its_deputy_and_the_answer_says_what_that_strands() {
+    let (world, [.., dee], _) = firm(1).await;
+    let (cora, id) = (world.join("cora", "co_owner").await, world.ask(json!({"on_behalf_of": world.owner.id})).await);
+    let new = json!({"lenser_id": world.owner.id, "deputy_id": cora.id, "until": in_days(1)});
+    assert_eq!(world.owner.post("~/deputies", new).await.ok()["stranded"]["requests"][0]["id"], id);
+    world.deputy(&cora, &dee).await;
+    dee.approve(&id).await.refused(403, "not_eligible");
+}
+
+#[tokio::test]
 async fn an_owners_deputy_sees_what_waits_and_is_no_owner_at_a_mandatory_gate() {
     let (world, [.., dee], _) = firm(1).await;
     let past = world.ask(json!({})).await;
@@ -108,6 +118,7 @@ async fn an_owners_deputy_sees_what_waits_and_is_no_owner_at_a_mandatory_gate() 
     assert_eq!(dee.approve(&gated).await.ok()["needs_owner"], true);
     let seen = dee.get("/v1/approvals?status=all").await.column("id");
     assert!(seen.contains(&plain) && !seen.contains(&past));
+    assert!(world.owner.awaiting_me().await.contains(&gated));
     dee.post("~/pause", json!({})).await.refused(403, "forbidden");
     assert_eq!(world.owner.approve(&gated).await.ok()["approval_status"], "approved");
 }

@@ -116,7 +116,7 @@ async fn a_preview_has_the_first_inputs_in_the_agents_order_each_cut_short() {
     }
     let previews = world.owner.get("/v1/approvals?preview=true").await.items();
     let expected = [
-        json!(format!("{}…: {}… · b: []", "k".repeat(23), "v".repeat(47))),
+        json!(format!("{}…{}: {}… · b: []", "k".repeat(11), "k".repeat(12), "v".repeat(47))),
         json!(r#"zebra: a b · id: 1.50 · argv: ls 2 · rows: 2 items · no: null · o: {"k": []}"#),
         Value::Null,
     ];

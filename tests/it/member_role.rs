@@ -84,6 +84,58 @@ async fn an_edit_that_needs_their_group_gives_an_approver_no_say_in_the_request_
 }
 
 #[tokio::test]
+async fn an_approver_cannot_edit_a_request_out_of_their_group_alone() {
+    let free = json!({"name": "free", "if": {"inputs.for": "free"}, "then": "allow", "budget": {"max": 1, "hours": 1}});
+    let (world, ana, _) = firm(json!({"rules": [for_group("finance", 1), free]})).await;
+    for edit in [json!({"n": 1}), json!({"for": "free"})] {
+        assert_eq!(ana.modify(&world.ask(finance()).await, edit).await.ok()["approval_status"], "approved");
+    }
+    let (id, edit) = (world.ask(finance()).await, json!({"for": "anything else"}));
+    assert_eq!(ana.modify(&id, edit.clone()).await.ok()["needs_owner"], true);
+    assert_eq!(world.owner.awaiting_me().await, std::slice::from_ref(&id));
+    assert_eq!(world.owner.modify(&id, edit).await.ok()["approval_status"], "approved");
+}
+
+#[tokio::test]
+async fn an_approver_takes_back_their_own_yes_and_nobody_elses() {
+    let (world, ana, ben) = firm(json!({"rules": [for_group("finance", 1)]})).await;
+    let id = world.ask(finance()).await;
+    ana.approve(&id).await.ok();
+    ben.withdraw(&id).await.refused(403, "forbidden");
+    ana.withdraw(&id).await.ok();
+}
+
+#[tokio::test]
+async fn a_token_of_an_owner_who_becomes_an_approver_becomes_an_approvers_and_keeps_its_keys() {
+    let world = World::new().await;
+    let max = world.join("max", "owner").await;
+    let made = max.post("~/agent-tokens", json!({"name": "bot", "on_behalf_of": max.id})).await.ok();
+    let agent = world.agent.with_token(&made["token"]).with_key("k");
+    let id = agent.asked(json!({})).await;
+    world.set_role(&max, "approver").await.ok();
+    assert_eq!((agent.asked(json!({})).await, &agent.get("/v1/me").await.ok()["name"]), (id, &json!("max/bot")));
+    let path = format!("~/agent-tokens/{}", text(&made["id"]));
+    world.settings_token().await.delete(&path).await.refused(404, "not_found");
+}
+
+#[tokio::test]
+async fn an_auditor_and_a_settings_token_get_no_secret_in_a_webhooks_url() {
+    let world = World::new().await;
+    let id = world.create("endpoints", json!({"kind": "webhook", "url": "http://127.0.0.1:1/in?key=hush"})).await;
+    let (auditor, ci, path) =
+        (world.join("a", "auditor").await, world.settings_token().await, format!("~/endpoints/{id}"));
+    for reply in [
+        auditor.get("~/endpoints").await,
+        auditor.get("~/action-logs").await,
+        ci.get(&path).await,
+        ci.patch(&path, json!({"enabled": false})).await,
+    ] {
+        assert!(reply.text.contains("http://127.0.0.1:1/…") && !reply.text.contains("hush"), "{reply:?}");
+    }
+    assert!(world.owner.get(&path).await.text.contains("hush"));
+}
+
+#[tokio::test]
 async fn a_mandatory_gate_needs_an_owner_or_a_co_owner_among_its_yeses() {
     let doubt = json!({"name": "doubt", "if": {"inputs.n": {"gt": 1}}, "then": "deny"});
     let (world, ana, ben) = firm(json!({})).await;

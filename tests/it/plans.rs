@@ -173,7 +173,7 @@ async fn awaiting_me_that_is_out_of_time_gives_what_it_has_and_goes_on_from_ther
         world.set_policy(json!({"quorum": 2})).await;
         mine.insert(0, world.ask(json!({})).await);
     }
-    let slow = "create or replace function agents.would_help(p_proposal agents.proposal, p_place uuid)
+    let slow = "create or replace function agents.would_help(p_proposal agents.proposal, p_lenser_id uuid)
         returns boolean language sql as $$ select true from pg_sleep(0.7) $$";
     world.sql(slow).await;
     assert!(world.owner.awaiting_me().await.len() < 4);

@@ -145,9 +145,10 @@ async fn a_confined_token_reaches_only_its_own_requests() {
 async fn a_preview_masks_a_credential_and_the_request_itself_stays_whole() {
     let world = World::new().await;
     let key = format!("sk_live_{}", "4eC39HqLyjWDarjtT1zd".repeat(4));
-    let inputs = json!({"env": format!("STRIPE={key}"), "password": "correcthorse", "then": "TOKEN=$(reboot)"});
+    let inputs =
+        json!({"env": format!("STRIPE={key}"), "production_database_password": "x7&horse", "then": "TOKEN=$(reboot)"});
     let id = world.ask(json!({"inputs": inputs})).await;
     let preview = world.owner.get("/v1/approvals?preview=true").await.column("inputs_preview");
-    assert_eq!(preview, ["env: STRIPE=sk_live_••••••… · password: •••••• · then: TOKEN=$(reboot)"]);
+    assert_eq!(preview, ["env: STRIPE=sk_live_••••••… · production_…ase_password: •••••• · then: TOKEN=$(reboot)"]);
     assert_eq!(world.read(&id).await["inputs"], inputs);
 }

@@ -251,6 +251,14 @@ async fn choosing_an_expected_handle_gets_nobody_into_a_group() {
 }
 
 #[tokio::test]
+async fn a_group_stops_expecting_someone_who_joins_as_an_auditor() {
+    let world = World::new().await;
+    world.owner.apply(&json!({"groups": [{"name": "finance", "members": ["zoe"]}]}), false).await.ok();
+    world.join("zoe", "auditor").await;
+    assert_eq!(world.owner.get("~/settings").await.ok()["groups"][0]["members"], json!([]));
+}
+
+#[tokio::test]
 async fn a_quorum_above_the_members_waits_for_more_of_them() {
     let world = World::new().await;
     world.owner.apply(&json!({"policy": {"quorum": 2}}), false).await.ok();

@@ -20,7 +20,8 @@ impl Caution {
     pub async fn check(&self, workspace: &Workspace, departure: &Departure) -> Result<()> {
         let consequences: Consequences =
             match workspace.client.post_repeatable(&workspace.path("departures/explain"), departure).await {
-                // A server of 0.2.0 has no such route. If it is the member who is missing, the change itself will say so.
+                // A server of 0.2.0 has no such route. If it is the member who is missing, the change itself will say
+                // so.
                 Err(error) if has_code(&error, "not_found") => return Ok(()),
                 answer => answer?,
             };

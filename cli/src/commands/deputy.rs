@@ -7,7 +7,7 @@ use approval_types::{
 };
 
 use crate::{
-    output::Row,
+    output::{Row, note},
     session::{Read, Workspace},
 };
 
@@ -43,6 +43,7 @@ impl Command {
                 let ids = workspace.ids(&[member, deputy]).await?;
                 let new = NewDeputy { lenser_id: ids[0], deputy_id: ids[1], until };
                 let named: Deputy = workspace.client.post_repeatable(&workspace.path(Deputy::PATH), &new).await?;
+                named.stranded.iter().flat_map(|stranded| stranded.lines()).for_each(note);
                 let Deputy { handle, deputy_handle, until, .. } = &named;
                 workspace
                     .out

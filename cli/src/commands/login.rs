@@ -62,8 +62,13 @@ impl Login {
             Some(code) => {
                 // Shows that the file can be written, before the code is spent on a token that is shown once.
                 Credentials::saved().unwrap_or_default().as_ref().unwrap_or(&saved).save()?;
-                let token = self.token.or(saved.person()).filter(|_| self.handle.is_none());
-                let acceptance = Acceptance { code, handle: self.handle, token };
+                let (mut token, mut handle) = (self.token.or(saved.person()), self.handle);
+                // An invitation's command names its handle, also for someone who has that already.
+                if is_called(&url, token.as_ref(), handle.as_deref()).await {
+                    handle = None;
+                }
+                token = token.filter(|_| handle.is_none());
+                let acceptance = Acceptance { code, handle, token };
                 let joined = accept(&url, &acceptance).await?;
                 let token = joined.token.or(acceptance.token).context("the server sent no token")?;
                 saved.keep_person(token.clone());
@@ -79,6 +84,12 @@ impl Login {
         saved.save()?;
         out.line(&me, &format!("Signed in to {url} as {}.", me.name))
     }
+}
+
+async fn is_called(url: &str, token: Option<&Secret>, handle: Option<&str>) -> bool {
+    let Some((token, handle)) = token.zip(handle) else { return false };
+    let me = async { client::new(url.to_owned(), Some(token.clone()))?.get::<Me>("/v1/me", &()).await };
+    me.await.is_ok_and(|me| me.kind == CallerKind::Human && me.name.eq_ignore_ascii_case(handle))
 }
 
 async fn accept(url: &str, acceptance: &Acceptance) -> Result<Joined> {

@@ -24,8 +24,8 @@ pub enum Command {
     /// Change the policy, the spending limit, or both
     #[command(arg_required_else_help = true)]
     Set {
-        /// Replaces the policy, such as {"requiresApproval": false}, @policy.json or @policy.yaml; `lf policy schema` has
-        /// its keys
+        /// Replaces the policy, such as {"requiresApproval": false}, @policy.json or @policy.yaml; `lf policy schema`
+        /// has its keys
         #[arg(value_name = "JSON", value_parser = Document::from_argument)]
         policy: Option<Document>,
         /// Gate any request that projects a higher cost

@@ -197,6 +197,8 @@ pub fn replayed(replay: &Replayed) -> String {
     lines.push(format!("{} of {total} requests would change.", replay.changed));
     let shifts = replay.counts.iter().filter(|shift| shift.before != shift.after);
     lines.extend(shifts.map(|shift| format!("  {} from {} to {}", shift.requests, shift.before, shift.after)));
+    let shifted: u64 = replay.counts.iter().filter(|it| it.before != it.after).map(|it| it.requests).sum();
+    lines.extend((replay.changed > shifted).then(|| format!("  {} to other approvers", replay.changed - shifted)));
     let (before, after) = (replay.clicks_before, replay.clicks_after);
     let verb = if after > before { "adds" } else { "saves" };
     lines.push(format!("Clicks: {after} in place of {before}, so it {verb} {}.", before.abs_diff(after)));

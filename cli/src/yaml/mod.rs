@@ -70,8 +70,8 @@ impl Document {
         }
     }
 
-    /// Adds the line to the server's refusal of this file. A refusal of settings starts with the entry that it is about,
-    /// and one of a policy names the field as `approval_policy.rules[2].if`.
+    /// Adds the line to the server's refusal of this file. A refusal of settings starts with the entry that it is
+    /// about, and one of a policy names the field as `approval_policy.rules[2].if`.
     pub fn locate(&self, error: anyhow::Error) -> anyhow::Error {
         let Some(refusal) = error.downcast_ref::<Refusal>() else { return error };
         let entry = format!(".{}", refusal.detail.split([' ', ':']).next().unwrap_or_default());

@@ -85,7 +85,8 @@ mod tests {
     use super::*;
 
     fn random_text(rng: &mut Rng) -> String {
-        let pieces = "a|no|true|null|09:00|1|e3| |:|-|#|,|[|]|{|}|$|*|&|!|'|\"|\\|\n|\t|?|<<|~|é|😀|\u{85}|\u{2028}|\u{202e}|\u{e0041}|\u{feff}";
+        let pieces = "a|no|true|null|09:00|1|e3| |:|-|#|,|[|]|{|}|$|*|&|!|'|\"|\\|\n|\t|?|<<|~|\
+            é|😀|\u{85}|\u{2028}|\u{202e}|\u{e0041}|\u{feff}";
         let pieces = Vec::from_iter(pieces.split('|'));
         let text = String::from_iter((0..rng.usize(..4)).map(|_| pieces[rng.usize(..pieces.len())]));
         if rng.u8(..) == 0 { text.repeat(1100) } else { text }

@@ -76,10 +76,3 @@ begin
     return v_run;
 end
 $$;
-
--- The tokens of a workspace share their idempotency keys, but a confined token has keys of its own. Otherwise it could
--- read another's request by repeating its ask, or plant a request for another's ask to find.
-create or replace function agents.key_of(p_agent agents.tokens, p_key text)
-returns text language sql immutable as $$
-    select case when p_agent.is_confined then p_agent.id::text || ' ' || p_key else p_key end
-$$;

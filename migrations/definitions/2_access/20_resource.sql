@@ -20,7 +20,7 @@ begin
     v_after := agents.read_cursor(p_cursor);
     execute format(
         'select array(
-            select to_jsonb(r) || agents.cursor_at(created_at, id) from %s r
+            select agents.without_secret_url($1, to_jsonb(r)) || agents.cursor_at(created_at, id) from %s r
             where ai_lenser_id = $1 and (created_at, id) < ($2, $3) and %s %s
             order by created_at desc, id desc limit $4)',
         agents.resource_source(p_resource), agents.visible_rows(p_resource, v_role),
@@ -55,9 +55,35 @@ returns text language sql stable as $$
             when 'standing approval' then 'granted_by = %L'
             when 'Slack link' then 'lenser_id = %L'
             else 'false' end, agents.current_lenser_id())
-        when 'settings' then (
-            p_resource in ('workflow', 'assignment', 'schedule', 'agent token', 'member', 'group', 'endpoint'))::text
+        when 'settings' then case p_resource
+            when 'agent token' then 'asks_as is null'
+            else (p_resource in ('workflow', 'assignment', 'schedule', 'member', 'group', 'endpoint'))::text end
         else 'true' end
+$$;
+
+-- Whether a webhook's URL may hold a secret: it has a query, a user, or a long word with a digit in its path.
+create or replace function agents.may_hold_a_secret(p_url text)
+returns boolean language sql immutable as $$
+    select p_url collate "C" ~ '[?@]|[^/]/(?=[A-Za-z_-]*[0-9])[A-Za-z0-9_-]{16}'
+$$;
+
+-- An endpoint, or its entry in the action log. An auditor and a settings token get only the host of such a URL.
+create or replace function agents.without_secret_url(p_ai_lenser_id uuid, p_item jsonb)
+returns jsonb language plpgsql stable as $$
+declare
+    v_path text[] := case when p_item ? 'metadata' then '{metadata,url}' else '{url}' end;
+begin
+    if agents.may_hold_a_secret(p_item #>> v_path) then
+        return case when agents.manages(agents.caller_role(p_ai_lenser_id)) then p_item
+            else jsonb_set(p_item, v_path, to_jsonb(agents.origin_of(p_item #>> v_path) || '/…')) end;
+    end if;
+    return p_item;
+end
+$$;
+
+create or replace function agents.origin_of(p_url text)
+returns text language sql immutable as $$
+    select regexp_replace(p_url, '^(https?://)([^/?#]*@)?([^/?#]*).*$', '\1\3')
 $$;
 
 -- One object of the workspace, or a refusal if there is none that this role may see.
@@ -73,7 +99,7 @@ begin
     if v_item is null then
         perform agents.refuse_missing(format('the %s %s', p_resource, p_id));
     end if;
-    return v_item;
+    return agents.without_secret_url(p_ai_lenser_id, v_item);
 end
 $$;
 

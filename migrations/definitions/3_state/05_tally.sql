@@ -3,8 +3,10 @@
 -- A request needs `quorum` yeses in all, and so many from each group in its `demands`. One yes counts for the quorum
 -- and for each group that its giver belongs to.
 --
--- A yes fills one member's place: the voter's own, or that of a member whose deputy they are. A proposal's `backers` are
--- those places. At a mandatory gate, one of the yeses must have been cast by an owner or a co-owner.
+-- A yes fills one member's place: the voter's own, or that of a member whose deputy they are. A proposal's `backers`
+-- are those places. At a mandatory gate, one of the yeses must have been cast by an owner or a co-owner. So it is for
+-- an edit that no group's rule covers and the policy does not allow, or an approver could turn a request of their group
+-- into any other. Guarded by `an_approver_cannot_edit_a_request_out_of_their_group_alone`.
 --
 -- Only yeses for the same inputs count together. A proposal is one version of the inputs, as they were asked or as
 -- someone edited them, with the people who back it. A proposal that is an edit must also meet what the rules ask of
@@ -144,10 +146,10 @@ returns table (digest text, proposal agents.proposal) language sql stable as $$
         r.ai_lenser_id, agents.roster_at(r), agents.barred_from(r), coalesce(yeses.backers, '{}'),
         greatest(r.quorum, yeses.quorum),
         case when yeses.demands is null then r.demands else agents.strictest_demands(yeses.demands || r.demands) end,
-        agents.needs_owner(r) and yeses.has_owner is not true, r.own_approver
+        (agents.needs_owner(r) or yeses.needs_owner is true) and yeses.has_owner is not true, r.own_approver
     )::agents.proposal
     from (select) as one left join (
-        select v.inputs_digest as digest, bool_or(v.is_owners) as has_owner,
+        select v.inputs_digest as digest, bool_or(v.is_owners) as has_owner, bool_or(v.needs_owner) as needs_owner,
                array_agg(coalesce(v.in_place_of, v.lenser_id) order by v.voted_at) as backers,
                max(v.quorum) as quorum, array_agg(v.demands) filter (where v.demands is not null) as demands
         from agents.votes v where v.team_run_id = r.id group by v.inputs_digest

@@ -122,7 +122,7 @@ returns jsonb language plpgsql stable as $$
 begin
     return (
         select coalesce(jsonb_agg(
-            to_jsonb(v) - '{team_run_id,quorum,demands,is_owners}'::text[] || jsonb_build_object(
+            to_jsonb(v) - '{team_run_id,quorum,demands,is_owners,needs_owner}'::text[] || jsonb_build_object(
                 'handle', l.handle, 'rules', coalesce(v.rules, '{}'),
                 'in_place_of_handle', (select handle from agents.lensers where id = v.in_place_of))
             order by v.voted_at), '[]')

@@ -45,7 +45,8 @@ begin
         return case when not agents.is_whole_number(p_quorum, 1000) then 'must be a whole number from 1 to 1000' end;
     end if;
     return format('must be a whole number from 1 to %s, the number of %s', v_people, coalesce(
-        (select 'members of ' || name from agents.groups where id = p_group_id), 'members who are owners or co-owners'));
+        (select 'members of ' || name from agents.groups where id = p_group_id),
+        'members who are owners or co-owners'));
 end
 $$;
 

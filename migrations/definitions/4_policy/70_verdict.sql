@@ -97,7 +97,8 @@ begin
         return true;
     elsif v_key = any (agents.mandatory_gates()) then
         return not agents.gate_lets_pass(v_key, p_run.context, p_policy.spending_limit);
-    elsif not exists (select from unnest(agents.mandatory_gates()) as gate where agents.resembles(p_run.gate_kind, gate))
+    elsif not exists (
+        select from unnest(agents.mandatory_gates()) as gate where agents.resembles(p_run.gate_kind, gate))
     then
         return false;
     end if;

@@ -118,7 +118,8 @@ create or replace function agents.add_group_members(
 returns void language sql as $$
     select agents.check_members(p_ai_lenser_id, p_field, p_lenser_ids);
     select agents.refuse_value(format('%s names %s, who is an auditor and so decides nothing', p_field, handle))
-    from agents.members_v where ai_lenser_id = p_ai_lenser_id and id = any (p_lenser_ids) and effective_role = 'auditor';
+    from agents.members_v
+    where ai_lenser_id = p_ai_lenser_id and id = any (p_lenser_ids) and effective_role = 'auditor';
 
     with arrived as (
         delete from agents.expected_members e using agents.lensers l
@@ -185,7 +186,8 @@ $$;
 create or replace function agents.void_votes(p_ai_lenser_id uuid, p_lenser_ids uuid[], p_group_id uuid)
 returns void language sql as $$
     select agents.void_each(array(
-        select v from agents.pending_votes(p_ai_lenser_id, p_lenser_ids) v join agents.team_runs r on r.id = v.team_run_id
+        select v from agents.pending_votes(p_ai_lenser_id, p_lenser_ids) v
+        join agents.team_runs r on r.id = v.team_run_id
         where p_group_id is null
            or (p_group_id = any (r.group_ids) and coalesce(v.in_place_of, v.lenser_id) = any (p_lenser_ids))))
 $$;

@@ -12,6 +12,7 @@ create or replace function agents_api.name_deputy(
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_both uuid[] := array[p_lenser_id, p_deputy_id];
+    v_stranded uuid[];
     v_id uuid;
 begin
     perform agents.enter_as_owner(p_token, p_ai_lenser_id);
@@ -25,6 +26,7 @@ begin
         perform agents.refuse_value('until must be in the future, by 366 days at most');
     end if;
 
+    v_stranded := agents.stranded_requests(p_ai_lenser_id);
     delete from agents.deputies
     where ai_lenser_id = p_ai_lenser_id and lenser_id = p_lenser_id and (deputy_id <> p_deputy_id or until <= now());
     insert into agents.deputies (ai_lenser_id, lenser_id, deputy_id, until)
@@ -35,7 +37,8 @@ begin
     perform agents.void_each(array(
         select v from agents.pending_votes(p_ai_lenser_id, v_both) v join agents.team_runs r on r.id = v.team_run_id
         where r.barred && v_both));
-    return agents.log_change(p_ai_lenser_id, 'deputy', v_id, 'named');
+    return agents.log_change(p_ai_lenser_id, 'deputy', v_id, 'named')
+        || jsonb_build_object('stranded', agents.stranded_since(p_ai_lenser_id, v_stranded));
 end
 $$;
 

@@ -35,45 +35,10 @@ begin
     v_answer := jsonb_build_object(
         'stranded', agents.stranded_since(p_ai_lenser_id, v_stranded),
         'revoked_tokens', array(
-            select name from agents.tokens where id = any (v_live) and revoked_at is not null order by name collate "C"));
+            select name from agents.tokens where id = any (v_live) and revoked_at is not null
+            order by name collate "C"));
     raise sqlstate 'LT001';
 exception when sqlstate 'LT001' then
     return v_answer;
-end
-$$;
-
-
--- Internal ----------------------------------------------------------------------------------------------------
-
--- The pending requests that too few people are left to approve. An edit only adds to who must agree, so it is enough to
--- look at each as it was asked.
-create or replace function agents.stranded_requests(p_ai_lenser_id uuid)
-returns uuid[] language plpgsql stable set jit = off as $$
-declare
-    v_hours numeric := agents.timeout_hours();
-begin
-    return array(
-        with alike as materialized (
-            select agents.proposal_as_asked(r, '{}') as proposal, array_agg(id) as ids from agents.team_runs r
-            where ai_lenser_id = p_ai_lenser_id and approval_status = 'pending'
-              and (agents.takes_votes(r) or barred is not null)
-              and agents.deadline(r, v_hours) > statement_timestamp() and agents.bulk_withdrawal_of(r, v_hours) is null
-            group by 1
-        )
-        select unnest(ids) from alike where agents.is_out_of_reach(proposal));
-end
-$$;
-
--- {count, requests} of those that are stranded now, and were not among `p_before`. It names the ten oldest, and none to
--- a settings token.
-create or replace function agents.stranded_since(p_ai_lenser_id uuid, p_before uuid[])
-returns jsonb language plpgsql stable as $$
-declare
-    v_ids uuid[] := array(select unnest(agents.stranded_requests(p_ai_lenser_id)) except select unnest(p_before));
-begin
-    return jsonb_build_object('count', cardinality(v_ids), 'requests', array(
-        select jsonb_build_object('id', id, 'requested_action', agents.shorten(requested_action, 200))
-        from agents.team_runs where id = any (v_ids) and agents.current_lenser_id() is not null
-        order by created_at limit 10));
 end
 $$;

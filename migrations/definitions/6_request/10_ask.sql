@@ -143,6 +143,14 @@ begin
         perform agents.refuse_role(agents.caller_role(v_run.ai_lenser_id), '{owner,co_owner,approver}');
     end if;
     v_run := agents.lock_request(v_run);
+    if v_run.status = 'queued' and v_caller.kind <> 'agent' then
+        perform agents.refuse(403, 'forbidden',
+            'an approver can take back only their own yes, or what their own agent asked')
+        from agents.reach_in(v_run.ai_lenser_id) as reach
+        where v_run.agent_token_id <> all (reach.token_ids)
+          and (coalesce(v_run.metadata -> 'approved_by_lenser_ids', v_run.metadata -> 'decision_by_lenser_id')
+               ? v_caller.lenser_id::text) is not true;
+    end if;
     if v_run.status in ('blocked', 'queued') then
         perform agents.withdraw(array[p_id], agents.withdrawal_facts(p_reason, jsonb_build_object(
             'withdrawn_by_lenser_id', v_caller.lenser_id,
@@ -226,23 +234,6 @@ begin
         'self_described', nullif(p_body -> 'self_described', 'false'),
         'tool_description', p_body -> 'tool_description'));
     return v_run;
-end
-$$;
-
--- A confined token cannot pick a workflow's policy or standing approvals, unless an owner has bound it to them. Nor can
--- it join another token's workflow run, which one denied request would end.
-create or replace function agents.check_confined_ask(p_agent agents.tokens, p_body jsonb)
-returns void language plpgsql as $$
-begin
-    perform agents.refuse_missing(field) from unnest('{schedule_id,workflow_assignment_id,workflow_id}'::text[]) as field
-    where p_body ->> field is not null and p_agent.workflow_assignment_id is null;
-    if p_body ? 'workflow_run_id' then
-        perform agents.refuse_missing('workflow_run_id') from (
-            select agent_token_id from agents.team_runs
-            where workflow_run_id = (p_body ->> 'workflow_run_id')::uuid
-              and ai_lenser_id is not distinct from p_agent.ai_lenser_id limit 1) as sibling
-        where agent_token_id is distinct from p_agent.id;
-    end if;
 end
 $$;
 

@@ -3,8 +3,8 @@
 -- A person has one vote on a request, and a new one replaces it. Whoever leaves takes theirs away, so every stored vote
 -- counts. The tally says what they add up to.
 --
--- A vote fills one place: the voter's own, or that of a member whose deputy they are. A member's own vote replaces their
--- deputy's. Guarded by `one_person_never_fills_two_places`.
+-- A vote fills one place: the voter's own, or that of a member whose deputy they are. A member's own vote replaces
+-- their deputy's. Guarded by `one_person_never_fills_two_places`.
 
 
 -- The api role may call --------------------------------------------------------------------------------------
@@ -45,7 +45,8 @@ $$;
 -- Records the caller's yes to a locked, pending request. `p_findings` are the rules that hold back their edit.
 -- Once enough people back the same inputs, it returns what that adds to the decision's metadata, and null until then.
 create or replace function agents.cast_vote(
-    p_run agents.team_runs, p_reason text, p_modifications jsonb, p_findings jsonb[], p_origin jsonb)
+    p_run agents.team_runs, p_reason text, p_modifications jsonb, p_findings jsonb[], p_edit_is_gated boolean,
+    p_origin jsonb)
 returns jsonb language plpgsql as $$
 declare
     v_digest text := agents.inputs_digest(p_run.inputs, p_modifications);
@@ -66,15 +67,16 @@ begin
 
     insert into agents.votes as old (
         team_run_id, lenser_id, inputs_digest, modifications, reason, voted_at, quorum, demands, rules, in_place_of,
-        is_owners)
+        is_owners, needs_owner)
     values (p_run.id, v_me, v_digest, p_modifications, p_reason, clock_timestamp(),
             v_needs.quorum, v_needs.demands, (select array_agg(finding ->> 'name') from unnest(p_findings) as finding),
-            nullif(v_place, v_me), agents.manages(agents.caller_role(p_run.ai_lenser_id)))
+            nullif(v_place, v_me), agents.manages(agents.caller_role(p_run.ai_lenser_id)),
+            p_edit_is_gated and p_run.demands is not null and v_needs.demands is null)
     on conflict (team_run_id, lenser_id) do update
         set inputs_digest = excluded.inputs_digest, modifications = excluded.modifications,
             reason = excluded.reason, voted_at = excluded.voted_at,
             quorum = excluded.quorum, demands = excluded.demands, rules = excluded.rules,
-            in_place_of = excluded.in_place_of, is_owners = excluded.is_owners
+            in_place_of = excluded.in_place_of, is_owners = excluded.is_owners, needs_owner = excluded.needs_owner
         where (old.inputs_digest, old.quorum, old.demands, old.in_place_of, old.is_owners) is distinct from
             (excluded.inputs_digest, excluded.quorum, excluded.demands, excluded.in_place_of, excluded.is_owners)
     returning * into v_vote;
@@ -95,7 +97,8 @@ begin
         return null;
     end if;
     return agents.deputy_metadata(v_place) || jsonb_build_object('approved_by_lenser_ids', array(
-        select lenser_id from agents.votes where team_run_id = p_run.id and inputs_digest = v_digest order by voted_at));
+        select lenser_id from agents.votes where team_run_id = p_run.id and inputs_digest = v_digest
+        order by voted_at));
 end
 $$;
 
@@ -113,15 +116,16 @@ begin
 end
 $$;
 
--- The one of `p_places` that the caller's yes to the inputs with this digest fills, or a refusal if it can count in none.
--- It is the place that serves the most groups which lack a yes, and then the one in the smallest such group.
+-- The one of `p_places` that the caller's yes to the inputs with this digest fills, or a refusal if it can count in
+-- none. It is the place that serves the most groups which lack a yes, and then the one in the smallest such group.
 create or replace function agents.place_to_fill(
     p_run agents.team_runs, p_places uuid[], p_digest text, p_new_quorum integer, p_new_demands jsonb)
 returns uuid language plpgsql set jit = off as $$
 declare
     v_me uuid := agents.current_lenser_id();
     v_proposal agents.proposal := agents.proposal_for(p_run, p_digest);
-    v_mine uuid := (select coalesce(in_place_of, v_me) from agents.votes where team_run_id = p_run.id and lenser_id = v_me);
+    v_mine uuid := (
+        select coalesce(in_place_of, v_me) from agents.votes where team_run_id = p_run.id and lenser_id = v_me);
     v_reasons text[];
     v_open uuid[];
 begin

@@ -142,10 +142,11 @@ begin
     perform agents.check_member(v_run.ai_lenser_id, 'the approval');
 
     v_run := agents.lock_request(v_run);
-    perform agents.places_on(v_run);
     if v_run.approval_status = 'pending' then
         return agents.decide(v_run, p_decision = 'rejected', p_reason, p_modifications, p_origin, p_judgments);
-    elsif v_run.approval_status in ('timed_out', 'withdrawn') then
+    end if;
+    perform agents.places_on(v_run);
+    if v_run.approval_status in ('timed_out', 'withdrawn') then
         perform agents.refuse_state(v_run);
     elsif not agents.repeats_decision(v_run, p_decision = 'rejected', p_modifications) then
         perform agents.refuse(409, 'already_decided', case v_run.approval_status
@@ -166,16 +167,17 @@ declare
     v_now timestamptz := clock_timestamp();
     v_decision jsonb := agents.decision_metadata(agents.current_lenser_id(), v_now, p_reason, p_modifications)
         || p_origin;
-    -- Whose place it fills, unless it is a vote.
-    v_place jsonb := agents.deputy_metadata((agents.places_on(p_run))[1]);
+    v_places uuid[] := agents.places_on(p_run);
+    v_is_approver boolean := agents.caller_role(p_run.ai_lenser_id) = 'approver';
     v_inputs jsonb;
     v_edit record;
     v_findings jsonb[];
     v_record jsonb := '{}';
+    v_edit_is_gated boolean;
     v_tally jsonb;
 begin
     if p_reject then
-        v_decision := v_decision || v_place;
+        v_decision := v_decision || agents.deputy_metadata(v_places[1]);
         update agents.team_runs
         set approval_status = 'rejected', status = 'failed', metadata = metadata || v_decision,
             decided_at = v_now, completed_at = v_now
@@ -196,20 +198,23 @@ begin
             return v_edit.unjudged;
         end if;
         v_findings := v_edit.findings;
+        v_edit_is_gated := v_edit.is_gated;
         p_run.steps := v_edit.steps;
         p_run.rejudge := coalesce(nullif(p_run.rejudge, 'clock'), v_edit.rejudge, p_run.rejudge);
         v_record := jsonb_build_object('policy_versions', v_edit.versions);
     end if;
 
     if agents.takes_votes(p_run) or to_jsonb(v_findings) @? '$[*] ? (@.quorum > 1 || exists(@.group_id))'
-        or (agents.needs_owner(p_run) and not agents.manages(agents.caller_role(p_run.ai_lenser_id)))
+        or (agents.needs_owner(p_run) and v_is_approver)
     then
-        v_tally := agents.cast_vote(p_run, p_reason, p_modifications, v_findings, p_origin);
+        v_tally := agents.cast_vote(p_run, p_reason, p_modifications, v_findings, v_edit_is_gated, p_origin);
         if v_tally is null then
             return null;
         end if;
+        v_decision := v_decision || v_tally;
+    elsif v_is_approver then
+        v_decision := v_decision || agents.deputy_metadata(agents.place_to_fill(p_run, v_places, null, null, null));
     end if;
-    v_decision := v_decision || coalesce(v_tally, v_place);
 
     update agents.team_runs
     set approval_status = 'approved', status = 'queued', metadata = metadata || v_decision,
@@ -223,10 +228,12 @@ begin
 end
 $$;
 
--- The `findings` of the rules that hold back a request with these inputs. A `deny` refuses the edit.
+-- The `findings` of the rules that hold back a request with these inputs, and whether it would wait for a person
+-- if it were asked so, whatever its budgets. A `deny` refuses the edit.
 create or replace function agents.judge_edit(
     p_run agents.team_runs, p_inputs jsonb, p_judgments jsonb,
-    out unjudged jsonb, out findings jsonb[], out steps jsonb, out versions jsonb, out rejudge text)
+    out unjudged jsonb, out findings jsonb[], out steps jsonb, out versions jsonb, out rejudge text,
+    out is_gated boolean)
 language plpgsql as $$
 declare
     v_policy record := agents.combine_layers(p_run, p_draft => null);
@@ -244,6 +251,8 @@ begin
         perform agents.refuse(409, 'denied', concat(
             'the ', agents.rule_called(findings[1]), ' denies the edited inputs', ': ' || (findings[1] ->> 'reason')));
     end if;
+    p_run.rules := agents.each_without(to_jsonb(findings), 'budget');
+    is_gated := (agents.first_reason(p_run, v_policy)).reason <> 'not_gated';
     findings := (select array_agg(finding) from unnest(findings) as finding where finding ->> 'then' <> 'allow');
     steps := v_judgment -> 'steps';
     versions := v_policy.versions;

@@ -93,7 +93,9 @@ begin
         limit 8
     loop
         v_value := p_inputs -> v_key;
-        v_preview := concat_ws(' · ', v_preview, agents.shorten(v_key, 24) || ': ' || agents.shorten(case
+        -- A long key keeps its end, by which the API knows that its value is a credential.
+        v_key := case when length(v_key) > 24 then left(v_key, 11) || '…' || right(v_key, 12) else v_key end;
+        v_preview := concat_ws(' · ', v_preview, v_key || ': ' || agents.shorten(case
             when v_value @? 'strict $[0] ? (@.type() == "object")' then
                 jsonb_array_length(v_value) || case when v_value -> 1 is null then ' item' else ' items' end
             when v_value @? 'strict $[0]' then

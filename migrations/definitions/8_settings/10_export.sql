@@ -25,14 +25,8 @@ $$;
 
 -- Internal ----------------------------------------------------------------------------------------------------
 
--- Whether a webhook's URL may hold a secret: it has a query, a user, or a long word with a digit in its path.
-create or replace function agents.may_hold_a_secret(p_url text)
-returns boolean language sql immutable as $$
-    select p_url collate "C" ~ '[?@]|[^/]/(?=[A-Za-z_-]*[0-9])[A-Za-z0-9_-]{16}'
-$$;
-
--- Each thing that a file can hold, as its entry. `secrets` changes whenever a secret of it does, and is never shown. The
--- tokens that approvers made for themselves are no settings.
+-- Each thing that a file can hold, as its entry. `secrets` changes whenever a secret of it does, and is never shown.
+-- The tokens that approvers made for themselves are no settings.
 create or replace function agents.settings_entries(p_ai_lenser_id uuid)
 returns table (section text, id uuid, name text, entry jsonb, secrets text) language sql stable as $$
     select 'policy', ai_lenser_id, '',

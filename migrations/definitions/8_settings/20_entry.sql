@@ -144,7 +144,7 @@ begin
         coalesce(p_entry ->> 'signing_secret', v_old.signing_secret))
     then
         -- The old one goes last, since people's links to a Slack app end with its last endpoint.
-        update agents.endpoints set name = id::text where id = v_old.id;
+        update agents.endpoints set name = left(name, 230) || ' (old, ' || left(id::text, 8) || ')' where id = v_old.id;
         v_made := agents_api.create_endpoint(
             p_token, p_ai_lenser_id, split_part(p_entry ->> 'kind', '-', 1), p_entry ->> 'url', p_entry ->> 'address',
             v_events, v_group_id, v_from_reminder, p_entry ->> 'channel', p_entry ->> 'bot_token',
@@ -162,14 +162,16 @@ begin
     -- One that the worker has switched off stays off, so that applying a file does not hide its failures.
     v_is_enabled := nullif(v_is_enabled, v_old.disabled_reason is distinct from 'by_owner');
     if v_is_enabled is not null
-        or (v_old.events, v_old.group_id, v_old.from_reminder, v_old.shows_inputs, v_old.header_name, v_old.header_value)
-            is distinct from (v_events, v_group_id, v_from_reminder, v_shows_inputs, v_header_name, v_header_value)
+        or (v_old.events, v_old.group_id, v_old.from_reminder, v_old.shows_inputs)
+            is distinct from (v_events, v_group_id, v_from_reminder, v_shows_inputs)
+        or (v_old.header_name, v_old.header_value) is distinct from (v_header_name, v_header_value)
     then
         perform agents_api.update_endpoint(p_token, p_ai_lenser_id, v_old.id, v_is_enabled, v_events, true, v_group_id,
             v_from_reminder, v_shows_inputs, true, v_header_name, v_header_value, null);
     end if;
-    return jsonb_build_object('id', v_old.id, 'secret', v_made -> 'secret', 'warning', case when not v_old.confirmed then
-        format('the endpoint "%s" gets nothing until an owner gives `lf endpoint confirm` the code that is mailed to it',
+    return jsonb_build_object('id', v_old.id, 'secret', v_made -> 'secret',
+        'warning', case when not v_old.confirmed then format(
+            'the endpoint "%s" gets nothing until an owner gives `lf endpoint confirm` the code that is mailed to it',
             v_old.name) end);
 end
 $$;

@@ -48,11 +48,14 @@ returns text language sql stable as $$
     ), 'UTF8')), 'hex'), 16)
 $$;
 
--- {id: its row of `agents.settings_entries`}. Whether a member is only expected counts too.
+-- {id: its row of `agents.settings_entries`}. A group's also says who is only expected. An endpoint's has the host
+-- in place of the URL, which may have come from a variable.
 create or replace function agents.settings_snapshot(p_ai_lenser_id uuid)
 returns jsonb language sql stable as $$
     select jsonb_object_agg(e.id, to_jsonb(e) || jsonb_build_object('entry', e.entry - 'url' || case e.section
         when 'groups' then (select jsonb_build_object('expected', expected) from agents.groups_v where id = e.id)
+        when 'endpoints' then (
+            select jsonb_build_object('host', agents.origin_of(url)) from agents.endpoints_v where id = e.id)
         else '{}' end))
     from agents.settings_entries(p_ai_lenser_id) e
 $$;
@@ -75,7 +78,8 @@ begin
     perform agents.let_people_follow();
     v_results := agents.apply_entries(p_token, p_ai_lenser_id, p_file, p_prune);
     v_unlisted := array(
-        select jsonb_build_object('section', section, 'name', name, 'id', id) from agents.settings_entries(p_ai_lenser_id)
+        select jsonb_build_object('section', section, 'name', name, 'id', id)
+        from agents.settings_entries(p_ai_lenser_id)
         where section <> 'policy' and id not in (
             select (listed #>> '{}')::uuid from unnest('{$[*].id,$[*].ids[*]}'::jsonpath[]) as path,
                 jsonb_path_query(v_results, path) as listed)
@@ -120,7 +124,12 @@ begin
             from jsonb_array_elements(v_entries) with ordinality as listed (entry, place) order by place
         loop
             v_where := format('%s[%s] "%s"', v_section, v_place - 1, left(v_entry ->> 'name', 100));
-            perform agents.refuse_value('an earlier entry has this name') where v_is_repeat and v_section <> 'agent_tokens';
+            if v_is_repeat then
+                -- An export repeats a name for tokens that share it.
+                perform agents.refuse_value('an earlier entry has this name') where v_section <> 'agent_tokens';
+                v_results := v_results || jsonb_build_object(
+                    'warning', v_where || ' has the name of an earlier entry, and is a token of its own');
+            end if;
             v_results := v_results || case v_section
                 when 'groups' then agents.apply_group(p_token, p_ai_lenser_id, v_entry)
                 when 'workflows' then agents.apply_workflow(p_token, p_ai_lenser_id, v_entry)
@@ -150,7 +159,8 @@ begin
     v_limit := coalesce(
         p_file -> 'spending_limit_credits', case when not p_prune then to_jsonb(v_old.spending_limit_credits) end);
     perform agents_api.set_policy(p_token, p_ai_lenser_id, v_policy, v_limit, p_are_checked => true)
-    where (v_policy::text, v_limit::text) is distinct from (v_old.approval_policy::text, v_old.spending_limit_credits::text);
+    where (v_policy::text, v_limit::text)
+        is distinct from (v_old.approval_policy::text, v_old.spending_limit_credits::text);
 end
 $$;
 
@@ -192,7 +202,7 @@ $$;
 create or replace function agents.quorum_warnings(p_ai_lenser_id uuid)
 returns text[] language sql stable as $$
     select array(
-        select format('requests that need %s of %s will wait, since there are %s',
+        select format('requests that need %s of %s will wait until enough have joined: there are %s so far',
             max(quorum), coalesce('the group "' || g.name || '"', 'the owners and co-owners'), people)
         from agents.quorums(p_ai_lenser_id) q left join agents.groups_v g on g.id = q.group_id,
              coalesce(cardinality(g.members), agents.count_voters(p_ai_lenser_id, null)) as people

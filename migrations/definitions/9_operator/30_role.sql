@@ -147,7 +147,8 @@ begin
                 v_table);
         end if;
         if not exists (select from pg_policy where polrelid = v_table and polname = 'auditors_read') then
-            execute format('create policy auditors_read on %s for select using (agents.is_auditor(ai_lenser_id))', v_table);
+            execute format(
+                'create policy auditors_read on %s for select using (agents.is_auditor(ai_lenser_id))', v_table);
         end if;
     end loop;
 end

@@ -72,7 +72,8 @@ pub struct Approval {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs: Option<Json>,
     /// In a list with `preview`: the start of the first few inputs, as they were approved if a person edited them,
-    /// after any steps that no rule allows. Credentials are masked. It tells requests apart, and is not enough to decide on.
+    /// after any steps that no rule allows. Credentials are masked. It tells requests apart, and is not enough to
+    /// decide on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs_preview: Option<String>,
     /// Whether it was approved with an edit.
@@ -112,7 +113,8 @@ pub struct Approval {
     pub votes_needed: u32,
     #[serde(default)]
     pub awaited: Vec<Awaited>,
-    /// Whether an owner or a co-owner must still say yes, because it is at a mandatory gate and approvers vote on it.
+    /// Whether an owner or a co-owner must still say yes, beside the approvers: at a mandatory gate, or to an edit
+    /// that takes it out of their group.
     #[serde(default)]
     pub needs_owner: bool,
     /// Written only by the server: `decision_at`, `decision_by_lenser_id`, `decision_reason`,

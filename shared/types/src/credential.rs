@@ -1,8 +1,8 @@
 //! Masking what plainly is a credential, for the places where a request is shown to whoever happens to look.
 //!
-//! An agent writes the text, so it can make anything look like a credential. A mask therefore covers only one word, with
-//! no space and none of the characters that join, quote or substitute commands. And since even one word can matter,
-//! nothing offers to approve a request while any of it is masked.
+//! An agent writes the text, so it can make anything look like a credential. A mask therefore covers only one word.
+//! Inside a longer text, that word has none of the characters that join, quote or substitute commands. And since even
+//! one word can matter, nothing offers to approve a request while any of it is masked.
 
 use std::{borrow::Cow, ops::Range};
 
@@ -45,32 +45,44 @@ pub fn is_in(text: &str) -> bool {
     mask(text) != text
 }
 
-/// Masks every string of a document, and says whether it holds a credential.
+/// Masks every key and string of a document, and says whether it held a credential.
 pub fn mask_document(document: &mut Node) -> bool {
-    mask_field("", document)
+    mask_field(None, document)
 }
 
-fn mask_field(name: &str, value: &mut Node) -> bool {
+/// `shortest` is what [`shortest_for`] says of the value's name.
+fn mask_field(shortest: Option<usize>, value: &mut Node) -> bool {
+    let mut any = false;
     match value {
         Node::Object(members) => {
             // As in `{"name": "DB_PASSWORD", "value": "…"}`, and in what a rule saw.
-            let label = ["field", "name", "key"].iter().find_map(|key| members.get(*key)?.as_str()).map(str::to_owned);
-            // A key stays as it is, since two keys must not become one. It still counts, for whoever masks it as text.
-            members.iter_mut().fold(false, |any, (key, member)| {
-                mask_field(label.as_ref().filter(|_| key == "value").unwrap_or(key), member) | is_in(key) | any
-            })
+            let label =
+                ["field", "name", "key"].iter().find_map(|key| members.get(*key)?.as_str()).and_then(shortest_for);
+            for (place, (mut key, mut member)) in std::mem::take(members).into_iter().enumerate() {
+                any |= mask_field(if key == "value" { label } else { shortest_for(&key) }, &mut member);
+                if is_in(&key) {
+                    // With its place, so that two keys do not become one.
+                    (key, any) = (format!("{} {place}", mask(&key)), true);
+                }
+                members.insert(key, member);
+            }
         }
-        Node::Array(items) => items.iter_mut().fold(false, |any, item| mask_field(name, item) | any),
+        Node::Array(items) => {
+            // As in `["login", "--password", "…"]`.
+            let mut of_the_option = None;
+            for item in items {
+                let next = item.as_str().filter(|word| word.starts_with("--")).and_then(shortest_for);
+                any |= mask_field(std::mem::replace(&mut of_the_option, next).or(shortest), item);
+            }
+        }
         Node::String(text) => {
-            let whole = shortest_for(name).and_then(|shortest| secret_value(text, shortest, true));
-            let shown = match whole.filter(|length| !text[*length..].contains(char::is_whitespace)) {
-                Some(length) => format!("{MASK}{}", mask(&text[length..])),
-                None => mask(text).into_owned(),
-            };
-            std::mem::replace(text, shown) != *text
+            let is_secret = shortest.and_then(|shortest| field_value(text, shortest)) == Some(text.len());
+            let shown = if is_secret { MASK.to_owned() } else { mask(text).into_owned() };
+            any = std::mem::replace(text, shown) != *text;
         }
-        _ => false,
+        _ => {}
     }
+    any
 }
 
 fn masked(text: &str, has_fields: bool) -> Cow<'_, str> {
@@ -118,7 +130,11 @@ fn known_key(text: &str) -> Option<Range<usize>> {
 fn named_value(name: &str, text: &str, has_fields: bool) -> Option<Range<usize>> {
     let is_scheme = matches!(name, "Bearer" | "Basic" | "bearer");
     let shortest = if is_scheme { 16 } else { shortest_for(name)? };
-    let after = &text[name.len()..];
+    let mut after = &text[name.len()..];
+    if has_fields {
+        // The name may be that of a pair, whose value is in the next field.
+        after = [" · value", "\", \"value"].iter().find_map(|label| after.strip_prefix(label)).unwrap_or(after);
+    }
     let joint = start_of(after, |it| " \t:=\"'\\".contains(it));
     let assigns = joint.matches([':', '=']).count() == 1;
     if joint.is_empty() || !(assigns || is_scheme || name.starts_with("--")) {
@@ -128,13 +144,14 @@ fn named_value(name: &str, text: &str, has_fields: bool) -> Option<Range<usize>>
     let is_variable = joint.starts_with('=') && !name.contains(|it: char| it.is_ascii_lowercase());
     let is_literal = has_fields || is_variable || (assigns && joint.ends_with(['"', '\'']));
     let value = &after[joint.len()..];
-    let found = known_key(value).or_else(|| Some(0..secret_value(value, shortest, is_literal)?))?;
-    Some(shifted(found, name.len() + joint.len()))
+    let whole = (has_fields && joint.contains(": ")).then(|| field_value(value, shortest)).flatten();
+    let found = known_key(value).or_else(|| Some(0..whole.or_else(|| secret_value(value, shortest, is_literal))?))?;
+    Some(shifted(found, text.len() - value.len()))
 }
 
 /// How long a secret in a field of this name is at least. None if the name is not that of a secret.
 fn shortest_for(name: &str) -> Option<usize> {
-    let end = name.chars().rev().filter(char::is_ascii_alphanumeric).take(20).collect::<Vec<_>>();
+    let end = name.chars().rev().take(LOOKED_AT).filter(char::is_ascii_alphanumeric).take(20).collect::<Vec<_>>();
     let end = String::from_iter(end.iter().rev()).to_ascii_lowercase();
     let is_harmless = HARMLESS_NAMES.iter().any(|harmless| end.ends_with(harmless));
     NAMES.iter().find(|(known, _)| end.ends_with(known) && !is_harmless).map(|(_, shortest)| *shortest)
@@ -148,6 +165,17 @@ fn secret_value(text: &str, shortest: usize, is_literal: bool) -> Option<usize> 
     let is_secret = (start.len() >= shortest || (after.starts_with(CUT) && !start.is_empty()))
         && (is_literal || start.contains(|it: char| it.is_ascii_digit() || it == '='));
     (is_secret && !is_reference && !after.starts_with(['(', '[', '{'])).then(|| run(text, is_value_part))
+}
+
+/// The same for a field's whole value, in which a generated password may have any sign, unless it reads as a command.
+fn field_value(text: &str, shortest: usize) -> Option<usize> {
+    let is_part = |it: char| it.is_ascii_graphic() && it != '"';
+    let start = start_of(text, is_part);
+    let is_variable = start.starts_with('$') && !start.contains(|it: char| it.is_ascii_lowercase());
+    let is_reference = is_variable || start.starts_with(['/', '~']) || start.starts_with("./");
+    let is_long = start.len() >= shortest || (text[start.len()..].starts_with(CUT) && !start.is_empty());
+    let is_secret = is_long && !is_reference && !["$(", "${", "`", "://"].iter().any(|sign| start.contains(sign));
+    is_secret.then(|| run(text, is_part))
 }
 
 /// The password in `scheme://user:password@host`. `text` starts with the scheme.
@@ -209,7 +237,8 @@ fn shifted(range: Range<usize>, by: usize) -> Range<usize> {
 mod tests {
     use super::*;
 
-    /// `KEY*` stands for 40 random characters, so that this file holds nothing that a scanner would take for a real key.
+    /// `KEY*` stands for 40 random characters, so that this file holds nothing that a scanner would take for a real
+    /// key.
     fn filled(text: &str) -> String {
         text.replace("KEY*", &"4eC39HqLyjWDarjtT1zd".repeat(2))
     }
@@ -234,7 +263,11 @@ mod tests {
         ] {
             assert_eq!(mask(&filled(text)), shown.replace('*', MASK));
         }
-        assert_eq!(mask_preview("user: ana · password: correcthorse"), format!("user: ana · password: {MASK}"));
+        for preview in
+            ["password: * · user: ana", "name: DB_PASSWORD · value: *", r#"env: {"key": "PASSWORD", "value": "*"}"#]
+        {
+            assert_eq!(mask_preview(&preview.replace('*', "$x7&(horse")), preview.replace('*', MASK));
+        }
     }
 
     #[test]
@@ -255,11 +288,18 @@ mod tests {
 
     #[test]
     fn a_field_is_masked_by_its_name() {
-        let document = r#"{"password": "p@ss$word","env": [{"name": "DB_PASSWORD","value": "hunter2"}],"n": 1.10}"#;
+        let document = r#"{"password": "x7&(p$word","argv": ["--password","hunter2"],"env": [{"name": "DB_PASSWORD","value": "hunter2"}],"n": 1.10}"#;
         let mut tree: Node = document.parse().unwrap();
         assert!(mask_document(&mut tree));
-        assert_eq!(tree.to_string(), document.replace("p@ss$word", MASK).replace("hunter2", MASK));
+        assert_eq!(tree.to_string(), document.replace("x7&(p$word", MASK).replace("hunter2", MASK));
         assert!(!mask_document(&mut r#"{"password": "delete the logs", "token": "USDC"}"#.parse().unwrap()));
+    }
+
+    #[test]
+    fn keys_are_masked_and_stay_apart() {
+        let mut tree: Node = filled(r#"{"ghp_aKEY*": 1, "ghp_bKEY*": 2}"#).parse().unwrap();
+        assert!(mask_document(&mut tree));
+        assert_eq!(tree.to_string(), format!(r#"{{"ghp_{MASK} 0": 1,"ghp_{MASK} 1": 2}}"#));
     }
 
     #[test]

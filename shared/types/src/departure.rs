@@ -67,6 +67,7 @@ impl Stranded {
             let action = text::shorten(&credential::mask(&request.requested_action), 80);
             format!("  {}  {}", request.id.short(), text::visible(&action))
         };
-        self.warning().into_iter().chain(self.requests.iter().map(line))
+        let advice = " What is stranded can only be rejected, and then asked again.";
+        self.warning().map(|warning| warning + advice).into_iter().chain(self.requests.iter().map(line))
     }
 }

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{AiLenser, Id, Time, member::Member, resource::resource};
+use crate::{AiLenser, Id, Time, departure::Stranded, member::Member, resource::resource};
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Deputy {
@@ -17,6 +17,9 @@ pub struct Deputy {
     /// From then on it has no effect. It stays listed until it is ended or replaced.
     pub until: Time,
     pub created_at: Time,
+    /// In the answer that names them: what nobody can approve now, since a bar on self-approval holds for both.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stranded: Option<Stranded>,
 }
 resource!(Deputy, "deputy", "deputies", called handle);
 

@@ -26,8 +26,8 @@ pub struct ApprovalPolicy {
     /// still waits if a gate, a rule, a budget or the spending limit holds it back. The most specific layer that sets
     /// it wins.
     pub requires_approval: Option<bool>,
-    /// Kinds of request that must always wait for a person, in addition to the mandatory gates. A `*` is a wildcard, as in `delete_*`. The
-    /// lists of all layers apply.
+    /// Kinds of request that must always wait for a person, in addition to the mandatory gates. A `*` is a wildcard, as
+    /// in `delete_*`. The lists of all layers apply.
     #[schemars(length(max = 100), inner(length(max = 200)))]
     pub gates: Option<Vec<String>>,
     /// How long people have to decide before a request times out. The default is the operator's global timeout. The
@@ -49,9 +49,9 @@ pub struct ApprovalPolicy {
     /// With `true`, the approval of a person on whose behalf the agent acts never counts. The default is `false`. It
     /// applies if any layer sets it to `true`.
     pub prevent_self_approval: Option<bool>,
-    /// With `true`, a member with the role `approver` may decide the requests of their own agents, unless a rule names a
-    /// group or `preventSelfApproval` holds. The default is `false`. It applies if a layer sets it to `true`, and none to
-    /// `false`.
+    /// With `true`, a member with the role `approver` may decide the requests of their own agents, unless a rule names
+    /// a group or `preventSelfApproval` holds. The default is `false`. It applies if a layer sets it to `true`, and
+    /// none to `false`.
     pub approve_own: Option<bool>,
     /// How long an approval stays valid. An approved request that is not claimed in this time is withdrawn. By default
     /// an approval does not expire. The smallest value in any layer applies.

@@ -36,7 +36,7 @@ pub struct Rule {
     /// Only for an `allow`: the keys that the inputs may hold. The rule fails if they hold any other.
     #[schemars(length(max = 100), inner(length(min = 1, max = 500)))]
     pub only: Option<Vec<String>>,
-    /// Only for an `ask`: the name of the group whose members must approve. By default any member can.
+    /// Only for an `ask`: the name of the group whose members must approve. By default any owner or co-owner can.
     pub approvers: Option<String>,
     /// Only for an `ask`: how many people must approve, from the group `approvers` if the rule names one. The default
     /// is 1.

@@ -4,18 +4,15 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use crate::{
-    Secret, channel::Channel, departure::Stranded, endpoint::Topic, json::Json, named_enum, policy::ApprovalPolicy,
-};
+use crate::{Secret, channel::Channel, departure::Stranded, endpoint::Topic, json::Json, named_enum};
 
 /// Everything is known by its name, so the same settings fit several workspaces. A field that an entry leaves out has
-/// its default.
+/// its default. Each `policy` is as `/policy.schema.json` describes it.
 #[skip_serializing_none]
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct Settings {
     /// Left out, it stays as it is, unless the rest is pruned.
-    #[schemars(with = "Option<ApprovalPolicy>")]
     pub policy: Option<Json>,
     /// Left out, it stays as it is, unless the rest is pruned.
     #[schemars(with = "Option<f64>")]
@@ -66,7 +63,6 @@ pub struct AssignmentEntry {
     pub name: String,
     pub workflow: String,
     pub assignee_kind: Option<String>,
-    #[schemars(with = "Option<ApprovalPolicy>")]
     pub policy: Option<Json>,
 }
 
@@ -78,7 +74,6 @@ pub struct ScheduleEntry {
     pub assignment: String,
     /// True by default.
     pub is_active: Option<bool>,
-    #[schemars(with = "Option<ApprovalPolicy>")]
     pub policy: Option<Json>,
     pub inputs_template: Option<Json>,
 }
@@ -121,7 +116,9 @@ pub struct AgentTokenEntry {
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-#[schemars(example = serde_json::json!({"settings": {"workflows": [{"name": "Weekly newsletter"}]}, "version": "5b0c6f0e8f5d4d0b"}))]
+#[schemars(example = serde_json::json!({
+    "settings": {"workflows": [{"name": "Weekly newsletter"}]}, "version": "5b0c6f0e8f5d4d0b"
+}))]
 pub struct NewSettings {
     pub settings: Settings,
     /// Also delete what the settings do not list.
@@ -169,7 +166,7 @@ pub struct SettingsChange {
     pub section: Section,
     /// Empty for the policy.
     pub name: String,
-    /// Its entry, without secrets or a URL. Null for something new.
+    /// Its entry, without secrets, and with `host` in place of a URL. Null for something new.
     pub before: Option<Json>,
     /// Null for something that is deleted. It is the same as `before` if only a secret changes.
     pub after: Option<Json>,

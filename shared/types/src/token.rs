@@ -89,7 +89,7 @@ pub struct AgentToken {
     /// For a token that an approver made: `handle/name`, which rules and people see in place of its name.
     pub asks_as: Option<String>,
     /// Whether it reaches only its own requests, since it acts for an approver or an auditor.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_confined: bool,
     /// How many requests are withdrawn, in the answer to `?withdraw=true`. The sweep writes the events of
     /// all but the first 200.

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from inbox.acts import LAPTOP, PHONE, SETTINGS, look, press
 
 RULE = {"name": "large refunds", "if": {"inputs.cents": {"gt": 10000}}, "then": "ask", "approvers": "finance"}
-PAGES = "policy people groups agents endpoints log pause account".split()
+PAGES = ["policy", "people", "groups", "agents", "endpoints", "log", "pause", "account"]
 
 
 @pytest.fixture
@@ -54,7 +54,9 @@ def test_an_approver_gets_only_their_own_on_every_page(dev, team, visit, device)
     expect(page).to_have_title("(1) Queue · Approvals")
     look(page, "approver-queue")
     others = ["approvals?status=all", "approvals?status=all&q=salaries", "analytics", "standing-approvals"]
-    others += [f"approvals/{team.salaries}{below}" for below in ("", "/edit")] + [f"approvals/review?id={team.salaries}"]
+    others += [f"approvals/{team.salaries}{below}" for below in ("", "/edit")] + [
+        f"approvals/review?id={team.salaries}"
+    ]
     for path in others + [f"settings/{name}" for name in PAGES]:
         status = page.goto(f"{dev.url}/lenser/demo/ag/{path}").status
         assert status == (404 if team.salaries in path else 403 if path == "settings/policy" else 200), path

@@ -8,7 +8,7 @@ use approval_types::{
     Time,
     json::{Json, Node},
     settings::{NewSettings, Plan, Section, Settings},
-    text,
+    sha256, text,
     trial::{Draft, PolicyReplay, Replayed},
     workflow::{Assignment, Schedule},
 };
@@ -65,7 +65,7 @@ pub struct Apply {
     /// Also delete what the file does not list
     #[arg(long)]
     prune: bool,
-    /// Refuse unless the workspace is as it was at the plan of this version, which an earlier --check printed
+    /// Refuse unless the workspace and the file are as they were when an earlier --check printed this version
     #[arg(long, value_name = "VERSION")]
     if_version: Option<String>,
     /// With --check, replay the requests since this time, date or age; 30d by default
@@ -102,8 +102,12 @@ impl Apply {
         let mut new = NewSettings { settings, prune: self.prune, version: None };
         let plan = workspace.client.post_repeatable::<Plan>(&workspace.path("settings/plan"), &new).await;
         let mut plan = plan.map_err(|error| document.locate(error))?;
+        // The server's version stands for the workspace alone.
+        let asked = sha256(&format!("{} {}", self.prune, document.json.text()));
+        new.version = Some(plan.version.clone());
+        plan.version = format!("{}-{}", plan.version, &asked[..16]);
         let is_as_planned = self.if_version.as_ref().is_none_or(|version| *version == plan.version);
-        ensure!(is_as_planned, "the workspace changed after the plan of that version, so nothing was applied");
+        ensure!(is_as_planned, "the workspace, the file or --prune changed after the plan of that version");
         if let Some((today, policy)) = today.policy.as_ref().zip(new.settings.policy.as_ref()) {
             warnings.extend(trial::erasable(workspace, today, policy).await?.map(|erasable| erasable.warning()));
         }
@@ -118,7 +122,6 @@ impl Apply {
             report.replays = self.replays(workspace, &report.plan, &new.settings).await?;
         } else if differs {
             ensure!(self.yes || workspace.out.json || !input::declines("Apply it?")?, "nothing was changed");
-            new.version = Some(report.plan.version.clone());
             let applied: Plan = workspace.client.post(&workspace.path("settings/apply"), &new).await?;
             (report.plan.changes, report.applied) = (applied.changes, true);
         }

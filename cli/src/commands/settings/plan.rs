@@ -41,7 +41,10 @@ fn change_lines(change: &SettingsChange) -> Result<Vec<String>> {
     };
     let mut lines = vec![format!("{} {thing}", if before.is_some() { '~' } else { '+' })];
     compare("", before.as_ref(), Some(&after), &mut lines);
-    if before.is_some() && lines.len() == 1 {
+    // Who is expected goes without saying, unless all that changes is that someone enters the group.
+    if change.section == Section::Groups && lines.len() > 2 {
+        lines.retain(|line| !line.starts_with("    expected:"));
+    } else if before.is_some() && lines.len() == 1 {
         lines.push(format!(
             "    {} changes",
             if change.section == Section::Endpoints { "a secret" } else { "the order of its rules" }

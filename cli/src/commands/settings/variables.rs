@@ -1,5 +1,5 @@
-//! The `${VARIABLE}`s that stand for an endpoint's secrets and destination in a settings file. Nothing else in a file is
-//! read that way, since a rule may well be about a shell line that holds one.
+//! The `${VARIABLE}`s that stand for an endpoint's secrets and destination in a settings file. Nothing else in a file
+//! is read that way, since a rule may well be about a shell line that holds one.
 
 use std::collections::HashSet;
 

@@ -99,7 +99,7 @@ fn flatten(path: &str, node: &Node, lines: &mut Vec<String>) {
         Node::Object(members) if !members.is_empty() || path.is_empty() => {
             for (key, member) in members {
                 let is_word = !key.is_empty() && key.chars().all(|it| it.is_ascii_alphanumeric() || "_-".contains(it));
-                let key = if is_word { credential::mask(key).into_owned() } else { quote(key) };
+                let key = if is_word { key.clone() } else { quote(key) };
                 // Not a dot, which would make `docs.rs` a link.
                 flatten(&if path.is_empty() { key } else { format!("{path} › {key}") }, member, lines);
             }

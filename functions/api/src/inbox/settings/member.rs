@@ -23,10 +23,10 @@ use crate::{
 };
 
 const ROLES: [(Role, &str); 4] = [
-    (Role::CoOwner, "Co-owner: reads and decides everything"),
+    (Role::CoOwner, "Co-owner: decides everything"),
     (Role::Owner, "Owner: also changes settings"),
-    (Role::Approver, "Approver: only their groups and own agents"),
-    (Role::Auditor, "Auditor: reads everything, and changes nothing"),
+    (Role::Approver, "Approver: decides for their groups"),
+    (Role::Auditor, "Auditor: only reads"),
 ];
 
 pub struct People;
@@ -85,7 +85,9 @@ impl Section for People {
                 let until =
                     end_of_day(form.typed("until")).ok_or_else(|| Refusal::invalid("the last day is not a date"))?;
                 let new = NewDeputy { lenser_id: form.required("id")?, deputy_id: form.required("deputy")?, until };
-                workspace.name_deputy(&new).await?;
+                if let Some(warning) = workspace.name_deputy(&new).await?.stranded.and_then(|it| it.warning()) {
+                    return Ok(Done::Told(format!("Saved. A bar on self-approval now holds for both. {warning}")));
+                }
             }
             "end_deputy" => drop(workspace.end_deputy(form.required("id")?).await?),
             _ => return Err(unknown_action()),

@@ -89,7 +89,9 @@ impl Section for Editor {
         let (rule, mut conditions) = if reply.is_returned() {
             (Node::Null, condition::of_form(&reply.form))
         } else if let Some(id) = reply.query.optional("from")? {
+            // A credential must not be copied into the policy.
             let approval = visit.approval(id).await?;
+            let approval = approval.masked()?.unwrap_or(approval);
             let for_steps = tests_for_steps(&approval).await?;
             // A rule's name goes into notifications, so it takes a step's program and none of its arguments.
             let step = approval.steps.iter().find(|step| !step.is_allowed() && step.kind == StepKind::Run);

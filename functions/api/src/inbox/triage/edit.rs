@@ -164,7 +164,8 @@ impl EditPage<'_> {
 
 pub async fn show(visit: Visit, Named(id): Named<Approval>, query: Fields) -> Result<Response> {
     let approval = visit.approval(id).await?;
-    if !approval.is_pending() {
+    let is_masked = query.get("reveal").is_none() && approval.masked()?.is_some();
+    if !approval.is_pending() || is_masked {
         return Ok(Redirect::to(&visit.request_link(&id)).into_response());
     }
     form_page(&visit, &approval, &Place::of(&query)?, &Fields::default(), None)

@@ -28,10 +28,18 @@ returns table (lenser_id uuid) language sql stable as $$
     from jsonb_object_keys(agents.lacking(p_proposal)) as key, agents.eligible_members(p_proposal, key) s
 $$;
 
-create or replace function agents.would_help(p_proposal agents.proposal, p_place uuid)
+-- The place that a vote has filled. None where an owner's yes is needed, and an approver has voted for an owner.
+create or replace function agents.filled_place(v agents.votes, r agents.team_runs)
+returns uuid language sql stable as $$
+    select case when v.in_place_of is null then v.lenser_id
+        when v.is_owners or not (agents.needs_owner(r) or v.needs_owner is true)
+             or not agents.manages(agents.role_of(r.ai_lenser_id, v.in_place_of)) then v.in_place_of end
+$$;
+
+create or replace function agents.would_help(p_proposal agents.proposal, p_lenser_id uuid)
 returns boolean language plpgsql stable set plan_cache_mode = force_generic_plan set jit = off as $$
 begin
-    return exists (select from agents.useful_voters(p_proposal) where lenser_id = p_place);
+    return exists (select from agents.useful_voters(p_proposal) where lenser_id = p_lenser_id);
 end
 $$;
 
@@ -56,7 +64,7 @@ begin
                       from agents.team_runs r join places using (ai_lenser_id), agents.open_proposals(r)
                       where r.id = given.id and (p_lenser_id = any (agents.barred_from(r))) is not true and not exists (
                           select from agents.votes v where v.team_run_id = r.id
-                          and (v.lenser_id = p_lenser_id or coalesce(v.in_place_of, v.lenser_id) = places.lenser_id))
+                          and (v.lenser_id = p_lenser_id or agents.filled_place(v, r) = places.lenser_id))
                       offset 0) as open
         group by proposal, place order by first_position
     loop
@@ -84,7 +92,7 @@ begin
     end loop;
     v_ids := array(
         select unnest(v_ids)
-        except select coalesce(in_place_of, lenser_id) from agents.votes where team_run_id = p_run.id);
+        except select agents.filled_place(v, p_run) from agents.votes v where team_run_id = p_run.id);
     v_ids := array(
         select unnest(v_ids)
         union select deputy_id from agents.serving_deputies_v
@@ -111,5 +119,38 @@ begin
         select from jsonb_each(p_proposal.demands)
         where value::integer > (select count(*) from agents.eligible_members(p_proposal, key))
                              + (select count(*) from agents.expected_in(p_proposal, key)));
+end
+$$;
+
+-- The pending requests that too few people are left to approve. An edit only adds to who must agree, so it is enough to
+-- look at each as it was asked.
+create or replace function agents.stranded_requests(p_ai_lenser_id uuid)
+returns uuid[] language plpgsql stable set jit = off as $$
+declare
+    v_hours numeric := agents.timeout_hours();
+begin
+    return array(
+        with alike as materialized (
+            select agents.proposal_as_asked(r, '{}') as proposal, array_agg(id) as ids from agents.team_runs r
+            where ai_lenser_id = p_ai_lenser_id and approval_status = 'pending'
+              and (agents.takes_votes(r) or barred is not null)
+              and agents.deadline(r, v_hours) > statement_timestamp() and agents.bulk_withdrawal_of(r, v_hours) is null
+            group by 1
+        )
+        select unnest(ids) from alike where agents.is_out_of_reach(proposal));
+end
+$$;
+
+-- {count, requests} of those that are stranded now, and were not among `p_before`. It names the ten oldest, and none to
+-- a settings token.
+create or replace function agents.stranded_since(p_ai_lenser_id uuid, p_before uuid[])
+returns jsonb language plpgsql stable as $$
+declare
+    v_ids uuid[] := array(select unnest(agents.stranded_requests(p_ai_lenser_id)) except select unnest(p_before));
+begin
+    return jsonb_build_object('count', cardinality(v_ids), 'requests', array(
+        select jsonb_build_object('id', id, 'requested_action', agents.shorten(requested_action, 200))
+        from agents.team_runs where id = any (v_ids) and agents.current_lenser_id() is not null
+        order by created_at limit 10));
 end
 $$;
