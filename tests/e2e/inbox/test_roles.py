@@ -134,3 +134,26 @@ def test_a_removal_and_a_change_of_group_warn_before_they_strand_a_request(dev, 
     look(page, "stranding")
     press(page, "Go on anyway")
     expect(page.locator("#members li")).to_have_count(2)
+
+
+@pytest.mark.parametrize("device", [PHONE, LAPTOP])
+def test_an_approver_who_joins_is_told_how_to_gate_their_agent(dev, visit, device):
+    page = visit(f"/join?code={dev.owner.post('~/invitations', role='approver')['code']}", None, **device)
+    page.get_by_label("handle").fill("dee")
+    press(page, "Join")
+    expect(page.locator("main")).to_contain_text(f"lf login {dev.url}\nlf hook install claude")
+    look(page, "approver-joined")
+
+
+@pytest.mark.parametrize("device", [PHONE, LAPTOP])
+def test_an_owner_tells_tokens_apart_and_revokes_one_for_settings(dev, team, visit, device):
+    dev.owner.post("~/settings-tokens", name="deploy job")
+    page = visit(f"{SETTINGS}/agents", **device)
+    press(page.locator(".list li", has_text="dee/laptop"), "Revoke")
+    expect(page.get_by_text("Revoke dee/laptop?")).to_be_visible()
+    page.reload()
+    look(page, "settings-tokens")
+    press(page.locator("#settings-tokens"), "Revoke")
+    press(page.locator("#settings-tokens"), "Yes, revoke")
+    expect(page.locator("#settings-tokens .pill")).to_contain_text("revoked")
+    assert dev.owner.items("~/settings-tokens")[0]["revoked_at"]
