@@ -199,3 +199,14 @@ def test_lf_warns_before_it_strands_a_request_and_a_deputy_helps_out(dev, lf, fi
     assert "Approved by dee for ana" in lf.given(LF_TOKEN=dee.token).run("approval", "approve", asked[:8])
     lf.run("deputy", "end", "ana")
     assert lf.json("deputy", "list")["items"] == []
+
+
+def test_an_older_server_removes_a_member_as_before_and_is_told_to_upgrade_for_a_file(dev, lf, file, proxy):
+    dev.owner.invite("ana")
+    for route in "explain", "settings":
+        proxy.add(route, (404, dev.owner.send("POST", "~/none").text), times=2)
+    lf = lf.given(LF_URL=proxy.url)
+    lf.run("member", "remove", "ana")
+    assert proxy.count("explain") == 1 and len(dev.owner.items("~/members")) == 1
+    for command in ["export"], ["apply", file()]:
+        assert "knows no settings files: upgrade it" in lf.run(*command, status=1)
