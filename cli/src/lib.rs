@@ -110,7 +110,7 @@ enum Command {
     /// Invite people
     #[command(subcommand)]
     Invitation(member::InvitationCommand),
-    /// List, promote and remove people
+    /// List people, change their roles and remove them
     #[command(subcommand)]
     Member(member::MemberCommand),
     /// Name who votes for a member who is away

@@ -25,7 +25,7 @@ impl Row for Approval {
             text::shorten(&or_dash(self.gate_kind.as_ref()), 24),
             text::since(self.created_at),
             or_dash(self.is_pending().then(|| text::until(self.expires_at))),
-            text::shorten(&credential::mask(&self.requested_action), 60),
+            credential::mask_and_shorten(&self.requested_action, 60),
             text::shorten(&or_dash(self.inputs_preview.as_ref()), 60),
         ]
     }

@@ -196,8 +196,8 @@ pub fn replayed(replay: &Replayed) -> String {
     }
     lines.push(format!("{} of {total} requests would change.", replay.changed));
     let shifts = replay.counts.iter().filter(|shift| shift.before != shift.after);
-    lines.extend(shifts.map(|shift| format!("  {} from {} to {}", shift.requests, shift.before, shift.after)));
-    let shifted: u64 = replay.counts.iter().filter(|it| it.before != it.after).map(|it| it.requests).sum();
+    lines.extend(shifts.clone().map(|shift| format!("  {} from {} to {}", shift.requests, shift.before, shift.after)));
+    let shifted: u64 = shifts.map(|shift| shift.requests).sum();
     lines.extend((replay.changed > shifted).then(|| format!("  {} to other approvers", replay.changed - shifted)));
     let (before, after) = (replay.clicks_before, replay.clicks_after);
     let verb = if after > before { "adds" } else { "saves" };
@@ -219,7 +219,7 @@ fn cells(change: &Change) -> Vec<String> {
         was,
         ruling(change.after, change.clicks_after),
         text::shorten(&or_dash(change.gate_kind.as_ref()), 24),
-        text::shorten(&credential::mask(&change.requested_action), 40),
+        credential::mask_and_shorten(&change.requested_action, 40),
         change.gate_explanation.clone(),
     ]
 }

@@ -217,7 +217,7 @@ fn check_paths(paths: &[&str]) -> Result<()> {
 fn first_line(text: &str) -> String {
     let mut lines = text.trim().lines();
     // A heading goes to webhooks too, which never get the inputs.
-    let first = text::shorten(&credential::mask(lines.next().unwrap_or_default()), LONGEST_HEADING);
+    let first = credential::mask_and_shorten(lines.next().unwrap_or_default(), LONGEST_HEADING);
     match lines.count() {
         0 => first,
         1 => format!("{first} … and 1 more line"),

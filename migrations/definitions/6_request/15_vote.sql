@@ -43,10 +43,11 @@ $$;
 -- Internal ---------------------------------------------------------------------------------------------------
 
 -- Records the caller's yes to a locked, pending request. `p_findings` are the rules that hold back their edit.
+-- `p_places` are the caller's places before the edit has brought in a group, so that an edit cannot give them a say.
 -- Once enough people back the same inputs, it returns what that adds to the decision's metadata, and null until then.
 create or replace function agents.cast_vote(
-    p_run agents.team_runs, p_reason text, p_modifications jsonb, p_findings jsonb[], p_edit_is_gated boolean,
-    p_origin jsonb)
+    p_run agents.team_runs, p_places uuid[], p_reason text, p_modifications jsonb, p_findings jsonb[],
+    p_edit_is_gated boolean, p_origin jsonb)
 returns jsonb language plpgsql as $$
 declare
     v_digest text := agents.inputs_digest(p_run.inputs, p_modifications);
@@ -54,7 +55,6 @@ declare
     v_new_groups uuid[] := array(
         select jsonb_object_keys(v_needs.demands)::uuid except select unnest(p_run.group_ids));
     v_me uuid := agents.current_lenser_id();
-    v_places uuid[] := agents.places_on(p_run); -- before the edit has brought in a group, which may be the caller's
     v_place uuid;
     v_vote agents.votes;
 begin
@@ -62,7 +62,7 @@ begin
         update agents.team_runs set has_votes = true, group_ids = group_ids || v_new_groups where id = p_run.id
         returning * into p_run;
     end if;
-    v_place := agents.place_to_fill(p_run, v_places, v_digest, v_needs.quorum, v_needs.demands);
+    v_place := agents.place_to_fill(p_run, p_places, v_digest, v_needs.quorum, v_needs.demands);
     delete from agents.votes where team_run_id = p_run.id and in_place_of = v_place and lenser_id <> v_me;
 
     insert into agents.votes as old (

@@ -207,7 +207,7 @@ begin
     if agents.takes_votes(p_run) or to_jsonb(v_findings) @? '$[*] ? (@.quorum > 1 || exists(@.group_id))'
         or (agents.needs_owner(p_run) and v_is_approver)
     then
-        v_tally := agents.cast_vote(p_run, p_reason, p_modifications, v_findings, v_edit_is_gated, p_origin);
+        v_tally := agents.cast_vote(p_run, v_places, p_reason, p_modifications, v_findings, v_edit_is_gated, p_origin);
         if v_tally is null then
             return null;
         end if;

@@ -26,7 +26,7 @@ $$;
 -- Internal ----------------------------------------------------------------------------------------------------
 
 -- Each thing that a file can hold, as its entry. `secrets` changes whenever a secret of it does, and is never shown.
--- The tokens that approvers made for themselves are no settings.
+-- The tokens that approvers made for themselves are left out, so a file neither lists nor prunes them.
 create or replace function agents.settings_entries(p_ai_lenser_id uuid)
 returns table (section text, id uuid, name text, entry jsonb, secrets text) language sql stable as $$
     select 'policy', ai_lenser_id, '',

@@ -36,9 +36,14 @@ pub fn mask(text: &str) -> Cow<'_, str> {
     masked(text, false)
 }
 
-/// The same for a preview, in which `name: value` always is a field with its value.
+/// Masks a text as [`mask`] does, for a preview of inputs, in which `name: value` always is a field with its value.
 pub fn mask_preview(text: &str) -> Cow<'_, str> {
     masked(text, true)
+}
+
+/// The start of a text. It is masked before it is cut, because a credential is easiest to recognise whole.
+pub fn mask_and_shorten(text: &str, longest: usize) -> String {
+    crate::text::shorten(&mask(text), longest)
 }
 
 pub fn is_in(text: &str) -> bool {
@@ -157,7 +162,7 @@ fn shortest_for(name: &str) -> Option<usize> {
     NAMES.iter().find(|(known, _)| end.ends_with(known) && !is_harmless).map(|(_, shortest)| *shortest)
 }
 
-/// The length of the secret that the text starts with. A path, a URL, a variable and a call are none.
+/// The length of the secret that the text starts with. A path, a URL, a variable or a call is not a secret.
 fn secret_value(text: &str, shortest: usize, is_literal: bool) -> Option<usize> {
     let start = start_of(text, is_value_part);
     let after = &text[start.len()..];

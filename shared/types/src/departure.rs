@@ -64,7 +64,7 @@ impl Stranded {
     /// The warning and the requests, for a terminal.
     pub fn lines(&self) -> impl Iterator<Item = String> {
         let line = |request: &StrandedRequest| {
-            let action = text::shorten(&credential::mask(&request.requested_action), 80);
+            let action = credential::mask_and_shorten(&request.requested_action, 80);
             format!("  {}  {}", request.id.short(), text::visible(&action))
         };
         let advice = " What is stranded can only be rejected, and then asked again.";

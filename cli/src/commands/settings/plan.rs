@@ -17,7 +17,7 @@ pub fn thing(section: Section, name: &str) -> String {
     }
 }
 
-/// They end with an empty line, unless there are none.
+/// The plan's changes and then its remarks. Each of the two paragraphs ends with an empty line.
 pub fn lines(plan: &Plan) -> Result<Vec<String>> {
     let mut lines = Vec::new();
     for change in &plan.changes {
@@ -41,7 +41,7 @@ fn change_lines(change: &SettingsChange) -> Result<Vec<String>> {
     };
     let mut lines = vec![format!("{} {thing}", if before.is_some() { '~' } else { '+' })];
     compare("", before.as_ref(), Some(&after), &mut lines);
-    // Who is expected goes without saying, unless all that changes is that someone enters the group.
+    // A group's `expected` only repeats some of its `members`, so it is shown only if nothing else changes.
     if change.section == Section::Groups && lines.len() > 2 {
         lines.retain(|line| !line.starts_with("    expected:"));
     } else if before.is_some() && lines.len() == 1 {

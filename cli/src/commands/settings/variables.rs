@@ -99,7 +99,7 @@ fn expand(text: &str) -> Result<String, Gap> {
     Ok(expanded)
 }
 
-/// Those of `lf` itself are none, or a file could have the token that applies it sent to a webhook.
+/// Whether a file may name this variable. It may not name `lf`'s own, or it could have `LF_TOKEN` sent to a webhook.
 fn is_variable(name: &str) -> bool {
     name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
         && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_')

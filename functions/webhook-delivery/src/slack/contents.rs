@@ -6,7 +6,6 @@ use approvals::{
     credential,
     json::{Json, Node},
     step::Step,
-    text,
 };
 use serde::Deserialize;
 use serde_json::Value;
@@ -75,7 +74,7 @@ impl Contents {
             let mark = if step.is_allowed() { ' ' } else { '!' };
             format!(
                 "{mark} {}: {}",
-                quote(&text::shorten(&credential::mask(&step.text), LONGEST_STEP)),
+                quote(&credential::mask_and_shorten(&step.text, LONGEST_STEP)),
                 defang(&step.outcome())
             )
         };

@@ -70,7 +70,7 @@ impl Shown {
 
     /// The start of a text is a preview, so it shows no credential.
     pub fn start(text: impl AsRef<str>, longest: usize) -> Self {
-        Self::text(text::shorten(&credential::mask(text.as_ref()), longest))
+        Self::text(credential::mask_and_shorten(text.as_ref(), longest))
     }
 
     /// A remark: whole while the page has room, and else its start.
