@@ -11,6 +11,11 @@ Parameters:
     Type: String
     Description: The full ARN of the worker user's secret, in the same form. The sweep and the delivery function share it.
     AllowedPattern: arn:[a-z-]+:secretsmanager:.+
+  AuditKeySecretArn:
+    Type: String
+    Default: ""
+    Description: The full ARN of the secret that holds the key with which the sweep signs checkpoints. Without one, nothing is sealed.
+    AllowedPattern: (arn:[a-z-]+:secretsmanager:.+)?
   SecretsKmsKeyArn:
     Type: String
     Default: ""
@@ -142,6 +147,7 @@ Rules:
         Assert: !Not [{"Fn::EachMemberEquals": [!Ref SecurityGroupIds, ""]}]
 
 Conditions:
+  HasAuditKey: !Not [!Equals [!Ref AuditKeySecretArn, ""]]
   HasKmsKey: !Not [!Equals [!Ref SecretsKmsKeyArn, ""]]
   HasCaFile: !Not [!Equals [!Ref DatabaseCaFile, ""]]
   HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
@@ -246,8 +252,9 @@ Resources:
           DATABASE_SECRET_ARN: !Ref ApiDatabaseSecretArn
           HOLD_WAITS: "false"
       Events:
-        # ApiFunction's `Poll` would take these three, if they were not spelled out.
+        # ApiFunction's `Poll` would take these four, if they were not spelled out.
         History: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/v1/approvals/{id}/events"}}
+        Policy: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/v1/approvals/{id}/policy"}}
         Repeats: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/v1/approvals/{id}/repeats"}}
         Review: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi, Method: GET, Path: "/v1/approvals/{id}/review"}}
         EverythingElse: {Type: HttpApi, Properties: {ApiId: !Ref HttpApi}}
@@ -287,6 +294,7 @@ Resources:
       Environment:
         Variables:
           DATABASE_SECRET_ARN: !Ref WorkerDatabaseSecretArn
+          AUDIT_KEY_SECRET_ARN: !Ref AuditKeySecretArn
       Events:
         EachMinute:
           Type: Schedule
@@ -458,6 +466,11 @@ Resources:
             Statement:
               - {Effect: Allow, Action: ["logs:CreateLogStream", "logs:PutLogEvents"], Resource: !GetAtt ExpirySweepLog.Arn}
               - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref WorkerDatabaseSecretArn}
+              # No other function may read the key.
+              - !If
+                - HasAuditKey
+                - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !Ref AuditKeySecretArn}
+                - !Ref AWS::NoValue
               - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt Queue.Arn}
 
   WebhookDeliveryRole:

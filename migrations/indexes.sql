@@ -51,3 +51,14 @@ create index team_runs_gated on agents.team_runs (ai_lenser_id, created_at, id) 
 
 -- What an approver sees through their groups: every request that needs a group takes votes.
 create index team_runs_for_groups on agents.team_runs (ai_lenser_id, created_at, id) where has_votes;
+
+-- What `keepAllowedDays` deletes, so that the sweep does not walk past the older requests that it keeps.
+create index team_runs_unseen on agents.team_runs (ai_lenser_id, created_at)
+    where completed_at is not null and (
+        gate_reason = 'not_gated' or standing_approval_id is not null
+        or (approval_status = 'rejected' and decided_at is null));
+
+create index team_runs_by_tool_description on agents.team_runs (tool_description_id)
+    where tool_description_id is not null;
+
+create index budget_charges_by_age on agents.budget_charges (charged_at);

@@ -134,7 +134,7 @@ enum Command {
     /// Read what owners changed
     #[command(subcommand)]
     ActionLog(audit::ActionLogCommand),
-    /// Export the audit trail
+    /// Export the record, and check that nobody has changed it
     #[command(subcommand)]
     Audit(audit::Command),
     /// Run the whole product on this machine
@@ -199,7 +199,7 @@ impl Cli {
             Command::Slack(command) => command.run(session).await,
             Command::Delivery(command) => command.run(&session.workspace().await?).await,
             Command::ActionLog(command) => command.run(&session.workspace().await?).await,
-            Command::Audit(command) => command.run(&session.workspace().await?).await,
+            Command::Audit(command) => command.run(session).await,
             #[cfg(feature = "operator")]
             Command::Dev(dev) => dev.run(out).await,
             #[cfg(feature = "operator")]

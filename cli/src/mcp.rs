@@ -28,6 +28,9 @@ pub struct Mcp {
     /// How long a call waits for a person before the model is told to call again; keep it under the client's timeout
     #[arg(long, value_name = "SECONDS", default_value_t = 50)]
     hold: u32,
+    /// Keep what each tool returns with its request; past 16 KiB only its start is kept
+    #[arg(long)]
+    record_results: bool,
     /// A remote server, over Streamable HTTP
     #[arg(long)]
     url: Option<String>,
@@ -63,7 +66,8 @@ impl Mcp {
             let signals = Signals::listen()?;
             FirstPolicy::of(upstream, async { Signalled(signals.next().await).into() }).await.and_then(print_rules)
         } else {
-            let proxy = Proxy::open(&client::agent()?, upstream, Duration::from_secs(self.hold.into())).await?;
+            let hold = Duration::from_secs(self.hold.into());
+            let proxy = Proxy::open(&client::agent()?, upstream, hold, self.record_results).await?;
             let signals = Signals::listen()?;
             proxy.run(async { _ = signals.next().await }).await
         };

@@ -1,4 +1,4 @@
-//! The JSON files that `lf` keeps. They may hold tokens.
+//! The files that `lf` keeps. They may hold tokens and keys.
 
 use std::{
     io::{ErrorKind, Write},
@@ -29,11 +29,15 @@ pub fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
 
 /// Replaces a JSON file in one step, readable by its owner alone.
 pub fn write_private(path: &Path, value: &impl Serialize) -> Result<()> {
+    write_private_text(path, &serde_json::to_string_pretty(value)?)
+}
+
+pub fn write_private_text(path: &Path, text: &str) -> Result<()> {
     let write = || -> std::io::Result<()> {
         let folder = path.parent().unwrap_or(path);
         std::fs::create_dir_all(folder)?;
         let mut file = tempfile::NamedTempFile::new_in(folder)?;
-        file.write_all(&serde_json::to_vec_pretty(value)?)?;
+        file.write_all(text.as_bytes())?;
         file.as_file().sync_all()?;
         Ok(file.persist(path).map(drop)?)
     };

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bench import (
     agent,
+    audit,
     brakes,
     cold_start,
     concurrency,
@@ -16,6 +17,7 @@ from bench import (
     hook,
     inbox,
     mcp,
+    retention,
     roles,
     rules,
     scale,
@@ -26,7 +28,7 @@ from bench import (
 from rig.postgres import Postgres, sql
 
 MODULES = [cycle, agent, rules, steps, hook, mcp, inbox, concurrency, cold_start]
-MODULES += [scale, team, roles, brakes, flood, expiry, erasure, delivery, upgrade]
+MODULES += [scale, team, roles, brakes, flood, expiry, erasure, audit, retention, delivery, upgrade]
 PARTS = {module.__name__.split(".")[1]: module for module in MODULES}
 
 parser = argparse.ArgumentParser(prog="bench")

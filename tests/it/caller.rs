@@ -48,8 +48,12 @@ async fn url(world: &World, path: &str) -> String {
         "/v1/approval-ids" => &format!("?prefix={}", world.ask(json!({})).await),
         "/v1/approvals/{id}/wait" => "?seconds=0",
         "/v1/workspaces/{ai_lenser_id}/policy/erasable" => "?days=1",
+        "/v1/workspaces/{ai_lenser_id}/policy/deletable" => "?allowed_days=1",
         _ => "",
     };
+    if path.contains("/audit/") {
+        world.seal().await;
+    }
     path.replace("{ai_lenser_id}", &world.owner.workspace).replace("{id}", &subject(world, path).await) + query
 }
 

@@ -94,7 +94,10 @@ async fn a_dump_holds_neither_the_text_nor_a_digest_of_it() {
         let mut holders = Vec::from_iter(before.split("\nCOPY agents.").filter(|table| table.contains(MARK)));
         holders.iter_mut().for_each(|table| *table = table.split(' ').next().unwrap());
         holders.sort_unstable();
-        assert_eq!(holders, ["agent_run_events", "deliveries", "delivery_attempts", "team_runs", "votes"]);
+        assert_eq!(
+            holders,
+            ["agent_run_events", "deliveries", "delivery_attempts", "team_runs", "tool_descriptions", "votes"]
+        );
         let mut digests = world.sql(DIGESTS).await;
         digests.retain(|digest| !digest.is_empty());
         assert!(digests.len() > 2 * ids.len() && digests.iter().all(|digest| before.contains(digest)));

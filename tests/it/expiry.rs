@@ -98,7 +98,7 @@ async fn a_sweep_that_is_out_of_time_stops_after_one_batch_and_the_next_goes_on(
     let id = world.ask(json!({})).await;
     world.age(&id, "2 days").await;
     world.copy(&id, 2499).await;
-    let hurried = expiry_sweep::sweep(&world.workers, Instant::now()).await.unwrap();
+    let hurried = expiry_sweep::sweep(&world.workers, None, Instant::now()).await.unwrap();
     // A batch ends at 1,000 rows, or sooner on a slow machine.
     assert!((1..=1000).contains(&hurried.expired) && hurried.more, "{hurried:?}");
     let rest = world.sweep().await;

@@ -250,6 +250,7 @@ async fn random_operations_keep_the_five_promises() {
             model.step().await;
         }
         model.check_the_record(&receiver).await;
+        model.world.seal_and_verify().await;
         seen.extend(model.world.sql("select distinct event_type from agents.agent_run_events").await);
     }
     assert_eq!(seen.len(), 10, "the seeds must reach every event but a run's end: {seen:?}");

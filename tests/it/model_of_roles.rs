@@ -206,6 +206,7 @@ async fn people_see_and_decide_as_the_model_says() {
                 _ => model.decide().await,
             }
         }
+        model.world.seal_and_verify().await;
         seen = model.seen;
     }
     for outcome in ["approved by approver as a deputy", "pending by approver", "not_found", "forbidden", "not_eligible"]

@@ -125,7 +125,7 @@ async fn write(folder: &Path) {
 }
 
 /// The owner and the agent of a release's workspace.
-fn users_of(world: &World, record: &Value) -> [User; 2] {
+pub fn users_of(world: &World, record: &Value) -> [User; 2] {
     [0, 1]
         .map(|place| User { workspace: text(&record["workspace"]), ..world.owner.with_token(&record["tokens"][place]) })
 }

@@ -37,7 +37,7 @@ async fn a_job_that_fails_stops_no_other() {
     ] {
         let world = busy_world().await;
         world.sql(&format!("revoke execute on function agents_worker.{function} from worker")).await;
-        let summary = expiry_sweep::sweep(&world.workers, in_a_minute()).await.unwrap();
+        let summary = expiry_sweep::sweep(&world.workers, None, in_a_minute()).await.unwrap();
         assert_eq!((counts(&summary), summary.failed_jobs.len()), (done, 1), "{function}");
         assert_eq!(summary.relayed == 0, function.starts_with("take"), "{function}");
     }
@@ -49,7 +49,7 @@ async fn a_job_that_hangs_is_given_up_and_stops_no_other() {
     let hang = "create or replace function agents_worker.expire_batch(p_limit integer, p_skip uuid[]) returns jsonb
         language sql as $$ select null::jsonb from pg_sleep(600) $$";
     world.sql(hang).await;
-    let summary = expiry_sweep::sweep(&world.workers, std::time::Instant::now()).await.unwrap();
+    let summary = expiry_sweep::sweep(&world.workers, None, std::time::Instant::now()).await.unwrap();
     assert_eq!((counts(&summary), summary.relayed, summary.failed_jobs.len()), ([0, 2, 2, 2], 6, 1));
 }
 
@@ -112,7 +112,7 @@ async fn one_workspaces_backlog_of_deliveries_does_not_stand_before_anothers() {
     neighbour.ask(json!({})).await.ok();
     let theirs = stranger.get("~/deliveries").await.column("id").remove(0);
     world.wakeups().await;
-    assert!(expiry_sweep::sweep(&world.workers, std::time::Instant::now()).await.unwrap().more);
+    assert!(expiry_sweep::sweep(&world.workers, None, std::time::Instant::now()).await.unwrap().more);
     assert!(world.wakeups().await.iter().any(|wakeup| wakeup.delivery_id.to_string() == theirs));
 }
 

@@ -15,7 +15,7 @@ use approval_types::{
 };
 pub use ask::Question;
 pub use gate::GateCommand;
-use lf_client::{Invocation, Patience, describe};
+use lf_client::{Invocation, Patience, describe, outcome};
 use stop::Stop;
 use waiting::{Agent, Waiting};
 
@@ -63,6 +63,9 @@ pub enum Command {
         /// Record that it is not known whether the action succeeded
         #[arg(long)]
         outcome_unknown: bool,
+        /// What the action returned, to be kept with the request; past 16 KiB only its start is
+        #[arg(long, value_name = "JSON", allow_hyphen_values = true, value_parser = input::json)]
+        result: Option<Json>,
     },
 }
 
@@ -100,10 +103,14 @@ impl Command {
                 }
                 printed
             }
-            Self::Finish { id, status, error, outcome_unknown } => {
+            Self::Finish { id, status, error, outcome_unknown, result } => {
                 let id = whole_id(&id).await?;
                 let mut agent = Agent::taking_over(|client| Invocation::claimed(client, id))?;
-                let run = agent.finish(&Finish { status, error, outcome_unknown }).await?;
+                let outcome = Finish { status, error, outcome_unknown, ..outcome::completed() };
+                let run = agent.finish(&result.iter().fold(outcome, outcome::with_result)).await?;
+                if result.is_some() && run.result.is_none() {
+                    note("The result was not kept: the server refused it, or the run had ended already.");
+                }
                 out.line(&run, &format!("{}  {}", run.id.short(), run.status))
             }
         }

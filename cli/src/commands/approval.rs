@@ -27,6 +27,8 @@ pub enum Command {
     Inspect { id: String },
     /// Show everything that happened to a request
     Audit { id: String },
+    /// Show the policy as it stood when a request was made
+    Policy { id: String },
     /// Approve requests, or edit and approve one
     Approve {
         #[command(flatten)]
@@ -57,7 +59,7 @@ pub enum Command {
         #[arg(long, value_name = "TEXT", value_parser = input::remark())]
         reason: String,
     },
-    /// Remove for good the action, inputs, context, edits and reasons of a request that has ended
+    /// Remove for good the action, inputs, context, edits, reasons and result of a request that has ended
     Erase {
         id: String,
         /// Do not ask first, as it does at a terminal
@@ -86,6 +88,11 @@ impl Command {
                 let client = client::person()?;
                 let path = format!("/v1/approvals/{}/events", client::approval_id(&client, &id).await?);
                 out.list(&client.list::<Event>(&path, &(), usize::MAX).await?)
+            }
+            Self::Policy { id } => {
+                let client = client::person()?;
+                let path = format!("/v1/approvals/{}/policy", client::approval_id(&client, &id).await?);
+                approval_view::show_policy(out, &client.get(&path, &()).await?)
             }
             Self::Approve { decide, for_session: true, hours, .. } => decide.for_session(out, hours).await,
             Self::Approve { decide, modifications, .. } => {

@@ -6,6 +6,7 @@ use approval_types::{
     audit::Event,
     credential,
     json::Json,
+    record::{PastLayer, PastPolicy},
     rule::Finding,
     step::{Step, beside_steps},
     text,
@@ -86,7 +87,30 @@ pub fn show(out: Output, approval: &Approval) -> Result<()> {
     if context.size() > 1 {
         say(format!("\nContext\n{}", context.pretty()))?;
     }
+    if let Some(result) = &approval.result {
+        let cut = if approval.facts().result_is_cut { ", cut to its start" } else { "" };
+        say(format!("\nResult{cut}\n{}", result.tree()?.pretty()))?;
+    }
     Ok(())
+}
+
+pub fn show_policy(out: Output, past: &PastPolicy) -> Result<()> {
+    let mut layers = Vec::new();
+    for layer in &past.layers {
+        let facts = [
+            ("Layer", Some(layer.layer.to_string())),
+            ("Version", layer.policy_version.map(|version| version.to_string())),
+            ("Set", layer.set_at.map(|time| format!("{} by {}", text::moment(time), layer.setter()))),
+            ("Spending limit", layer.spending_limit_credits.as_ref().map(|limit| limit.text().to_owned())),
+        ];
+        let policy = match &layer.approval_policy {
+            Some(policy) => policy.tree()?.pretty(),
+            None => PastLayer::UNKNOWN.to_owned(),
+        };
+        let facts = fields(facts.into_iter().filter_map(|(name, value)| Some((name, value?))));
+        layers.push(format!("{facts}\n{policy}"));
+    }
+    out.either(past, || layers.join("\n\n"))
 }
 
 fn summary(approval: &Approval) -> String {

@@ -23,7 +23,8 @@ pub struct Create {
     /// What commands and a settings file call it
     #[arg(long)]
     name: Option<String>,
-    /// Only these, such as approval_pending,approval_timed_out; by default all, but no reminders for a webhook
+    /// Only these, such as approval_pending,approval_timed_out; by default all but audit_checkpoint and a webhook's
+    /// reminders
     #[arg(long, value_delimiter = ',')]
     events: Option<Vec<Topic>>,
     /// Only of the requests that this group must approve
@@ -210,8 +211,8 @@ impl Row for Endpoint {
             None if self.failing_since.is_some() => "failing".to_owned(),
             None => "enabled".to_owned(),
         };
-        let events: Vec<_> = self.events.iter().map(|event| event.as_str()).collect();
-        let is_default = Topic::ALL.iter().all(|topic| self.events.contains(topic) == topic.is_default());
+        let events = Vec::from_iter(Topic::ALL.iter().filter(|topic| self.gets(**topic)).map(|topic| topic.as_str()));
+        let is_default = Topic::ALL.iter().all(|topic| self.gets(*topic) == topic.is_default());
         let hears = [
             Some(if is_default { "all".to_owned() } else { events.join(",") }),
             self.group_id.map(|group| format!("of the group {}", group.short())),

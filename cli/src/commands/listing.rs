@@ -42,6 +42,15 @@ pub struct List {
     /// A time, a date, or an age such as 24h
     #[arg(long, value_name = "TIME", value_parser = input::time)]
     since: Option<Time>,
+    /// Only what was asked before this time, date or age
+    #[arg(long, value_name = "TIME", value_parser = input::time)]
+    until: Option<Time>,
+    /// Only what this person decided or voted on, in any status unless --status is given
+    #[arg(long, value_name = "HANDLE")]
+    by: Option<String>,
+    /// Only the requests of the agent whose token has this name, or that calls itself so
+    #[arg(long, value_name = "NAME")]
+    agent: Option<String>,
     /// Text to find in the action, kind, target or requester
     #[arg(long, value_name = "TEXT")]
     search: Option<String>,
@@ -69,6 +78,9 @@ impl List {
             session: self.session,
             gated: self.gated.then_some(true),
             since: self.since,
+            until: self.until,
+            by: self.by,
+            agent: self.agent,
             q: self.search,
             awaiting_me: self.awaiting_me.then_some(true),
             order: self.order,

@@ -5,7 +5,7 @@ use approval_types::{
 };
 use reqwest::Method;
 
-use super::trial::{Explain, Test, erasable};
+use super::trial::{Explain, Test, losses};
 use crate::{
     input,
     output::{note, say},
@@ -34,7 +34,7 @@ pub enum Command {
         /// Remove the spending limit
         #[arg(long, conflicts_with = "spending_limit")]
         no_spending_limit: bool,
-        /// Do not ask before keepInputsDays erases requests
+        /// Do not ask before a shorter age erases or deletes requests
         #[arg(long)]
         yes: bool,
     },
@@ -97,11 +97,10 @@ impl Command {
             Self::Set { policy, spending_limit, no_spending_limit, yes } => {
                 // The route replaces both, and a limit must not vanish because only the policy was given.
                 let old: Policy = client.get(&path, &()).await?;
-                if let Some(policy) = &policy
-                    && let Some(erasable) = erasable(&workspace, &old.approval_policy, &policy.json).await?
-                {
-                    note(erasable.warning());
-                    ensure!(yes || erasable.requests == 0 || !input::declines("Go on?")?, "nothing was changed");
+                if let Some(policy) = &policy {
+                    let losses = losses(&workspace, &old.approval_policy, &policy.json).await?;
+                    losses.warnings().for_each(note);
+                    ensure!(yes || !losses.are_any() || !input::declines("Go on?")?, "nothing was changed");
                 }
                 let new = NewPolicy {
                     approval_policy: policy.as_ref().map_or(old.approval_policy, |policy| policy.json.clone()),

@@ -5,7 +5,8 @@ use approval_types::{
     Time,
     ask::Ask,
     credential,
-    erasure::{Age, Erasable},
+    deletion::{Ages, Losses},
+    erasure::Age,
     json::Json,
     policy::Policy,
     rule::{Ruling, Warning},
@@ -95,7 +96,8 @@ pub struct Test {
 struct Report {
     replay: Option<Replayed>,
     cases: Option<Vec<Checked>>,
-    erasable: Option<Erasable>,
+    #[serde(flatten)]
+    losses: Losses,
     warnings: Vec<Warning>,
 }
 
@@ -114,10 +116,10 @@ impl Test {
             workflow_assignment_id: workspace.optional_id(self.assignment).await?,
             schedule_id: workspace.optional_id(self.schedule).await?,
         };
-        let mut report = Report { replay: None, cases: None, erasable: None, warnings: Vec::new() };
+        let mut report = Report { replay: None, cases: None, losses: Losses::default(), warnings: Vec::new() };
         if draft.workflow_assignment_id.is_none() && draft.schedule_id.is_none() {
             let today: Policy = workspace.client.get(&workspace.path("policy"), &()).await?;
-            report.erasable = erasable(workspace, &today.approval_policy, &draft.approval_policy).await?;
+            report.losses = losses(workspace, &today.approval_policy, &draft.approval_policy).await?;
             draft.spending_limit_credits = today.spending_limit_credits;
         }
 
@@ -137,7 +139,7 @@ impl Test {
             let parts = [
                 report.replay.as_ref().map(replayed),
                 report.cases.as_deref().map(trial_cases::summary),
-                report.erasable.as_ref().map(Erasable::warning),
+                report.losses.warnings().reduce(|all, next| format!("{all}\n{next}")),
                 report.warnings.iter().map(warning).reduce(|all, next| format!("{all}\n{next}")),
             ];
             parts.into_iter().flatten().collect::<Vec<_>>().join("\n\n")
@@ -147,10 +149,16 @@ impl Test {
     }
 }
 
-/// What a policy would have the sweep erase, if it keeps requests for less long than today's.
-pub async fn erasable(workspace: &Workspace, today: &Json, policy: &Json) -> Result<Option<Erasable>> {
-    let Some(age) = Age::shortened(today, policy) else { return Ok(None) };
-    workspace.client.get(&workspace.path("policy/erasable"), &age).await.map(Some)
+/// What a policy would have the sweep remove, if it keeps requests for less long than today's.
+pub async fn losses(workspace: &Workspace, today: &Json, policy: &Json) -> Result<Losses> {
+    let mut losses = Losses::default();
+    if let Some(age) = Age::shortened(today, policy) {
+        losses.erasable = workspace.client.get(&workspace.path("policy/erasable"), &age).await?;
+    }
+    if let Some(ages) = Ages::shortened(today, policy) {
+        losses.deletable = workspace.client.get(&workspace.path("policy/deletable"), &ages).await?;
+    }
+    Ok(losses)
 }
 
 /// Adds up the server's answers, of which a long history takes several.

@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::Result;
-use approvals::{Backend, queue::Wakeup};
+use approvals::{Backend, audit_key::KeySource, queue::Wakeup};
 use tokio::{
     net::TcpListener,
     sync::{Semaphore, mpsc::UnboundedReceiver},
@@ -17,19 +17,20 @@ const SENDS_AT_ONCE: usize = 64;
 
 pub struct Functions {
     workers: Backend,
+    keys: KeySource,
     api: api::App,
     worker: Worker,
 }
 
 impl Functions {
     /// `backend` serves the API, and `workers` the sweep and the deliveries.
-    pub fn new(backend: &Backend, workers: Backend, url: &str) -> Result<Self> {
+    pub fn new(backend: &Backend, workers: Backend, keys: KeySource, url: &str) -> Result<Self> {
         let settings = Settings::from_env()?;
         let guard = settings.guard.allowing_loopback();
         let public_url = settings.public_url.or(url.parse().ok());
         let api = api::App::new(backend.clone(), guard.clone())?;
         let worker = Worker::new(workers.clone(), Settings { guard, public_url, prints_mail: true, ..settings });
-        Ok(Self { workers, api, worker })
+        Ok(Self { workers, keys, api, worker })
     }
 
     pub async fn run(
@@ -39,7 +40,7 @@ impl Functions {
         sweep_every: Duration,
     ) -> Result<()> {
         tokio::spawn(deliver(self.worker, wakeups));
-        tokio::spawn(sweep(self.workers, sweep_every));
+        tokio::spawn(sweep(self.workers, self.keys, sweep_every));
         Ok(self.api.listen(listener).await?)
     }
 }
@@ -57,9 +58,9 @@ async fn deliver(worker: Worker, mut wakeups: UnboundedReceiver<Wakeup>) {
     }
 }
 
-async fn sweep(backend: Backend, every: Duration) {
+async fn sweep(backend: Backend, keys: KeySource, every: Duration) {
     loop {
-        if let Err(error) = expiry_sweep::sweep(&backend, Instant::now() + Duration::from_secs(30)).await {
+        if let Err(error) = expiry_sweep::sweep(&backend, Some(&keys), Instant::now() + Duration::from_secs(30)).await {
             eprintln!("The sweep failed: {error}");
         }
         tokio::time::sleep(every).await;

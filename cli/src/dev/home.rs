@@ -7,12 +7,13 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use approvals::admin::NewWorkspace;
+use approvals::{admin::NewWorkspace, audit_key::KeySource, env};
 use chrono::Utc;
 use serde::Serialize;
 
 use crate::{
     dev_servers::{is_running, registered, registry},
+    operator::audit_key,
     store::{read, write_private},
 };
 
@@ -48,6 +49,12 @@ impl Home {
 
     pub fn remember(&self, workspace: &NewWorkspace) -> Result<()> {
         write_private(&self.dir.join("workspace.json"), workspace)
+    }
+
+    pub fn audit_key(&self) -> Result<KeySource> {
+        let path = env::AUDIT_KEY_FILE.raw().map_or_else(|| self.dir.join("audit.key"), PathBuf::from);
+        audit_key::make_if_missing(&path)?;
+        Ok(KeySource::File(path))
     }
 
     pub fn announce(&self, credentials: &impl Serialize) -> Result<()> {

@@ -86,7 +86,7 @@ impl Dev {
         let workers = Backend::new(database.separate(WORKERS_CONNECTIONS), queue.clone());
         let backend = Backend::new(database.clone(), queue).with_agents_on(database.separate(AGENTS_CONNECTIONS));
         let url = format!("http://{}", listener.local_addr()?);
-        let functions = functions::Functions::new(&backend, workers, &url)?;
+        let functions = functions::Functions::new(&backend, workers, home.audit_key()?, &url)?;
         let workspace = self.workspace(home, &backend).await?;
 
         let (token, agent_token) = (workspace.owner_token.clone(), workspace.agent_token.clone());

@@ -49,6 +49,12 @@ pub struct Install {
     /// How long a call waits for a person before the model is told to make it again; 570 at the first install
     #[arg(long, value_name = "SECONDS", value_parser = super::hold())]
     hold: Option<u32>,
+    /// Keep what each tool returns with its request, which may be any file that the agent reads
+    #[arg(long)]
+    record_results: bool,
+    /// Stop keeping that
+    #[arg(long, conflicts_with = "record_results")]
+    no_record_results: bool,
 }
 
 impl Target {
@@ -80,7 +86,8 @@ impl Install {
         // A project's file is shared, and `lf` lies elsewhere on each machine.
         let program = if self.target.project { "lf".into() } else { std::env::current_exe()? };
         let program = program.to_str().context("the path of lf is not UTF-8")?;
-        let changed = edit(&settings.path, |text| settings.with_the_hook(text, program, self.hold))?;
+        let records_results = (self.record_results || self.no_record_results).then_some(self.record_results);
+        let changed = edit(&settings.path, |text| settings.with_the_hook(text, program, self.hold, records_results))?;
         tell(session.out, &settings, changed, if changed { "Put the hook into" } else { "The hook is already in" })?;
 
         if self.target.managed {

@@ -41,6 +41,9 @@ pub struct Hook {
     /// timeout in the agent's settings
     #[arg(long, value_name = "SECONDS", default_value_t = DEFAULT_HOLD, value_parser = hold())]
     hold: u32,
+    /// Keep what each tool returns with its request; past 16 KiB only its start is kept
+    #[arg(long)]
+    record_results: bool,
 }
 
 #[derive(clap::Subcommand)]
@@ -66,13 +69,13 @@ impl Hook {
             None => {
                 let hold = Duration::from_secs(self.hold.into());
                 block_on_a_panic_or_after(hold + Duration::from_secs(TIME_TO_ANSWER.into()) * 2 / 3);
-                handle(hold).await.map_err(|error| Exit::with(BLOCKS, denial(&describe(&error))))
+                handle(hold, self.record_results).await.map_err(|error| Exit::with(BLOCKS, denial(&describe(&error))))
             }
         }
     }
 }
 
-async fn handle(hold: Duration) -> Result<()> {
+async fn handle(hold: Duration, records_results: bool) -> Result<()> {
     let hint = "an agent starts it, with JSON on standard input. To set that up, run `lf hook install claude`";
     ensure!(!std::io::stdin().is_terminal(), hint);
     let signals = Signals::listen()?;
@@ -85,7 +88,7 @@ async fn handle(hold: Duration) -> Result<()> {
             () = agent_is_gone() => {}
         }
     };
-    let hook = lf_hook::Hook { connect: &client::of_the_hook, folder: &ledger_folder()?, hold };
+    let hook = lf_hook::Hook { connect: &client::of_the_hook, folder: &ledger_folder()?, hold, records_results };
     match hook.handle(payload, interrupt).await {
         // A closed pipe must block too, which its usual status would not.
         Ok(answer) => answer.map_or(Ok(()), say).map_err(|error| anyhow!("{error}")),

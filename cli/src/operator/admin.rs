@@ -4,6 +4,7 @@ use clap::{Subcommand, ValueEnum};
 use serde_json::json;
 
 use super::{
+    audit_key::AuditKey,
     setup::Setup,
     user::{new_password, set_password, url_for},
 };
@@ -11,7 +12,7 @@ use crate::output::{Output, or_dash};
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Migrate, make both users and both secrets, and save what `sam deploy` needs in samconfig.toml; safe to repeat
+    /// Migrate, make both users, their secrets and the audit key, and save what `sam deploy` needs in samconfig.toml; safe to repeat
     Setup(Setup),
     /// Make a workspace with its first owner and agent token; both tokens are shown once
     CreateWorkspace {
@@ -57,6 +58,8 @@ pub enum Command {
         #[arg(long)]
         rotate: bool,
     },
+    /// Print the public keys that sign checkpoints, the newest first, or rotate them
+    AuditKey(AuditKey),
     /// Make a database that was restored from a backup safe, before any function reaches it; safe to repeat
     ///
     /// What was open in the backup may have run since. So this pauses every workspace, withdraws every request that is
@@ -87,8 +90,13 @@ impl Setting {
 impl Command {
     pub async fn run(self, out: Output) -> Result<()> {
         approvals::logging::warn_on_standard_error();
+        // The keys are not in the database, so this one needs none.
+        if let Self::AuditKey(audit_key) = self {
+            return audit_key.run(out).await;
+        }
         let database = Database::from_env(1)?;
         match self {
+            Self::AuditKey(_) => Ok(()),
             Self::Setup(setup) => setup.run(out).await,
             Self::CreateWorkspace { handle, owner } => out.object(&database.create_workspace(&handle, &owner).await?),
             Self::CreateToken { handle, revoke_others } => {

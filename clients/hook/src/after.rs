@@ -39,12 +39,11 @@ impl After<'_> {
         Ok(if holds { Answer::Permit } else { Answer::Nothing })
     }
 
-    pub async fn report(&self, call: &Call, outcome: &Finish) -> Result<Answer> {
+    pub async fn report(&self, call: &Call, mut outcome: Finish) -> Result<Answer> {
         let is_it = |entry: &Entry| matches!(entry.state, State::Running { .. }) && entry.is_for(call);
         let taken = self.ledger.entries().into_iter().filter(is_it).find(|entry| self.ledger.remove(entry));
         let Some(mut entry) = taken else { return Ok(Answer::Nothing) };
 
-        let mut outcome = outcome.clone();
         // Other tools add to their input as they run, as with the user's answer to a question.
         if call.id.is_some() && tools::is_a_shell(&call.tool) && !entry.has_the_content_of(call) {
             let remark = "it ran with another input than the gate had passed, so another hook may have rewritten it";

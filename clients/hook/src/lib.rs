@@ -30,7 +30,7 @@ pub use agent::Agent;
 use anyhow::Result;
 use approval_types::ask::Ask;
 pub use folders::resolved;
-use lf_client::{Client, describe, not_authorized::NotAuthorized};
+use lf_client::{Client, describe, not_authorized::NotAuthorized, outcome::with_result};
 pub use payload::{LARGEST_PAYLOAD, Payload};
 
 use crate::{action::Action, answer::Answer, folders::Folders, ledger::Ledger, payload::Event};
@@ -43,6 +43,8 @@ pub struct Hook<'a> {
     pub folder: &'a Path,
     /// How long a call waits for a person before the model is told to make it again.
     pub hold: Duration,
+    /// Whether the gate is told what each tool returned.
+    pub records_results: bool,
 }
 
 impl Hook<'_> {
@@ -57,7 +59,10 @@ impl Hook<'_> {
                 Err(error) => Answer::Deny(NotAuthorized::GateBlocked(describe(&error)).words()),
             },
             Event::Permission(call) => after.permission(&payload, call).await?,
-            Event::After(call, outcome) => after.report(call, outcome).await?,
+            Event::After(call, outcome) => {
+                let result = payload.result.iter().filter(|_| self.records_results);
+                after.report(call, result.fold(outcome.clone(), with_result)).await?
+            }
             Event::Ended(ending) => after.close(ending).await?,
         };
         Ok(answer.for_agent(payload.agent))

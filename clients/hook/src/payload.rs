@@ -21,6 +21,8 @@ pub struct Payload {
     /// What tells a sub-agent's calls from the main agent's, since each ends its turns by itself.
     pub(crate) turn: Option<String>,
     pub(crate) event: Event,
+    /// What the tool returned, or the whole of its error.
+    pub(crate) result: Option<Json>,
 }
 
 pub enum Event {
@@ -140,7 +142,8 @@ impl Payload {
             "SessionEnd" | "sessionEnd" => Event::Ended(Ending::Session),
             other => bail!("it is for the event \"{}\", which lf does not handle", text::shorten(other, 40)),
         };
-        Ok(Self { agent, session, turn, event })
+        let result = written.tool_response.or(written.error).map(|raw| Json::of(&raw));
+        Ok(Self { agent, session, turn, event, result })
     }
 
     /// Whether a tool runs unless the hook denies it.

@@ -28,9 +28,15 @@ pub struct Proxy {
 
 impl Proxy {
     /// Checks the agent's token and the gate's URL. `hold` is how long a call waits for a person before the model is
-    /// told to call again.
-    pub async fn open(client: &Client, Upstream { address, name, kinds }: Upstream, hold: Duration) -> Result<Self> {
-        Ok(Self { gate: GateClient::open(client, hold, kinds, resume_key(&address)).await?, address, name })
+    /// told to call again. With `records_results`, the gate is told what each tool returned.
+    pub async fn open(
+        client: &Client,
+        Upstream { address, name, kinds }: Upstream,
+        hold: Duration,
+        records_results: bool,
+    ) -> Result<Self> {
+        let gate = GateClient::open(client, hold, records_results, kinds, resume_key(&address)).await?;
+        Ok(Self { gate, address, name })
     }
 
     /// Starts the server, and relays until the client or the server ends, or until `stop` does.

@@ -55,7 +55,7 @@ enum State {
 impl Invocation {
     /// One that starts with an ask. With a `key`, it finds the request that an earlier ask with that key has made.
     pub fn new(client: &Client, key: Option<String>) -> Self {
-        Self::start(client, State::Asking { key: key.unwrap_or_else(random_key), claims: false })
+        Self::start(client, State::Asking { key: key.unwrap_or_else(single_use_key), claims: false })
     }
 
     /// One for a request that exists already, or without an id for the oldest detached run.
@@ -155,17 +155,25 @@ impl Invocation {
         }
     }
 
-    /// Reports how the action ended. After a failure, it may be called again.
+    /// Reports how the action ended. After a failure, it may be called again. A result that the gate refuses is left
+    /// out.
     pub async fn finish(&mut self, outcome: &Finish, patience: Patience) -> Result<Approval> {
         let State::Claimed(id) = self.state else { bail!("this invocation has no run to finish") };
         self.client.patience = patience;
         let path = format!("/v1/approvals/{id}/finish");
-        let run = match self.client.post_repeatable(&path, outcome).await {
-            // Releases before 0.3.0 refuse the field. The error's text says the same.
-            Err(error) if outcome.outcome_unknown && has_code(&error, "invalid_value") => {
-                self.client.post_repeatable(&path, &Finish { outcome_unknown: false, ..outcome.clone() }).await?
+        let mut outcome = outcome.clone();
+        let run = loop {
+            let error = match self.client.post_repeatable(&path, &outcome).await {
+                Err(error) if has_code(&error, "invalid_value") || has_code(&error, "too_large") => error,
+                run => break run?,
+            };
+            // Releases before 0.3.0 refuse both fields, and the run must be ended all the same. The error's text says
+            // what `outcome_unknown` does.
+            if outcome.result.take().is_some() {
+                outcome.result_is_cut = false;
+            } else if !std::mem::take(&mut outcome.outcome_unknown) {
+                return Err(error);
             }
-            run => run?,
         };
         self.state = State::Ended;
         Ok(run)
@@ -224,5 +232,10 @@ fn lacks_the_route(error: &anyhow::Error) -> bool {
 }
 
 fn random_key() -> String {
-    Uuid::new_v4().to_string()
+    Uuid::new_v4().simple().to_string()
+}
+
+/// By this form the gate knows that nobody will ask with the key again, and does not keep it past its request.
+fn single_use_key() -> String {
+    format!("once-{}", random_key())
 }

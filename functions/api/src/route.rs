@@ -35,6 +35,7 @@ impl Who {
     pub const OWNER: Self = Self::Roles(&[Role::Owner]);
     pub const DECIDER: Self = Self::Roles(&[Role::Owner, Role::CoOwner, Role::Approver]);
     pub const OWNER_OR_APPROVER: Self = Self::Roles(&[Role::Owner, Role::Approver]);
+    pub const AUDITS: Self = Self::Roles(&[Role::Owner, Role::CoOwner, Role::Auditor]);
     pub const READS_SETTINGS: Self = Self::RolesOrSettings(&[Role::Owner, Role::CoOwner, Role::Auditor]);
     pub const CHANGES_SETTINGS: Self = Self::RolesOrSettings(&[Role::Owner]);
 

@@ -2,7 +2,7 @@
 
 use approvals::{
     endpoint::Topic,
-    webhook::{OutcomeEvent, ReminderEvent, RequestEvent, TestEvent},
+    webhook::{CheckpointEvent, OutcomeEvent, ReminderEvent, RequestEvent, TestEvent},
 };
 use schemars::{JsonSchema, SchemaGenerator};
 use serde_json::{Value, json};
@@ -20,6 +20,7 @@ pub fn describe(schemas: &mut SchemaGenerator) -> Value {
             Topic::TimedOut => webhook::<OutcomeEvent>(schemas, event, "A request reached its deadline undecided"),
             Topic::Withdrawn => webhook::<OutcomeEvent>(schemas, event, "A request was withdrawn"),
             Topic::Reminder => webhook::<ReminderEvent>(schemas, event, "A request is still waiting"),
+            Topic::Checkpoint => webhook::<CheckpointEvent>(schemas, event, "More of the record has been sealed"),
         };
     }
     webhooks["endpoint_test"] = webhook::<TestEvent>(schemas, "endpoint_test", "An owner tests the endpoint");

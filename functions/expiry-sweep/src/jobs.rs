@@ -4,9 +4,12 @@ use std::time::{Duration, Instant};
 
 use approvals::{
     Backend, Id, Result,
+    audit_key::KeySource,
     queue::Wakeup,
     sweep::{Batch, Job, Row},
 };
+
+use crate::sealing::Sealing;
 
 const RELAY_PATIENCE: Duration = Duration::from_secs(5);
 /// How many of the rows that a job passed over its log line names.
@@ -34,7 +37,8 @@ pub struct Progress {
 /// the jobs ran one after another, a backlog or a failure in the first would keep the others from running at all.
 /// Guarded by `a_job_that_fails_stops_no_other` and
 /// `a_sweep_that_is_out_of_time_stops_after_one_batch_and_the_next_goes_on`.
-pub async fn run_all(backend: &Backend, deadline: Instant) -> Vec<Progress> {
+pub async fn run_all(backend: &Backend, keys: Option<&KeySource>, deadline: Instant) -> Vec<Progress> {
+    let mut sealing = Sealing::new(keys);
     let mut jobs = Vec::from_iter(Job::ALL.iter().copied().map(Progress::new));
     loop {
         let is_in_time = Instant::now() < deadline;
@@ -43,7 +47,7 @@ pub async fn run_all(backend: &Backend, deadline: Instant) -> Vec<Progress> {
         let Some(next) = next else { break };
 
         let done_before = next.done;
-        next.run_batch(backend).await;
+        next.run_batch(backend, &mut sealing).await;
         let (job, has_worked) = (next.job, next.done > done_before);
         // A timeout can end a workflow run, which orders a bulk withdrawal of its other requests. So that job may have
         // work again.
@@ -53,6 +57,10 @@ pub async fn run_all(backend: &Backend, deadline: Instant) -> Vec<Progress> {
         // These jobs write events, whose deliveries should not wait for the next sweep.
         if has_worked && matches!(job, Job::Expire | Job::Withdraw | Job::Remind | Job::EndUnreported) {
             reopen(&mut jobs, Job::Relay);
+        }
+        // Nor should the record of what an erasure or a deletion has removed wait to be sealed.
+        if has_worked && matches!(job, Job::Erase | Job::Delete) {
+            reopen(&mut jobs, Job::Seal);
         }
     }
     jobs.iter().for_each(Progress::report_passed_over);
@@ -70,9 +78,13 @@ impl Progress {
         Self { job, state: State::NotStarted, done: 0, passed_over: Vec::new(), time_used: Duration::ZERO }
     }
 
-    async fn run_batch(&mut self, backend: &Backend) {
+    async fn run_batch(&mut self, backend: &Backend, sealing: &mut Sealing<'_>) {
         let started = Instant::now();
-        self.state = match batch(backend, self.job, &self.passed_over).await {
+        let batch = match self.job {
+            Job::Seal => sealing.batch(backend, &self.passed_over).await,
+            job => batch(backend, job, &self.passed_over).await,
+        };
+        self.state = match batch {
             Ok(batch) => {
                 self.done += batch.done;
                 self.passed_over.extend(batch.failed);

@@ -1,12 +1,15 @@
 //! What runs each minute: expire overdue requests, write bulk withdrawals, remind of what waits, relay due deliveries,
-//! prune old ones, end unreported runs, erase old requests, sum up history, and report the metrics.
+//! prune old ones, end unreported runs, erase and delete old requests, sum up history, seal the record, and report
+//! the metrics.
 
 mod jobs;
+mod sealing;
 
 use std::time::{Duration, Instant, SystemTime};
 
 use approvals::{
     Backend, Id, Result,
+    audit_key::KeySource,
     sweep::{Job, Metrics, Row},
 };
 use jobs::State;
@@ -29,6 +32,8 @@ pub struct Summary {
     pub unreported: u32,
     pub pruned: u32,
     pub erased: u32,
+    pub deleted: u32,
+    pub sealed: u32,
     /// The rows that a job passed over. A request among them reads as timed out or withdrawn all the same.
     pub failed: Vec<Id<Row>>,
     pub failed_jobs: Vec<Job>,
@@ -42,12 +47,12 @@ pub struct Summary {
 /// Serves EventBridge's schedule. The event is not read: it can be any JSON, and a sweep needs nothing from it. An
 /// event that comes twice does no harm, since two sweeps skip each other's locked rows. Guarded by
 /// `two_sweeps_time_out_each_request_once`.
-pub async fn serve(backend: Backend) -> Result<(), lambda_runtime::Error> {
+pub async fn serve(backend: Backend, keys: Option<KeySource>) -> Result<(), lambda_runtime::Error> {
     lambda_runtime::run(service_fn(async |event: LambdaEvent<IgnoredAny>| {
         let time_left = event.context.deadline().duration_since(SystemTime::now()).unwrap_or_default();
         // No batch starts in the last third of the function's time, so that the one under way can end before Lambda
         // stops the function.
-        let summary = sweep(&backend, Instant::now() + time_left * 2 / 3).await?;
+        let summary = sweep(&backend, keys.as_ref(), Instant::now() + time_left * 2 / 3).await?;
         println!("{}", metric_line(&summary, &event.context.env_config.function_name));
         // The other jobs have run by now. Failing the invocation is what raises the stack's alarm.
         let failed_jobs = summary.failed_jobs.iter().map(|job| job.as_str());
@@ -60,8 +65,9 @@ pub async fn serve(backend: Backend) -> Result<(), lambda_runtime::Error> {
 }
 
 /// Runs every job, and starts no further batch after `deadline`. It fails only if the sweep cannot be noted as done.
-pub async fn sweep(backend: &Backend, deadline: Instant) -> Result<Summary> {
-    let jobs = jobs::run_all(backend, deadline).await;
+/// Without `keys`, nothing is sealed.
+pub async fn sweep(backend: &Backend, keys: Option<&KeySource>, deadline: Instant) -> Result<Summary> {
+    let jobs = jobs::run_all(backend, keys, deadline).await;
     let done = |job| jobs.iter().filter(|progress| progress.job == job).map(|progress| progress.done).sum();
     let summary = Summary {
         expired: done(Job::Expire),
@@ -71,6 +77,8 @@ pub async fn sweep(backend: &Backend, deadline: Instant) -> Result<Summary> {
         unreported: done(Job::EndUnreported),
         pruned: done(Job::Prune),
         erased: done(Job::Erase),
+        deleted: done(Job::Delete),
+        sealed: done(Job::Seal),
         failed: jobs.iter().flat_map(|progress| &progress.passed_over).copied().collect(),
         failed_jobs: jobs.iter().filter(|progress| progress.state == State::Failed).map(|failed| failed.job).collect(),
         more: jobs.iter().any(|progress| progress.state == State::HasWork),
@@ -87,6 +95,8 @@ pub async fn sweep(backend: &Backend, deadline: Instant) -> Result<Summary> {
         summary.unreported,
         summary.pruned,
         summary.erased,
+        summary.deleted,
+        summary.sealed,
         summary.more,
         "swept"
     );

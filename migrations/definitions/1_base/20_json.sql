@@ -6,17 +6,22 @@
 -- Internal ----------------------------------------------------------------------------------------------------
 
 -- The limits on a user's JSON. They hold for the stored form, where 1e9 is ten digits long.
-create or replace function agents.check_document(p_field text, p_value jsonb)
+create or replace function agents.check_size(p_field text, p_value jsonb, p_kibibytes integer)
 returns void language plpgsql as $$
 begin
-    if jsonb_typeof(p_value) is distinct from 'object' then
-        perform agents.refuse_value(p_field || ' must be a JSON object');
-    elsif p_value @? 'strict $.**{64} ? (@.type() == "object" || @.type() == "array")' then
+    if p_value @? 'strict $.**{64} ? (@.type() == "object" || @.type() == "array")' then
         perform agents.refuse_value(p_field || ' is nested too deeply; the limit is 64 levels');
-    elsif octet_length(p_value::text) > 262144 then
-        perform agents.refuse(413, 'too_large', p_field || ' is over the limit of 256 KiB once stored');
+    elsif octet_length(p_value::text) > p_kibibytes * 1024 then
+        perform agents.refuse(
+            413, 'too_large', format('%s is over the limit of %s KiB once stored', p_field, p_kibibytes));
     end if;
 end
+$$;
+
+create or replace function agents.check_document(p_field text, p_value jsonb)
+returns void language sql as $$
+    select case when jsonb_typeof(p_value) = 'object' then agents.check_size(p_field, p_value, p_kibibytes => 256)
+        else agents.refuse_value(p_field || ' must be a JSON object') end
 $$;
 
 create or replace function agents.is_whole_number(p_value jsonb, p_largest numeric)

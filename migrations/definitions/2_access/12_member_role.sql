@@ -100,6 +100,12 @@ returns void language sql as $$
     select agents.enter_to_change(p_token, p_ai_lenser_id, '{owner}')
 $$;
 
+-- Lets in whoever may see all of the workspace's record.
+create or replace function agents.enter_as_auditor(p_token bytea, p_ai_lenser_id uuid)
+returns void language sql as $$
+    select agents.enter(p_token, p_ai_lenser_id, '{owner,co_owner,auditor}')
+$$;
+
 -- Lets in whoever may read the settings and try a draft.
 create or replace function agents.enter_to_read_settings(p_token bytea, p_ai_lenser_id uuid)
 returns void language sql as $$

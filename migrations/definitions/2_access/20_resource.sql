@@ -207,13 +207,15 @@ select s.id, s.ai_lenser_id, s.workflow_id, s.gate_kind, s.schedule_id,
 from agents.standing_approvals s left join agents.team_runs r on r.id = s.team_run_id;
 
 -- Of Slack's URL, which is a secret, only the host is shown, and nothing of an app's token or a header's value.
+-- Released clients refuse an event that they do not know, so the checkpoints have a field of their own.
 create or replace view agents.endpoints_v as
 select id, ai_lenser_id, kind,
        case kind when 'webhook' then target
                  when 'slack' then substring(target from '^https?://[^/?#]+') || '/…' end as url,
        case kind when 'email' then target end as address,
-       events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at, group_id,
-       from_reminder, slack_channel_id as channel, shows_inputs, header_name, name
+       array_remove(events, 'audit_checkpoint') as events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at, group_id,
+       from_reminder, slack_channel_id as channel, shows_inputs, header_name, name,
+       'audit_checkpoint' = any (events) as gets_checkpoints
 from agents.endpoints
 where disabled_reason is distinct from 'deleted';
 

@@ -1,7 +1,8 @@
 -- The audit trail: events say what happened to each request, and the action log what owners changed.
 --
 -- Each is written in the transaction of the change that it records, and neither can be edited, even by the
--- schema's owner. The one exception is in `agents.erased_facts`.
+-- schema's owner. The exceptions are an erasure and a deletion by age. Whoever owns the schema can drop those guards,
+-- which is why both are also sealed.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -12,17 +13,50 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_run agents.team_runs := agents.visible_request(agents.authenticate(p_token, 'human'), p_id);
 begin
-    return agents.event_page(v_run.ai_lenser_id, v_run.id, null, p_limit, p_cursor);
+    return agents.event_page(v_run.ai_lenser_id, v_run.id, jsonb_build_object('limit', p_limit, 'cursor', p_cursor));
 end
 $$;
 
 -- A workspace's audit trail as far as the caller may see it, oldest first, with what each request was about.
-create or replace function agents_api.list_workspace_events(
-    p_token bytea, p_ai_lenser_id uuid, p_since timestamptz, p_limit integer, p_cursor text)
+create or replace function agents_api.list_workspace_events(p_token bytea, p_ai_lenser_id uuid, p_query jsonb)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
     perform agents.enter_as_member(p_token, p_ai_lenser_id);
-    return agents.event_page(p_ai_lenser_id, null, p_since, p_limit, p_cursor);
+    return agents.event_page(p_ai_lenser_id, null, p_query);
+end
+$$;
+
+-- As 0.1.0 and 0.2.0 call it.
+create or replace function agents_api.list_workspace_events(
+    p_token bytea, p_ai_lenser_id uuid, p_since timestamptz, p_limit integer, p_cursor text)
+returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
+    select agents_api.list_workspace_events(
+        p_token, p_ai_lenser_id, jsonb_build_object('since', p_since, 'limit', p_limit, 'cursor', p_cursor))
+$$;
+
+-- The action log, oldest first and with the cursor of the events. An approver sees none of it.
+create or replace function agents_api.list_actions(p_token bytea, p_ai_lenser_id uuid, p_query jsonb)
+returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp
+set plan_cache_mode = force_custom_plan set jit = off as $$
+declare
+    v_size integer;
+    v_by uuid;
+    v_newest bigint;
+    v_reading agents.reading;
+begin
+    perform agents.enter_as_auditor(p_token, p_ai_lenser_id);
+    v_size := agents.page_size((p_query ->> 'limit')::integer);
+    v_by := agents.person_to_filter_by(p_query);
+    select max(number) into v_newest from agents.action_logs where ai_lenser_id = p_ai_lenser_id;
+    v_reading := agents.read_from(p_query ->> 'cursor', v_newest);
+    return agents.resumable_page(array(
+        select agents.without_secret_url(
+                p_ai_lenser_id, (select to_jsonb(shown) from agents.action_logs_v shown where id = l.id))
+            || jsonb_build_object('cursor', number)
+        from agents.action_logs l
+        where ai_lenser_id = p_ai_lenser_id and agents.is_unread(number, writer, v_reading)
+          and agents.is_in_period(created_at, p_query) and (v_by is null or actor_lenser_id = v_by)
+        order by number limit v_size + 1), v_size, v_reading);
 end
 $$;
 
@@ -38,34 +72,24 @@ begin
 end
 $$;
 
--- A page of a workspace's events, or of one request's. Its `resume_cursor` is there on the last page too.
-create or replace function agents.event_page(
-    p_ai_lenser_id uuid, p_team_run_id uuid, p_since timestamptz, p_limit integer, p_cursor text)
+-- A page of a workspace's events, or of one request's. `by` and `agent` choose requests, with all their events.
+create or replace function agents.event_page(p_ai_lenser_id uuid, p_team_run_id uuid, p_query jsonb)
 returns jsonb language plpgsql set plan_cache_mode = force_custom_plan set jit = off as $$
 declare
-    v_size integer := agents.page_size(p_limit);
-    v_from record := agents.parse_event_cursor(p_cursor);
+    v_size integer := agents.page_size((p_query ->> 'limit')::integer);
     v_reach agents.reach := agents.reach_in(p_ai_lenser_id);
+    v_by uuid := agents.person_to_filter_by(p_query);
+    v_agent text := agents.agent_to_filter_by(p_query);
     v_newest bigint;
-    v_open text[];
-    v_floor bigint;
-    v_page jsonb;
-    v_cursor text;
+    v_reading agents.reading;
 begin
-    -- The newest id is read first, then the open writers, and then the events, each in a statement with its own
-    -- snapshot. Every id up to the newest then belongs to a listed writer, or to a transaction that ended before the
-    -- events are read. In another order, a writer could be missing from both the list and the page, and its event would
-    -- be skipped. Guarded by `a_reader_at_the_end_of_a_busy_trail_misses_nothing`.
     if p_team_run_id is null then
         select max(id) into v_newest from agents.agent_run_events where ai_lenser_id = p_ai_lenser_id;
     else
         select max(id) into v_newest from agents.agent_run_events where team_run_id = p_team_run_id;
     end if;
-    v_open := agents.open_event_writers();
-    select least(min(value::bigint), v_from.reached) into v_floor
-    from jsonb_each(v_from.owed) where key <> all (v_open);
-
-    v_page := agents.page(array(
+    v_reading := agents.read_from(p_query ->> 'cursor', v_newest);
+    return agents.resumable_page(array(
         select jsonb_build_object(
                 'cursor', e.id, 'team_run_id', e.team_run_id, 'event_type', e.event_type,
                 'payload', e.payload, 'occurred_at', e.occurred_at)
@@ -75,17 +99,12 @@ begin
         from agents.agent_run_events e
         where case when p_team_run_id is null then e.ai_lenser_id = p_ai_lenser_id
                    else e.team_run_id = p_team_run_id end
-          and e.id > v_floor and e.id <= v_newest and (p_since is null or e.occurred_at >= p_since)
-          and e.id > coalesce((v_from.owed -> e.writer::text)::bigint, v_from.reached)
-          and (e.writer::text = any (v_open)) is not true
-          and (v_reach.token_ids is null or exists (
-              select from agents.team_runs r where r.id = e.team_run_id and agents.is_within(r, v_reach)))
-        order by e.id limit v_size + 1), v_size);
-
-    v_cursor := agents.event_cursor_at(
-        coalesce((v_page ->> 'next_cursor')::bigint, v_newest, 0), v_from.reached, v_from.owed, v_open);
-    return v_page || jsonb_build_object(
-        'next_cursor', case when v_page ->> 'next_cursor' is not null then v_cursor end, 'resume_cursor', v_cursor);
+          and agents.is_unread(e.id, e.writer, v_reading) and agents.is_in_period(e.occurred_at, p_query)
+          and ((v_reach.token_ids is null and v_by is null and v_agent is null) or exists (
+              select from agents.team_runs r
+              where r.id = e.team_run_id and agents.is_within(r, v_reach)
+                and agents.was_decided_by(r, v_by) and agents.was_asked_by(r, v_agent)))
+        order by e.id limit v_size + 1), v_size, v_reading);
 end
 $$;
 
@@ -117,9 +136,14 @@ end
 $$;
 
 create or replace trigger append_only
-before update of id, ai_lenser_id, team_run_id, event_type, occurred_at, writer or delete or truncate
+before update of id, ai_lenser_id, team_run_id, event_type, occurred_at, writer or truncate
 on agents.agent_run_events
 for each statement execute function agents.guard_audit();
+
+create or replace trigger deleted_only_by_age
+before delete on agents.agent_run_events
+for each statement when (current_setting('app.is_deleting_by_age', true) is distinct from 'true')
+execute function agents.guard_audit();
 
 create or replace trigger append_only
 before update or delete or truncate on agents.action_logs

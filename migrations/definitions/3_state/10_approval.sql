@@ -213,6 +213,13 @@ begin
     if r.steps is not null then
         v_answer['steps'] := r.steps;
     end if;
+    if r.result is not null then
+        v_answer['result'] := r.result;
+    end if;
+    if r.tool_description_id is not null then
+        v_answer['metadata']['tool_description'] := (
+            select to_jsonb(description) from agents.tool_descriptions where id = r.tool_description_id);
+    end if;
     if r.on_behalf_of is not null then
         v_answer['on_behalf_of'] := agents.principals(r.on_behalf_of, r.barred);
     end if;

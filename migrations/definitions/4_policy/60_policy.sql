@@ -99,7 +99,7 @@ begin
                 then 'must be a list of up to 10 whole numbers from 1 to 525600, each above the last' end
             when v_key in ('maxPending', 'maxPerMinute') then
                 case when not agents.is_whole_number(v_value, 100000) then 'must be a whole number from 1 to 100000' end
-            when v_key = 'keepInputsDays' then
+            when v_key in ('keepInputsDays', 'keepAllowedDays', 'keepRequestsDays') then
                 case when not p_is_workspaces then 'is only for the workspace''s own policy'
                      when not agents.is_days_to_keep(v_value) then 'must be a whole number from 1 to 36500' end
             when v_key = 'quorum' then agents.quorum_problem(v_value, p_ai_lenser_id, null)
@@ -109,7 +109,8 @@ begin
             when v_key = '$schema' then
                 case when jsonb_typeof(v_value) <> 'string' then 'must be a string' end
             else 'is not a policy key; the keys are requiresApproval, gates, rules, quorum, preventSelfApproval, '
-                'approveOwn, timeoutMinutes, remindMinutes, validMinutes, maxPending, maxPerMinute and keepInputsDays'
+                'approveOwn, timeoutMinutes, remindMinutes, validMinutes, maxPending, maxPerMinute, keepInputsDays, '
+                'keepAllowedDays and keepRequestsDays'
         end;
         if v_problem is not null then
             perform agents.refuse_value(format('approval_policy.%s %s', left(v_key, 100), v_problem));

@@ -75,27 +75,6 @@ begin
 end
 $$;
 
-create or replace function agents.namesakes(p_handle text)
-returns setof agents.lensers language sql stable as $$
-    select * from agents.lensers where lower(handle collate "C") = lower(p_handle collate "C")
-$$;
-
--- The person with this handle in any case, or null. Under a Turkish locale, schema 3 let in both IAN and ian.
-create or replace function agents.find_person(p_handle text)
-returns uuid language plpgsql as $$
-declare
-    v_ids uuid[] := array(select id from agents.namesakes(p_handle));
-begin
-    if cardinality(v_ids) > 1 then
-        v_ids := array(select id from agents.lensers where handle = p_handle);
-        if v_ids = '{}' then
-            perform agents.refuse_value(format('handle "%s" fits several people: give it in its exact case', p_handle));
-        end if;
-    end if;
-    return v_ids[1];
-end
-$$;
-
 create or replace function agents.tokens_made_by(p_ai_lenser_id uuid, p_lenser_id uuid)
 returns setof agents.tokens language sql stable as $$
     select * from agents.tokens where ai_lenser_id = p_ai_lenser_id and created_by = p_lenser_id and revoked_at is null

@@ -2,6 +2,10 @@
 --
 -- Each function gives the erased form of one thing, and the triggers allow that change alone. So erasing is the only
 -- edit that history takes, even from the schema's owner.
+--
+-- A leaf of the sealed log holds what these functions leave, and `shared/audit/src/leaf.rs` says the same for itself.
+-- So they must never remove more of what is already stored, or erased requests would no longer verify. Guarded by
+-- `every_kind_of_request_verifies_before_and_after_its_erasure`.
 
 
 -- Internal ----------------------------------------------------------------------------------------------------
@@ -21,6 +25,9 @@ begin
     r.field_order := null;
     r.steps := null;
     r.session := null;
+    r.result := null;
+    r.tool_description_id := null;
+    r.salt := null;
     r.modified_inputs := case when r.modified_inputs is not null then '{}'::jsonb end;
     r.metadata := agents.erased_facts(r.metadata);
     r.rules := agents.each_without(r.rules, 'values');
@@ -77,10 +84,30 @@ returns text language sql stable as $$
     select E'\n' || encode(sha256(uuid_send(p_ai_lenser_id) || convert_to(p_key, 'UTF8')), 'hex')
 $$;
 
+-- The same as it is kept in `agents.spent_keys`, once the request is deleted. The key may be an erased one.
+create or replace function agents.spent_digest(p_ai_lenser_id uuid, p_key text)
+returns uuid language sql stable as $$
+    select substr(case when p_key ^@ E'\n' then p_key else agents.spent_key(p_ai_lenser_id, p_key) end, 2, 32)::uuid
+$$;
+
+-- Whether a client made the key up for one call, and forgets it with that call. A confined token's has a prefix.
+create or replace function agents.is_single_use(p_key text)
+returns boolean language sql immutable as $$
+    select right(p_key, 37) collate "C" like 'once-%' and right(p_key, 32) collate "C" !~ '[^0-9a-f]'
+$$;
+
+-- Only the index may be used, since a plan that was made while the table was empty would go on to read all of it.
+create or replace function agents.is_spent(p_ai_lenser_id uuid, p_key text)
+returns boolean language plpgsql stable set enable_seqscan = off set jit = off as $$
+begin
+    return exists (select from agents.spent_keys where digest = agents.spent_digest(p_ai_lenser_id, p_key));
+end
+$$;
+
 create or replace trigger words_are_only_erased
 before update of
     requested_action, inputs, context, field_order, idempotency_key, body_digest, action_hash, rules, observed_rules,
-    session, erased_at
+    session, tool_description_id, erased_at
 on agents.team_runs
 for each row when (
     old.completed_at is null or old.erased_at is not null or new.erased_at is null

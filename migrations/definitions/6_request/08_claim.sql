@@ -138,11 +138,12 @@ $$;
 
 -- Ends a run. With `p_is_quiet` it answers null in place of the request.
 create or replace function agents_api.finish(
-    p_token bytea, p_id uuid, p_status text, p_error text, p_outcome_unknown boolean, p_is_quiet boolean)
+    p_token bytea, p_id uuid, p_status text, p_error text, p_outcome_unknown boolean, p_result jsonb,
+    p_result_is_cut boolean, p_is_quiet boolean)
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v_run agents.team_runs := agents.finish_run(
-        agents.authenticate(p_token, 'agent'), p_id, p_status, p_error, p_outcome_unknown);
+        agents.authenticate(p_token, 'agent'), p_id, p_status, p_error, p_outcome_unknown, p_result, p_result_is_cut);
 begin
     return case when not p_is_quiet then agents.approval_of(v_run) end;
 end
@@ -151,13 +152,13 @@ $$;
 -- As 0.1.0 and 0.2.0 call it.
 create or replace function agents_api.finish_approval(p_token bytea, p_id uuid, p_status text, p_error text)
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
-    select agents_api.finish(p_token, p_id, p_status, p_error, false, p_is_quiet => false)
+    select agents_api.finish(p_token, p_id, p_status, p_error, false, null, false, p_is_quiet => false)
 $$;
 
 -- As 0.2.0 calls it.
 create or replace function agents_api.finish_quietly(p_token bytea, p_id uuid, p_status text, p_error text)
 returns jsonb language sql security definer set search_path = pg_catalog, pg_temp as $$
-    select agents_api.finish(p_token, p_id, p_status, p_error, false, p_is_quiet => true)
+    select agents_api.finish(p_token, p_id, p_status, p_error, false, null, false, p_is_quiet => true)
 $$;
 
 -- An owner ends a run whose agent will never report, as after a crash. That says nothing of whether the action took
@@ -194,7 +195,8 @@ $$;
 -- Ends a running run. An agent repeats its report when the answer is lost, so reporting the same end again succeeds and
 -- changes nothing. Guarded by `repeating_ones_own_step_succeeds_and_writes_nothing`.
 create or replace function agents.finish_run(
-    p_agent agents.tokens, p_id uuid, p_status text, p_error text, p_outcome_unknown boolean default false)
+    p_agent agents.tokens, p_id uuid, p_status text, p_error text, p_outcome_unknown boolean default false,
+    p_result jsonb default null, p_result_is_cut boolean default false)
 returns agents.team_runs language plpgsql as $$
 declare
     v_facts jsonb := '{}';
@@ -207,13 +209,21 @@ begin
     if p_outcome_unknown then
         v_facts['outcome_unknown'] := 'true';
     end if;
+    if p_result is not null then
+        perform agents.check_size('result', p_result, p_kibibytes => 16);
+    end if;
+    if p_result_is_cut then
+        perform agents.refuse_value('result_is_cut needs a result') where p_result is null;
+        v_facts['result_is_cut'] := 'true';
+    end if;
     if p_status not in ('completed', 'failed') then
         perform agents.refuse_value('status must be completed or failed');
     end if;
 
     v_run := agents.lock_request(agents.visible_request(p_agent, p_id));
     if v_run.status = 'running' then
-        update agents.team_runs set status = p_status, completed_at = clock_timestamp(), metadata = metadata || v_facts
+        update agents.team_runs
+        set status = p_status, completed_at = clock_timestamp(), metadata = metadata || v_facts, result = p_result
         where id = p_id
         returning * into v_run;
         perform agents.record_event(v_run, 'run_' || p_status,

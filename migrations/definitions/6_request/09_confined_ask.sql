@@ -5,7 +5,8 @@
 
 -- The tokens of a workspace share their idempotency keys, but a confined token has keys of its own. Otherwise it could
 -- read another's request by repeating its ask, or plant a request for another's ask to find. A key that it used before
--- it was confined stays as it was, or a retry would ask a second time.
+-- it was confined stays as it was, or a retry would ask a second time. Whose a deleted request was is
+-- not known, so its key is refused to every token.
 create or replace function agents.key_of(p_agent agents.tokens, p_key text)
 returns text language plpgsql stable as $$
 begin
@@ -15,6 +16,7 @@ begin
         select from agents.team_runs
         where idempotency_key in (p_key, agents.spent_key(p_agent.ai_lenser_id, p_key))
           and agent_token_id is not distinct from p_agent.id)
+        or agents.is_spent(p_agent.ai_lenser_id, p_key)
     then
         return p_key;
     end if;

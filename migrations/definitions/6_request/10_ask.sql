@@ -51,13 +51,16 @@ begin
         -- action anew. Guarded by `no_key_brings_an_erased_request_back`. The live key is looked up first and the spent
         -- one second, because in the other order both would miss an erasure that commits between them. The spent key
         -- includes the workspace, so this query does not name it and cannot be planned on its index.
+        -- A deletion moves the key on to `agents.spent_keys`, which is read last for the same reason.
         if exists (select from agents.team_runs where idempotency_key = agents.spent_key(v_agent.ai_lenser_id, p_key))
         then
             perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used by an erased request');
+        elsif not agents.is_single_use(p_key) and agents.is_spent(v_agent.ai_lenser_id, p_key) then
+            perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used by a deleted request');
         end if;
     end if;
 
-    if found then
+    if v_run.id is not null then
         if v_run.body_digest <> v_digest then
             perform agents.refuse(409, 'idempotency_conflict', 'this Idempotency-Key was used with a different body');
         elsif v_claim_key is not null then
@@ -81,6 +84,7 @@ begin
         perform agents.lock_as_agent(v_agent);
         v_run := agents.read_ask(v_agent, p_body);
         v_run.id := p_id;
+        v_run.salt := gen_random_uuid();
         v_run.idempotency_key := p_key;
         v_run.body_digest := v_digest;
         v_run.field_order := p_field_order;
@@ -107,6 +111,10 @@ begin
         end if;
         if v_resume_digest is not null then
             v_run := agents.make_resumable(v_run, v_resume_digest);
+        end if;
+        if p_body ->> 'tool_description' is not null then
+            v_run.tool_description_id := agents.share_tool_description(
+                v_run.ai_lenser_id, p_body ->> 'tool_description');
         end if;
         v_run := agents.file_request(v_run, not p_body @> '{"may_wait": false}', v_agent, v_claim_key);
     end if;
@@ -231,8 +239,7 @@ begin
         'requested_permission', p_body -> 'requested_permission',
         'action_target', p_body -> 'action_target',
         'needs_person', nullif(p_body -> 'needs_person', 'false'),
-        'self_described', nullif(p_body -> 'self_described', 'false'),
-        'tool_description', p_body -> 'tool_description'));
+        'self_described', nullif(p_body -> 'self_described', 'false')));
     return v_run;
 end
 $$;

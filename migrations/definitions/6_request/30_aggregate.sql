@@ -7,9 +7,11 @@
 -- Internal ----------------------------------------------------------------------------------------------------
 
 -- The aggregates of the requests made from `p_from` and before `p_until`: in all, and by gate, workflow, day and each
--- rule that held one back. The key of an observed rule is what it would have done, a space, and its name.
+-- rule that held one back. The key of an observed rule is what it would have done, a space, and its name. With `p_ids`
+-- only those requests count.
 create or replace function agents.aggregates_between(
-    p_ai_lenser_id uuid, p_from timestamptz, p_until timestamptz, p_hours numeric, p_reach agents.reach)
+    p_ai_lenser_id uuid, p_from timestamptz, p_until timestamptz, p_hours numeric, p_reach agents.reach,
+    p_ids uuid[] default null)
 returns table (
     grouped_by text, key text, outcome text, requests bigint, oldest timestamptz, seconds float8[], clicks bigint)
 language sql stable as $$
@@ -31,7 +33,7 @@ language sql stable as $$
                observed_rules
         from agents.team_runs r
         where ai_lenser_id = p_ai_lenser_id and created_at >= p_from and created_at < p_until
-          and agents.is_within(r, p_reach)
+          and agents.is_within(r, p_reach) and (p_ids is null or id = any (p_ids))
     )
     select case grouping(gate_kind, workflow_id, day)
                when 3 then 'gate' when 5 then 'workflow' when 6 then 'day' else 'total' end,

@@ -35,6 +35,7 @@ begin
         v_run.modified_inputs := case when v_run.modified_inputs is not null then '{}'::jsonb end;
         v_run.context := null;
         v_run.steps := null;
+        v_run.result := null;
         v_run.metadata := v_run.metadata - 'decision_modifications';
         if v_run.status = 'blocked' and agents.takes_votes(v_run) then
             v_proposals := agents.all_proposals(v_run);

@@ -126,12 +126,14 @@ begin
 end
 $$;
 
--- Asking for running or finished runs among the pending ones could only ever find nothing.
+-- Asking for running or finished runs among the pending ones could only ever find nothing, and nearly so for those that
+-- a person has decided.
 create or replace function agents.status_filter(p_query jsonb)
 returns text language sql immutable as $$
     select coalesce(
         p_query ->> 'status',
-        case when coalesce(p_query ->> 'run_status', p_query ->> 'session') is null then 'pending' else 'all' end)
+        case when coalesce(p_query ->> 'run_status', p_query ->> 'session', p_query ->> 'by') is null
+            then 'pending' else 'all' end)
 $$;
 
 -- One search. Of `awaiting_me` it tests only that the requests are pending. The plan is made for each call, so that
@@ -156,6 +158,8 @@ declare
     v_team_id uuid := p_query ->> 'team_id';
     v_workflow_id uuid := p_query ->> 'workflow_id';
     v_since timestamptz := p_query ->> 'since';
+    v_by uuid := agents.person_to_filter_by(p_query);
+    v_agent text := agents.agent_to_filter_by(p_query);
     v_words text := nullif(agents.trim_spaces(p_query ->> 'q'), '');
     v_capitals text;
     v_smalls text;
@@ -164,6 +168,11 @@ begin
     perform agents.check_text('q', v_words, 200), agents.check_text('session', v_session, 200);
     if v_by_deadline and v_status <> 'pending' then
         perform agents.refuse_value('order "deadline" is only for the status "pending"');
+    end if;
+    -- `until` takes the place of a later cursor, so that the index scan has a single upper bound.
+    if (p_query ->> 'until')::timestamptz <= v_after.created_at then
+        v_after.created_at := p_query ->> 'until';
+        v_after.id := '00000000-0000-0000-0000-000000000000';
     end if;
     v_words := agents.casefold(v_words);
     select * into v_capitals, v_smalls from agents.capitals_of(nullif(concat(v_words, v_gate_kind), ''));
@@ -213,6 +222,7 @@ begin
                   and case when v_gated then r.gate_reason <> 'not_gated'
                            else v_gated is null or r.gate_reason = 'not_gated' end
                   and (v_since is null or r.created_at >= v_since)
+                  and agents.was_decided_by(r, v_by) and agents.was_asked_by(r, v_agent)
                   and (v_words is null
                        or strpos(agents.casefold_only(agents.searched_text(r), v_capitals, v_smalls), v_words) > 0)
                   and (not v_awaiting_me or (r.approval_status = 'pending' and not (due.is_past or due.is_withdrawn)))

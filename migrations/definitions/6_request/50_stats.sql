@@ -1,7 +1,8 @@
 -- Stats: how a workspace's queue is doing.
 --
 -- They add up the aggregates of the fresh rollups inside the window, and count the rest from the requests. A rollup
--- counts everyone's requests, so none is used for an approver.
+-- counts everyone's requests, so none is used for an approver. The same holds for the aggregates of deleted requests,
+-- which count at the start of the hour in which they were made.
 
 
 -- The api role may call ---------------------------------------------------------------------------------------
@@ -33,6 +34,9 @@ begin
         ), parts as (
             select grouped_by, key, outcome, requests, oldest, seconds, clicks from agents.rollup_aggregates
             where ai_lenser_id = p_ai_lenser_id and starts_at = any (array(select starts_at from spans where is_kept))
+            union all
+            select grouped_by, key, outcome, requests, oldest, seconds, clicks from agents.deleted_aggregates
+            where ai_lenser_id = p_ai_lenser_id and hour >= v_since and hour < v_until and v_reach is null
             union all
             select part.*
             from spans, agents.aggregates_between(p_ai_lenser_id, starts_at, ends_at, v_hours, v_reach) as part

@@ -120,13 +120,16 @@ create or replace function agents.erase(p_ai_lenser_id uuid, p_ids uuid[], p_cau
 returns void language plpgsql set enable_seqscan = off set jit = off as $$
 declare
     v_now timestamptz := clock_timestamp();
+    v_description_ids uuid[] := array(select tool_description_id from agents.team_runs where id = any (p_ids));
     v_delivery_ids uuid[];
 begin
     update agents.team_runs r
     set (erased_at, requested_action, inputs, context, field_order, modified_inputs, metadata, rules, later_rules,
-         observed_rules, steps, session, idempotency_key, claim_key, body_digest, resume_digest, action_hash) = (
+         observed_rules, steps, session, idempotency_key, claim_key, body_digest, resume_digest, action_hash,
+         result, tool_description_id, salt) = (
         select erased_at, requested_action, inputs, context, field_order, modified_inputs, metadata, rules, later_rules,
-               observed_rules, steps, session, idempotency_key, claim_key, body_digest, resume_digest, action_hash
+               observed_rules, steps, session, idempotency_key, claim_key, body_digest, resume_digest, action_hash,
+               result, tool_description_id, salt
         from agents.erased_request(r, v_now))
     where id = any (p_ids);
 
@@ -136,10 +139,6 @@ begin
     -- The id of a budget with `per` is a digest of that value, which could be found again by guessing. Guarded by
     -- `erasure_reaches_the_value_of_a_budget`.
     delete from agents.budget_charges where team_run_id = any (p_ids) and is_per_value;
-
-    -- So could the inputs from the digests of a session's standing approval, which therefore ends with its request.
-    update agents.standing_approvals set covers = '{}', expires_at = least(expires_at, now())
-    where team_run_id = any (p_ids);
 
     -- Votes for the same inputs still share a digest: the id of the first who backed them.
     update agents.votes v
@@ -157,15 +156,27 @@ begin
     update agents.deliveries set body = agents.erased_body(body::jsonb) where id = any (v_delivery_ids);
     update agents.delivery_attempts set detail = null where delivery_id = any (v_delivery_ids) and detail is not null;
 
-    -- A rollup holds the words of its requests, so those go too. Search reads the requests themselves until the sweep
-    -- has built the rollup again. Guarded by `an_erased_request_leaves_its_rollup_at_once`.
+    perform agents.forget_words(p_ai_lenser_id, p_ids), agents.release_tool_descriptions(v_description_ids);
+
+    insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
+    select p_ai_lenser_id, id, 'approval_erased', p_cause from unnest(p_ids) as id;
+end
+$$;
+
+-- Removes what other things have derived from the text of these requests, which are being erased or deleted.
+create or replace function agents.forget_words(p_ai_lenser_id uuid, p_ids uuid[])
+returns void language plpgsql as $$
+begin
+    -- The inputs could be guessed from the digests of a session's standing approval, so that ends with its request.
+    update agents.standing_approvals set covers = '{}', expires_at = least(expires_at, now())
+    where team_run_id = any (p_ids);
+
+    -- A rollup holds the words of its requests. Search reads the requests themselves until the sweep has built the
+    -- rollup again. Guarded by `an_erased_request_leaves_its_rollup_at_once`.
     update agents.rollups set words = null
     where ai_lenser_id = p_ai_lenser_id and words is not null and starts_at = any (array(
         select (select max(starts_at) from agents.rollups
                 where ai_lenser_id = p_ai_lenser_id and starts_at <= r.created_at and r.created_at < ends_at)
         from agents.team_runs r where id = any (p_ids)));
-
-    insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
-    select p_ai_lenser_id, id, 'approval_erased', p_cause from unnest(p_ids) as id;
 end
 $$;

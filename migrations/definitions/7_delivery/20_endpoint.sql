@@ -194,7 +194,7 @@ $$;
 create or replace function agents.check_events(p_events text[])
 returns void language plpgsql as $$
 declare
-    v_known text[] := agents.default_events() || '{approval_reminder}';
+    v_known text[] := agents.default_events() || '{approval_reminder,audit_checkpoint}';
 begin
     if cardinality(p_events) not between 1 and cardinality(v_known) or not p_events <@ v_known then
         perform agents.refuse_value('events must be one or more of ' || array_to_string(v_known, ', '));
@@ -214,6 +214,8 @@ begin
         perform agents.refuse_value('from_reminder needs approval_reminder among the events');
     elsif v_endpoint.shows_inputs and agents.channel_of(v_endpoint) <> 'slack-app' then
         perform agents.refuse_value('shows_inputs is only for a Slack app');
+    elsif 'audit_checkpoint' = any (v_endpoint.events) and agents.channel_of(v_endpoint) <> 'webhook' then
+        perform agents.refuse_value('audit_checkpoint is only for a webhook');
     end if;
 end
 $$;

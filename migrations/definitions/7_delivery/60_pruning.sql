@@ -1,10 +1,11 @@
--- Pruning: deleting what is no longer needed. Requests and audit events are never pruned.
+-- Pruning: deleting what is no longer needed. Requests and their events go only by their workspace's policy.
 
 
 -- The worker role may call ------------------------------------------------------------------------------------
 
 -- Deletes up to `p_limit` each of: the deliveries that finished over 30 days ago, which are what `done` counts; expired
--- sessions; keys that were retired over a day ago; and the clicks and messages that Slack can no longer refer to.
+-- sessions; keys that were retired over a day ago; charges that no budget can count any more; and the clicks and
+-- messages that Slack can no longer refer to.
 create or replace function agents_worker.prune(p_limit integer, p_skip uuid[])
 returns jsonb language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -22,6 +23,10 @@ begin
             select digest from agents.retired_keys
             where retired_at < now() - interval '1 day' and digest <> all (p_skip)
             order by retired_at limit p_limit for update skip locked)),
+        ('agents.delete_charges', array(
+            select budget_id from agents.budget_charges c where agents.is_past_every_window(c)
+              and budget_id <> all (p_skip)
+            order by charged_at limit p_limit)),
         ('agents.delete_clicks', array(
             select agents.click_id(c) from agents.slack_clicks c
             where clicked_at < now() - interval '1 hour' and agents.click_id(c) <> all (p_skip)
@@ -65,6 +70,24 @@ create or replace function agents.delete_retired_keys(p_digests uuid[])
 returns integer language sql as $$
     delete from agents.retired_keys where digest = any (p_digests);
     select cardinality(p_digests)
+$$;
+
+-- A budget keeps its count when its `hours` are raised, so a charge is kept for the longest window that a rule can
+-- have, and a day more.
+create or replace function agents.is_past_every_window(p_charge agents.budget_charges)
+returns boolean language sql stable as $$
+    select p_charge.charged_at < now() - interval '8808 hours'
+$$;
+
+-- Deletes a budget's oldest charge for each time that its id is given.
+create or replace function agents.delete_charges(p_budget_ids uuid[])
+returns integer language sql as $$
+    delete from agents.budget_charges where (budget_id, charged_at) in (
+        select old.* from (select id, count(*) from unnest(p_budget_ids) as id group by id) as budgets, lateral (
+            select budget_id, charged_at from agents.budget_charges c
+            where budget_id = budgets.id and agents.is_past_every_window(c)
+            order by charged_at limit budgets.count) as old);
+    select cardinality(p_budget_ids)
 $$;
 
 -- A batch names its rows by uuid, so a click goes by the first half of its digest.

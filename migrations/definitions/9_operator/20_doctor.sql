@@ -39,6 +39,12 @@ returns jsonb language sql as $$
             select name from agents.settings where not agents.setting_is_readable(name, value)),
         'webhook_disabled', (select disabled_reason from agents.endpoints where kind = 'operator'),
         'seconds_since_sweep', (select date_part('epoch', now() - beat_at) from agents.heartbeats where job = 'sweep'),
+        'seconds_since_seal', (select date_part('epoch', now() - beat_at) from agents.heartbeats where job = 'seal'),
+        'late_logs', (
+            select count(*) from agents.ai_lensers w left join agents.sealed_logs l on l.ai_lenser_id = w.id
+            where (select occurred_at from agents.agent_run_events
+                   where ai_lenser_id = w.id and id > coalesce(split_part(l.cursor, '_', 1)::bigint, 0)
+                   order by id limit 1) < now() - interval '5 minutes'),
         'overdue_requests', (
             select count(*) from agents.team_runs r
             where approval_status = 'pending'

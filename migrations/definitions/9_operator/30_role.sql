@@ -35,7 +35,8 @@ begin
                 v_user.name);
             execute format(
                 'grant select on agents.approval_requests_v, agents.team_runs, agents.agent_run_events,
-                     agents.action_logs, lenses.workflows, lenses.workflow_runs to %I', v_user.name);
+                     agents.action_logs, agents.tool_descriptions, lenses.workflows, lenses.workflow_runs to %I',
+                v_user.name);
         else
             execute format('grant usage on schema %I to %I', 'agents_' || v_user.role, v_user.name);
             execute format('grant execute on all functions in schema %I to %I', 'agents_' || v_user.role, v_user.name);
@@ -139,7 +140,7 @@ begin
     foreach v_table in array array[
         'agents.team_runs', 'agents.agent_run_events', 'agents.action_logs', 'agents.ownerships',
         'agents.policies', 'agents.workflow_assignments', 'agents.schedules',
-        'agents.standing_approvals', 'lenses.workflows', 'lenses.workflow_runs'
+        'agents.standing_approvals', 'agents.tool_descriptions', 'lenses.workflows', 'lenses.workflow_runs'
     ] loop
         if not exists (select from pg_policy where polrelid = v_table and polname = 'members_read') then
             execute format(

@@ -9,17 +9,18 @@ mod error;
 mod plumbing;
 
 pub use approval_types::{
-    AiLenser, Id, Refusal, Secret, Time, causes, channel, credential, disguise, json, limits, named_enum, page,
+    AiLenser, Id, Refusal, Secret, Time, causes, channel, credential, csv, disguise, json, limits, named_enum, page,
     retry_after, rule, step, text, webhook,
 };
 pub use domain::{
     admin, approval, ask, attempt, audit, brake,
     caller::{Backend, Caller, Workspace},
-    claim, decision, delivery, departure, deputy, doctor, endpoint, erasure, group, listing, member, policy, queue,
-    queue_status, resource, role, settings, slack, sso, standing, stats, sweep, token, trial, vote, wait, workflow,
+    claim, decision, deletion, delivery, departure, deputy, doctor, endpoint, erasure, group, listing, member, policy,
+    queue, queue_status, record, resource, role, seal, settings, slack, sso, standing, stats, sweep, token, trial,
+    vote, wait, workflow,
 };
 pub use error::{Error, Result};
-pub use plumbing::{address, aws, db, env, logging, secrets, sigv4, sqs};
+pub use plumbing::{address, audit_key, aws, db, env, logging, secrets, sigv4, sqs};
 
 /// The number of the last file in `migrations/tables`.
-pub const SCHEMA_VERSION: i32 = 24;
+pub const SCHEMA_VERSION: i32 = 25;

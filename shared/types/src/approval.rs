@@ -8,6 +8,7 @@ use uuid::Uuid;
 use crate::{
     AiLenser, Id, Time, credential,
     json::{Json, Node},
+    member::Member,
     named_enum,
     policy::{GateReason, Layer, PolicyVersions},
     rule::{Finding, Ruling},
@@ -130,6 +131,11 @@ pub struct Approval {
     pub last_waited_at: Option<Time>,
     pub started_at: Option<Time>,
     pub completed_at: Option<Time>,
+    /// What the action returned, if its agent said. `metadata` has `result_is_cut` if this is only the start. Lists
+    /// leave it out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "crate::json::any")]
+    pub result: Option<Json>,
     /// When its text was removed. The action is then `(erased)`, and the inputs are empty.
     pub erased_at: Option<Time>,
 }
@@ -139,6 +145,9 @@ pub struct Approval {
 pub struct Facts {
     pub requester_token_name: Option<String>,
     pub agent_token_name: Option<String>,
+    pub decision_at: Option<Time>,
+    /// None if a rule decided.
+    pub decision_by_lenser_id: Option<Id<Member>>,
     pub decision_by_handle: Option<String>,
     /// The member whose deputy decided.
     pub decision_for_handle: Option<String>,
@@ -162,6 +171,8 @@ pub struct Facts {
     /// Nobody knows whether the run's action succeeded. `error` says why.
     #[serde(default)]
     pub outcome_unknown: bool,
+    #[serde(default)]
+    pub result_is_cut: bool,
     /// The owner who marked the run as failed. `error` is then their reason.
     pub failed_by_handle: Option<String>,
     pub denied_by_rule: Option<String>,

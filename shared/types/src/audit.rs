@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
 
 use crate::{
     AiLenser, Id, Time,
     approval::{Approval, Facts},
+    csv::{self, CsvRow},
     json::{Json, Node, ParseError},
     member::{Member, show_real_role},
     resource::resource,
@@ -54,21 +56,68 @@ pub struct WorkspaceEvent {
     pub payload: Json,
 }
 
+impl CsvRow for WorkspaceEvent {
+    const COLUMNS: &[&str] = &["occurred_at", "team_run_id", "event_type", "gate_kind", "requested_action", "payload"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![
+            csv::time(self.occurred_at),
+            self.team_run_id.to_string(),
+            self.event_type.clone(),
+            self.gate_kind.clone().unwrap_or_default(),
+            self.requested_action.clone(),
+            csv::json(&self.payload),
+        ]
+    }
+}
+
 /// Part of a workspace's audit trail.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
-pub struct WorkspaceEventPage {
-    pub items: Vec<WorkspaceEvent>,
+pub struct WorkspaceEventPage(pub ResumablePage<WorkspaceEvent>);
+
+/// Part of a workspace's action log.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ActionPage(pub ResumablePage<ActionLog>);
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[schemars(inline)]
+pub struct ResumablePage<T> {
+    pub items: Vec<T>,
     /// Pass it as `cursor` for the next page. Null on the last one.
     pub next_cursor: Option<String>,
     /// Pass it as `cursor` at any later time for what follows this page, also after the last one.
     pub resume_cursor: Option<String>,
 }
 
+#[skip_serializing_none]
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct EventQuery {
     #[serde(default, deserialize_with = "crate::time::optional")]
     pub since: Option<Time>,
+    /// Only the events before this time.
+    #[serde(default, deserialize_with = "crate::time::optional")]
+    pub until: Option<Time>,
+    /// Only the events of requests that the person with this handle decided, voted on, or approved ahead.
+    pub by: Option<String>,
+    /// Only the events of requests by the agent whose token has this name, or that calls itself so.
+    pub agent: Option<String>,
+    #[schemars(range(min = 1, max = 200))]
+    pub limit: Option<i32>,
+    pub cursor: Option<String>,
+}
+
+#[skip_serializing_none]
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ActionQuery {
+    #[serde(default, deserialize_with = "crate::time::optional")]
+    pub since: Option<Time>,
+    /// Only the changes before this time.
+    #[serde(default, deserialize_with = "crate::time::optional")]
+    pub until: Option<Time>,
+    /// Only the changes of the person with this handle.
+    pub by: Option<String>,
     #[schemars(range(min = 1, max = 200))]
     pub limit: Option<i32>,
     pub cursor: Option<String>,
@@ -125,5 +174,20 @@ impl ActionLog {
             Node::String(text) => self.handles.get(text).into_iter().for_each(|handle| text.clone_from(handle)),
             _ => {}
         }
+    }
+}
+
+impl CsvRow for ActionLog {
+    const COLUMNS: &[&str] = &["created_at", "id", "action_type", "by", "subject", "details"];
+
+    fn cells(&self) -> Vec<String> {
+        vec![
+            csv::time(self.created_at),
+            self.id.to_string(),
+            self.action_type.clone(),
+            self.actor().unwrap_or_default(),
+            self.subject().unwrap_or_default(),
+            self.details().map_or_else(|_| csv::json(&self.metadata), |details| details.to_string()),
+        ]
     }
 }

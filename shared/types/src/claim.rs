@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::named_enum;
+use crate::{json::Json, named_enum};
 
 named_enum! {
     FinishStatus { Completed = "completed", Failed = "failed" }
@@ -19,6 +19,13 @@ pub struct Finish {
     /// known to have ended, and otherwise `failed`. `error` says why.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub outcome_unknown: bool,
+    /// What the action returned: any JSON of up to 16 KiB. It is shown with the request, and erased with its inputs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "crate::json::any")]
+    pub result: Option<Json>,
+    /// With true, `result` is only the start of what the action returned.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub result_is_cut: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]

@@ -14,14 +14,14 @@ named_enum! {
     Topic {
         Pending = "approval_pending", Granted = "approval_granted", Modified = "approval_modified",
         Rejected = "approval_rejected", TimedOut = "approval_timed_out", Withdrawn = "approval_withdrawn",
-        Reminder = "approval_reminder",
+        Reminder = "approval_reminder", Checkpoint = "audit_checkpoint",
     }
 }
 
 impl Topic {
     /// Whether an endpoint that names no events gets it.
     pub fn is_default(self) -> bool {
-        self != Self::Reminder
+        !matches!(self, Self::Reminder | Self::Checkpoint)
     }
 }
 
@@ -43,7 +43,11 @@ pub struct Endpoint {
     pub shows_inputs: bool,
     /// The header in which a webhook sends a credential. Its value is never shown.
     pub header_name: Option<String>,
+    /// The events of requests that it gets.
     pub events: Vec<Topic>,
+    /// Whether it gets `audit_checkpoint` too. That is not listed in `events`, where an older client would refuse it.
+    #[serde(default)]
+    pub gets_checkpoints: bool,
     pub group_id: Option<Id<Group>>,
     #[serde(default)]
     pub from_reminder: u8,
@@ -68,6 +72,10 @@ impl Endpoint {
             EndpointKind::Slack => Channel::SlackWebhook,
             EndpointKind::Email => Channel::Email,
         }
+    }
+
+    pub fn gets(&self, topic: Topic) -> bool {
+        self.events.contains(&topic) || (topic == Topic::Checkpoint && self.gets_checkpoints)
     }
 
     pub fn target(&self) -> &str {
@@ -108,7 +116,8 @@ pub struct NewEndpoint {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 4096))]
     pub header_value: Option<Secret>,
-    /// All but `approval_reminder` by default. Slack and email get that along with `approval_pending`.
+    /// All but `approval_reminder` and `audit_checkpoint` by default. Slack and email get reminders along with
+    /// `approval_pending`, and only a webhook can get checkpoints.
     pub events: Option<Vec<Topic>>,
     /// Hear only of the requests that this group must approve.
     #[serde(skip_serializing_if = "Option::is_none")]

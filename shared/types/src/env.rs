@@ -32,6 +32,13 @@ variables! {
         DATABASE_SECRET_ARN,
         /// A PEM bundle with which to verify the database's certificate, in place of the system's roots.
         DATABASE_CA_FILE,
+        /// A secret in Secrets Manager that holds the keys with which the sweep [seals](../guides/auditing.md) the
+        /// record. It is read at each sweep. Without this or `AUDIT_KEY_FILE`, nothing is sealed. `lf dev` does not
+        /// read it.
+        AUDIT_KEY_SECRET_ARN,
+        /// In place of `AUDIT_KEY_SECRET_ARN`, a file that holds those keys. Without it, `lf dev` makes `audit.key` in
+        /// its folder.
+        AUDIT_KEY_FILE,
         /// The SQS queue that wakes the delivery function. `lf dev` needs none.
         QUEUE_URL,
         /// The URL at which people reach the inbox. It is used for links in messages, and for the redirect back from
@@ -85,6 +92,8 @@ variables! {
         LF_AGENT_TOKEN,
         /// The workspace, by id or handle, for a person who belongs to several. It is the default of `--ai-lenser`.
         LF_AI_LENSER,
+        /// The public key with which `lf audit verify` checks a checkpoint. It is the default of `--key`.
+        LF_AUDIT_PUBLIC_KEY,
         /// The value for `--header` of `lf endpoint create` and `update`, which keeps it out of the shell's history.
         LF_ENDPOINT_HEADER_VALUE,
         /// The Slack app's bot token, for `lf endpoint create slack-app`.

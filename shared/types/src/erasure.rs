@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::json::Json;
+use crate::{json::Json, text::counted};
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -14,14 +14,20 @@ pub struct Age {
 }
 
 impl Age {
-    /// The `keepInputsDays` of a new policy, if the old one keeps requests longer. A bad value is left to the server,
-    /// which names it.
+    /// The `keepInputsDays` of a new policy, if the old one keeps requests longer.
     pub fn shortened(old_policy: &Json, new_policy: &Json) -> Option<Self> {
-        let days = |policy: &Json| {
-            let days: f64 = policy.tree().ok()?.get("keepInputsDays")?.to_string().parse().ok()?;
-            (days.fract() == 0.0 && (1.0..=36_500.0).contains(&days)).then_some(days as i32)
-        };
-        days(new_policy).filter(|new| days(old_policy).is_none_or(|old| *new < old)).map(|days| Self { days })
+        Self::shortened_under("keepInputsDays", old_policy, new_policy)
+    }
+
+    pub(crate) fn shortened_under(key: &str, old_policy: &Json, new_policy: &Json) -> Option<Self> {
+        let days = Self::days_in(new_policy, key)?;
+        Self::days_in(old_policy, key).is_none_or(|old| days < old).then_some(Self { days })
+    }
+
+    /// A bad value is left to the server, which names it.
+    pub(crate) fn days_in(policy: &Json, key: &str) -> Option<i32> {
+        let days: f64 = policy.tree().ok()?.get(key)?.to_string().parse().ok()?;
+        (days.fract() == 0.0 && (1.0..=36_500.0).contains(&days)).then_some(days as i32)
     }
 }
 
@@ -36,7 +42,6 @@ pub struct Erasable {
 
 impl Erasable {
     pub fn warning(&self) -> String {
-        let counted = |count: u64, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
         let left = match self.not_ended {
             0 => String::new(),
             count => format!(" It leaves {} of that age pending, unclaimed or running.", counted(count, "request")),

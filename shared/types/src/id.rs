@@ -11,6 +11,11 @@ pub struct Id<T>(pub Uuid, PhantomData<fn() -> T>);
 pub enum AiLenser {}
 
 impl<T> Id<T> {
+    /// The same id, as that of another kind of thing.
+    pub fn cast<U>(self) -> Id<U> {
+        Uuid::from(self).into()
+    }
+
     pub fn random() -> Self {
         Uuid::new_v4().into()
     }

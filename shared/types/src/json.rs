@@ -45,11 +45,24 @@ impl std::str::FromStr for Json {
     }
 }
 
+impl TryFrom<String> for Json {
+    type Error = serde_json::Error;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        RawValue::from_string(text).map(Self)
+    }
+}
+
 /// Shows nothing, so that `inputs` cannot slip into a log.
 impl fmt::Debug for Json {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Json(..)")
     }
+}
+
+/// The schema of a field whose JSON need not be an object.
+pub fn any(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({})
 }
 
 impl JsonSchema for Json {

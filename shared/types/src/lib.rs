@@ -3,6 +3,7 @@
 
 // What the subjects are made of.
 pub mod credential;
+pub mod csv;
 mod digest;
 pub mod disguise;
 pub mod env;
@@ -26,6 +27,7 @@ pub mod brake;
 pub mod channel;
 pub mod claim;
 pub mod decision;
+pub mod deletion;
 pub mod delivery;
 pub mod departure;
 pub mod deputy;
@@ -36,9 +38,11 @@ pub mod group;
 pub mod listing;
 pub mod member;
 pub mod policy;
+pub mod record;
 pub mod resource;
 pub mod rule;
 mod rule_schema;
+pub mod seal;
 pub mod settings;
 pub mod slack;
 pub mod sso;

@@ -6,6 +6,8 @@ use std::time::Duration;
 pub const LARGEST_BODY: usize = 256 * 1024;
 /// The bytes of a body that holds a workspace's settings.
 pub const LARGEST_SETTINGS: usize = 1024 * 1024;
+/// The bytes of a run's result, as Postgres writes it.
+pub const LARGEST_RESULT: usize = 16 * 1024;
 /// The items of one page of a list.
 pub const LARGEST_PAGE: usize = 200;
 /// The characters of an action, a reason or an error.

@@ -23,7 +23,7 @@ named_enum! {
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ApprovalQuery {
-    /// `pending` by default, or `all` when `run_status` or `session` is given.
+    /// `pending` by default, or `all` when `run_status`, `session` or `by` is given.
     pub status: Option<StatusFilter>,
     /// `running` finds the claims that never finished.
     pub run_status: Option<RunStatus>,
@@ -38,6 +38,13 @@ pub struct ApprovalQuery {
     pub gated: Option<bool>,
     #[serde(default, deserialize_with = "crate::time::optional")]
     pub since: Option<Time>,
+    /// Only the requests that were made before this time.
+    #[serde(default, deserialize_with = "crate::time::optional")]
+    pub until: Option<Time>,
+    /// Only the requests that the person with this handle decided, voted on, or approved ahead.
+    pub by: Option<String>,
+    /// Only the requests of the agent whose token has this name, or that calls itself so.
+    pub agent: Option<String>,
     /// Text to find in the action, kind, target or requester.
     pub q: Option<String>,
     /// Only what still waits for the caller's own vote.

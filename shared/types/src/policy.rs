@@ -69,6 +69,14 @@ pub struct ApprovalPolicy {
     /// for good. Only the workspace's own policy can set this.
     #[schemars(range(min = 1, max = 36_500))]
     pub keep_inputs_days: Option<u32>,
+    /// How many days after its end a request that no person saw is deleted: one that was allowed, denied by a rule, or
+    /// covered by a standing approval. By default it is kept for good. Only the workspace's own policy can set this.
+    #[schemars(range(min = 1, max = 36_500))]
+    pub keep_allowed_days: Option<u32>,
+    /// How many days after its end any request is deleted. By default it is kept for good. Only the workspace's own
+    /// policy can set this.
+    #[schemars(range(min = 1, max = 36_500))]
+    pub keep_requests_days: Option<u32>,
     /// The URL or path at which an editor finds the JSON Schema of a policy. The server ignores it.
     #[serde(rename = "$schema")]
     pub schema: Option<String>,

@@ -50,6 +50,11 @@ pub fn duration(seconds: i64) -> String {
     }
 }
 
+/// Such as `1 request` or `2 requests`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 pub fn since(time: crate::Time) -> String {
     duration((chrono::Utc::now() - time).num_seconds())
 }

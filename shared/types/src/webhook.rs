@@ -1,5 +1,5 @@
-//! The bodies that a webhook receives. `agents.webhook_body` and `agents.webhook_test_body` write them, and these types
-//! describe them for the OpenAPI document.
+//! The bodies that a webhook receives. `agents.webhook_body`, `agents.webhook_test_body` and
+//! `agents.announce_checkpoint` write them, and these types describe them for the OpenAPI document.
 
 use schemars::JsonSchema;
 use uuid::Uuid;
@@ -70,4 +70,19 @@ pub struct TestEvent {
     /// The workspace's id.
     pub ai_lenser_id: Id<AiLenser>,
     pub occurred_at: Time,
+}
+
+/// The sweep has sealed more of the workspace's record.
+#[derive(JsonSchema)]
+pub struct CheckpointEvent {
+    #[schemars(extend("const" = 1))]
+    pub webhook_version: u8,
+    pub event: Topic,
+    /// The workspace's id.
+    pub ai_lenser_id: Id<AiLenser>,
+    pub occurred_at: Time,
+    /// How many entries the checkpoint covers.
+    pub size: u64,
+    /// A signed note in the format of c2sp.org/tlog-checkpoint.
+    pub checkpoint: String,
 }

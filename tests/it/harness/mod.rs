@@ -4,7 +4,9 @@ pub mod receiver;
 pub mod releases;
 pub mod server;
 
+mod audit;
 mod bulk;
+mod busy;
 mod contract;
 mod user;
 
@@ -15,11 +17,13 @@ use approvals::{
     Backend, Secret,
     address::AddressGuard,
     admin::NewWorkspace,
+    audit_key::Keyring,
     db::Database,
     queue::{Queue, Wakeup},
     sso::Identity,
     sweep::Batch,
 };
+pub use audit::{differences, verified};
 use axum::Router;
 pub use serde_json::{Value, json};
 use tokio::sync::{Mutex, mpsc};
@@ -37,6 +41,8 @@ pub struct World {
     /// The sweep's and the worker's side.
     pub workers: Backend,
     pub database: String,
+    /// What `seal` signs with.
+    pub keyring: Keyring,
     router: Router,
     sql: Client,
     wakeups: Mutex<mpsc::UnboundedReceiver<Wakeup>>,
@@ -60,7 +66,18 @@ impl World {
         let admin = server::pool("postgres", &database);
         let (owner, agent) = users(&router, admin.create_workspace(workspace, "owner").await.unwrap());
         let (workers, sql) = (backend("worker"), server::connect("postgres", &database).await);
-        Self { owner, agent, admin, api, workers, database, router, sql, wakeups: Mutex::new(wakeups) }
+        Self {
+            owner,
+            agent,
+            admin,
+            api,
+            workers,
+            database,
+            keyring: Keyring::generate(),
+            router,
+            sql,
+            wakeups: Mutex::new(wakeups),
+        }
     }
 
     /// The agent, calling another process of the API, which remembers nothing.
@@ -211,7 +228,7 @@ impl World {
     }
 
     pub async fn sweep(&self) -> expiry_sweep::Summary {
-        let summary = expiry_sweep::sweep(&self.workers, in_a_minute()).await.unwrap();
+        let summary = expiry_sweep::sweep(&self.workers, None, in_a_minute()).await.unwrap();
         assert_eq!(summary.failed_jobs, []);
         summary
     }

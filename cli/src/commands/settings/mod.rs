@@ -109,7 +109,7 @@ impl Apply {
         let is_as_planned = self.if_version.as_ref().is_none_or(|version| *version == plan.version);
         ensure!(is_as_planned, "the workspace, the file or --prune changed after the plan of that version");
         if let Some((today, policy)) = today.policy.as_ref().zip(new.settings.policy.as_ref()) {
-            warnings.extend(trial::erasable(workspace, today, policy).await?.map(|erasable| erasable.warning()));
+            warnings.extend(trial::losses(workspace, today, policy).await?.warnings());
         }
         plan.warnings.extend(warnings);
         if !workspace.out.json {

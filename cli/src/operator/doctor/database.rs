@@ -39,7 +39,7 @@ pub async fn examine(source: Source, findings: &mut Vec<Finding>) -> Result<(), 
         Level::Warn,
         "An index is missing, so some calls are slow: run `lf migrate`.",
     ));
-    findings.extend([roles(&facts), timeout(&facts), webhook(&facts), sweep(&facts), backlog(&facts)]);
+    findings.extend([roles(&facts), timeout(&facts), webhook(&facts), sweep(&facts), sealing(&facts), backlog(&facts)]);
     Ok(())
 }
 
@@ -119,6 +119,24 @@ fn sweep(facts: &Diagnosis) -> Finding {
             facts.overdue_requests > 0,
             Level::Warn,
             "They read as timed out already. The sweep's log says what holds them.",
+        )
+}
+
+fn sealing(facts: &Diagnosis) -> Finding {
+    let Some(seconds) = facts.seconds_since_seal else {
+        let fix =
+            "No sweep has had an audit key. Run `lf admin setup`, and deploy with the AuditKeySecretArn it saves.";
+        return Finding::ok("sealing", "nothing is sealed").but(true, Level::Warn, fix);
+    };
+    let late = text::counted(facts.late_logs, "workspace");
+    let detail = format!("ran {} ago; {late} more than five minutes behind", text::duration(seconds as i64));
+    let has_stopped = seconds - facts.seconds_since_sweep.unwrap_or_default() > LATE_SWEEP_SECONDS;
+    Finding::ok("sealing", detail)
+        .but(has_stopped, Level::Fail, "The sweep runs without its key, so nothing is sealed. Check AuditKeySecretArn.")
+        .but(
+            facts.late_logs > 0,
+            Level::Warn,
+            "After an upgrade the sweep needs time to catch up. Otherwise its log says what it could not seal.",
         )
 }
 

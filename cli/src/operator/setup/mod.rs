@@ -4,6 +4,7 @@
 //! in that order, so that the files never name what does not exist.
 
 mod account;
+mod audit_key;
 mod ca_file;
 mod concurrency;
 mod credentials;
@@ -35,7 +36,7 @@ type Parameters = BTreeMap<String, String>;
 
 #[derive(clap::Args)]
 pub struct Setup {
-    /// The users are PREFIX_api and PREFIX_worker, and the secrets PREFIX-api and PREFIX-worker
+    /// The users are PREFIX_api and PREFIX_worker, and the secrets PREFIX-api, PREFIX-worker and PREFIX-audit-key
     #[arg(long, default_value = DEFAULT_PREFIX, value_parser = prefix)]
     prefix: String,
     /// Encrypt new secrets with this KMS key of your own
@@ -117,11 +118,20 @@ impl Setup {
         note(format_args!("The schema is at version {schema_version}."));
         let api = api.provide(&self, &owner, &store).await?;
         let worker = worker.provide(&self, &owner, &store).await?;
+        let kms_key_arn = api.kms_key_arn.or(worker.kms_key_arn);
+        // A key that the operator keeps in a secret of their own stays, since only it can go on with the logs.
+        let name = format!("{}-audit-key", self.prefix.replace('_', "-"));
+        let own = current.get(audit_key::PARAMETER).filter(|arn| !(arn.is_empty() || self.repoint));
+        let audit_key_arn = match own.filter(|arn| !is_named(arn, &name, &store)) {
+            Some(own) => own.clone(),
+            None => audit_key::provide(&name, kms_key_arn.as_deref(), &store, &owner.database, &mut warnings).await?,
+        };
         let mut changes = Vec::from_iter(ca_file.as_ref().map(CaFile::copy).transpose()?.flatten());
         let chosen = [
             ("ApiDatabaseSecretArn", api.secret_arn),
             ("WorkerDatabaseSecretArn", worker.secret_arn),
-            ("SecretsKmsKeyArn", api.kms_key_arn.or(worker.kms_key_arn)),
+            (audit_key::PARAMETER, Some(audit_key_arn)),
+            ("SecretsKmsKeyArn", kms_key_arn),
             ("DatabaseCaFile", ca_file.map(|file| file.name)),
         ];
         parameters.extend(chosen.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))));
@@ -162,9 +172,7 @@ impl Setup {
 
     /// A lost secret that `--take-over` makes again is the same deployment's, though its ARN gets a new random end.
     fn would_repoint(&self, arn: &str, user: &User, store: &SecretStore) -> bool {
-        let parts: Vec<_> = arn.splitn(7, ':').collect();
-        let is_namesake = matches!(parts[..], [_, _, _, region, _, _, name]
-            if region == store.region && name.rsplit_once('-').is_some_and(|(name, _)| name == user.secret_name));
+        let is_namesake = is_named(arn, &user.secret_name, store);
         !(arn.is_empty() || user.secret_arn() == Some(arn) || self.repoint || (self.take_over && is_namesake))
     }
 
@@ -188,6 +196,12 @@ impl Ready {
         say("In the project's folder, run `sam build`, and then:");
         out.line(self, &self.command)
     }
+}
+
+/// Whether an ARN is that of a secret with this name, in the store's region.
+fn is_named(arn: &str, secret_name: &str, store: &SecretStore) -> bool {
+    matches!(Vec::from_iter(arn.splitn(7, ':'))[..], [_, _, _, region, _, _, name]
+        if region == store.region && name.rsplit_once('-').is_some_and(|(name, _)| name == secret_name))
 }
 
 /// A command that needs no saved settings.

@@ -152,7 +152,7 @@ pub struct Owner {
     url: String,
     pub target: Target,
     connection: Connection,
-    database: Database,
+    pub database: Database,
 }
 
 impl Owner {

@@ -18,6 +18,8 @@ const OR_BLOCK: &str = "|| { echo 'This call did not run, because the hook of th
 /// After a tool, a status of 2 would hide its result, or keep the agent from stopping.
 const OR_WARN: &str = "|| exit 1";
 
+const RECORD_RESULTS: &str = "--record-results";
+
 /// What the agent shows while a call waits.
 const STATUS: &str = "Waiting for the approval gate";
 
@@ -41,7 +43,7 @@ pub fn later_events(agent: Agent) -> &'static [&'static str] {
     }
 }
 
-pub fn groups(agent: Agent, program: &str, hold: u32) -> Result<Vec<Group>> {
+pub fn groups(agent: Agent, program: &str, hold: u32, records_results: bool) -> Result<Vec<Group>> {
     let program = shlex::try_quote(program).context("the path of lf cannot be written in a shell line")?;
     let handler = |arguments: &str, seconds: u32| {
         let timeout = if agent == Agent::Gemini { seconds * 1000 } else { seconds };
@@ -56,10 +58,11 @@ pub fn groups(agent: Agent, program: &str, hold: u32) -> Result<Vec<Group>> {
         Agent::Cursor => gating["failClosed"] = true.into(),
         Agent::Gemini => {}
     }
+    let after = if records_results { format!("{RECORD_RESULTS} {OR_WARN}") } else { OR_WARN.to_owned() };
     let later = later_events(agent).iter().map(|event| match (agent, *event) {
         // Codex gives a hook at most three seconds for these two events.
         (Agent::Codex, "Interrupt" | "SessionEnd") => (*event, handler(OR_WARN, 3)),
-        _ => (*event, handler(OR_WARN, TIME_TO_ANSWER)),
+        _ => (*event, handler(&after, TIME_TO_ANSWER)),
     });
     let in_a_group = |(event, mut handler): Group| {
         if agent == Agent::Cursor {
@@ -92,6 +95,10 @@ impl Installed {
         let flags = self.words.iter().skip_while(|word| !word.starts_with("--hold"));
         let given = flags.take(2).find_map(|word| word.trim_start_matches("--hold=").parse().ok());
         (self.event == gating_event(self.agent)).then_some(given.unwrap_or(DEFAULT_HOLD))
+    }
+
+    pub(super) fn records_results(&self) -> bool {
+        self.words.iter().any(|word| word == RECORD_RESULTS)
     }
 
     /// How the handler lets a tool run that the gate has not passed, if it does.

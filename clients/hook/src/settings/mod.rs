@@ -55,10 +55,18 @@ impl Settings {
     }
 
     /// The text with the hook in it, in the place of an earlier installation. `program` is how to start `lf`.
-    /// Without a `hold`, the earlier one's stays.
-    pub fn with_the_hook(&self, text: &str, program: &str, hold: Option<u32>) -> Result<String> {
-        let hold = hold.or(self.installed(text)?.iter().find_map(Installed::hold)).unwrap_or(DEFAULT_HOLD);
-        self.rewrite(text, &handler::groups(self.agent, program, hold.min(LONGEST_HOLD))?)
+    /// For an option that is not given, the earlier one's stays.
+    pub fn with_the_hook(
+        &self,
+        text: &str,
+        program: &str,
+        hold: Option<u32>,
+        records_results: Option<bool>,
+    ) -> Result<String> {
+        let earlier = self.installed(text)?;
+        let hold = hold.or(earlier.iter().find_map(Installed::hold)).unwrap_or(DEFAULT_HOLD);
+        let records_results = records_results.unwrap_or(earlier.iter().any(Installed::records_results));
+        self.rewrite(text, &handler::groups(self.agent, program, hold.min(LONGEST_HOLD), records_results)?)
     }
 
     pub fn without_the_hook(&self, text: &str) -> Result<String> {

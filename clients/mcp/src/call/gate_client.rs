@@ -39,6 +39,7 @@ const FIRST_SCHEMA_WITH_THE_PROXY: i32 = 13;
 pub struct GateClient {
     pub(super) client: Client,
     pub(super) hold: Duration,
+    pub(super) records_results: bool,
     /// A tool, and the kind that it is put under.
     kinds: Vec<(String, String)>,
     has_checked_kinds: Cell<bool>,
@@ -72,6 +73,7 @@ impl GateClient {
     pub async fn open(
         client: &Client,
         hold: Duration,
+        records_results: bool,
         kinds: Vec<(String, String)>,
         resume_key: String,
     ) -> Result<Self> {
@@ -95,7 +97,16 @@ impl GateClient {
             Err(_) => log::info!("lf: {} is silent. Check LF_URL. {until_then}", client.url),
         }
         let (has_checked_kinds, session) = (Cell::new(false), Cell::new(Some(Uuid::new_v4())));
-        Ok(Self { client, hold, kinds, has_checked_kinds, resume_key, session, identical: RefCell::default() })
+        Ok(Self {
+            client,
+            hold,
+            records_results,
+            kinds,
+            has_checked_kinds,
+            resume_key,
+            session,
+            identical: RefCell::default(),
+        })
     }
 
     pub(super) async fn why_not_asked(&self, error: &Error) -> NotAuthorized {

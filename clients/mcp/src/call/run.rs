@@ -10,7 +10,7 @@ use chrono::Utc;
 use lf_client::{
     hold::telling_progress,
     not_authorized::NotAuthorized,
-    outcome::{completed, failed, never_started, unknown},
+    outcome::{completed, failed, never_started, unknown, with_result},
 };
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
@@ -167,8 +167,9 @@ impl Run<'_> {
                     self.server.catalog.tool(&open.call.key.tool).is_some_and(|it| it.may_return_any_key());
                 self.server.tasks.annotate_answer(&readable, Annotation { words: edit.note.clone(), is_schema_open })
             });
+            let kept = message.get("result").filter(|_| self.gate.records_results).and_then(|json| json.parse().ok());
             open.answer(annotated.unwrap_or(answer.text)).await;
-            return Err(finish);
+            return Err(kept.iter().fold(finish, with_result));
         } else if open.is_cancelled() {
             return Err(unknown("the server asked for more input, and the client had cancelled"));
         }

@@ -53,9 +53,9 @@ class Gate:
         """Takes the oldest detached run, if there is one."""
         return self._take(Invocation.claim_next)
 
-    def finish(self, approval_id: str, error: str | None = None) -> Approval:
-        """An `error` or a `reason` of over 4,000 characters loses its middle."""
-        return self._drive(self._protocol.finish(approval_id, error).make(self._protocol.patience))
+    def finish(self, approval_id: str, error: str | None = None, *, result: Any = None) -> Approval:
+        """An `error` or a `reason` of over 4,000 characters loses its middle, and a `result` of over 16 KiB its end."""
+        return self._drive(self._protocol.finish(approval_id, error, result))
 
     def withdraw(self, approval_id: str, reason: str | None = None) -> Approval:
         return self._drive(self._protocol.withdraw(approval_id, reason).make(self._protocol.first_call_patience))
@@ -109,8 +109,8 @@ class AsyncGate:
     async def claim_next(self) -> Approval | None:
         return await self._take(Invocation.claim_next)
 
-    async def finish(self, approval_id: str, error: str | None = None) -> Approval:
-        return await self._drive(self._protocol.finish(approval_id, error).make(self._protocol.patience))
+    async def finish(self, approval_id: str, error: str | None = None, *, result: Any = None) -> Approval:
+        return await self._drive(self._protocol.finish(approval_id, error, result))
 
     async def withdraw(self, approval_id: str, reason: str | None = None) -> Approval:
         return await self._drive(self._protocol.withdraw(approval_id, reason).make(self._protocol.first_call_patience))

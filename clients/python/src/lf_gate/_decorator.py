@@ -41,6 +41,7 @@ def gated(
     on_refusal: Literal["raise"] = "raise",
     ignore: Collection[str] = (),
     facts: Callable[..., dict[str, Any]] | None = None,
+    record_result: bool = False,
     url: str | None = None,
     token: str | None = None,
     **details: Unpack[Details],
@@ -55,6 +56,7 @@ def gated(
     on_refusal: Literal["return"],
     ignore: Collection[str] = (),
     facts: Callable[..., dict[str, Any]] | None = None,
+    record_result: bool = False,
     url: str | None = None,
     token: str | None = None,
     **details: Unpack[Details],
@@ -68,6 +70,7 @@ def gated(
     on_refusal: Literal["raise", "return"] = "raise",
     ignore: Collection[str] = (),
     facts: Callable[..., dict[str, Any]] | None = None,
+    record_result: bool = False,
     url: str | None = None,
     token: str | None = None,
     **details: Unpack[Details],
@@ -78,6 +81,7 @@ def gated(
     the same request. `facts` takes the arguments by name and returns the request's `context`. Parameters in
     `ignore`, and those that a framework injects, are neither shown nor editable. After `timeout` seconds the request
     is withdrawn. With `on_refusal="return"`, a no is returned as words for a model, since frameworks retry what raises.
+    With `record_result`, what the function returns is kept with the request.
     """
     if callable(action):
         raise TypeError("write @gated() or @gated('What it does'), with the brackets")
@@ -120,7 +124,8 @@ def gated(
             if _is_in_event_loop() and _is_async(inspect.unwrap(function, stop=_is_async)):
                 log.warning("This wait holds up the event loop: put @gated directly above the `async def`")
             tool, has_started = calling_tool(blocking, args), False
-            invocation, call = Invocation(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs, tool)
+            invocation = Invocation(Protocol(url, token, PATIENCE), records_result=record_result)
+            call = Arguments(parameters(), args, kwargs, tool)
             try:
                 with abandon_on_error(invocation):
                     positional, named = call.approved(drive(invocation.protocol, obtain_approval(invocation, call)))
@@ -135,7 +140,8 @@ def gated(
         @functools.wraps(function)
         async def awaiting(*args: Any, **kwargs: Any) -> Any:
             tool, has_started = calling_tool(awaiting, args), False
-            invocation, call = Invocation(Protocol(url, token, PATIENCE)), Arguments(parameters(), args, kwargs, tool)
+            invocation = Invocation(Protocol(url, token, PATIENCE), records_result=record_result)
+            call = Arguments(parameters(), args, kwargs, tool)
             try:
                 async with abandon_on_error_async(invocation):
                     inputs = await drive_async(invocation.protocol, obtain_approval(invocation, call))

@@ -26,7 +26,7 @@ def report_result(invocation: Invocation, result: Any) -> Any:
     """Reports the run now or later, and returns the result or what stands in for it."""
     if (wrapper := _wrap_deferred(invocation, result)) is not None:
         return wrapper
-    drive(invocation.protocol, invocation.report())
+    drive(invocation.protocol, invocation.report(result=result))
     return result
 
 
@@ -34,7 +34,7 @@ async def report_result_async(invocation: Invocation, result: Any) -> Any:
     # What has been awaited once is done, even if it can be again, as some rows and clients can.
     if not _is_own_awaitable(result) and (wrapper := _wrap_deferred(invocation, result)) is not None:
         return wrapper
-    await drive_async(invocation.protocol, invocation.report())
+    await drive_async(invocation.protocol, invocation.report(result=result))
     return result
 
 
@@ -94,9 +94,8 @@ def _is_lazy(result: Any) -> bool:
 
 
 def _future_ended(invocation: Invocation, future: Future[Any] | asyncio.Future[Any]) -> None:
-    drive_in_thread(
-        invocation.protocol, invocation.report(CancelledError() if future.cancelled() else future.exception())
-    )
+    failure = CancelledError() if future.cancelled() else future.exception()
+    drive_in_thread(invocation.protocol, invocation.report(failure, future.result() if failure is None else None))
 
 
 def _dropped(invocation: Invocation) -> None:

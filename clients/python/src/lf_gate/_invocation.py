@@ -11,12 +11,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from ._approval import Approval, Details
 from ._call import Call, Steps, backoff
 from ._errors import AlreadyClaimed, ApiError, GateError, InvalidEdit, Refused, Rejected, TimedOut, Withdrawn
-from ._protocol import LONGEST_HOLD, Protocol, new_key
+from ._protocol import LONGEST_HOLD, Protocol, new_key, single_use_key
 
 log = logging.getLogger("lf_gate")
 
@@ -30,8 +31,9 @@ unfinished: dict["Invocation", Cleanup] = {}
 
 
 class Invocation:
-    def __init__(self, protocol: Protocol) -> None:
+    def __init__(self, protocol: Protocol, *, records_result: bool = False) -> None:
         self.protocol = protocol
+        self._records_result = records_result
         self.is_abandoned = False
         self.run_id: str | None = None
         """Set once its action may start."""
@@ -62,7 +64,7 @@ class Invocation:
         Waits out the policy's rate limit, until `deadline` on the monotonic clock.
         """
         deadline = deadline or time.monotonic() + self.protocol.rate_limit_patience
-        self._has_key, self._idempotency_key = key is not None, new_key() if key is None else key
+        self._has_key, self._idempotency_key = key is not None, single_use_key() if key is None else key
         claim_key = self._claim_key if claims else None
         self._ask = call = self.protocol.ask(action, kind, inputs, self._idempotency_key, details, claim_key)
         self._ask_may_have_claimed = claims
@@ -211,19 +213,16 @@ class Invocation:
                 return
         raise GateError("the server is older than this client, and cannot abandon an ask or a claim")
 
-    def report(self, failure: BaseException | None = None) -> Steps[None]:
+    def report(self, failure: BaseException | None = None, result: Any = None) -> Steps[None]:
         """The action has run by now. A failure to report it is only logged, since a caller that saw an exception would
         take the action for failed, and might run it again."""
         assert self.run_id
-        call = self.protocol.finish_quietly(self.run_id, None if failure is None else _name(failure))
-
-        def again(_: BaseException) -> Steps[None]:
-            yield from call.make(self.protocol.cleanup_patience)
-
-        unfinished[self] = again
+        error_name = None if failure is None else _name(failure)
+        finish = partial(self.protocol.finish_quietly, self.run_id, error_name, result if self._records_result else None)
+        unfinished[self] = lambda _: finish(self.protocol.cleanup_patience)
         is_exiting = not isinstance(failure, Exception | None)
         try:
-            yield from call.make(self.protocol.cleanup_patience if is_exiting else self.protocol.patience)
+            yield from finish(self.protocol.cleanup_patience if is_exiting else self.protocol.patience)
         except GateError as error:
             log.error("The outcome of %s was not recorded: %s", self.run_id, error)
         self.detach()

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 import time
 import uuid
 from collections.abc import Callable, Mapping
@@ -13,8 +12,9 @@ from pydantic_core import to_json
 from ._annotations import parse
 from ._approval import Approval, Details
 from ._call import Call, Patience, Steps, T, backoff
-from ._errors import GateError, TimedOut, Unreachable
+from ._errors import ApiError, GateError, TimedOut, Unreachable
 from ._http import Request, Response, is_base_url
+from ._result import log, result_fields, storable
 
 LONGEST_HOLD = 25.0
 _HOLDING_TIME = 180.0
@@ -116,16 +116,36 @@ class Protocol:
         path = "/v1/claims" if approval_id is None else f"{_path(approval_id)}/claim"
         return self._call("POST", path, read, keys={"idempotency-key": key})
 
-    def finish(self, approval_id: str, error: str | None) -> Call[Approval]:
-        return self._call("POST", f"{_path(approval_id)}/finish", self._read, _ending(error))
+    def finish(self, approval_id: str, error: str | None, result: Any) -> Steps[Approval]:
+        return self._finish(approval_id, error, result, self._read, {}, self.patience)
 
-    def finish_quietly(self, approval_id: str, error: str | None) -> Call[None]:
+    def finish_quietly(self, approval_id: str, error: str | None, result: Any, patience: Patience) -> Steps[None]:
         def read(response: Response) -> None:
             # An older server ignores `Prefer` and sends the run. Reading it tells that from a proxy's page.
             if response.status != 204:
                 self._read(response)
 
-        return self._call("POST", f"{_path(approval_id)}/finish", read, _ending(error), {"prefer": "return=minimal"})
+        return self._finish(approval_id, error, result, read, {"prefer": "return=minimal"}, patience)
+
+    def _finish(
+        self,
+        approval_id: str,
+        error: str | None,
+        result: Any,
+        read: Callable[[Response], T],
+        headers: Mapping[str, str],
+        patience: Patience,
+    ) -> Steps[T]:
+        """Releases before 0.3.0 refuse a result, and the run must be ended all the same."""
+        path, ending = f"{_path(approval_id)}/finish", _ending(error)
+        if fields := result_fields(result):
+            try:
+                return (yield from self._call("POST", path, read, {**ending, **fields}, headers).make(patience))
+            except ApiError as refusal:
+                if refusal.code not in ("invalid_value", "too_large"):
+                    raise
+                log.warning("The result is not recorded: %s", refusal)
+        return (yield from self._call("POST", path, read, ending, headers).make(patience))
 
     def withdraw(self, approval_id: str, reason: str | None) -> Call[Approval]:
         return self._call("POST", f"{_path(approval_id)}/withdraw", self._read, {"reason": _truncate(reason)})
@@ -180,6 +200,11 @@ def new_key() -> str:
     return os.urandom(16).hex()
 
 
+def single_use_key() -> str:
+    """By this form the server knows that nobody will ask with the key again, and does not keep it past its request."""
+    return f"once-{new_key()}"
+
+
 def _ending(error: str | None) -> dict[str, str | None]:
     return {"status": "completed" if error is None else "failed", "error": _truncate(error)}
 
@@ -189,7 +214,7 @@ def _truncate(value: object) -> str | None:
     kept, since a traceback's last line says the most."""
     if value is None:
         return None
-    text = re.sub("[\0\ud800-\udfff]", "\ufffd", str(value))
+    text = storable(str(value))
     if len(text) <= _LONGEST_TEXT:
         return text
     cut = len(text) - 2 * _KEPT_AT_EACH_END

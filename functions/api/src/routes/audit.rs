@@ -1,6 +1,6 @@
 use approvals::{
     approval::Approval,
-    audit::{ActionLog, Event, EventQuery, WorkspaceEventPage},
+    audit::{ActionLog, ActionPage, ActionQuery, Event, EventQuery, WorkspaceEventPage},
     page::{Page, Paging},
 };
 use axum::Json;
@@ -16,6 +16,7 @@ pub fn routes() -> Vec<Route> {
     vec![
         route("GET /v1/approvals/{id}/events", Who::Person, "List its audit events, oldest first", events),
         route("GET ~/events", Who::Person, "List the workspace's audit events, oldest first", workspace_events),
+        route("GET ~/actions", Who::AUDITS, "Follow the action log, oldest first", actions),
         list::<ActionLog>(),
         read::<ActionLog>(),
     ]
@@ -31,4 +32,8 @@ async fn events(
 
 async fn workspace_events(In(workspace): In, Query(query): Query<EventQuery>) -> Result<Json<WorkspaceEventPage>> {
     ok(workspace.events(&query).await)
+}
+
+async fn actions(In(workspace): In, Query(query): Query<ActionQuery>) -> Result<Json<ActionPage>> {
+    ok(workspace.actions(&query).await)
 }

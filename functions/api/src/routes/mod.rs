@@ -6,6 +6,7 @@ mod audit;
 mod brake;
 mod claim;
 mod decision;
+mod deletion;
 mod delivery;
 mod departure;
 mod deputy;
@@ -16,7 +17,9 @@ mod group;
 mod listing;
 mod member;
 mod policy;
+mod record;
 mod resource;
+mod seal;
 mod settings;
 mod slack;
 mod sso;
@@ -43,6 +46,7 @@ pub fn all() -> Vec<Route> {
         brake::routes(),
         claim::routes(),
         decision::routes(),
+        deletion::routes(),
         delivery::routes(),
         departure::routes(),
         deputy::routes(),
@@ -53,6 +57,8 @@ pub fn all() -> Vec<Route> {
         listing::routes(),
         member::routes(),
         policy::routes(),
+        record::routes(),
+        seal::routes(),
         settings::routes(),
         slack::routes(),
         sso::routes(),

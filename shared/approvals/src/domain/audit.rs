@@ -6,6 +6,7 @@ use crate::{
     Caller, Id, Result, Workspace,
     approval::Approval,
     db::Call,
+    json::Json,
     page::{Page, Paging},
 };
 
@@ -17,6 +18,10 @@ impl Caller {
 
 impl Workspace {
     pub async fn events(&self, query: &EventQuery) -> Result<WorkspaceEventPage> {
-        self.run(Call::once("agents_api.list_workspace_events", &[&query.since, &query.limit, &query.cursor])).await
+        self.run(Call::once("agents_api.list_workspace_events", &[&Json::of(query)])).await
+    }
+
+    pub async fn actions(&self, query: &ActionQuery) -> Result<ActionPage> {
+        self.run(Call::once("agents_api.list_actions", &[&Json::of(query)])).await
     }
 }

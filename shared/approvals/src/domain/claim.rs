@@ -69,8 +69,8 @@ impl Caller {
 }
 
 fn finish_call(id: Id<Approval>, finish: &Finish, is_quiet: bool) -> Call {
-    let Finish { status, error, outcome_unknown } = finish;
-    Call::repeatable("agents_api.finish", &[&id, status, error, outcome_unknown, &is_quiet])
+    let Finish { status, error, outcome_unknown, result, result_is_cut } = finish;
+    Call::repeatable("agents_api.finish", &[&id, status, error, outcome_unknown, result, result_is_cut, &is_quiet])
 }
 
 /// A claim is sent again if its connection fails, and the first try may have committed. Without a key, the second try

@@ -19,6 +19,10 @@ pub struct Diagnosis {
     pub unreadable_settings: Vec<String>,
     pub webhook_disabled: Option<String>,
     pub seconds_since_sweep: Option<f64>,
+    /// Since a sweep last had a key.
+    pub seconds_since_seal: Option<f64>,
+    /// The workspaces with an event that has been unsealed for five minutes.
+    pub late_logs: u64,
     pub overdue_requests: u64,
     pub pending_deliveries: u64,
     pub oldest_due_seconds: f64,

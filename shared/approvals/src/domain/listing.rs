@@ -6,8 +6,9 @@ use crate::{Caller, Id, Result, approval::Approval, credential, db::Call, json::
 
 impl Caller {
     pub async fn approvals(&self, query: &ApprovalQuery) -> Result<Page<Approval>> {
-        // A search, or a rare kind, may have to read a workspace's whole history.
-        let call = if query.q.is_some() || query.gate_kind.is_some() { Call::once } else { Call::repeatable };
+        // A search, or a rare kind, person or agent, may have to read a workspace's whole history.
+        let may_be_long = [&query.q, &query.gate_kind, &query.by, &query.agent].iter().any(|filter| filter.is_some());
+        let call = if may_be_long { Call::once } else { Call::repeatable };
         let mut page: Page<Approval> = self.run(call("agents_api.list_approvals", &[&Json::of(query)])).await?;
         for preview in page.items.iter_mut().filter_map(|approval| approval.inputs_preview.as_mut()) {
             *preview = credential::mask_preview(preview).into_owned();

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Id, Result,
+    Error, Id, Result,
     db::{Call, Database},
     delivery::Delivery,
     named_enum,
@@ -14,14 +14,15 @@ named_enum! {
     /// the one that builds rollups keeps its released name.
     Job {
         Expire = "expire", Withdraw = "withdraw", Remind = "remind", Relay = "relay",
-        EndUnreported = "end_unreported", Prune = "prune", Erase = "erase", BuildRollups = "build_blocks",
+        EndUnreported = "end_unreported", Prune = "prune", Erase = "erase", Delete = "delete",
+        BuildRollups = "build_blocks", Seal = "seal",
     }
 }
 
-/// What a job works on: a request, a delivery, a token, or for rollups a workspace.
+/// What a job works on: a request, a delivery, a token, a budget, or for rollups and sealing a workspace.
 pub enum Row {}
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Default, Deserialize)]
 pub struct Batch {
     pub done: u32,
     /// The rows that were passed over. The database has logged why.
@@ -60,7 +61,9 @@ impl Database {
             Job::EndUnreported => limited("agents_worker.end_unreported_batch", 1000),
             Job::Prune => limited("agents_worker.prune", 1000),
             Job::Erase => limited("agents_worker.erase_batch", 200),
+            Job::Delete => limited("agents_worker.delete_batch", 1000),
             Job::BuildRollups => Call::batch("agents_worker.build_blocks", &[&skip]),
+            Job::Seal => return Err(Error::Internal("the database cannot seal, since it has no key".to_owned())),
         })
         .await
     }

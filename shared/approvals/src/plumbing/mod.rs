@@ -4,6 +4,7 @@
 //! `fn`, and so are compiled once.
 
 pub mod address;
+pub mod audit_key;
 pub mod aws;
 pub mod db;
 pub mod env;

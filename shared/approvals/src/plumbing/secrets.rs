@@ -48,6 +48,11 @@ impl SecretStore {
         })
     }
 
+    pub async fn replace(&self, id: &str, text: &Secret) -> Result<(), String> {
+        let stored = self.client.put_secret_value().secret_id(id).secret_string(text.expose()).send().await;
+        stored.map(drop).map_err(|error| format!("the secret {id} cannot be changed: {}", causes(&error)))
+    }
+
     /// Returns the secret as it then stands, which is another's if they were first.
     pub async fn create(&self, name: &str, text: &str, kms_key: Option<&str>) -> Result<StoredSecret, String> {
         let request = self.client.create_secret().name(name).secret_string(text);

@@ -74,7 +74,7 @@ impl ListPage<'_> {
 
 impl EndpointPage<'_> {
     fn hears(&self, topic: &Topic) -> bool {
-        self.endpoint.events.contains(topic)
+        self.endpoint.gets(*topic)
     }
 
     fn first_reminder(&self) -> u8 {
@@ -97,6 +97,7 @@ impl EndpointPage<'_> {
 fn topic_name(topic: &Topic) -> String {
     match topic {
         Topic::Reminder => "still waiting (Slack and email get this with pending)".to_owned(),
+        Topic::Checkpoint => "sealed (a webhook gets the signed checkpoint)".to_owned(),
         _ => topic.as_str().trim_start_matches("approval_").replace('_', " "),
     }
 }

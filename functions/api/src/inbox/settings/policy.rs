@@ -22,13 +22,15 @@ use crate::{
 };
 
 /// The keys that hold a number, each with its label and what holds without it.
-const NUMBERS: [(&str, &str, &str); 6] = [
+const NUMBERS: [(&str, &str, &str); 8] = [
     ("quorum", "People who must agree", "1"),
     ("timeoutMinutes", "Minutes to decide", "the operator's default"),
     ("validMinutes", "Minutes until a yes lapses", "never"),
     ("maxPending", "Waiting requests for each token", "no limit"),
     ("maxPerMinute", "Asks a minute for each token", "no limit"),
     ("keepInputsDays", "Days until it is erased", "never"),
+    ("keepAllowedDays", "Days until it is deleted, if no person saw it", "never"),
+    ("keepRequestsDays", "Days until it is deleted in any case", "never"),
 ];
 /// The keys that are true or false, each with its label and its default.
 const SWITCHES: [(&str, &str, bool); 3] = [

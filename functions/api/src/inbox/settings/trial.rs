@@ -3,7 +3,7 @@
 use approvals::{
     Error, Refusal, Secret,
     approval::{Approval, ApprovalStatus},
-    erasure::{Age, Erasable},
+    deletion::Losses,
     json::{Json, Members, Node},
     policy::{NewPolicy, Policy},
     rule::Ruling,
@@ -143,7 +143,7 @@ struct TrialPage<'a> {
     difference: Lines,
     loopholes: Vec<String>,
     replayed: Replayed,
-    erasable: Option<Erasable>,
+    losses: Losses,
     /// What would become of the request from which the rule was started.
     example: Option<Explanation>,
 }
@@ -158,11 +158,11 @@ pub async fn show(
     old.check_seen(form.get("seen"))?;
     let new = change(old.clone())?;
     let (draft, baseline) = (new.draft()?, old.draft()?);
-    let age = Age::shortened(&baseline.approval_policy, &draft.approval_policy);
+    let old_policy = baseline.approval_policy.clone();
     let new = Terms::of(&draft.approval_policy, new.limit)?;
     let replay = PolicyReplay { draft: draft.clone(), baseline: Some(baseline), since: None, cursor: None };
     let replayed = workspace.replay_policy(&replay).await?;
-    let erasable = if let Some(age) = age { Some(workspace.erasable(&age).await?) } else { None };
+    let losses = workspace.losses(&old_policy, &draft.approval_policy).await?;
 
     let mut example = None;
     if let Some(id) = form.optional("from")? {
@@ -186,7 +186,7 @@ pub async fn show(
         loopholes,
         difference,
         replayed,
-        erasable,
+        losses,
         example,
     };
     render(&page).map(Done::Shown).map_err(|problem| Error::Refused(problem.0))

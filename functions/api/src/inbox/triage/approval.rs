@@ -46,6 +46,7 @@ struct ApprovalPage<'a> {
     is_json: bool,
     inputs: Option<Value>,
     context: Option<Value>,
+    result: Option<Value>,
     approved_edit: Option<Diff>,
     proposals: Vec<Proposal<'a>>,
     say: Say,
@@ -177,6 +178,7 @@ pub async fn page(
     let view = if is_json { Value::exact } else { Value::of };
     let shown = |node: &Node| (node.size() > 1 && !is_update).then(|| view(node)).inspect(|value| _ = room.take(value));
     let approved_edit = approval.facts().decision_modifications.filter(|_| approval.erased_at.is_none());
+    let result = approval.result.as_ref().and_then(|result| result.tree().ok());
     let page = ApprovalPage {
         visit,
         queue,
@@ -186,6 +188,7 @@ pub async fn page(
         is_json,
         inputs: shown(&inputs),
         context: shown(&approval.context_as_written()?),
+        result: result.map(|result| view(&result)).inspect(|value| _ = room.take(value)),
         approved_edit: approved_edit.map(|edit| Diff::of(&inputs, &edit, room)).transpose()?,
         proposals: proposals(visit, &approval, &inputs, room)?,
         overview: Overview::new(visit, &approval, &inputs, &repeats, room),

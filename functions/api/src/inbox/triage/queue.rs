@@ -1,7 +1,9 @@
 //! The list beside a request: which part of the queue or the history it shows, and what comes next in it.
 
+use std::str::FromStr;
+
 use approvals::{
-    Id,
+    Id, Time,
     approval::{Approval, ApprovalStatus, RunStatus},
     listing::{ApprovalQuery, Order, StatusFilter},
     page::{Page, Paging},
@@ -23,6 +25,17 @@ use crate::{
 const PAGE_SIZE: i32 = 25;
 const CALLS_BEFORE: i32 = 8;
 
+/// The start of a day in UTC, as a form sends it, or any time, as a link carries it on.
+struct Day(Time);
+
+impl FromStr for Day {
+    type Err = chrono::ParseError;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        text.parse().or_else(|_| format!("{text}T00:00:00Z").parse()).map(Self)
+    }
+}
+
 /// The filters, the order and the page. Every link and form carries them on.
 #[derive(Clone)]
 pub struct Place(ApprovalQuery);
@@ -33,7 +46,9 @@ impl Place {
         let run_status = query.optional("run_status")?;
         // Asking for running or finished runs among the pending ones could only ever find nothing.
         let session = query.get("session").filter(|session| !session.is_empty()).map(str::to_owned);
-        let status = status.or((run_status.is_some() || session.is_some()).then_some(StatusFilter::All));
+        let by = query.filled("by");
+        let status =
+            status.or((run_status.is_some() || session.is_some() || by.is_some()).then_some(StatusFilter::All));
         Ok(Self(ApprovalQuery {
             status,
             run_status,
@@ -43,6 +58,10 @@ impl Place {
             session,
             gated: query.filled("gated").filter(|_| status.is_some()).map(|_| true),
             q: query.filled("q"),
+            since: query.optional("since")?.map(|Day(start)| start),
+            until: query.optional("until")?.map(|Day(start)| start),
+            by,
+            agent: query.filled("agent"),
             awaiting_me: query.filled("awaiting_me").filter(|_| status.is_none()).map(|_| true),
             order: query.optional("order")?.filter(|order| *order == Order::Deadline && status.is_none()),
             cursor: query.filled("cursor"),
@@ -61,10 +80,11 @@ impl Place {
     }
 
     pub fn is_filtered(&self) -> bool {
-        let ApprovalQuery { status, run_status, workflow_id, gate_kind, .. } = &self.0;
+        let ApprovalQuery { status, run_status, workflow_id, gate_kind, since, until, by, agent, .. } = &self.0;
         run_status.is_some()
             || workflow_id.is_some()
-            || gate_kind.is_some()
+            || since.or(*until).is_some()
+            || [gate_kind, by, agent].iter().any(|text| text.is_some())
             || status.is_some_and(|status| status != StatusFilter::All)
     }
 
@@ -92,6 +112,11 @@ impl Place {
         let mut query = ApprovalQuery { cursor: None, ..self.0.clone() };
         change(&mut query);
         Self(query)
+    }
+
+    /// All of the history under these filters, from its first page on.
+    pub fn for_export(&self) -> ApprovalQuery {
+        ApprovalQuery { awaiting_me: None, order: None, ..self.with(|_| ()).0 }
     }
 
     async fn list(&self, visit: &Visit) -> Result<Page<Approval>> {
@@ -183,6 +208,10 @@ impl<'a> Queue<'a> {
 
     fn ordering(&self, by_deadline: bool) -> String {
         self.place.with(|query| query.order = by_deadline.then_some(Order::Deadline)).link(self.path(), "")
+    }
+
+    fn export_link(&self) -> String {
+        self.place.with(|_| ()).link(self.visit.link("approvals/export"), "")
     }
 
     fn next_page(&self) -> Option<String> {

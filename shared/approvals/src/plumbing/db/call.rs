@@ -18,7 +18,7 @@ const ONCE_DEADLINE: Duration = Duration::from_secs(18);
 /// hangs, the sweep then ends within its minute. Guarded by `a_job_that_hangs_is_given_up_and_stops_no_other`.
 const BATCH_DEADLINE: Duration = Duration::from_secs(6);
 
-/// One call of a SQL function that returns `jsonb`.
+/// One call of a SQL function that returns `jsonb` or `json`.
 pub struct Call {
     pub(super) function: &'static str,
     pub(super) is_repeatable: bool,
@@ -117,7 +117,7 @@ macro_rules! arguments_as_displayed {
 }
 pub(crate) use arguments_as_displayed;
 
-arguments_as_displayed!(&str, String, bool, i32, u32, f64, Uuid);
+arguments_as_displayed!(&str, String, bool, i32, u32, u64, f64, Uuid);
 
 impl<T> Argument for Id<T> {
     fn to_sql(&self) -> Option<String> {

@@ -1,0 +1,224 @@
+//! Whether each request's row is what its events make of it.
+//!
+//! A request's first entry comes with the state of its row, and the numbers of the events that existed at that moment.
+//! Those events are replayed as they come. Then the two are compared and the request is forgotten, so that memory
+//! depends on how many requests were open at one time, and not on how many there are.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use approval_types::{
+    Id,
+    approval::Approval,
+    json::{Json, Members, Node},
+    seal::Entry,
+};
+use serde::Deserialize;
+
+use super::{Facts, Report, numbers::Numbers};
+use crate::leaf::{fact_digest, vote_digest};
+
+/// An event's facts that start like this must be in the request's `metadata` too.
+const OUTCOME_FACTS: [&str; 7] =
+    ["decision_", "approved_by_", "denied_by_", "withdraw", "timed_out_", "failed_by_", "error"];
+
+#[derive(Default)]
+pub struct Requests {
+    open: HashMap<Id<Approval>, Replay>,
+    /// The requests whose text is gone, and whose erasure has not come yet. Each has the number of one of its events.
+    erased: HashMap<Id<Approval>, i64>,
+    /// Requests whose outcome differs from their events'. That is no fault if one was erased between the reading of its
+    /// row and of its events.
+    in_doubt: HashMap<Id<Approval>, (i64, String)>,
+}
+
+#[derive(Deserialize)]
+struct Row {
+    approval_status: String,
+    status: String,
+    /// Those of a request's stages in which the row has a value.
+    stages: Vec<String>,
+    /// The numbers of its events, but for an erasure.
+    events: BTreeSet<i64>,
+    outcome: BTreeMap<String, String>,
+    votes: BTreeSet<String>,
+}
+
+struct Replay {
+    first_number: i64,
+    is_sealed: bool,
+    row: Row,
+    approval_status: &'static str,
+    /// Empty before the first event.
+    status: &'static str,
+    stages: Vec<&'static str>,
+    facts: Members,
+    votes: Vec<Members>,
+}
+
+impl Requests {
+    pub fn expect_erasure(&mut self, id: Id<Approval>, number: i64) {
+        self.erased.entry(id).or_insert(number);
+    }
+
+    pub fn take(&mut self, id: Id<Approval>, entry: &Entry, facts: &Facts, report: &mut Report) {
+        if facts.kind == "approval_erased" {
+            return self.take_erasure(id, entry, facts, report);
+        }
+        if let Some(state) = entry.state.as_ref().filter(|_| !self.open.contains_key(&id)) {
+            let Ok(row) = serde_json::from_str::<Row>(state.text()) else {
+                return report.at(facts.number, format!("the row of request {id} is gone"));
+            };
+            report.requests += 1;
+            if row.is_erased() && entry.hash.is_some() {
+                self.expect_erasure(id, facts.number);
+            }
+            self.open.insert(id, Replay::new(entry, row));
+        }
+        // Any other event is newer than the row that was read.
+        let Some(replay) = self.open.get_mut(&id) else { return };
+        if !replay.row.events.remove(&facts.number) {
+            return;
+        }
+        if replay.row.is_erased() && entry.text.is_some() {
+            report.at(facts.number, format!("{} holds text, though the request is erased", facts.name()));
+        }
+        if !replay.apply(&facts.kind, whole_payload(entry, facts)) {
+            report.at(facts.number, format!("{} cannot follow the events before it", facts.name()));
+        }
+        if replay.row.events.is_empty() {
+            let disagrees = |how: String| (facts.number, format!("request {id} disagrees with its events: {how}"));
+            if let Some((number, detail)) = replay.state_difference().map(disagrees) {
+                report.at(number, detail);
+            }
+            self.in_doubt.extend(replay.outcome_difference().map(|how| (id, disagrees(how))));
+            self.open.remove(&id);
+        }
+    }
+
+    fn take_erasure(&mut self, id: Id<Approval>, entry: &Entry, facts: &Facts, report: &mut Report) {
+        report.erased_requests += 1;
+        let was_read_as_erased = self.erased.remove(&id).is_some();
+        let has_time = facts.erased.as_ref().is_some_and(|erased| erased.text() != "{}");
+        if !has_time || (entry.hash.is_some() && !was_read_as_erased) {
+            report.at(facts.number, format!("{} records an erasure that did not happen", facts.name()));
+        } else if entry.hash.is_none() {
+            self.in_doubt.remove(&id);
+        }
+    }
+
+    /// A request may have been deleted while it was being read.
+    pub fn finish(self, deleted: &Numbers, report: &mut Report) {
+        for (id, number) in self.erased.into_iter().filter(|(_, number)| !deleted.contains(number)) {
+            report.at(number, format!("the text of request {id} is gone, and no event records an erasure"));
+        }
+        for (number, detail) in self.in_doubt.into_values() {
+            report.at(number, detail);
+        }
+        // The last page of unsealed entries can show a row whose newest event would have come on the next.
+        for (id, replay) in self.open.iter().filter(|(_, it)| it.is_sealed && !deleted.contains(&it.first_number)) {
+            for &number in &replay.row.events {
+                report.at(
+                    number,
+                    format!("event {number} of request {id} is not in the log, so it was added afterwards"),
+                );
+            }
+        }
+    }
+}
+
+impl Row {
+    fn is_erased(&self) -> bool {
+        self.stages.iter().any(|stage| stage == "erased")
+    }
+}
+
+/// An event's payload, with what an erasure would take from it.
+fn whole_payload(entry: &Entry, facts: &Facts) -> Members {
+    #[derive(Deserialize)]
+    struct Text {
+        payload: Option<Json>,
+    }
+    let taken = entry.text.as_ref().and_then(|text| serde_json::from_str::<Text>(text.text()).ok()?.payload);
+    let mut payload = Members::new();
+    for part in facts.payload.iter().chain(&taken) {
+        if let Ok(Node::Object(members)) = part.tree() {
+            payload.extend(members);
+        }
+    }
+    payload
+}
+
+impl Replay {
+    fn new(entry: &Entry, row: Row) -> Self {
+        Self {
+            first_number: entry.number,
+            is_sealed: entry.hash.is_some(),
+            row,
+            approval_status: "",
+            status: "",
+            stages: vec!["erased"],
+            facts: Members::new(),
+            votes: Vec::new(),
+        }
+    }
+
+    /// False if the request is in no state for this event. An event that only a later release knows changes nothing.
+    fn apply(&mut self, kind: &str, payload: Members) -> bool {
+        let (from, approval_status, status, stages): (&[&str], _, _, &[&str]) = match kind {
+            "approval_pending" => (&[""], "pending", "blocked", &[]),
+            "approval_not_required" => (&[""], "not_required", "queued", &[]),
+            "approval_granted" | "approval_modified" => (&["", "blocked"], "approved", "queued", &["decided"]),
+            "approval_rejected" => (&["", "blocked"], "rejected", "failed", &["decided", "ended"]),
+            "approval_timed_out" => (&["blocked"], "timed_out", "cancelled", &["ended"]),
+            "approval_withdrawn" => (&["blocked", "queued"], "withdrawn", "cancelled", &["ended"]),
+            "run_claimed" => (&["queued"], self.approval_status, "running", &["started"]),
+            "run_completed" => (&["running"], self.approval_status, "completed", &["ended"]),
+            "run_failed" => (&["running"], self.approval_status, "failed", &["ended"]),
+            "approval_reminder" => return self.status == "blocked",
+            "run_restored" => return self.status == "running",
+            "approval_vote" => return self.vote(payload),
+            "approval_vote_voided" => return self.void(payload.get("lenser_id")),
+            _ => return true,
+        };
+        let may_follow = from.contains(&self.status);
+        (self.approval_status, self.status) = (approval_status, status);
+        self.stages.extend(stages);
+        self.facts.extend(payload);
+        may_follow
+    }
+
+    /// A vote replaces the voter's last one, and that of a deputy in the same place.
+    fn vote(&mut self, vote: Members) -> bool {
+        let voter = vote.get("decision_by_lenser_id");
+        let place = vote.get("decision_for_lenser_id").or(voter);
+        self.votes
+            .retain(|old| old.get("decision_by_lenser_id") != voter && old.get("decision_for_lenser_id") != place);
+        self.votes.push(vote);
+        self.status == "blocked"
+    }
+
+    fn void(&mut self, voter: Option<&Node>) -> bool {
+        let before = self.votes.len();
+        self.votes.retain(|old| old.get("decision_by_lenser_id") != voter);
+        self.votes.len() < before
+    }
+
+    fn state_difference(&self) -> Option<String> {
+        let Row { approval_status, status, stages, .. } = &self.row;
+        if (approval_status.as_str(), status.as_str()) != (self.approval_status, self.status) {
+            return Some(format!("it is {approval_status}/{status}, and not {}/{}", self.approval_status, self.status));
+        }
+        let unreached = stages.iter().find(|stage| !self.stages.contains(&stage.as_str()))?;
+        Some(format!("its row has it as {unreached}, and no event does"))
+    }
+
+    fn outcome_difference(&self) -> Option<String> {
+        let is_outcome = |key: &&String| OUTCOME_FACTS.iter().any(|start| key.starts_with(start));
+        let mut keys = self.row.outcome.keys().chain(self.facts.keys().filter(is_outcome));
+        if let Some(key) = keys.find(|key| self.row.outcome.get(*key) != self.facts.get(*key).map(fact_digest).as_ref())
+        {
+            return Some(format!("its {key} is not theirs"));
+        }
+        (self.row.votes != self.votes.iter().map(vote_digest).collect()).then(|| "its votes are not theirs".to_owned())
+    }
+}
