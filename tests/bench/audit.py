@@ -60,5 +60,8 @@ def measure(postgres: Postgres, folder: Path) -> None:
             sweeping = pool.submit(sweep, sealer if is_sealing else without_a_key)
             asks[is_sealing] += [milliseconds(calls.ask_and_claim) for _ in range(1000)]
             sweeping.result()
-        for is_sealing, name in [(False, "An ask, with sweeps that have no key"), (True, "An ask, with sweeps that seal")]:
+        for is_sealing, name in [
+            (False, "An ask, with sweeps that have no key"),
+            (True, "An ask, with sweeps that seal"),
+        ]:
             row(name, f"{median(asks[is_sealing]):.2f} ms", "", "")

@@ -27,8 +27,11 @@ class HookCalls(Client):
         with Proxy(url) as proxy:
             env = environment(LF_URL=proxy.url, LF_AGENT_TOKEN=self.agent, HOME=str(folder))
             for event in ["PreToolUse", "PostToolUse"]:
-                run(call | {"tool_use_id": "first", "hook_event_name": event}, env | {"CLAUDE_PROJECT_DIR": str(project)})
-            self.body = proxy.bodies[0].decode()
+                run(
+                    call | {"tool_use_id": "first", "hook_event_name": event},
+                    env | {"CLAUDE_PROJECT_DIR": str(project)},
+                )
+            self.body = proxy.posts[0].body.decode()
 
     def ask_and_claim(self) -> str:
         keys = f"idempotency-key: once-{uuid.uuid4().hex}\r\nclaim-key: {uuid.uuid4().hex}"

@@ -133,6 +133,18 @@ def test_the_schedule_expires_a_request_and_reports_the_metrics_that_the_alarms_
     operator.run("lf doctor")
 
 
+def test_the_sweep_seals_with_the_key_that_setup_made_and_no_other_role_may_read_that(operator):
+    key = operator.run("lf admin audit-key").strip()
+    eventually(lambda: operator.callers()[0].send("GET", "~/audit/checkpoint").is_success, patience=150)
+    assert operator.callers()[0].get("~/audit/checkpoint")["keys"] == [key]
+
+    iam, secret = operator.account.client("iam"), operator.stack.parameters()["AuditKeySecretArn"]
+    roles = {name: role for name, role in operator.stack.resources().items() if name.endswith("Role")}
+    del roles["CaFileCheckRole"]
+    policies = {name: iam.get_role_policy(RoleName=role, PolicyName="work") for name, role in roles.items()}
+    assert [name for name, policy in policies.items() if secret in str(policy)] == ["ExpirySweepRole"]
+
+
 @pytest.mark.parametrize(
     ("function", "log", "others", "event"),
     [
@@ -153,5 +165,5 @@ def test_each_role_is_refused_the_others_secret(operator, function, log, others,
 
 def test_sam_delete_leaves_the_secrets_and_the_data(operator, database):
     operator.follow("Removing")
-    assert operator.account.contents() == {"lf-api", "lf-worker", "aws-sam-cli-managed-default"}
+    assert operator.account.contents() == {"lf-api", "lf-worker", "lf-audit-key", "aws-sam-cli-managed-default"}
     assert sql(database, "select handle from agents.ai_lensers") == ["acme"]

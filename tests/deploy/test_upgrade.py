@@ -93,4 +93,4 @@ def test_no_call_is_lost_and_no_parameter_or_old_log(operator, before):
 
 def test_sam_delete_leaves_nothing_of_either_release(operator):
     operator.follow("Removing")
-    assert operator.account.contents() == {"lf-api", "lf-worker", "aws-sam-cli-managed-default"}
+    assert operator.account.contents() == {"lf-api", "lf-worker", "lf-audit-key", "aws-sam-cli-managed-default"}

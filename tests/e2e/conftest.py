@@ -7,7 +7,7 @@ from rig.api import Caller
 from rig.aws import Moto, Queue
 from rig.emulator import Function, sample_event
 from rig.gateway import through_gateway
-from rig.lf import Dev
+from rig.lf import Dev, Lf
 from rig.pooler import PGBOUNCER, pgbouncer
 from rig.postgres import Database, Postgres
 from rig.processes import eventually
@@ -105,6 +105,8 @@ class Stack:
 
     def __init__(self, keep, folder, database, moto):
         self.keep, self.folder, self.database, self.moto, self.queue = keep, folder, database, moto, Queue(moto)
+        self.key_file = folder / "audit.key"
+        Lf().run("admin", "audit-key", "--rotate", "--file", self.key_file)
         self.api, self.sweeper, self.worker = map(self.function, ["api", "expiry-sweep", "webhook-delivery"])
         self.owner, self.agent = self.callers(self.api)
 
@@ -112,6 +114,7 @@ class Stack:
         usual = {
             "DATABASE_URL": self.database.api_url if name == "api" else self.database.worker_url,
             "QUEUE_URL": self.queue.url,
+            "AUDIT_KEY_FILE": str(self.key_file),
             "AWS_ENDPOINT_URL": self.moto.url,
             "WEBHOOK_ALLOW_CIDRS": "127.0.0.1/32",
             "WEBHOOK_RETRY_SECONDS": "1,0,0,0,0,0",

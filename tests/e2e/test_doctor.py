@@ -16,7 +16,7 @@ def test_a_healthy_deployment_passes_and_shows_where_its_settings_come_from(stac
     sql(database.postgres.url(), f"alter database {database.name} set app.approval_timeout_hours = 12")
     stack.sweep()
     report = database.lf.run("doctor")
-    assert [line.split()[0] for line in report.splitlines()] == ["ok"] * 8
+    assert [line.split()[0] for line in report.splitlines()] == ["ok"] * 9
     assert "12 hours, from app.approval_timeout_hours" in report and "from `lf admin set`" in report
     assert "hush" not in report
 
@@ -25,6 +25,7 @@ def test_a_healthy_deployment_passes_and_shows_where_its_settings_come_from(stac
     ("damage", "check", "fix"),
     [
         ("update agents.heartbeats set beat_at = now() - interval '1 hour'", "sweep", "schedule"),
+        ("update agents.heartbeats set beat_at = now() - interval '1 hour' where job = 'seal'", "sealing", "its key"),
         ("grant execute on function public.fn_decide_approval to public", "roles", "lf migrate"),
         ("insert into agents.settings values ('approval_timeout_hours', 'x')", "timeout", "lf admin set"),
         ("update agents.deliveries set next_attempt_at = now() - interval '1 hour'", "deliveries", "log"),
@@ -39,6 +40,12 @@ def test_each_kind_of_damage_is_found_with_its_fix(stack, database, damage, chec
     database.sql(damage)
     found = failures(database.lf)
     assert list(found) == [check] and fix in found[check]
+
+
+def test_a_sweep_without_a_key_seals_nothing_and_the_doctor_says_so(stack, database):
+    assert stack.function("expiry-sweep", AUDIT_KEY_FILE="").invoke({})["sealed"] == 0
+    [check] = [check for check in database.lf.json("doctor")["checks"] if check["level"] != "ok"]
+    assert (check["check"], check["detail"]) == ("sealing", "nothing is sealed") and "lf admin setup" in check["fix"]
 
 
 def test_an_operator_who_uses_a_functions_url_is_told_to_use_the_owners(database):

@@ -16,7 +16,7 @@ HTTP_SERVER = "axum.*|lambda_http"
 IO = f"tokio.*|mio|socket2|hyper.*|reqwest|{POSTGRES}|{AWS}"
 
 # shared/types is left out: its subjects name each other's types, as those of `domain` do.
-CRATES = ["shared/shell", "shared/sql", "shared/policy", "shared/approvals", "cli"]
+CRATES = ["shared/shell", "shared/sql", "shared/policy", "shared/audit", "shared/approvals", "cli"]
 CRATES += ["clients/rust", "clients/mcp", "clients/hook"]
 CRATES += [f"functions/{folder.name}" for folder in ROOT.glob("functions/*")]
 # The subjects in this folder name each other's types, as their tables do.
@@ -40,6 +40,7 @@ def matching(pattern, names):
     [
         ("approval-types", IO),
         ("approval-policy", IO),
+        ("approval-audit", IO),
         ("approvals", HTTP_SERVER),
         ("lf-client", f"{POSTGRES}|{AWS}"),
         ("lf-mcp", f"{POSTGRES}|{AWS}|lf|clap"),

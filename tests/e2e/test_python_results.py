@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, contextmanager, nullcontext
 
 import pytest
 
-from lf_gate import gated
+from lf_gate import Gate, gated
 from rig.processes import eventually
 
 
@@ -132,3 +132,47 @@ def test_signals_are_watched_only_during_a_call_and_never_in_place_of_a_handler(
         assert handler() is print is signal.getsignal(signal.SIGTERM)
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def kept(dev):
+    run = dev.owner.read(dev.owner.items("/v1/approvals?status=all")[0]["id"])
+    assert run["status"] == "completed"
+    return run.get("result"), run["metadata"].get("result_is_cut", False)
+
+
+def test_what_a_function_returns_is_kept_only_when_asked_for_and_cut_to_fit(dev):
+    gated()(lambda: "secret")()
+    assert kept(dev) == (None, False)
+    cursor = iter([1, 2])
+    for returned, result in [
+        ({"rows": [1, b"\xff"]}, ({"rows": [1, "base64:/w=="]}, False)),
+        ("a\0\ud800", ("a\ufffd\ufffd", False)),
+        (["\0"], ('["\\u0000"]', False)),
+        ("é" * 8191, ("é" * 8191, False)),
+        ("é" * 8192, ("é" * 8191, True)),
+        ([0] * 6000, ("[" + "0," * 5999 + "0]", False)),
+        (cursor, (None, False)),
+    ]:
+        assert gated(record_result=True)(lambda returned=returned: returned)() is returned
+        assert kept(dev) == result
+    assert list(cursor) == [1, 2]
+
+    async def later():
+        return 7
+
+    assert asyncio.run(gated(record_result=True)(later)()) == 7 and kept(dev) == (7, False)
+
+
+def test_a_run_is_ended_all_the_same_on_a_server_that_takes_no_result(dev, proxy):
+    refusal = 422, '{"status": 422, "code": "invalid_value", "detail": "result: unknown field"}'
+    proxy.add("finish", refusal)
+    gated(record_result=True, url=proxy.url)(lambda: 1)()
+    assert kept(dev) == (None, False)
+
+    proxy.add("finish", refusal)
+    dev.agent.claim(asked := dev.agent.ask())
+    said = dev.lf.given(LF_URL=proxy.url).start("approval", "finish", asked, "--result=1").communicate()[1]
+    assert "was not kept" in said and kept(dev) == (None, False)
+
+    dev.agent.claim(asked := dev.agent.ask())
+    assert Gate().finish(asked, result={"id": 4}).result == {"id": 4}

@@ -134,3 +134,13 @@ async fn an_empty_database_is_refused_and_an_older_releases_is_migrated_first() 
         assert!(done.withdrawn_requests > 0 && done.voided_claim_keys > 0, "{done:?}");
     }
 }
+
+#[tokio::test]
+async fn a_reader_of_the_action_log_gets_the_pause_and_the_sealed_log_goes_on() {
+    let (world, _) = World::busy().await;
+    world.seal().await;
+    world.sql("select agents_admin.after_restore()").await;
+    // The reader had come further than the backup.
+    assert_eq!(world.owner.get("~/actions?cursor=1000").await.column("action_type")[0], "workspace_paused");
+    world.seal_and_verify().await;
+}

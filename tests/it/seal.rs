@@ -160,7 +160,7 @@ async fn the_sweep_signs_no_tree_that_it_did_not_build() {
             (summary.sealed, Vec::from_iter(summary.failed.iter().map(|id| id.to_string()))),
             (1, vec![ours.clone()])
         );
-        assert_eq!(checkpoint(&world).await, before);
+        assert_eq!((summary.failed_jobs, checkpoint(&world).await), (vec![Job::Seal], before));
         assert_eq!(neighbour.get("~/audit/checkpoint").await.ok()["size"], 3);
     }
 }
@@ -292,4 +292,23 @@ async fn the_leaves_of_a_released_database_never_change() {
     let hashes =
         "select encode(sha256(substr(hashes, 33)), 'hex') from agents.tiles order by length(hashes) desc limit 1";
     assert_eq!(world.sql(hashes).await, ["bc801f7e6bf1c74f67ac990da5e1aa5d972510587c6c8d34e83686460faab349"]);
+}
+
+#[tokio::test]
+async fn a_page_of_entries_reads_no_other_events() {
+    let world = World::new().await;
+    let (id, workspace) = (world.ask(json!({})).await, &world.owner.workspace);
+    world.copy(&id, 5000).await;
+    let announce = "insert into agents.agent_run_events (ai_lenser_id, team_run_id, event_type, payload)
+        select ai_lenser_id, id, 'approval_pending', '{\"gate_reason\": 1}' from agents.team_runs; analyze";
+    world.sql(announce).await;
+    world.seal().await;
+    world.ask(json!({})).await;
+    for call in [
+        format!("agents_worker.read_unsealed('{workspace}', 1000)"),
+        "agents_worker.logs_to_seal('{}')".to_owned(),
+        format!("agents_api.list_sealed({}, '{workspace}', 4000, 10)", world.owner.hash()),
+    ] {
+        assert!(world.rows_read_by(&format!("perform {call}")).await < 100, "{call}");
+    }
 }

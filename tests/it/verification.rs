@@ -183,6 +183,11 @@ async fn each_kind_of_tampering_is_named() {
                 deletion(&format!("agents.as_ranges(array(select id {}))", all_of("denied"))), all_of("denied"), ids["denied"]),
             "was sealed and is gone".into(),
         ),
+        (
+            "insert into agents.action_logs (ai_lenser_id, action_type, metadata, number)
+             select ai_lenser_id, 'forged', '{}', number from agents.action_logs limit 1".into(),
+            "several rows have the number".into(),
+        ),
         (deletion("'1..999999'"), "names events that it did not delete".into()),
         ("update agents.sealed_logs set first_leaf = replace(first_leaf, '\"at\":\"2', '\"at\":\"1')".into(), "is not as it was sealed".into()),
         ("delete from agents.tiles".into(), "entries, and the log has 0".into()),
@@ -299,6 +304,9 @@ async fn the_inventory_of_a_long_history_comes_in_pages_that_leave_nothing_out()
     let last = world.owner.get(&format!("~/audit/inventory?cursor={}", text(&first["next_cursor"]))).await.ok();
     let oldest = world.sql("select id from agents.team_runs order by created_at limit 1").await;
     assert_eq!((&first["numbers"], &first["requests_without_events"]), (&json!("1..60000"), &json!([])));
-    assert_eq!(last, json!({"numbers": "60001..60152", "requests_without_events": oldest, "next_cursor": null}));
+    assert_eq!(
+        last,
+        json!({"numbers": "60001..60152", "repeated_numbers": [], "requests_without_events": oldest, "next_cursor": null})
+    );
     world.owner.get("~/audit/inventory?cursor=nonsense").await.invalid("cursor");
 }

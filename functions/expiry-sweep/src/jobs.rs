@@ -64,6 +64,10 @@ pub async fn run_all(backend: &Backend, keys: Option<&KeySource>, deadline: Inst
         }
     }
     jobs.iter().for_each(Progress::report_passed_over);
+    // A log that cannot be sealed may have been tampered with, so that must raise the alarm.
+    for job in jobs.iter_mut().filter(|job| job.job == Job::Seal && !job.passed_over.is_empty()) {
+        job.state = State::Failed;
+    }
     jobs
 }
 

@@ -253,7 +253,8 @@ $$;
 create or replace function agents.start_run(p_run agents.team_runs, p_agent agents.tokens, p_claim_key text)
 returns agents.team_runs language plpgsql as $$
 begin
-    update agents.team_runs set status = 'running', started_at = clock_timestamp(), claim_key = p_claim_key
+    update agents.team_runs
+    set status = 'running', started_at = clock_timestamp(), claim_key = p_claim_key, resume_digest = null
     where id = p_run.id
     returning * into p_run;
     perform agents.record_event(p_run, 'run_claimed', agents.claimer(p_agent));

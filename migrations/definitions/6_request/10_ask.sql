@@ -311,6 +311,7 @@ begin
         p_run.status := 'running';
         p_run.started_at := clock_timestamp();
         p_run.claim_key := p_claim_key;
+        p_run.resume_digest := null;
     end if;
 
     p_run.metadata := p_run.metadata || v_decision;

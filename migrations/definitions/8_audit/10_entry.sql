@@ -31,13 +31,13 @@ begin
 end
 $$;
 
--- Each of these events with the columns that it seals, and its salt. With `p_with_state`, a request's first event also
+-- The event that has this number, with the columns that it seals, and its salt. With `p_with_state`, a request's first event also
 -- has the `state` of its row, which a verifier compares with its events.
 --
 -- These functions make `json` and not `jsonb`, which would take several times as long over a million requests.
-create or replace function agents.event_entries(p_ai_lenser_id uuid, p_numbers bigint[], p_with_state boolean)
-returns table (number bigint, entry text) language sql stable as $$
-    select e.id, (select to_json(entry)::text from (
+create or replace function agents.event_entry(p_ai_lenser_id uuid, p_number bigint, p_with_state boolean)
+returns table (entry text) language sql stable as $$
+    select (select to_json(entry)::text from (
         select e.id as number, e.event_type as type, e.occurred_at as at, e.team_run_id, e.payload,
             encode(sha256(uuid_send(r.salt) || int8send(e.id)), 'hex') as salt,
             case when agents.is_first_event(e) then (select to_json(asked) from (
@@ -75,26 +75,27 @@ returns table (number bigint, entry text) language sql stable as $$
                        case when exists (select from agents.votes where team_run_id = r.id offset 0)
                            then agents.votes_as_events(r.id) end as votes) as state) end as state) as entry)
     from agents.agent_run_events e left join agents.team_runs r on r.id = e.team_run_id
-    where e.ai_lenser_id = p_ai_lenser_id and e.id = any (p_numbers)
-    order by e.id
+    where e.ai_lenser_id = p_ai_lenser_id and e.id = p_number
 $$;
 
 -- An endpoint's URL may hold a secret that an auditor must not see, so an entry has only its host and its hash.
-create or replace function agents.action_entries(p_ai_lenser_id uuid, p_numbers bigint[])
-returns table (number bigint, entry text) language sql stable as $$
-    select number, json_build_object(
+create or replace function agents.action_entry(p_ai_lenser_id uuid, p_number bigint)
+returns table (entry text) language sql stable as $$
+    select json_build_object(
         'number', number, 'type', action_type, 'at', created_at, 'action_log_id', id,
         'actor_lenser_id', actor_lenser_id, 'actor_token_id', actor_token_id,
         'actor_handle', (select handle from agents.lensers where id = actor_lenser_id),
         'metadata', case when metadata ->> 'url' is null then metadata else metadata || jsonb_build_object(
             'url', agents.origin_of(metadata ->> 'url'),
             'url_sha256', encode(sha256(convert_to(metadata ->> 'url', 'UTF8')), 'hex')) end)::text
-    from agents.action_logs where ai_lenser_id = p_ai_lenser_id and number = any (p_numbers)
-    order by number
+    from agents.action_logs where ai_lenser_id = p_ai_lenser_id and number = p_number
 $$;
 
--- The entries that have these numbers, lowest first, as a JSON list. It stops once they are large, so that memory does
--- not depend on what agents have sent. `stopped_at` is then the number of the last one.
+-- The entries that have these rising numbers, as a JSON list. It stops once they are large, so that memory does not
+-- depend on what agents have sent. `stopped_at` is then the number of the last one.
+--
+-- Each number is looked up by itself. With `= any` and an order, Postgres 15 walks the workspace's whole history.
+-- Guarded by `a_page_of_entries_reads_no_other_events`.
 create or replace function agents.entries(
     p_ai_lenser_id uuid, p_numbers bigint[], p_with_state boolean, out entries text, out stopped_at bigint)
 language plpgsql stable set timezone = 'UTC' set plan_cache_mode = force_generic_plan set jit = off
@@ -107,14 +108,16 @@ declare
     v_bytes integer := 0;
 begin
     for v_number, v_entry in
-        select * from agents.event_entries(p_ai_lenser_id, p_numbers, p_with_state)
-        union all
-        select * from agents.action_entries(p_ai_lenser_id, p_numbers)
-        order by 1
+        select wanted.number, found.entry from unnest(p_numbers) with ordinality as wanted (number, place), lateral (
+            select entry from agents.event_entry(p_ai_lenser_id, wanted.number, p_with_state)
+            union all
+            select entry from agents.action_entry(p_ai_lenser_id, wanted.number)
+            offset 0) as found
+        order by place
     loop
         v_entries := v_entries || v_entry;
         v_bytes := v_bytes + octet_length(v_entry);
-        if v_bytes >= agents.page_bytes() then
+        if v_bytes >= 2 * agents.page_bytes() then
             stopped_at := v_number;
             exit;
         end if;

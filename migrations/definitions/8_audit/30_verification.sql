@@ -30,12 +30,13 @@ begin
 
     v_numbers := array(
         (select id from agents.agent_run_events
-         where ai_lenser_id = p_ai_lenser_id and (v_after is null or id > v_after) order by id limit v_most_numbers)
+         where ai_lenser_id = p_ai_lenser_id and (v_after is null or id > v_after)
+         order by id fetch first (v_most_numbers) rows with ties)
         union all
         (select number from agents.action_logs
          where ai_lenser_id = p_ai_lenser_id and (v_after is null or number > v_after)
-         order by number limit v_most_numbers)
-        order by 1 limit v_most_numbers);
+         order by number fetch first (v_most_numbers) rows with ties)
+        order by 1 fetch first (v_most_numbers) rows with ties);
 
     select (array_agg(id) filter (where has_event is null))[:100] as strays,
            max(agents.cursor_at(created_at, id) ->> 'cursor') filter (where place = v_most_requests) as cursor
@@ -50,11 +51,12 @@ begin
           and p_cursor not like '%/' is not false
         order by created_at desc, id desc limit v_most_requests) as requests;
 
-    if cardinality(v_numbers) = v_most_numbers or v_requests.cursor is not null then
+    if cardinality(v_numbers) >= v_most_numbers or v_requests.cursor is not null then
         v_next := concat(coalesce(v_numbers[cardinality(v_numbers)], v_after, 0), '/', v_requests.cursor);
     end if;
     return jsonb_build_object(
         'numbers', agents.as_ranges(v_numbers), 'requests_without_events', coalesce(v_requests.strays, '{}'),
+        'repeated_numbers', array(select n from unnest(v_numbers) as n group by n having count(*) > 1 limit 100),
         'next_cursor', v_next);
 end
 $$;
@@ -86,23 +88,24 @@ begin
     if p_from not between 0 and 1e18 or p_limit not between 1 and 2000 then
         perform agents.refuse_value('from must not be negative, and limit must be from 1 to 2000');
     end if;
-    with leaves as (
+    -- Appending nothing unpacks a tile's hashes once, and not for each leaf. They are cut apart before the sort.
+    with found as materialized (
         select first_index + place - 1 as index, number, commitment,
-               substr(hashes, place::integer * 32 - 31, 32) as hash,
-               number <= lag(number) over (order by first_index, place) as is_late
-        -- Appending nothing unpacks a tile's hashes once, and not for each leaf.
+               substr(hashes, place::integer * 32 - 31, 32) as hash
         from (select first_index, numbers, commitments, hashes || '' as hashes from agents.tiles
               where ai_lenser_id = p_ai_lenser_id and first_index > p_from - 256 and first_index < p_from + p_limit
               offset 0) as tiles,
              unnest(numbers, commitments) with ordinality as listed (number, commitment, place)
         where first_index + place - 1 between p_from and p_from + p_limit - 1
+    ), leaves as (
+        select *, number <= lag(number) over (order by index) as is_late from found
     )
     select coalesce(json_agg(
                json_build_array(index, json_build_array(number, encode(hash, 'hex'), encode(commitment, 'hex')))
                order by index), '[]'),
-           array_agg(number)
+           array_agg(number order by index)
     into v_leaves, v_numbers
-    from leaves where index < all (select index from leaves where is_late);
+    from leaves where (index >= (select min(index) from leaves where is_late)) is not true;
 
     v_found := agents.entries(p_ai_lenser_id, v_numbers, p_with_state => true);
     return json_build_object(

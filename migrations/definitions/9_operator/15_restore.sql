@@ -20,6 +20,8 @@ begin
     -- worker's first reads the requests or the deliveries, so this waits for the calls that have begun and keeps new
     -- ones out.
     lock agents.tokens, agents.team_runs, agents.deliveries;
+    -- This comes before the first entry of the action log, which is numbered from the same sequence.
+    perform agents.skip_lost_event_ids();
 
     with paused as (
         update agents.ai_lensers set paused_at = clock_timestamp(), paused_by = null, pause_reason = v_reason
@@ -38,7 +40,6 @@ returns jsonb language plpgsql set jit = off as $$
 declare
     v_done jsonb := jsonb_build_object('paused_workspaces', agents_admin.pause_after_restore());
 begin
-    perform agents.skip_lost_event_ids();
     -- The requests must be withdrawn before the standing approvals are revoked, so each step is a statement of its own.
     -- A revocation would withdraw the runs that it had approved without saying that they may have run. Guarded by
     -- `whatever_was_open_is_withdrawn_as_something_that_may_have_run`.

@@ -74,6 +74,8 @@ pub struct Cursor {
 pub struct Inventory {
     /// The numbers of its events and its action log, as ranges such as `1..3,7..7`.
     pub numbers: String,
+    /// Up to 100 numbers that several rows have. The log holds only one of those rows.
+    pub repeated_numbers: Vec<i64>,
     /// Up to 100 requests that lack a first event.
     pub requests_without_events: Vec<Id<Approval>>,
     pub next_cursor: Option<String>,

@@ -157,3 +157,10 @@ def test_doctor_names_each_thing_that_defeats_the_gate(hook, dev, lf, doctor, se
     assert "in a folder below" in doctor() and "Cursor also reads" in doctor()
     dev.lf.run("policy", "set", "{}")
     assert "would ask a person even about" in doctor() and "pending/blocked" not in states()
+
+
+def test_recording_results_is_off_until_asked_for_and_stays_as_it_was_set(lf, settings):
+    for flags, is_on in ([], False), (["--record-results"], True), ([], True), (["--no-record-results"], False):
+        lf("install", "claude", *flags)
+        [after] = json.loads(settings.read_text())["hooks"]["PostToolUse"]
+        assert ("--record-results" in after["hooks"][0]["command"]) is is_on

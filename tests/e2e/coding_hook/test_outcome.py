@@ -1,5 +1,7 @@
 """What the record says of a tool once it has ended, or once nothing more will be heard of it."""
 
+import json
+
 from rig.processes import Port, eventually
 
 
@@ -69,3 +71,19 @@ def test_an_event_with_nothing_to_report_calls_nobody(hook, proxy):
     for event in "PostToolUse", "PostToolBatch", "PermissionRequest", "SessionEnd":
         assert hook.run(hook.shell("ls", event=event), LF_URL=proxy.url) is None
     assert proxy.steps() == []
+
+
+def test_a_tools_output_is_kept_only_when_asked_for_and_cut_to_fit(hook, requests):
+    deep = json.loads("[" * 65 + "]" * 65)
+    for flags, response in [([], {"stdout": "xyzzy"})] + [
+        (["--record-results"], response) for response in ({"stdout": "a\n"}, "é\0" * 9000, ["\0"], deep)
+    ]:
+        hook.run(call := hook.shell("ls"))
+        hook.run(call | {"hook_event_name": "PostToolUse", "tool_response": response}, *flags)
+    assert [(run["status"], run.get("result"), run["metadata"].get("result_is_cut")) for run in requests()] == [
+        ("completed", None, None),
+        ("completed", {"stdout": "a\n"}, None),
+        ("completed", "é\ufffd" * 3276 + "é", True),
+        ("completed", '["\\u0000"]', None),
+        ("completed", json.dumps(deep), None),
+    ]

@@ -255,3 +255,13 @@ def test_a_gate_that_knows_no_sessions_is_asked_without_one(allow_all, connect, 
     assert [words(session.call("send")) for _ in range(2)] == ["done", "done"]
     assert [run["session"] for run in runs(*["not_required/completed"] * 2)] == [None, None]
     assert proxy.count("ask") == 3
+
+
+@pytest.mark.parametrize(
+    ("flags", "kept"), [([], None), (["--record-results"], {"content": [{"type": "text", "text": "done"}]})]
+)
+def test_what_a_tool_returns_is_kept_only_when_asked_for(allow_all, connect, runs, flags, kept):
+    session = connect(*flags)
+    session.write('{"params": {"arguments": {}, "name": "send"}, "id": 1, "method": "tools/call"}')
+    assert words(session.result(1)) == "done"
+    assert runs("not_required/completed")[0].get("result") == kept

@@ -218,7 +218,9 @@ class Invocation:
         take the action for failed, and might run it again."""
         assert self.run_id
         error_name = None if failure is None else _name(failure)
-        finish = partial(self.protocol.finish_quietly, self.run_id, error_name, result if self._records_result else None)
+        finish = partial(
+            self.protocol.finish_quietly, self.run_id, error_name, result if self._records_result else None
+        )
         unfinished[self] = lambda _: finish(self.protocol.cleanup_patience)
         is_exiting = not isinstance(failure, Exception | None)
         try:

@@ -106,6 +106,9 @@ impl Verifier {
             Some(numbers) => self.inventory.extend(numbers),
             None => self.report.of_the_log("the inventory's numbers cannot be read"),
         }
+        for &number in &inventory.repeated_numbers {
+            self.report.at(number, format!("several rows have the number {number}, so one of them was added"));
+        }
         for id in &inventory.requests_without_events {
             self.report.at(i64::MAX, format!("request {id} has no first event, so it was added, or that was removed"));
         }
