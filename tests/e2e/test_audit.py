@@ -61,7 +61,11 @@ def test_the_export_of_requests_has_a_column_for_each_thing_that_an_auditor_asks
     assert (other["id"], other["requested_action"], other["approved_by"]) == (allowed, "'=1+1", "")
     assert json.loads(row["inputs"]) == json.loads(QUERY) and "0.10000000000000000000010" in row["inputs"]
     assert json.loads(row["approved_inputs"]) == json.loads(QUERY) | {"dry_run": True}
-    assert (row["agent"], row["rules"], row["approved_by"]) == ("agent", "writes (ask)", "ana; dev")
+    assert (row["agent"], row["rules"], row["approved_by"]) == (
+        "agent",
+        "writes (ask); writes (ask, at the edit)",
+        "ana; dev",
+    )
     assert row["votes"].startswith("ana: edited at 20") and row["votes"].endswith('Z "Checked; ana: rejected"')
     assert (row["status"], row["result"]) == ("completed", '{"rows": 3}')
     assert row["policy_version"] == dev.owner.get("~/policy")["policy_version"]
@@ -102,7 +106,9 @@ def test_a_voters_name_that_is_changed_in_a_dump_is_found(keep, dev, voted, key,
     assert "The record is as it was sealed." in dev.lf.run("audit", "verify", "--key", key)
 
     dump = subprocess.run(
-        [postgres.programs / "pg_dump", dev.ready["database_url"]], capture_output=True, check=True
+        [postgres.programs / "pg_dump", "--no-owner", "--no-acl", dev.ready["database_url"]],
+        capture_output=True,
+        check=True,
     ).stdout
     forged = dump.replace(b'"decision_by_handle": "ana"', b'"decision_by_handle": "eve"')
     restored = postgres.empty_database()
@@ -141,7 +147,7 @@ def test_an_export_verifies_without_a_server_in_lf_in_python_and_by_pymerkle(dev
     assert (origin, int(signed_size), b64decode(root)) == (
         f"approval-gate/{dev.owner.workspace}",
         size,
-        tree.get_state(),
+        tree.get_root(),
     )
 
     lines = text.splitlines(keepends=True)

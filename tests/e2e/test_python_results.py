@@ -153,7 +153,7 @@ def test_what_a_function_returns_is_kept_only_when_asked_for_and_cut_to_fit(dev)
         ([0] * 6000, ("[" + "0," * 5999 + "0]", False)),
         (cursor, (None, False)),
     ]:
-        assert gated(record_result=True)(lambda returned=returned: returned)() is returned
+        assert gated(record_result=True, ignore=["it"])(lambda it: it)(returned) is returned
         assert kept(dev) == result
     assert list(cursor) == [1, 2]
 

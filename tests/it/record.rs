@@ -81,7 +81,7 @@ async fn records_come_in_pages_that_fit_and_an_approver_gets_only_their_own() {
         query = page.ok()["next_cursor"].as_str().map(|cursor| format!("cursor={cursor}"));
     }
     assert_eq!(pages, [4, 4, 2]);
-    assert_eq!(dev.get("~/records").await.column("id"), [own.clone()]);
+    assert_eq!(dev.get("~/records").await.column("id"), [own.as_str()]);
     dev.get(&format!("/v1/approvals/{own}/policy")).await.refused(403, "forbidden");
     world.owner.get("~/records?order=deadline").await.invalid("newest first");
 }

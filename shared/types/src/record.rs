@@ -203,7 +203,10 @@ impl CsvRow for Record {
             self.was_edited.to_string(),
             json(&self.context),
             self.gate_reason.to_string(),
-            listed(self.rules.iter().map(|rule| format!("{} ({})", rule.name, rule.then))),
+            listed(self.rules.iter().map(|rule| match rule.stage {
+                Some(stage) => format!("{} ({}, at the {stage})", rule.name, rule.then),
+                None => format!("{} ({})", rule.name, rule.then),
+            })),
             listed(versions.flatten()),
             voters(false),
             voters(true),
