@@ -86,7 +86,8 @@ async fn a_change_of_any_one_cell_is_found() {
         assert!(!world.differences().await.is_empty(), "{table}: {change} was not found in {before}");
         world
             .tamper(&format!(
-                "delete from agents.{table} where ctid = '{place}'; insert into agents.{table} table saved; drop table saved"
+                "delete from agents.{table} where ctid = '{place}';
+                 insert into agents.{table} table saved; drop table saved"
             ))
             .await;
     }
@@ -136,60 +137,89 @@ async fn each_kind_of_tampering_is_named() {
         )
     };
     let all_of = |name| format!("from agents.agent_run_events where team_run_id = '{}'", ids[name]);
+    let by_owner = r#"{"decision_by_handle": "owner"}"#;
     let cases = [
         (
-            format!(r#"update agents.agent_run_events set payload = payload || '{{"decision_by_handle": "owner"}}' where {granted}"#),
+            format!("update agents.agent_run_events set payload = payload || '{by_owner}' where {granted}"),
             format!("(approval_granted) of request {}, or the request's row, is not as it was sealed", ids["crashed"]),
         ),
-        ("update agents.lensers set handle = 'eve' where handle = 'ben'".into(), "of the action log is not as it was sealed".into()),
+        (
+            "update agents.lensers set handle = 'eve' where handle = 'ben'".into(),
+            "of the action log is not as it was sealed".into(),
+        ),
         (format!("delete from agents.agent_run_events where {granted}"), "was sealed and is gone".into()),
         ("delete from agents.action_logs where action_type = 'policy_updated'".into(), "was sealed and is gone".into()),
         (add("pending", "approval_reminder", "-1", "now()"), "is not in the log, so it was added afterwards".into()),
-        (add("pending", "approval_reminder", next, "now() - interval '2 hours'"), "was added later than its time says".into()),
+        (
+            add("pending", "approval_reminder", next, "now() - interval '2 hours'"),
+            "was added later than its time says".into(),
+        ),
         (add("rejected", "approval_granted", next, "now()"), "cannot follow the events before it".into()),
         (add("pending", "approval_granted", next, "now()"), "it is pending/blocked, and not approved/queued".into()),
         (add("allowed", "approval_erased", next, "now()"), "records an erasure that did not happen".into()),
         (
             "update agents.tiles set numbers = numbers[1:1] || numbers[3:3] || numbers[2:2] || numbers[4:],
-                hashes = substr(hashes, 1, 32) || substr(hashes, 65, 32) || substr(hashes, 33, 32) || substr(hashes, 97)".into(),
+                hashes = substr(hashes, 1, 32) || substr(hashes, 65, 32) || substr(hashes, 33, 32)
+                    || substr(hashes, 97)"
+                .into(),
             "the log's hashes are not those that the checkpoint signs".into(),
         ),
         (
-            format!("update agents.agent_run_events e set (event_type, payload, occurred_at) = (
+            format!(
+                "update agents.agent_run_events e set (event_type, payload, occurred_at) = (
                 select event_type, payload, occurred_at from agents.agent_run_events o
-                where o.team_run_id = e.team_run_id and o.id <> e.id) where team_run_id = '{}'", ids["queued"]),
+                where o.team_run_id = e.team_run_id and o.id <> e.id) where team_run_id = '{}'",
+                ids["queued"]
+            ),
             "is not as it was sealed".into(),
         ),
         (request("edited", r#"inputs = inputs || '{"cents": 7.0}'"#), "inputs, edit, reason or result in event".into()),
         (request("edited", r#"modified_inputs = inputs"#), "inputs, edit, reason or result in event".into()),
         (request("allowed", "result = '[]'"), "inputs, edit, reason or result in event".into()),
         ("update agents.tool_descriptions set description = 'It reads'".into(), "is not what was sealed".into()),
-        (request("pending", "approval_status = 'approved', status = 'queued'"), "it is approved/queued, and not pending/blocked".into()),
+        (
+            request("pending", "approval_status = 'approved', status = 'queued'"),
+            "it is approved/queued, and not pending/blocked".into(),
+        ),
         (request("queued", "modified_inputs = '{}'"), "is not as it was sealed".into()),
         (request("pending", "modified_inputs = '{}'"), "its row has it as decided, and no event does".into()),
-        (request("queued", r#"metadata = metadata || '{"decision_by_handle": "owner"}'"#), "its decision_by_handle is not theirs".into()),
+        (
+            request("queued", &format!("metadata = metadata || '{by_owner}'")),
+            "its decision_by_handle is not theirs".into(),
+        ),
         (request("queued", "metadata = metadata - 'decision_reason'"), "its decision_reason is not theirs".into()),
         ("delete from agents.votes".into(), "its votes are not theirs".into()),
         (request("timed out", erasing), "is gone, and no event records an erasure".into()),
         (
-            format!("insert into agents.team_runs select copy.* from agents.team_runs r,
+            format!(
+                "insert into agents.team_runs select copy.* from agents.team_runs r,
                 jsonb_populate_record(r, jsonb_build_object('id', gen_random_uuid(), 'idempotency_key', null)) as copy
-                where r.id = '{}'", ids["edited"]),
+                where r.id = '{}'",
+                ids["edited"]
+            ),
             "has no first event".into(),
         ),
         (format!("delete from agents.team_runs where id = '{}'", ids["denied"]), "is not as it was sealed".into()),
         (
-            format!("{}; delete {}; delete from agents.team_runs where id = '{}'",
-                deletion(&format!("agents.as_ranges(array(select id {}))", all_of("denied"))), all_of("denied"), ids["denied"]),
+            format!(
+                "{}; delete {}; delete from agents.team_runs where id = '{}'",
+                deletion(&format!("agents.as_ranges(array(select id {}))", all_of("denied"))),
+                all_of("denied"),
+                ids["denied"]
+            ),
             "was sealed and is gone".into(),
         ),
         (
             "insert into agents.action_logs (ai_lenser_id, action_type, metadata, number)
-             select ai_lenser_id, 'forged', '{}', number from agents.action_logs limit 1".into(),
+             select ai_lenser_id, 'forged', '{}', number from agents.action_logs limit 1"
+                .into(),
             "several rows have the number".into(),
         ),
         (deletion("'1..999999'"), "names events that it did not delete".into()),
-        ("update agents.sealed_logs set first_leaf = replace(first_leaf, '\"at\":\"2', '\"at\":\"1')".into(), "is not as it was sealed".into()),
+        (
+            "update agents.sealed_logs set first_leaf = replace(first_leaf, '\"at\":\"2', '\"at\":\"1')".into(),
+            "is not as it was sealed".into(),
+        ),
         ("delete from agents.tiles".into(), "entries, and the log has 0".into()),
     ];
     for (change, named) in cases {
@@ -206,7 +236,8 @@ async fn an_earlier_checkpoint_shows_a_history_that_was_cut_short_or_sealed_anew
     let world = World::new().await;
     let id = world.ask(json!({})).await;
     world.seal().await;
-    world.sql("create table public.old_log as table agents.sealed_logs; create table public.old_tiles as table agents.tiles").await;
+    world.sql("create table public.old_log as table agents.sealed_logs").await;
+    world.sql("create table public.old_tiles as table agents.tiles").await;
     world.owner.reject(&id).await.ok();
     world.seal().await;
     let copy = text(&world.owner.get("~/audit/checkpoint").await.ok()["checkpoint"]);
@@ -220,7 +251,8 @@ async fn an_earlier_checkpoint_shows_a_history_that_was_cut_short_or_sealed_anew
         .tamper(
             "delete from agents.agent_run_events where event_type = 'approval_rejected';
              update agents.team_runs set approval_status = 'pending', status = 'blocked', decided_at = null,
-                 completed_at = null, metadata = metadata - '{decision_at,decision_by_handle,decision_by_lenser_id}'::text[];
+                 completed_at = null,
+                 metadata = metadata - '{decision_at,decision_by_handle,decision_by_lenser_id}'::text[];
              delete from agents.sealed_logs; insert into agents.sealed_logs table public.old_log;
              delete from agents.tiles; insert into agents.tiles table public.old_tiles",
         )
@@ -304,9 +336,9 @@ async fn the_inventory_of_a_long_history_comes_in_pages_that_leave_nothing_out()
     let last = world.owner.get(&format!("~/audit/inventory?cursor={}", text(&first["next_cursor"]))).await.ok();
     let oldest = world.sql("select id from agents.team_runs order by created_at limit 1").await;
     assert_eq!((&first["numbers"], &first["requests_without_events"]), (&json!("1..60000"), &json!([])));
-    assert_eq!(
-        last,
-        json!({"numbers": "60001..60152", "repeated_numbers": [], "requests_without_events": oldest, "next_cursor": null})
-    );
+    let rest = json!({
+        "numbers": "60001..60152", "repeated_numbers": [], "requests_without_events": oldest, "next_cursor": null,
+    });
+    assert_eq!(last, rest);
     world.owner.get("~/audit/inventory?cursor=nonsense").await.invalid("cursor");
 }

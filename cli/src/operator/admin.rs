@@ -12,7 +12,8 @@ use crate::output::{Output, or_dash};
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Migrate, make both users, their secrets and the audit key, and save what `sam deploy` needs in samconfig.toml; safe to repeat
+    /// Migrate, make both users, their secrets and the audit key, and save what `sam deploy` needs in samconfig.toml;
+    /// safe to repeat
     Setup(Setup),
     /// Make a workspace with its first owner and agent token; both tokens are shown once
     CreateWorkspace {

@@ -39,9 +39,7 @@ impl AuditKey {
         if self.rotate && !is_made {
             keyring.rotate().map_err(Error::msg)?;
             save(&source, &keyring).await?;
-            note(
-                "The first key is new, and signs from the next sweep on. Hand it to those who verify, and then --retire.",
-            );
+            note("The first key is new, and signs from the next sweep on. Give it to those who verify, then --retire.");
         } else if self.retire {
             // The sweep goes on only from a checkpoint that one of its keys has signed.
             let behind = Database::from_env(1)?.count_logs_without_key(&keyring.public_keys()[0]).await?;

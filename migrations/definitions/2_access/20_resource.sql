@@ -213,9 +213,9 @@ select id, ai_lenser_id, kind,
        case kind when 'webhook' then target
                  when 'slack' then substring(target from '^https?://[^/?#]+') || '/…' end as url,
        case kind when 'email' then target end as address,
-       array_remove(events, 'audit_checkpoint') as events, confirmed, disabled_reason is null as enabled, disabled_reason, failing_since, created_at, group_id,
-       from_reminder, slack_channel_id as channel, shows_inputs, header_name, name,
-       'audit_checkpoint' = any (events) as gets_checkpoints
+       array_remove(events, 'audit_checkpoint') as events, confirmed, disabled_reason is null as enabled,
+       disabled_reason, failing_since, created_at, group_id, from_reminder, slack_channel_id as channel, shows_inputs,
+       header_name, name, 'audit_checkpoint' = any (events) as gets_checkpoints
 from agents.endpoints
 where disabled_reason is distinct from 'deleted';
 

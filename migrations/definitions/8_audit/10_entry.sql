@@ -31,8 +31,8 @@ begin
 end
 $$;
 
--- The event that has this number, with the columns that it seals, and its salt. With `p_with_state`, a request's first event also
--- has the `state` of its row, which a verifier compares with its events.
+-- The event that has this number, with the columns that it seals, and its salt. With `p_with_state`, a request's first
+-- event also has the `state` of its row, which a verifier compares with its events.
 --
 -- These functions make `json` and not `jsonb`, which would take several times as long over a million requests.
 create or replace function agents.event_entry(p_ai_lenser_id uuid, p_number bigint, p_with_state boolean)

@@ -66,7 +66,7 @@ fn write_string(out: &mut String, text: &str) {
 mod tests {
     #[test]
     fn keys_are_sorted_by_code_point_text_is_ascii_and_numbers_keep_their_digits() {
-        let node = "{\"😀\": 1.10, \"\u{ff5e}\": [null, true], \"b\": \"é\\u007f\\b\\n\\\"/\", \"aa\": 12345678901234567890123}";
+        let node = r#"{"😀": 1.10, "\uff5e": [null, true], "b": "é\u007f\b\n\"/", "aa": 12345678901234567890123}"#;
         assert_eq!(
             super::value(&node.parse().unwrap()),
             r#"{"aa":12345678901234567890123,"b":"\u00e9\u007f\b\n\"/","\uff5e":[null,true],"\ud83d\ude00":1.10}"#

@@ -56,8 +56,8 @@ impl World {
             let mut ask = json!({
                 "gate_kind": kind, "requested_action": "Pay xyzzy é", "action_target": "xyzzy", "session": "xyzzy",
                 "requested_permission": "xyzzy", "tool_description": "It pays xyzzy", "requester_agent_id": "payer",
-                "inputs": {"to": "xyzzy 😀", "cents": 7, "a": [1.5]}, "context": {"xyzzy": 1}, "on_behalf_of": owner.id,
-                "workflow_id": workflow, "workflow_run_id": uuid(),
+                "inputs": {"to": "xyzzy 😀", "cents": 7, "a": [1.5]}, "context": {"xyzzy": 1},
+                "on_behalf_of": owner.id, "workflow_id": workflow, "workflow_run_id": uuid(),
             });
             if kind == "shell" {
                 ask["inputs"] = json!({"command": "ls xyzzy"});

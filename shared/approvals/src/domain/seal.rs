@@ -19,8 +19,9 @@ use crate::{
 };
 
 const ENTRIES_AT_ONCE: i32 = 1000;
-/// An entry is ASCII, so it can be six times as long as its rows, and Lambda refuses an answer of over 6 MB. A page ends
-/// before it is this large, unless it has only one entry. Guarded by `the_largest_requests_are_sealed_and_verified`.
+/// An entry is ASCII, so it can be six times as long as its rows, and Lambda refuses an answer of over 6 MB. A page
+/// ends before it is this large, unless it has only one entry. Guarded by
+/// `the_largest_requests_are_sealed_and_verified`.
 const LARGEST_PAGE: usize = 2_500_000;
 
 /// What `agents.entries_after` answers.
