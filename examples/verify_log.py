@@ -2,7 +2,7 @@
 
     python verify_log.py PUBLIC-KEY log.jsonl
 
-It checks the signature, the tree, each leaf and each commitment. Whether the entries explain every erasure, deletion
+It checks the signature, the tree, each digest and each commitment. Whether the entries explain every erasure, deletion
 and row is left to `lf audit verify`.
 """
 
@@ -48,11 +48,11 @@ def root(hashes: list[bytes]) -> bytes:
 
 
 def leaf_hash(entry: dict[str, Any]) -> bytes:
-    if "leaf" not in entry:
-        return bytes.fromhex(entry["hash"])
+    if "facts" in entry and sha256(canonical(entry["facts"]).encode()).hexdigest() != entry["leaf"]["digest"]:
+        raise ValueError(f"entry {entry['number']} is not as it was sealed")
     if "text" in entry:
         commitment = hmac.digest(bytes.fromhex(entry["salt"]), canonical(entry["text"]).encode(), "sha256")
-        if commitment.hex() != entry["leaf"]["commitment"]:
+        if commitment.hex() != entry["facts"]["commitment"]:
             raise ValueError(f"the text of entry {entry['number']} is not what was sealed")
     return sha256(b"\x00" + canonical(entry["leaf"]).encode()).digest()
 
@@ -63,7 +63,7 @@ def verify(public_key: str, lines: Iterable[str]) -> int:
     for line in (json.loads(line, parse_int=Number, parse_float=Number) for line in lines):
         if "checkpoint" in line:
             text = signed_text(line["checkpoint"]["checkpoint"], public_key)
-        elif "hash" in line.get("entry", {}):
+        elif "leaf" in line.get("entry", {}):
             hashes.append(leaf_hash(line["entry"]))
     _, size, signed_root = text.splitlines()[:3]
     if (int(size), b64decode(signed_root)) != (len(hashes), root(hashes)):

@@ -17,7 +17,8 @@ create table agents.tool_descriptions (
 create index tool_descriptions_by_digest on agents.tool_descriptions (digest, created_at);
 
 -- The action log takes its numbers from the events' sequence, so that one cursor can follow both.
-alter table agents.action_logs add column number bigint, add column writer xid;
+alter table agents.action_logs add column number bigint, add column writer xid,
+    add column salt uuid not null default gen_random_uuid(); -- hides an endpoint's URL in the sealed log
 alter table agents.action_logs disable trigger user;
 update agents.action_logs l set number = numbered.number
 from (select id, nextval('agents.agent_run_events_id_seq') as number
@@ -36,7 +37,7 @@ create index action_logs_of_policies on agents.action_logs (ai_lenser_id, create
 -- The head of each workspace's sealed log.
 create table agents.sealed_logs (
     ai_lenser_id uuid primary key references agents.ai_lensers,
-    first_leaf   text not null,   -- it says when sealing began, and stands for no row
+    first_facts  text not null,   -- of the entry that says when sealing began, which has no row
     size         bigint not null,
     frontier     text[] not null, -- the roots of the tree's complete subtrees, in hex
     checkpoint   text not null,
@@ -53,8 +54,11 @@ create table agents.tiles (
     lowest       bigint not null, -- of its `numbers`
     highest      bigint not null,
     numbers      bigint[] not null,
-    hashes       bytea not null,   -- 32 bytes for each
-    commitments  bytea[] not null, -- null for a leaf that has no text, or whose request is deleted
+    digests      bytea not null,     -- 32 bytes for each
+    sealed_hours integer[] not null,
+    asked_hours  integer[] not null, -- null for an entry of the action log, as is the next
+    were_seen    boolean[] not null,
+    commitments  bytea[] not null,   -- null for an entry that has no text, or whose request is deleted
     primary key (ai_lenser_id, first_index)
 );
 create index tiles_by_number on agents.tiles (ai_lenser_id, highest);

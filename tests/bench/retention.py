@@ -41,8 +41,7 @@ def measure(postgres: Postgres, folder: Path) -> None:
                 sweep(sweeper)
                 sql(superuser, "vacuum")  # As autovacuum would, in the hours between.
             sizes.append(database.sql(SIZES)[0])
-        report = dev.lf.given(LF_TOKEN=calls.owner).json("audit", "verify")
-        assert report["deleted_requests"] >= (DAYS - KEPT_DAYS) * CALLS_A_DAY, report
+        assert database.sql("select count(*) from agents.team_runs") == [KEPT_DAYS * CALLS_A_DAY]
 
     def growth(first: int, last: int, table: str, part: int) -> float:
         return float(sizes[last][table][part] - sizes[first][table][part]) / (last - first) / CALLS_A_DAY

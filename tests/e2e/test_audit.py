@@ -7,6 +7,7 @@ import runpy
 import subprocess
 from base64 import b64decode
 
+import psycopg
 import pytest
 from cryptography.exceptions import InvalidSignature
 from pymerkle import InmemoryTree
@@ -121,6 +122,7 @@ def test_a_voters_name_that_is_changed_in_a_dump_is_found(keep, dev, voted, key,
     lf = dev.lf.given(LF_URL=again.url, LF_AUDIT_PUBLIC_KEY=key)
     assert "eve" in lf.run("approval", "audit", voted)
     assert f"(approval_vote) of request {voted}" in lf.run("audit", "verify", status=1).splitlines()[-1]
+    assert "does not verify" in lf.start("audit", "export", "--log").communicate()[1]
 
 
 def test_an_export_verifies_without_a_server_in_lf_in_python_and_by_pymerkle(dev, voted, key, tmp_path):
@@ -154,6 +156,7 @@ def test_an_export_verifies_without_a_server_in_lf_in_python_and_by_pymerkle(dev
     for changed, named in [
         (text.replace("0.10000000000000000000010", "0.1000000000000000000001"), "is not what was sealed"),
         (text.replace('"decision_by_handle":"ana"', '"decision_by_handle":"eve"'), "is not as it was sealed"),
+        (text.replace('"was_seen":true', '"was_seen":false'), "not those that the checkpoint signs"),
         ("".join(lines[:-1]), f"the checkpoint is of {size} entries"),
         ("".join([*lines[:5], lines[6], lines[5], *lines[7:]]), "out of place"),
     ]:
@@ -165,6 +168,25 @@ def test_an_export_verifies_without_a_server_in_lf_in_python_and_by_pymerkle(dev
     assert "line 1 is not as" in offline(dev.lf.run("audit", "export"), status=1)
     assert "there is no checkpoint" in offline("", status=1)
     assert "--key" in Lf().run("audit", "verify", "--file", export, status=2)
+
+
+def test_an_erasure_that_is_not_sealed_is_waited_for_and_excuses_nothing_in_a_file(dev, voted, key, tmp_path):
+    sealed(dev.lf)
+    with psycopg.connect(dev.ready["database_url"]) as holder:
+        holder.execute("select pg_advisory_xact_lock(hashtextextended(%s, 0))", [f"seal {dev.owner.workspace}"])
+        dev.owner.post(f"/v1/approvals/{voted}/erase")
+        exporting = dev.lf.start("audit", "export", "--log", "-o", export := tmp_path / "log.jsonl")
+        assert "Waiting for the next sweep" in exporting.stderr.readline()
+    assert (exporting.communicate(), exporting.returncode) == (("", ""), 0)
+    offline = "audit", "verify", "--file", export, "--key", key
+    assert "1 of them erased" in Lf().run(*offline)
+
+    # Anyone can write such a file, with no key: the text is left out, and an erasure is added after the sealed part.
+    first, _, rest = export.read_text().rpartition('{"checkpoint":{')
+    added = [json.loads(line)["entry"] for line in rest.splitlines()[1:]]
+    added = [json.dumps({"entry": {"number": entry["number"], "facts": entry["facts"]}}) for entry in added]
+    export.write_text(first + "\n".join(added))
+    assert "its erasure is not sealed yet" in Lf().run(*offline, status=1)
 
 
 def test_the_python_verifier_opens_the_example_of_the_specification():

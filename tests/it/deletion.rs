@@ -53,7 +53,7 @@ async fn by_default_all_is_kept_and_each_age_deletes_what_was_counted_for_it() {
         ["ahead", "allowed", "denied", "shell"].iter().all(|name| !kept.contains(name)) && kept.len() == ids.len() - 4
     );
     world.owner.get(&format!("/v1/approvals/{}", ids["allowed"])).await.refused(404, "not_found");
-    assert_eq!(world.differences().await, [""; 0]);
+    assert_eq!(world.seal_and_verify().await.deleted_events, 10);
 
     world.set_policy(json!({"keepRequestsDays": 2})).await;
     assert_eq!(world.batch(Job::Delete).await.done, ended - unseen);
@@ -79,7 +79,7 @@ async fn an_age_must_be_whole_days_in_the_workspaces_own_policy() {
 }
 
 #[tokio::test]
-async fn nothing_of_a_deleted_request_is_left_but_its_hashes_and_its_part_in_the_analytics() {
+async fn nothing_of_a_deleted_request_is_left_but_its_leaves_and_its_part_in_the_analytics() {
     let (world, ids) = long_ago().await;
     world.seal().await;
     let before = stats(&world).await;
@@ -134,6 +134,24 @@ async fn a_key_that_a_caller_chose_stays_used_up_and_one_that_a_client_made_up_i
         agent.with_key(key).ask(json!({})).await.refused(409, "idempotency_conflict");
     }
     world.neighbour().await.1.with_key("order-1").ask(json!({})).await.ok();
+}
+
+#[tokio::test]
+async fn a_deletion_neither_takes_a_confined_tokens_key_nor_lets_it_into_anothers_workflow_run() {
+    let world = World::with_policy(json!({"requiresApproval": false, "keepAllowedDays": 1})).await;
+    let (workflow, dev) = (world.workflow().await, world.join("dev", "approver").await);
+    let confined = world.agent_of(&dev).await;
+    let in_the_run = json!({"workflow_id": workflow, "workflow_run_id": uuid()});
+    call(&world.agent.with_key("order-1"), in_the_run.clone()).await;
+    let own = confined.with_key("order-1").asked(json!({})).await;
+    let assignment = world.create("assignments", json!({"workflow_id": workflow})).await;
+    world.grow_old("2 days").await;
+    assert_eq!(world.batch(Job::Delete).await.done, 1);
+
+    assert_eq!(confined.with_key("order-1").asked(json!({})).await, own);
+    world.sql(&format!("update agents.tokens set workflow_assignment_id = '{assignment}' where is_confined")).await;
+    confined.ask(in_the_run).await.refused(404, "not_found");
+    confined.ask(json!({"workflow_id": workflow, "workflow_run_id": uuid()})).await.ok();
 }
 
 #[tokio::test]

@@ -100,7 +100,7 @@ async fn a_dump_holds_neither_the_text_nor_a_digest_of_it() {
         );
         let mut digests = world.sql(DIGESTS).await;
         digests.retain(|digest| !digest.is_empty());
-        assert!(digests.len() > 2 * ids.len() && digests.iter().all(|digest| before.contains(digest)));
+        assert!(digests.len() > ids.len() && digests.iter().all(|digest| before.contains(digest)));
 
         for id in &ids {
             if by_age { world.age(id, "1 day").await } else { drop(world.owner.erase(id).await.ok()) }

@@ -46,6 +46,7 @@ async fn every_kind_of_request_verifies_before_and_after_its_erasure() {
         let _ = (world.agent.withdraw(id).await, world.agent.finish(id, "completed").await);
         assert_eq!(world.differences().await, [""; 0]);
         world.owner.erase(id).await.ok();
+        world.seal().await;
     }
     assert_eq!(world.seal_and_verify().await.erased_requests as usize, ids.len());
     let (log, trust) =
@@ -104,6 +105,33 @@ async fn an_event_that_commits_late_is_sealed_after_those_that_overtook_it() {
     assert_eq!(world.differences().await, [""; 0]);
     assert_eq!(world.seal_and_verify().await.sealed, before + 1);
     assert!(world.workers.logs_to_seal(&world.keyring).await.unwrap().is_empty());
+}
+
+#[tokio::test]
+async fn an_old_event_whose_writers_id_is_in_use_again_is_not_overtaken() {
+    let world = World::new().await;
+    let id = world.ask(json!({})).await;
+    world.owner.reject(&id).await.ok();
+    let open = server::connect("postgres", &world.database).await;
+    open.batch_execute("begin; lock agents.agent_run_events in row exclusive mode").await.unwrap();
+    let writer: String = open.query_one("select pg_current_xact_id()::xid::text", &[]).await.unwrap().get(0);
+    let first = "event_type = 'approval_pending'";
+    world.tamper(&format!("update agents.agent_run_events set writer = '{writer}' where {first}")).await;
+    world.seal().await;
+    open.batch_execute("commit").await.unwrap();
+    assert_eq!(world.seal_and_verify().await.sealed, 4);
+}
+
+#[tokio::test]
+async fn an_endpoints_url_cannot_be_guessed_from_the_log_and_a_change_to_it_is_found() {
+    let (world, url) = (World::new().await, "http://127.0.0.1:1/xyzzy");
+    world.create("endpoints", json!({"kind": "webhook", "url": url})).await;
+    world.seal().await;
+    let log = serde_json::to_string(&world.owner.log().await).unwrap();
+    let guess = world.sql(&format!("select encode(sha256('{url}'), 'hex')")).await;
+    assert!(log.contains("url_digest") && !log.contains("xyzzy") && !log.contains(&guess[0]));
+    world.tamper("update agents.action_logs set metadata = replace(metadata::text, 'xyzzy', 'other')::jsonb").await;
+    assert!(world.differences().await[0].contains("(endpoint_created) of the action log is not as it was sealed"));
 }
 
 #[tokio::test]
@@ -288,10 +316,11 @@ async fn history_from_before_the_upgrade_is_sealed_as_it_stands_and_reported_as_
 async fn the_leaves_of_a_released_database_never_change() {
     let world = World::restored(include_str!("../releases/0.2.0/database.sql")).await;
     world.sql("update agents.team_runs set salt = id where erased_at is null").await;
+    world.tamper("update agents.action_logs set salt = id").await;
     world.seal().await;
-    let hashes =
-        "select encode(sha256(substr(hashes, 33)), 'hex') from agents.tiles order by length(hashes) desc limit 1";
-    assert_eq!(world.sql(hashes).await, ["bc801f7e6bf1c74f67ac990da5e1aa5d972510587c6c8d34e83686460faab349"]);
+    let digests =
+        "select encode(sha256(substr(digests, 33)), 'hex') from agents.tiles order by length(digests) desc limit 1";
+    assert_eq!(world.sql(digests).await, ["e2f027dbd7d92b2ef0390a09ce1dcb319aa045c51d8c4b4893884645aa318626"]);
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 //! What a verifier finds when whoever controls the database changes it.
 
-use approval_audit::verify::Trust;
+use approval_audit::{seal::Log, verify::Trust};
+use chrono::{TimeDelta, Utc};
 
 use crate::harness::*;
 
@@ -33,6 +34,7 @@ fn changed(column: &str, kind: &str) -> String {
 #[tokio::test]
 async fn a_change_of_any_one_cell_is_found() {
     let (world, ids) = World::busy().await;
+    world.add_webhooks(1).await;
     world.seal().await;
     for name in ["shell", "voted", "rejected"] {
         world.owner.erase(&ids[name]).await.ok();
@@ -58,6 +60,7 @@ async fn a_change_of_any_one_cell_is_found() {
         let is_audited = match table {
             "team_runs" if column == "salt" => "erased_at is null",
             "team_runs" => &format!("completed_at is not null or '{column}' <> all ('{SEALED_AT_THE_END}'::text[])"),
+            "action_logs" if column == "salt" => "metadata ->> 'url' is not null",
             "votes" if column == "inputs_digest" => "inputs_digest not like 'erased:%'",
             _ => "true",
         };
@@ -130,13 +133,6 @@ async fn each_kind_of_tampering_is_named() {
     let erasing = "erased_at = now(), salt = null, requested_action = '(erased)', inputs = '{}', context = '{}',
         field_order = null, session = null, tool_description_id = null, metadata = agents.erased_facts(metadata),
         observed_rules = agents.each_without(observed_rules, 'values')";
-    let deletion = |numbers: &str| {
-        format!(
-            "select agents.log_action(id, 'requests_deleted', jsonb_build_object('requests', 1, 'numbers', {numbers}))
-             from agents.ai_lensers"
-        )
-    };
-    let all_of = |name| format!("from agents.agent_run_events where team_run_id = '{}'", ids[name]);
     let by_owner = r#"{"decision_by_handle": "owner"}"#;
     let cases = [
         (
@@ -159,10 +155,10 @@ async fn each_kind_of_tampering_is_named() {
         (add("allowed", "approval_erased", next, "now()"), "records an erasure that did not happen".into()),
         (
             "update agents.tiles set numbers = numbers[1:1] || numbers[3:3] || numbers[2:2] || numbers[4:],
-                hashes = substr(hashes, 1, 32) || substr(hashes, 65, 32) || substr(hashes, 33, 32)
-                    || substr(hashes, 97)"
+                digests = substr(digests, 1, 32) || substr(digests, 65, 32) || substr(digests, 33, 32)
+                    || substr(digests, 97)"
                 .into(),
-            "the log's hashes are not those that the checkpoint signs".into(),
+            "the log's leaves are not those that the checkpoint signs".into(),
         ),
         (
             format!(
@@ -201,23 +197,14 @@ async fn each_kind_of_tampering_is_named() {
         ),
         (format!("delete from agents.team_runs where id = '{}'", ids["denied"]), "is not as it was sealed".into()),
         (
-            format!(
-                "{}; delete {}; delete from agents.team_runs where id = '{}'",
-                deletion(&format!("agents.as_ranges(array(select id {}))", all_of("denied"))),
-                all_of("denied"),
-                ids["denied"]
-            ),
-            "was sealed and is gone".into(),
-        ),
-        (
             "insert into agents.action_logs (ai_lenser_id, action_type, metadata, number)
              select ai_lenser_id, 'forged', '{}', number from agents.action_logs limit 1"
                 .into(),
             "several rows have the number".into(),
         ),
-        (deletion("'1..999999'"), "names events that it did not delete".into()),
+        (forged_deletion("select 999999::bigint"), "names events that it did not delete".into()),
         (
-            "update agents.sealed_logs set first_leaf = replace(first_leaf, '\"at\":\"2', '\"at\":\"1')".into(),
+            "update agents.sealed_logs set first_facts = replace(first_facts, '\"at\":\"2', '\"at\":\"1')".into(),
             "is not as it was sealed".into(),
         ),
         ("delete from agents.tiles".into(), "entries, and the log has 0".into()),
@@ -229,6 +216,105 @@ async fn each_kind_of_tampering_is_named() {
         world.tamper(&put_back.join(";")).await;
     }
     assert_eq!(world.differences().await, [""; 0]);
+}
+
+/// As whoever controls the database would pass off a removal: with an entry like the sweep's.
+fn forged_deletion(numbers: &str) -> String {
+    format!(
+        "select agents.log_action(id, 'requests_deleted', jsonb_build_object(
+             'requests', 0, 'numbers', agents.as_ranges(array({numbers})))) from agents.ai_lensers"
+    )
+}
+
+fn forged_deletion_of(id: &str) -> String {
+    let events = format!("from agents.agent_run_events where team_run_id = '{id}'");
+    let deletion = forged_deletion(&format!("select id {events}"));
+    format!("{deletion}; delete {events}; delete from agents.team_runs where id = '{id}'")
+}
+
+#[tokio::test]
+async fn a_deletion_explains_only_what_the_policy_lets_go() {
+    let (allowed, all) = ("keepAllowedDays", "keepRequestsDays");
+    for (key, days, name, is_let_go) in [
+        (allowed, 2, "denied", true),
+        (allowed, 4, "denied", false),
+        (allowed, 2, "rejected", false),
+        (all, 2, "rejected", true),
+        (all, 4, "rejected", false),
+        (all, 2, "the action log", false),
+        ("keepInputsDays", 2, "denied", false),
+    ] {
+        let (world, ids) = World::busy().await;
+        world.grow_old("3 days").await;
+        world.set_policy(json!({key: days})).await;
+        world.seal().await;
+        let oldest = "from agents.action_logs where number = (select min(number) from agents.action_logs)";
+        let removal = match ids.get(name) {
+            Some(id) => forged_deletion_of(id),
+            None => format!("{}; delete {oldest}", forged_deletion(&format!("select number {oldest}"))),
+        };
+        let set_ahead = "update agents.action_logs set created_at = now() + interval '9 days'
+            where action_type = 'requests_deleted'";
+        world.tamper(&format!("{removal}; {set_ahead}")).await;
+        assert!(world.differences().await[0].ends_with("is gone, and its deletion is not sealed yet"));
+
+        world.seal().await;
+        let report = verified(world.owner.log().await, world.trust());
+        let found = differences(&report);
+        assert!(found.iter().all(|it| it.ends_with("was deleted, though the policy keeps it")), "{found:?}");
+        assert_eq!((found.is_empty(), report.deleted_events > 0), (is_let_go, true), "{key}: {days}, {name}");
+    }
+}
+
+#[tokio::test]
+async fn an_erasure_explains_that_text_is_gone_only_once_it_is_sealed() {
+    let (world, ids) = World::busy().await;
+    world.seal().await;
+    world.owner.erase(&ids["edited"]).await.ok();
+    let unsealed = format!("the text of request {} is gone, and its erasure is not sealed yet", ids["edited"]);
+    assert_eq!(world.differences().await, [unsealed]);
+    world.seal_and_verify().await;
+}
+
+#[tokio::test]
+async fn an_entry_that_is_put_into_the_past_is_found_even_if_the_sweep_is_made_to_seal_it() {
+    let log = |number: &str, writer: u32, at: &str| {
+        format!(
+            "insert into agents.action_logs (ai_lenser_id, action_type, metadata, number, writer, created_at)
+             select id, 'forged', '{{}}', {number}, '{writer}', now() + interval '{at}' from agents.ai_lensers"
+        )
+    };
+    let skip_a_number = "select nextval('agents.agent_run_events_id_seq')";
+    for from_before_sealing in [false, true] {
+        let world = World::new().await;
+        let mut unused = world.sql(skip_a_number).await;
+        world.ask(json!({})).await;
+        world.seal().await;
+        if !from_before_sealing {
+            unused = world.sql(skip_a_number).await;
+        }
+        world.sql(&log(&format!("({skip_a_number})"), 6, "2 hours")).await;
+        world.seal_and_verify().await;
+        world
+            .sql(&format!("{}; update agents.sealed_logs set cursor = cursor || '_7-0'", log(&unused[0], 7, "0")))
+            .await;
+        world.seal().await;
+        let found = format!("entry {} (forged) of the action log was added later than its time says", unused[0]);
+        assert_eq!(world.differences().await, [found]);
+    }
+}
+
+#[tokio::test]
+async fn what_the_sweep_seals_long_after_its_time_is_counted() {
+    let world = World::new().await;
+    let workspace = world.owner.workspace.parse().unwrap();
+    let began = Log::begin(workspace, &world.keyring, Utc::now() - TimeDelta::days(2), 0).sign("0".to_owned());
+    let (head, leaves) = (json!(began.0), json!(began.1));
+    world.sql(&format!("select agents_worker.store_seal('{workspace}', '{head}', '{leaves}', false)")).await;
+    world.grow_old("3 hours").await;
+    world.ask(json!({})).await;
+    let report = world.seal_and_verify().await;
+    assert_eq!((report.sealed, report.late, report.late_since.is_some()), (3, 1, true));
 }
 
 #[tokio::test]
@@ -295,8 +381,12 @@ async fn a_cursor_that_is_moved_either_way_is_found() {
 
 #[tokio::test]
 async fn what_happens_while_the_log_is_being_read_raises_no_alarm() {
-    for (deletes, pause_at) in [false, true].into_iter().flat_map(|deletes| [0, 20, 35, 50].map(|at| (deletes, at))) {
+    let cases = [false, true].into_iter().flat_map(|deletes| [0, 20, 35, 50].map(|at| (deletes, at)));
+    for ((deletes, pause_at), is_backwards) in cases.flat_map(|case| [(case, false), (case, true)]) {
         let (world, ids) = World::busy().await;
+        for id in world.ended().await.iter().step_by(2) {
+            world.owner.erase(id).await.ok();
+        }
         world.grow_old("3 days").await;
         world.seal().await;
         let meanwhile = async |index| {
@@ -314,9 +404,9 @@ async fn what_happens_while_the_log_is_being_read_raises_no_alarm() {
             world.ask(json!({})).await;
             world.seal().await;
         };
-        let report = verified(world.owner.log_in_pages(5, meanwhile).await, world.trust());
-        assert!(report.sealed > 55 && report.unsealed > 0);
-        assert_eq!(differences(&report), [""; 0], "deletes: {deletes}, at {pause_at}");
+        let report = verified(world.owner.log_in_pages(5, is_backwards, meanwhile).await, world.trust());
+        assert!(report.sealed > 75 && report.erased_requests + report.deleted_requests >= 18);
+        assert_eq!(differences(&report), [""; 0], "deletes: {deletes}, at {pause_at}, backwards: {is_backwards}");
     }
 }
 

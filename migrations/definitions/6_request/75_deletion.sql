@@ -1,6 +1,6 @@
 -- Deletion by age: `keepAllowedDays` deletes ended requests that no person saw, and `keepRequestsDays` all ended ones.
 --
--- Of a deleted request there stay its hashes in the sealed log, its part in the analytics, its charges to budgets, and
+-- Of a deleted request there stay its leaves in the sealed log, its part in the analytics, its charges to budgets, and
 -- a digest of its key if the caller chose that. Each batch writes the numbers of the events that it deleted into the
 -- action log, by which a verifier tells this from tampering.
 
@@ -81,7 +81,7 @@ returns timestamptz language sql stable as $$
 $$;
 
 -- A rule or the policy let it through or denied it, or a standing approval covered it. This must stay the condition of
--- the index `team_runs_unseen`.
+-- the index `team_runs_unseen`. It never changes after the ask, so the sealed log can hold it.
 create or replace function agents.was_never_seen(r agents.team_runs)
 returns boolean language sql immutable as $$
     select r.gate_reason = 'not_gated' or r.standing_approval_id is not null
@@ -152,7 +152,7 @@ begin
 end
 $$;
 
--- Frees the space of these events' commitments in the sealed log. Their hashes are all that the tree still needs.
+-- Frees the space of these events' commitments in the sealed log. Their leaves are all that the tree still needs.
 create or replace function agents.drop_commitments(p_ai_lenser_id uuid, p_numbers bigint[])
 returns void language plpgsql set plan_cache_mode = force_custom_plan as $$
 declare

@@ -1,10 +1,10 @@
 -- Entries: the events and the action log, as the sealed log takes them.
 --
--- A leaf is never stored. It is made from the rows again for each verification, so whatever changes one of these
--- columns shows. A request's columns are filled in stages, and never change afterwards but by erasure, so each is
--- sealed with the event that fills it.
+-- The log stores only an entry's digest. The entry is made from the rows again for each verification, so whatever
+-- changes one of these columns shows. A request's columns are filled in stages, and never change afterwards but by
+-- erasure, so each is sealed with the event that fills it.
 --
--- This is a published format. A leaf leaves out a column that is null, so a new column can be added here. None may be
+-- This is a published format. An entry leaves out a column that is null, so a new column can be added here. None may be
 -- renamed, removed or rewritten by a migration. Guarded by `the_leaves_of_a_released_database_never_change`.
 
 
@@ -40,6 +40,7 @@ returns table (entry text) language sql stable as $$
     select (select to_json(entry)::text from (
         select e.id as number, e.event_type as type, e.occurred_at as at, e.team_run_id, e.payload,
             encode(sha256(uuid_send(r.salt) || int8send(e.id)), 'hex') as salt,
+            floor(extract(epoch from r.created_at) / 3600) as asked_hour, not agents.was_never_seen(r) as was_seen,
             case when agents.is_first_event(e) then (select to_json(asked) from (
                 select r.ai_lenser_id, r.created_at, r.agent_token_id, r.on_behalf_of,
                        case when r.on_behalf_of is not null then array(
@@ -78,7 +79,7 @@ returns table (entry text) language sql stable as $$
     where e.ai_lenser_id = p_ai_lenser_id and e.id = p_number
 $$;
 
--- An endpoint's URL may hold a secret that an auditor must not see, so an entry has only its host and its hash.
+-- An endpoint's URL may hold a secret that an auditor must not see, so an entry has its host and a salted hash.
 create or replace function agents.action_entry(p_ai_lenser_id uuid, p_number bigint)
 returns table (entry text) language sql stable as $$
     select json_build_object(
@@ -87,7 +88,7 @@ returns table (entry text) language sql stable as $$
         'actor_handle', (select handle from agents.lensers where id = actor_lenser_id),
         'metadata', case when metadata ->> 'url' is null then metadata else metadata || jsonb_build_object(
             'url', agents.origin_of(metadata ->> 'url'),
-            'url_sha256', encode(sha256(convert_to(metadata ->> 'url', 'UTF8')), 'hex')) end)::text
+            'url_digest', encode(sha256(uuid_send(salt) || convert_to(metadata ->> 'url', 'UTF8')), 'hex')) end)::text
     from agents.action_logs where ai_lenser_id = p_ai_lenser_id and number = p_number
 $$;
 

@@ -33,6 +33,13 @@ begin
     select * into v_log from agents.sealed_logs where ai_lenser_id = p_ai_lenser_id;
     v_newest := agents.newest_number(p_ai_lenser_id);
     v_reading := agents.read_from(v_log.cursor, v_newest);
+    -- After a move to another server, an old event's `writer` can be the id of a transaction that is open now. The page
+    -- ends before such an event, or later events of its request would be sealed first. Guarded by
+    -- `an_old_event_whose_writers_id_is_in_use_again_is_not_overtaken`.
+    select least(min(id) - 1, v_reading.newest) into v_reading.newest
+    from (select id, writer from agents.agent_run_events
+          where ai_lenser_id = p_ai_lenser_id and id > v_reading.reached order by id limit p_limit) as next
+    where writer::text = any (v_reading.open);
     v_numbers := agents.unread_numbers(p_ai_lenser_id, v_reading, p_limit);
     -- A request from before the upgrade has no salt. These rows are not locked in the common order, so the wait is
     -- short: this call then fails before a decision could be taken for the cause of a deadlock.
@@ -40,12 +47,12 @@ begin
     where salt is null and erased_at is null and id = any (array(
         select team_run_id from agents.agent_run_events where ai_lenser_id = p_ai_lenser_id and id = any (v_numbers)));
     return json_build_object(
-        'log', case when v_log.size is not null then to_json(v_log) end, 'newest', v_reading.newest,
+        'log', case when v_log.size is not null then to_json(v_log) end, 'newest', coalesce(v_newest, 0),
         'page', agents.entries_after(p_ai_lenser_id, v_reading, v_numbers, p_limit, p_with_state => false));
 end
 $$;
 
--- Stores a log's new head and the leaves that led to it, each as [number, hash, commitment]. It does nothing and
+-- Stores a log's new head and the leaves that led to it, each as [leaf, commitment]. It does nothing and
 -- answers false if the log no longer has the size that was read, as when two sweeps run at once. Guarded by
 -- `two_sweeps_seal_each_entry_once`.
 --
@@ -79,15 +86,19 @@ begin
 
     insert into agents.tiles as tile
     select p_ai_lenser_id, index / 256 * 256, min(number), max(number), array_agg(number order by index),
-           string_agg(hash, '' order by index), array_agg(commitment order by index)
-    from (
-        select v_old_size + place - 1, (leaf -> 0)::bigint, decode(leaf ->> 1, 'hex'), decode(leaf ->> 2, 'hex')
-        from jsonb_array_elements(p_leaves) with ordinality as given (leaf, place)
-    ) as leaves (index, number, hash, commitment)
+           string_agg(decode(digest, 'hex'), '' order by index), array_agg(sealed_hour order by index),
+           array_agg(asked_hour order by index), array_agg(was_seen order by index),
+           array_agg(decode(stored ->> 1, 'hex') order by index)
+    from jsonb_array_elements(p_leaves) with ordinality as given (stored, place),
+         lateral (select v_old_size + place - 1 as index) as placed,
+         jsonb_to_record(stored -> 0)
+             as leaf (number bigint, digest text, sealed_hour integer, asked_hour integer, was_seen boolean)
     group by 2
     on conflict (ai_lenser_id, first_index) do update
     set lowest = least(tile.lowest, excluded.lowest), highest = greatest(tile.highest, excluded.highest),
-        numbers = tile.numbers || excluded.numbers, hashes = tile.hashes || excluded.hashes,
+        numbers = tile.numbers || excluded.numbers, digests = tile.digests || excluded.digests,
+        sealed_hours = tile.sealed_hours || excluded.sealed_hours,
+        asked_hours = tile.asked_hours || excluded.asked_hours, were_seen = tile.were_seen || excluded.were_seen,
         commitments = tile.commitments || excluded.commitments;
     return 'true';
 end

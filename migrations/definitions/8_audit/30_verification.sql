@@ -66,12 +66,12 @@ returns jsonb language plpgsql security definer set search_path = pg_catalog, pg
 declare
     v_log agents.sealed_logs := agents.open_log(p_token, p_ai_lenser_id);
 begin
-    return to_jsonb(v_log) - '{first_leaf,frontier,announced_at}'::text[];
+    return to_jsonb(v_log) - '{first_facts,frontier,announced_at}'::text[];
 end
 $$;
 
--- The leaves from an index on, as {first_leaf, leaves, entries, stopped_at}. A leaf is
--- [index, [number, hash, commitment]].
+-- The leaves from an index on, as {first_facts, leaves, entries, stopped_at}. Each of `leaves` is
+-- [index, [leaf, commitment]], and a leaf is the list of its values in the order of their names.
 --
 -- The entries come by number, and a leaf whose writer committed late can have a lower number than the one before it. So
 -- a page ends before such a leaf. Otherwise `stopped_at` could fall before the first leaf's number, and no page would
@@ -88,20 +88,23 @@ begin
     if p_from not between 0 and 1e18 or p_limit not between 1 and 2000 then
         perform agents.refuse_value('from must not be negative, and limit must be from 1 to 2000');
     end if;
-    -- Appending nothing unpacks a tile's hashes once, and not for each leaf. They are cut apart before the sort.
+    -- Appending nothing unpacks a tile's digests once, and not for each leaf. They are cut apart before the sort.
     with found as materialized (
-        select first_index + place - 1 as index, number, commitment,
-               substr(hashes, place::integer * 32 - 31, 32) as hash
-        from (select first_index, numbers, commitments, hashes || '' as hashes from agents.tiles
+        select first_index + place - 1 as index, listed.*,
+               substr(unpacked, place::integer * 32 - 31, 32) as digest
+        from (select *, digests || '' as unpacked from agents.tiles
               where ai_lenser_id = p_ai_lenser_id and first_index > p_from - 256 and first_index < p_from + p_limit
               offset 0) as tiles,
-             unnest(numbers, commitments) with ordinality as listed (number, commitment, place)
+             unnest(numbers, sealed_hours, asked_hours, were_seen, commitments)
+                 with ordinality as listed (number, sealed_hour, asked_hour, was_seen, commitment, place)
         where first_index + place - 1 between p_from and p_from + p_limit - 1
     ), leaves as (
         select *, number <= lag(number) over (order by index) as is_late from found
     )
     select coalesce(json_agg(
-               json_build_array(index, json_build_array(number, encode(hash, 'hex'), encode(commitment, 'hex')))
+               json_build_array(index, json_build_array(
+                   json_build_array(asked_hour, encode(digest, 'hex'), number, sealed_hour, was_seen),
+                   encode(commitment, 'hex')))
                order by index), '[]'),
            array_agg(number order by index)
     into v_leaves, v_numbers
@@ -109,7 +112,7 @@ begin
 
     v_found := agents.entries(p_ai_lenser_id, v_numbers, p_with_state => true);
     return json_build_object(
-        'first_leaf', v_log.first_leaf, 'leaves', v_leaves,
+        'first_facts', v_log.first_facts, 'leaves', v_leaves,
         'entries', v_found.entries::json, 'stopped_at', v_found.stopped_at);
 end
 $$;

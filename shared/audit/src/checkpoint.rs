@@ -44,10 +44,23 @@ impl FromStr for Checkpoint {
     fn from_str(note: &str) -> Result<Self, Self::Err> {
         let read = || {
             let mut lines = key::split(note)?.0.lines();
-            let (origin, size) = (lines.next()?.to_owned(), lines.next()?.parse().ok().filter(|size| *size > 0)?);
+            let (origin, size) = (lines.next()?.to_owned(), lines.next()?);
+            let size = size.parse().ok().filter(|_| !size.starts_with(['0', '+']))?;
             let root = BASE64_STANDARD.decode(lines.next()?).ok()?.try_into().ok()?;
             Some(Self { origin, size, root, note: note.to_owned() })
         };
         read().ok_or("is not a checkpoint, which has a log's name, its size, its root, a blank line and signatures")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_size_is_plain_digits_without_a_leading_zero() {
+        let note = |size| Keyring::generate().sign(&format!("log\n{size}\n{}\n", BASE64_STANDARD.encode([0; 32])));
+        let sizes = ["50", "0", "05", "+5", "-5", ""].map(|size| note(size).parse().ok().map(|it: Checkpoint| it.size));
+        assert_eq!(sizes, [Some(50), None, None, None, None, None]);
     }
 }

@@ -14,7 +14,7 @@ pub fn leaf_hash(leaf: &str) -> Hash {
     sha256(&[&[0], leaf.as_bytes()])
 }
 
-pub fn from_hex(text: &str) -> Option<Hash> {
+fn from_hex(text: &str) -> Option<Hash> {
     hex::FromHex::from_hex(text).ok()
 }
 

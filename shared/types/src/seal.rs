@@ -24,15 +24,15 @@ pub struct LatestCheckpoint {
 #[skip_serializing_none]
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct Entry {
-    /// Its place in the tree, from 0. It is left out until the entry is sealed, and so is `hash`.
+    /// Its place in the tree, from 0. It is left out until the entry is sealed, and so is `leaf`.
     pub index: Option<u64>,
     /// The event's id. The action log's entries are numbered from the same sequence.
     pub number: i64,
-    /// The hash of the leaf as it was sealed, in hex.
-    pub hash: Option<String>,
-    /// The leaf as the rows give it now, in the very bytes that are hashed. It is left out once they are deleted.
+    /// What the tree holds of it, in the very bytes that are hashed.
     pub leaf: Option<Json>,
-    /// What an erasure removes, in the very bytes to which the leaf's `commitment` commits.
+    /// Who did what and when, in the very bytes of the leaf's `digest`. They are left out once the rows are deleted.
+    pub facts: Option<Json>,
+    /// What an erasure removes, in the very bytes to which the `commitment` among the facts commits.
     pub text: Option<Json>,
     /// The key of that commitment, in hex.
     pub salt: Option<String>,
@@ -43,7 +43,7 @@ pub struct Entry {
 impl Entry {
     /// About how many bytes it takes as JSON.
     pub fn size(&self) -> usize {
-        200 + [&self.leaf, &self.text, &self.state].into_iter().flatten().map(|json| json.text().len()).sum::<usize>()
+        350 + [&self.facts, &self.text, &self.state].into_iter().flatten().map(|json| json.text().len()).sum::<usize>()
     }
 }
 
@@ -81,7 +81,7 @@ pub struct Inventory {
     pub next_cursor: Option<String>,
 }
 
-/// A line of `lf audit export --log`. The inventory comes first, then the checkpoint, and then the entries.
+/// A line of `lf audit export --log`. The inventory comes first, then a checkpoint, and then its entries.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Line {

@@ -56,11 +56,12 @@ impl World {
 
 impl User {
     pub async fn log(&self) -> Vec<Line> {
-        self.log_in_pages(1000, async |_| ()).await
+        self.log_in_pages(1000, false, async |_| ()).await
     }
 
-    /// `meanwhile` runs before each page of sealed entries, and is given its first index.
-    pub async fn log_in_pages(&self, size: u64, mut meanwhile: impl AsyncFnMut(u64)) -> Vec<Line> {
+    /// `meanwhile` runs before each page of sealed entries, and is given its first index. `lf` asks for several
+    /// pages at once, so they may be read in any order.
+    pub async fn log_in_pages(&self, size: u64, is_backwards: bool, mut meanwhile: impl AsyncFnMut(u64)) -> Vec<Line> {
         let get = async |path: String| {
             let reply = self.get(&format!("~/audit/{path}")).await;
             assert!(reply.status == 200 && reply.text.len() < 5_000_000, "{reply:.300?}");
@@ -72,15 +73,32 @@ impl User {
             query = page.next_cursor.as_ref().map(|cursor| format!("?cursor={cursor}"));
             lines.push(Line::Inventory(page));
         }
-        let latest: LatestCheckpoint = serde_json::from_str(&get("checkpoint".into()).await).unwrap();
-        let (end, mut from, mut cursor) = (latest.size, 0, Some(latest.cursor.clone()));
-        lines.push(Line::Checkpoint(latest));
-        while from < end {
-            meanwhile(from).await;
-            let path = format!("sealed?from={from}&limit={}", size.min(end - from));
-            let page: SealedEntries = serde_json::from_str(&get(path).await).unwrap();
-            from = page.items.last().and_then(|last| last.index).map_or(end, |last| last + 1);
-            lines.extend(page.items.into_iter().map(Line::Entry));
+        let (mut read, mut cursor) = (0, None);
+        loop {
+            let latest: LatestCheckpoint = serde_json::from_str(&get("checkpoint".into()).await).unwrap();
+            let (first, end) = (std::mem::replace(&mut read, latest.size), latest.size);
+            if first == end {
+                break;
+            }
+            cursor = Some(latest.cursor.clone());
+            lines.push(Line::Checkpoint(latest));
+            let mut starts = Vec::from_iter((first..end).step_by(size as usize));
+            if is_backwards {
+                starts.reverse();
+            }
+            let mut entries = Vec::new();
+            for mut from in starts {
+                meanwhile(from).await;
+                let end = end.min(from + size);
+                while from < end {
+                    let path = format!("sealed?from={from}&limit={}", end - from);
+                    let page: SealedEntries = serde_json::from_str(&get(path).await).unwrap();
+                    from = page.items.last().and_then(|last| last.index).map_or(end, |last| last + 1);
+                    entries.extend(page.items);
+                }
+            }
+            entries.sort_by_key(|entry| entry.index);
+            lines.extend(entries.into_iter().map(Line::Entry));
         }
         while let Some(from) = cursor {
             let page: Page<Entry> = serde_json::from_str(&get(format!("unsealed?cursor={from}")).await).unwrap();
@@ -93,7 +111,7 @@ impl User {
 
 pub fn verified(lines: Vec<Line>, trust: Trust) -> Report {
     let mut verifier = Verifier::new(trust);
-    lines.into_iter().for_each(|line| verifier.take(line));
+    lines.iter().for_each(|line| verifier.take(line));
     verifier.finish()
 }
 

@@ -8,6 +8,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
+use approval_audit::verify::Trust;
 use approval_types::{
     Id, Time,
     audit::{ActionLog, EventQuery, ResumablePage, WorkspaceEvent},
@@ -20,7 +21,12 @@ use indicatif::ProgressBar;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use super::log;
-use crate::{input, output::json_line, session::Workspace, store};
+use crate::{
+    input,
+    output::{json_line, note},
+    session::Workspace,
+    store,
+};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("what"))]
@@ -106,7 +112,12 @@ impl Export {
     async fn write(&self, workspace: &Workspace, mut sink: Sink<'_>, from: Option<String>) -> Result<Option<String>> {
         if self.log {
             let progress = if sink.is_terminal { ProgressBar::hidden() } else { ProgressBar::no_length() };
-            log::read(workspace, &progress, &mut |line| Ok(writeln!(sink.writer, "{}", json_line(&line))?)).await?;
+            let mut copy = |line: &_| Ok(writeln!(sink.writer, "{}", json_line(line))?);
+            if let Some(first) =
+                log::verify(workspace, Trust::default(), &progress, &mut copy).await?.differences.first()
+            {
+                note(format!("Warning: the export is complete, but does not verify: {}", text::visible(&first.detail)));
+            }
             Ok(sink.writer.flush().map(|()| None)?)
         } else if self.requests {
             self.write_rows::<Record>(workspace, "records", "request", sink, from).await

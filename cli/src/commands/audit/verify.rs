@@ -8,11 +8,11 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, bail};
 use approval_audit::{
-    checkpoint::{Checkpoint, origin},
+    checkpoint::Checkpoint,
     key::PublicKey,
     verify::{Report, Trust, Verifier},
 };
-use approval_types::{env, text};
+use approval_types::{Time, env, text};
 use chrono::{TimeDelta, Utc};
 use indicatif::ProgressBar;
 use serde::Deserialize;
@@ -46,16 +46,7 @@ impl Verify {
         let trust = Trust { keys: Vec::from_iter(self.key), checkpoints: self.checkpoints, origin: None };
         let report = match &self.file {
             Some(path) => verify_file(path, trust).with_context(|| format!("cannot verify {}", path.display()))?,
-            None => {
-                let workspace = session.workspace().await?;
-                let mut verifier = Verifier::new(Trust { origin: Some(origin(workspace.here.ai_lenser_id)), ..trust });
-                let mut take = |line| {
-                    verifier.take(line);
-                    Ok(())
-                };
-                log::read(&workspace, &ProgressBar::no_length(), &mut take).await?;
-                verifier.finish()
-            }
+            None => log::verify(&session.workspace().await?, trust, &ProgressBar::no_length(), &mut |_| Ok(())).await?,
         };
         session.out.either(&report, || summary(&report))?;
         if let Some(first) = report.differences.first() {
@@ -80,7 +71,7 @@ fn verify_file(path: &Path, trust: Trust) -> Result<Report> {
         if !line.is_empty() {
             // Serde's message is left out, since it may quote inputs.
             let unknown = |_| anyhow!("line {number} is not as `lf audit export --log` writes it, in UTF-8");
-            verifier.take(serde_json::from_str(line).map_err(unknown)?);
+            verifier.take(&serde_json::from_str(line).map_err(unknown)?);
         }
     }
     progress.finish_and_clear();
@@ -103,16 +94,19 @@ fn summary(report: &Report) -> String {
     let unless_none = |count, words: &str| (count > 0).then(|| format!("{}{words}", entries(count)));
     let began = report.sealing_began_at.map(text::moment);
     let before = began.map(|began| format!(" sealed as found when sealing began, at {began}"));
-    let oldest = report.unsealed_since.map(|time| format!(", the oldest from {}", text::moment(time)));
-    let Report { requests, erased_requests: erased, deleted_requests: deleted, .. } = report;
+    let first =
+        |time: Option<Time>| time.map(|it| format!(", the first from {}", text::moment(it))).unwrap_or_default();
+    let late = format!(" sealed over an hour after the time that they state{}", first(report.late_since));
+    let Report { requests, erased_requests: erased, deleted_requests: deleted, deleted_events: events, .. } = report;
     let facts = [
         ("Log", Some(report.origin.clone())),
         ("Key", report.key.clone()),
         ("Sealed", Some(entries(report.sealed))),
         ("Older", unless_none(report.sealed_as_they_stood, &before.unwrap_or_default())),
-        ("Late", unless_none(report.late, " sealed over an hour after newer ones")),
-        ("Not sealed", unless_none(report.unsealed, &oldest.unwrap_or_default())),
-        ("Requests", Some(format!("{requests} checked, {erased} of them erased, and {deleted} deleted by age"))),
+        ("Late", unless_none(report.late, &late)),
+        ("Not sealed", unless_none(report.unsealed, &first(report.unsealed_since))),
+        ("Requests", Some(format!("{requests} checked, {erased} of them erased"))),
+        ("Deleted", (deleted + events > 0).then(|| format!("{deleted} by age, with {events} sealed events"))),
         ("Result", report.differences.is_empty().then(|| "The record is as it was sealed.".to_owned())),
     ];
     let facts = facts.into_iter().filter_map(|(name, value)| Some((name, value?)));

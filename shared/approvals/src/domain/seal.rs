@@ -1,10 +1,10 @@
-//! The sealed log. The database hands over rows, and `approval_audit` makes leaves of them, here as in the sweep.
+//! The sealed log. The database hands over rows, and `approval_audit` makes entries of them, here as in the sweep.
 
 use std::collections::HashMap;
 
 use approval_audit::{
     key::Keyring,
-    leaf::Leaf,
+    parts::Parts,
     seal::{Head, Log, StoredLeaf},
 };
 pub use approval_types::seal::*;
@@ -55,7 +55,7 @@ impl Backend {
         let Unsealed { log, newest, page } =
             self.run(Call::batch("agents_worker.read_unsealed", &[&workspace, &ENTRIES_AT_ONCE])).await?;
         let mut log = match log {
-            Some(head) => Log::resume(workspace, keyring, head).map_err(refused)?,
+            Some(head) => Log::resume(workspace, keyring, Utc::now(), head).map_err(refused)?,
             None => Log::begin(workspace, keyring, Utc::now(), newest),
         };
         page.entries.iter().try_for_each(|row| log.append(row)).map_err(refused)?;
@@ -85,7 +85,7 @@ impl Workspace {
     pub async fn sealed_entries(&self, query: &SealedQuery) -> Result<SealedEntries> {
         #[derive(Deserialize)]
         struct Found {
-            first_leaf: String,
+            first_facts: String,
             /// Each with its index.
             leaves: Vec<(u64, StoredLeaf)>,
             entries: Vec<Json>,
@@ -93,16 +93,17 @@ impl Workspace {
         }
         let limit = query.limit.unwrap_or(ENTRIES_AT_ONCE);
         let found: Found = self.run(Call::once("agents_api.list_sealed", &[&query.from, &limit])).await?;
-        let mut rows: HashMap<_, _> = leaves(&found.entries)?.into_iter().map(|leaf| (leaf.number, leaf)).collect();
+        let mut rows: HashMap<_, _> = parts(&found.entries)?.into_iter().map(|parts| (parts.number, parts)).collect();
         let mut items = Vec::new();
-        for (index, StoredLeaf(number, hash, commitment)) in found.leaves {
+        for (index, (leaf, commitment)) in found.leaves {
+            let number = leaf.number;
             let entry = match rows.remove(&number) {
-                _ if index == 0 => Entry { leaf: found.first_leaf.parse().ok(), ..Entry::default() },
-                Some(leaf) => leaf.into_entry(commitment),
+                _ if index == 0 => Entry { facts: found.first_facts.parse().ok(), ..Entry::default() },
+                Some(parts) => parts.into_entry(commitment),
                 None if found.stopped_at.is_some_and(|last| number > last) => break,
                 None => Entry::default(),
             };
-            items.push(Entry { index: Some(index), number, hash: Some(hash), ..entry });
+            items.push(Entry { index: Some(index), number, leaf: Some(leaf.json()), ..entry });
         }
         items.truncate(how_many_fit(&items));
         Ok(SealedEntries { items })
@@ -112,7 +113,7 @@ impl Workspace {
         let mut limit = ENTRIES_AT_ONCE;
         loop {
             let rows: Rows = self.run(Call::once("agents_api.list_unsealed", &[&from.cursor, &limit])).await?;
-            let items = Vec::from_iter(leaves(&rows.entries)?.into_iter().map(|leaf| leaf.into_entry(None)));
+            let items = Vec::from_iter(parts(&rows.entries)?.into_iter().map(|parts| parts.into_entry(None)));
             // Only the database can make the cursor of a shorter page.
             match how_many_fit(&items) {
                 count if count < items.len() => limit = count as i32,
@@ -122,9 +123,9 @@ impl Workspace {
     }
 }
 
-fn leaves(rows: &[Json]) -> Result<Vec<Leaf>> {
-    let leaves = rows.iter().map(Leaf::of).collect::<Option<_>>();
-    leaves.ok_or_else(|| Error::Internal("an entry is nested more deeply than the API allows".to_owned()))
+fn parts(rows: &[Json]) -> Result<Vec<Parts>> {
+    let parts = rows.iter().map(Parts::of).collect::<Option<_>>();
+    parts.ok_or_else(|| Error::Internal("an entry is nested more deeply than the API allows".to_owned()))
 }
 
 fn how_many_fit(entries: &[Entry]) -> usize {

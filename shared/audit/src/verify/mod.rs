@@ -1,33 +1,38 @@
 //! Checking a workspace against its log. The verifier takes the lines of an export one by one, from a server or a file.
 //!
 //! It proves that each entry is the one that was sealed, and then that the entries explain all else: each row that
-//! exists, each that is gone, each erasure and each request's state. The workspace stays in use meanwhile, so a later
-//! line may show a later time than an earlier one.
+//! exists, each that is gone, each erasure and each request's state. The workspace stays in use meanwhile, so no two
+//! lines need show the same moment. What happened during the reading is *recent*: it follows the first checkpoint.
 
+mod deletion;
 mod numbers;
 mod report;
 mod request;
+
+use std::ops::RangeInclusive;
 
 use approval_types::{
     Id, Time,
     approval::Approval,
     json::Json,
     seal::{Entry, Inventory, Line},
+    sha256,
 };
 use chrono::TimeDelta;
-use serde::Deserialize;
+use serde::{Deserialize, de::DeserializeOwned};
 
 pub use self::report::Report;
-use self::{numbers::Numbers, request::Requests};
+use self::{deletion::Deletions, numbers::Numbers, request::Requests};
 use crate::{
     checkpoint::Checkpoint,
     key::PublicKey,
-    leaf::commitment,
+    leaf::{Leaf, hour_of},
+    parts::commitment,
     seal::SEALING_BEGAN,
-    tree::{Tree, from_hex, leaf_hash},
+    tree::{Tree, leaf_hash},
 };
 
-/// How far the database's clock may step back, or a transaction stay open, without an entry looking backdated.
+/// How far the database's clock may be off, or a transaction stay open, without an entry looking backdated.
 const SLACK: TimeDelta = TimeDelta::hours(1);
 
 /// What the verifier knows from elsewhere than the database.
@@ -44,24 +49,24 @@ pub struct Trust {
 #[derive(Default)]
 pub struct Verifier {
     trust: Trust,
+    /// The latest so far.
     checkpoint: Option<Checkpoint>,
+    /// The size of the first checkpoint.
+    recent_from: Option<u64>,
     tree: Tree,
     inventory: Numbers,
     present: Numbers,
     /// Sealed, and without a row.
     missing: Numbers,
-    /// Named by a deletion.
-    deleted: Numbers,
     /// Up to this number, the entries existed before sealing began.
     newest_at_first: i64,
-    /// The highest number and the latest time of those since.
-    latest: Option<(i64, Time)>,
-    policy_deletes: bool,
+    latest_time: Option<Time>,
+    deletions: Deletions,
     requests: Requests,
     report: Report,
 }
 
-/// What the verifier reads of a leaf. It passes over the rest, so that it can verify the log of a later release.
+/// What the verifier reads of an entry's facts. It passes over the rest, so that it can verify a later release's log.
 #[derive(Deserialize)]
 struct Facts {
     number: i64,
@@ -74,11 +79,15 @@ struct Facts {
     erased: Option<Json>,
     /// Of an entry of the action log.
     metadata: Option<Json>,
-    /// Of the first leaf.
+    /// Of the first entry.
     newest: Option<i64>,
 }
 
 impl Facts {
+    fn metadata<T: DeserializeOwned>(&self) -> Option<T> {
+        serde_json::from_str(self.metadata.as_ref()?.text()).ok()
+    }
+
     fn name(&self) -> String {
         let Self { number, kind, .. } = self;
         match self.team_run_id {
@@ -93,12 +102,17 @@ impl Verifier {
         Self { trust, ..Self::default() }
     }
 
-    pub fn take(&mut self, line: Line) {
+    pub fn take(&mut self, line: &Line) {
         match line {
-            Line::Inventory(inventory) => self.take_inventory(&inventory),
+            Line::Inventory(inventory) => self.take_inventory(inventory),
             Line::Checkpoint(latest) => self.take_checkpoint(&latest.checkpoint, &latest.keys),
-            Line::Entry(entry) => self.take_entry(&entry),
+            Line::Entry(entry) => self.take_entry(entry),
         }
+    }
+
+    /// Whether something sealed is gone, for which no sealed erasure or deletion has come so far.
+    pub fn has_gaps(&self) -> bool {
+        self.deletions.has_gaps() || self.requests.has_gaps(&self.deletions.named)
     }
 
     fn take_inventory(&mut self, inventory: &Inventory) {
@@ -116,8 +130,7 @@ impl Verifier {
 
     fn take_checkpoint(&mut self, note: &str, its_keys: &[String]) {
         let checkpoint = match note.parse::<Checkpoint>() {
-            Ok(checkpoint) if self.checkpoint.is_none() => checkpoint,
-            Ok(_) => return self.report.of_the_log("there is more than one latest checkpoint"),
+            Ok(checkpoint) => checkpoint,
             Err(problem) => return self.report.of_the_log(&format!("the latest checkpoint {problem}")),
         };
         let its_keys = Vec::from_iter(its_keys.iter().filter_map(|key| key.parse().ok()));
@@ -133,25 +146,27 @@ impl Verifier {
             }
         }
         self.report.origin.clone_from(&checkpoint.origin);
+        self.recent_from.get_or_insert(checkpoint.size);
         self.checkpoint = Some(checkpoint);
     }
 
     fn take_entry(&mut self, entry: &Entry) {
         let number = entry.number;
-        if entry.hash.is_some() {
-            self.grow_tree(entry);
-        }
-        let Some(leaf) = &entry.leaf else { return self.missing.insert(number..=number) };
-        let is_repeated = self.present.contains(&number);
+        let leaf = entry.leaf.as_ref().and_then(|leaf| self.take_leaf(entry, leaf));
+        let Some(written) = &entry.facts else {
+            leaf.inspect(|leaf| self.deletions.expect(leaf));
+            return self.missing.insert(number..=number);
+        };
+        let is_repeated = self.present.contains(&number) || self.missing.contains(&number);
         self.present.insert(number..=number);
-        let Some(facts) = serde_json::from_str(leaf.text()).ok().filter(|it: &Facts| it.number == number) else {
+        let Some(facts) = serde_json::from_str(written.text()).ok().filter(|it: &Facts| it.number == number) else {
             return self.report.at(number, format!("entry {number} cannot be read"));
         };
         if is_repeated {
             return self.report.at(number, format!("{} is in the log twice", facts.name()));
         }
-        match &entry.hash {
-            Some(hash) if from_hex(hash) == Some(leaf_hash(leaf.text())) => self.check_text(entry, &facts),
+        match &leaf {
+            Some(leaf) if leaf.digest == sha256(written.text()) => self.check_text(entry, &facts),
             Some(_) if facts.team_run_id.is_some() => {
                 self.report.at(number, format!("{}, or the request's row, is not as it was sealed", facts.name()))
             }
@@ -161,23 +176,27 @@ impl Verifier {
                 self.report.unsealed_since.get_or_insert(facts.at);
             }
         }
-        if entry.index == Some(0) && facts.kind == SEALING_BEGAN {
+        if entry.index == Some(0) && leaf.is_some() && facts.kind == SEALING_BEGAN {
             (self.report.sealing_began_at, self.newest_at_first) = (Some(facts.at), facts.newest.unwrap_or_default());
             return;
         }
-        self.check_time(&facts);
-        match facts.team_run_id {
-            Some(id) => self.requests.take(id, entry, &facts, &mut self.report),
-            None => self.take_action(entry, &facts),
+        self.check_time(&facts, leaf.as_ref());
+        let is_recent = leaf.is_none() || entry.index >= self.recent_from;
+        match (facts.team_run_id, facts.kind.as_str()) {
+            (Some(id), "approval_erased") => self.requests.take_erasure(id, entry, &facts, is_recent, &mut self.report),
+            (Some(id), _) => self.requests.take(id, entry, &facts, &mut self.report),
+            (None, "policy_updated") => self.deletions.take_policy(&facts),
+            (None, "requests_deleted") => self.take_deletion(&facts, leaf.as_ref(), is_recent),
+            (None, _) => {}
         }
     }
 
-    fn grow_tree(&mut self, entry: &Entry) {
-        let hash = entry.hash.as_deref().and_then(from_hex);
-        if hash.is_none() || entry.index != Some(self.tree.size()) {
+    fn take_leaf(&mut self, entry: &Entry, written: &Json) -> Option<Leaf> {
+        let leaf = serde_json::from_str(written.text()).ok().filter(|leaf: &Leaf| leaf.number == entry.number);
+        if leaf.is_none() || entry.index != Some(self.tree.size()) {
             self.report.of_the_log(&format!("the log's leaf {} is missing or out of place", self.tree.size()));
         }
-        self.tree.push(hash.unwrap_or_default());
+        self.tree.push(leaf_hash(written.text()));
         for earlier in self.trust.checkpoints.iter().filter(|earlier| earlier.size == self.tree.size()) {
             if !earlier.is_of(&self.tree) {
                 self.report.of_the_log(&format!(
@@ -186,6 +205,7 @@ impl Verifier {
                 ));
             }
         }
+        leaf
     }
 
     fn check_text(&mut self, entry: &Entry, facts: &Facts) {
@@ -201,41 +221,40 @@ impl Verifier {
         }
     }
 
-    /// The database gives an entry its number and its time together, so an entry that has a higher number than all
-    /// before it cannot be much older. One with a lower number may come from a transaction that stayed open.
-    fn check_time(&mut self, facts: &Facts) {
-        if facts.number <= self.newest_at_first {
-            self.report.sealed_as_they_stood += 1;
-            return;
-        }
+    /// Entries come about in the order of their times, so one that is much older than another before it was put into
+    /// the past. If nothing came in between, only the sweep's clock shows that, and the sweep may have been down.
+    fn check_time(&mut self, facts: &Facts, leaf: Option<&Leaf>) {
         let began = self.report.sealing_began_at.unwrap_or(facts.at);
-        let (highest, latest) = self.latest.unwrap_or((0, began));
-        if latest - facts.at > SLACK && facts.number > highest {
+        let is_older = facts.number <= self.newest_at_first;
+        self.report.sealed_as_they_stood += u64::from(is_older);
+        let (at, latest) = (if is_older { began } else { facts.at }, self.latest_time.unwrap_or(began));
+        if latest - at > SLACK {
             self.report.at(facts.number, format!("{} was added later than its time says", facts.name()));
-        } else if latest - facts.at > SLACK {
+        } else if leaf.is_some_and(|leaf| leaf.sealed_hour > hour_of(at) + SLACK.num_hours()) {
             self.report.late += 1;
+            self.report.late_since.get_or_insert(facts.at);
         }
-        self.latest = Some((highest.max(facts.number), latest.max(facts.at)));
+        self.latest_time = Some(latest.max(at));
     }
 
-    fn take_action(&mut self, entry: &Entry, facts: &Facts) {
-        let metadata = facts.metadata.as_ref().and_then(|metadata| metadata.tree().ok());
-        let field = |name| metadata.as_ref().and_then(|metadata| metadata.get(name));
-        if facts.kind == "policy_updated" {
-            let has = |key| field("approval_policy").is_some_and(|policy| policy.get(key).is_some());
-            self.policy_deletes = has("keepAllowedDays") || has("keepRequestsDays");
-        } else if facts.kind == "requests_deleted" {
-            // An entry that was read as present may be gone by the time of a deletion that is not sealed yet. In any
-            // other case a deletion that names more than is gone would cover for a later removal.
-            let is_right = |range: &_| entry.hash.is_none() || !self.present.overlaps(range);
-            let numbers = field("numbers").and_then(|numbers| numbers::read(numbers.as_str()?));
-            match numbers.filter(|all| all.iter().all(|range| *range.end() < facts.number && is_right(range))) {
-                Some(numbers) if self.policy_deletes => self.deleted.extend(numbers),
-                Some(_) => self.report.at(facts.number, format!("{} deletes what the policy keeps", facts.name())),
-                None => self.report.at(facts.number, format!("{} names events that it did not delete", facts.name())),
-            }
-            self.report.deleted_requests += field("requests").and_then(|it| it.to_string().parse().ok()).unwrap_or(0);
+    fn take_deletion(&mut self, facts: &Facts, leaf: Option<&Leaf>, is_recent: bool) {
+        #[derive(Deserialize)]
+        struct Deletion {
+            requests: u32,
+            numbers: String,
         }
+        // An entry that was read as present may be gone by the time of a recent deletion. In any other case a deletion
+        // that names more than is gone would cover for a later removal.
+        let is_right =
+            |range: &RangeInclusive<i64>| *range.end() < facts.number && (is_recent || !self.present.overlaps(range));
+        let deletion = facts.metadata().and_then(|it: Deletion| Some((it.requests, numbers::read(&it.numbers)?)));
+        let Some((requests, numbers)) = deletion.filter(|(_, numbers)| numbers.iter().all(is_right)) else {
+            return self.report.at(facts.number, format!("{} names events that it did not delete", facts.name()));
+        };
+        self.report.deleted_requests += u64::from(requests);
+        // Its own time could be set ahead, to make requests seem old enough.
+        let sealed_at = leaf.map(|leaf| leaf.sealed_hour.min(hour_of(facts.at)));
+        self.deletions.take_deletion(numbers, sealed_at, &mut self.report);
     }
 
     pub fn finish(mut self) -> Report {
@@ -246,7 +265,7 @@ impl Verifier {
                 self.report.of_the_log(&format!("the checkpoint is of {} entries, and the log has {size}", latest.size))
             }
             Some(latest) if !latest.is_of(&self.tree) => {
-                self.report.of_the_log("the log's hashes are not those that the checkpoint signs")
+                self.report.of_the_log("the log's leaves are not those that the checkpoint signs")
             }
             Some(_) => {}
         }
@@ -256,13 +275,11 @@ impl Verifier {
                 earlier.size
             ));
         }
-        for number in numbers::firsts_outside(&self.missing, &[&self.deleted]) {
-            self.report.at(number, format!("entry {number} was sealed and is gone, and no deletion records that"));
-        }
-        for number in numbers::firsts_outside(&self.inventory, &[&self.present, &self.missing, &self.deleted]) {
+        self.deletions.finish(&mut self.report);
+        for number in numbers::firsts_outside(&self.inventory, &[&self.present, &self.missing, &self.deletions.named]) {
             self.report.at(number, format!("entry {number} is not in the log, so it was added afterwards"));
         }
-        self.requests.finish(&self.deleted, &mut self.report);
+        self.requests.finish(&self.deletions.named, &mut self.report);
         self.report.sealed = size;
         self.report
     }

@@ -17,13 +17,17 @@ pub struct Report {
     pub sealing_began_at: Option<Time>,
     /// The entries from before that time. Nothing shows what happened to them until then.
     pub sealed_as_they_stood: u64,
-    /// The entries that were sealed over an hour after newer ones.
+    /// The entries that were sealed over an hour after their time, because the sweep was down or they are backdated.
     pub late: u64,
+    pub late_since: Option<Time>,
     pub unsealed: u64,
     pub unsealed_since: Option<Time>,
     pub requests: u64,
     pub erased_requests: u64,
+    /// As the deletions say.
     pub deleted_requests: u64,
+    /// The sealed events that are gone by them, as the verifier has counted.
+    pub deleted_events: u64,
 }
 
 #[derive(Serialize)]

@@ -15,7 +15,7 @@ use approval_types::{
 use serde::Deserialize;
 
 use super::{Facts, Report, numbers::Numbers};
-use crate::leaf::{fact_digest, vote_digest};
+use crate::parts::{fact_digest, vote_digest};
 
 /// An event's facts that start like this must be in the request's `metadata` too.
 const OUTCOME_FACTS: [&str; 7] =
@@ -24,10 +24,10 @@ const OUTCOME_FACTS: [&str; 7] =
 #[derive(Default)]
 pub struct Requests {
     open: HashMap<Id<Approval>, Replay>,
-    /// The requests whose text is gone, and whose erasure has not come yet. Each has the number of one of its events.
-    erased: HashMap<Id<Approval>, i64>,
-    /// Requests whose outcome differs from their events'. That is no fault if one was erased between the reading of its
-    /// row and of its events.
+    /// The requests whose text is gone, and whose sealed erasure has not come yet. Each has the number of one of its
+    /// events, and what is wrong if none comes.
+    erased: HashMap<Id<Approval>, (i64, &'static str)>,
+    /// Differences between a request's lines that are no fault if it was erased or deleted while they were read.
     in_doubt: HashMap<Id<Approval>, (i64, String)>,
 }
 
@@ -57,19 +57,20 @@ struct Replay {
 
 impl Requests {
     pub fn expect_erasure(&mut self, id: Id<Approval>, number: i64) {
-        self.erased.entry(id).or_insert(number);
+        self.erased.entry(id).or_insert((number, "no event records an erasure"));
+    }
+
+    pub fn has_gaps(&self, deleted: &Numbers) -> bool {
+        self.erased.values().any(|(number, _)| !deleted.contains(number))
     }
 
     pub fn take(&mut self, id: Id<Approval>, entry: &Entry, facts: &Facts, report: &mut Report) {
-        if facts.kind == "approval_erased" {
-            return self.take_erasure(id, entry, facts, report);
-        }
         if let Some(state) = entry.state.as_ref().filter(|_| !self.open.contains_key(&id)) {
             let Ok(row) = serde_json::from_str::<Row>(state.text()) else {
                 return report.at(facts.number, format!("the row of request {id} is gone"));
             };
             report.requests += 1;
-            if row.is_erased() && entry.hash.is_some() {
+            if row.is_erased() && entry.leaf.is_some() {
                 self.expect_erasure(id, facts.number);
             }
             self.open.insert(id, Replay::new(entry, row));
@@ -80,7 +81,8 @@ impl Requests {
             return;
         }
         if replay.row.is_erased() && entry.text.is_some() {
-            report.at(facts.number, format!("{} holds text, though the request is erased", facts.name()));
+            let detail = format!("{} holds text, though the request is erased", facts.name());
+            self.in_doubt.entry(id).or_insert((facts.number, detail));
         }
         if !replay.apply(&facts.kind, whole_payload(entry, facts)) {
             report.at(facts.number, format!("{} cannot follow the events before it", facts.name()));
@@ -95,23 +97,35 @@ impl Requests {
         }
     }
 
-    fn take_erasure(&mut self, id: Id<Approval>, entry: &Entry, facts: &Facts, report: &mut Report) {
+    pub fn take_erasure(
+        &mut self,
+        id: Id<Approval>,
+        entry: &Entry,
+        facts: &Facts,
+        is_recent: bool,
+        report: &mut Report,
+    ) {
         report.erased_requests += 1;
-        let was_read_as_erased = self.erased.remove(&id).is_some();
-        let has_time = facts.erased.as_ref().is_some_and(|erased| erased.text() != "{}");
-        if !has_time || (entry.hash.is_some() && !was_read_as_erased) {
-            report.at(facts.number, format!("{} records an erasure that did not happen", facts.name()));
-        } else if entry.hash.is_none() {
+        let expected = self.erased.remove(&id);
+        if let Some((number, _)) = expected.filter(|_| entry.leaf.is_none()) {
+            self.erased.insert(id, (number, "its erasure is not sealed yet"));
+        }
+        let is_untrue = || format!("{} records an erasure that did not happen", facts.name());
+        if facts.erased.as_ref().is_none_or(|erased| erased.text() == "{}") {
+            report.at(facts.number, is_untrue());
+        } else if is_recent {
             self.in_doubt.remove(&id);
+        } else if expected.is_none() {
+            self.in_doubt.insert(id, (facts.number, is_untrue()));
         }
     }
 
     /// A request may have been deleted while it was being read.
     pub fn finish(self, deleted: &Numbers, report: &mut Report) {
-        for (id, number) in self.erased.into_iter().filter(|(_, number)| !deleted.contains(number)) {
-            report.at(number, format!("the text of request {id} is gone, and no event records an erasure"));
+        for (id, (number, why)) in self.erased.into_iter().filter(|(_, (number, _))| !deleted.contains(number)) {
+            report.at(number, format!("the text of request {id} is gone, and {why}"));
         }
-        for (number, detail) in self.in_doubt.into_values() {
+        for (number, detail) in self.in_doubt.into_values().filter(|(number, _)| !deleted.contains(number)) {
             report.at(number, detail);
         }
         // The last page of unsealed entries can show a row whose newest event would have come on the next.
@@ -152,7 +166,7 @@ impl Replay {
     fn new(entry: &Entry, row: Row) -> Self {
         Self {
             first_number: entry.number,
-            is_sealed: entry.hash.is_some(),
+            is_sealed: entry.leaf.is_some(),
             row,
             approval_status: "",
             status: "",
