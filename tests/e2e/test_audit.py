@@ -166,6 +166,8 @@ def test_an_export_verifies_without_a_server_in_lf_in_python_and_by_pymerkle(dev
     stranger = Lf().run("admin", "audit-key", "--rotate", "--file", tmp_path / "other.key").strip()
     assert "not signed by the key" in offline(text, stranger, status=1)
     assert "line 1 is not as" in offline(dev.lf.run("audit", "export"), status=1)
+    for rewritten in text.replace("\\u00e9", "é"), "\n".join(json.dumps(json.loads(line)) for line in lines):
+        assert "has been reformatted" in offline(rewritten, status=1)
     assert "there is no checkpoint" in offline("", status=1)
     assert "--key" in Lf().run("audit", "verify", "--file", export, status=2)
 
@@ -184,8 +186,8 @@ def test_an_erasure_that_is_not_sealed_is_waited_for_and_excuses_nothing_in_a_fi
     # Anyone can write such a file, with no key: the text is left out, and an erasure is added after the sealed part.
     first, _, rest = export.read_text().rpartition('{"checkpoint":{')
     added = [json.loads(line)["entry"] for line in rest.splitlines()[1:]]
-    added = [json.dumps({"entry": {"number": entry["number"], "facts": entry["facts"]}}) for entry in added]
-    export.write_text(first + "\n".join(added))
+    added = [{"entry": {"number": entry["number"], "facts": entry["facts"]}} for entry in added]
+    export.write_text(first + "\n".join(json.dumps(line, separators=(",", ":")) for line in added))
     assert "its erasure is not sealed yet" in Lf().run(*offline, status=1)
 
 

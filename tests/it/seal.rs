@@ -108,18 +108,21 @@ async fn an_event_that_commits_late_is_sealed_after_those_that_overtook_it() {
 }
 
 #[tokio::test]
-async fn an_old_event_whose_writers_id_is_in_use_again_is_not_overtaken() {
-    let world = World::new().await;
-    let id = world.ask(json!({})).await;
-    world.owner.reject(&id).await.ok();
-    let open = server::connect("postgres", &world.database).await;
-    open.batch_execute("begin; lock agents.agent_run_events in row exclusive mode").await.unwrap();
-    let writer: String = open.query_one("select pg_current_xact_id()::xid::text", &[]).await.unwrap().get(0);
-    let first = "event_type = 'approval_pending'";
-    world.tamper(&format!("update agents.agent_run_events set writer = '{writer}' where {first}")).await;
-    world.seal().await;
-    open.batch_execute("commit").await.unwrap();
-    assert_eq!(world.seal_and_verify().await.sealed, 4);
+async fn an_old_entry_whose_writers_id_is_in_use_again_is_not_overtaken() {
+    for (table, number) in [("action_logs", "number = 1"), ("agent_run_events", "id = 2")] {
+        let world = World::new().await;
+        let id = world.ask(json!({})).await;
+        world.owner.reject(&id).await.ok();
+        let open = server::connect("postgres", &world.database).await;
+        open.batch_execute("begin; lock agents.agent_run_events in row exclusive mode").await.unwrap();
+        let writer: String = open.query_one("select pg_current_xact_id()::xid::text", &[]).await.unwrap().get(0);
+        world.tamper(&format!("update agents.{table} set writer = '{writer}' where {number}")).await;
+        world.seal().await;
+        assert_ne!(checkpoint(&world).await["size"], 4);
+        open.batch_execute("commit").await.unwrap();
+        world.seal_and_verify().await;
+        assert_eq!(world.sql("select numbers from agents.tiles").await, ["{0,1,2,3}"]);
+    }
 }
 
 #[tokio::test]

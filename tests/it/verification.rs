@@ -1,6 +1,7 @@
 //! What a verifier finds when whoever controls the database changes it.
 
 use approval_audit::{seal::Log, verify::Trust};
+use approvals::seal::Line;
 use chrono::{TimeDelta, Utc};
 
 use crate::harness::*;
@@ -202,6 +203,7 @@ async fn each_kind_of_tampering_is_named() {
                 .into(),
             "several rows have the number".into(),
         ),
+        (forged_deletion("select -1::bigint"), "deletes what the policy keeps".into()),
         (forged_deletion("select 999999::bigint"), "names events that it did not delete".into()),
         (
             "update agents.sealed_logs set first_facts = replace(first_facts, '\"at\":\"2', '\"at\":\"1')".into(),
@@ -261,9 +263,58 @@ async fn a_deletion_explains_only_what_the_policy_lets_go() {
         world.seal().await;
         let report = verified(world.owner.log().await, world.trust());
         let found = differences(&report);
-        assert!(found.iter().all(|it| it.ends_with("was deleted, though the policy keeps it")), "{found:?}");
+        assert!(found.first().is_none_or(|it| it.ends_with("was deleted, though the policy keeps it")), "{found:?}");
         assert_eq!((found.is_empty(), report.deleted_events > 0), (is_let_go, true), "{key}: {days}, {name}");
     }
+}
+
+#[tokio::test]
+async fn a_deletion_covers_neither_a_leaf_that_is_sealed_again_nor_a_row_that_was_never_sealed() {
+    let (world, ids) = World::busy().await;
+    world.set_policy(json!({"keepAllowedDays": 1})).await;
+    world.seal().await;
+    let id = &ids["rejected"];
+    world
+        .tamper(&format!(
+            "update agents.team_runs set created_at = '2020-01-01', decided_at = null where id = '{id}';
+             update agents.agent_run_events set writer = '7' where team_run_id = '{id}';
+             update agents.sealed_logs set cursor = cursor || '_7-0'"
+        ))
+        .await;
+    world.seal().await;
+    let added = "insert into agents.action_logs (ai_lenser_id, action_type, metadata, number)
+        select id, 'forged', '{}', -5 from agents.ai_lensers";
+    world.tamper(&format!("{}; {added}; {}", forged_deletion_of(id), forged_deletion("select -5::bigint"))).await;
+    world.seal().await;
+    let found = world.differences().await;
+    assert_eq!(found[0], "entry -5 is not in the log, so it was added afterwards");
+    assert!(found[1].ends_with("is in the log twice"), "{found:?}");
+}
+
+#[tokio::test]
+async fn a_line_that_nobody_has_signed_excuses_nothing() {
+    let (world, ids) = World::busy().await;
+    world.set_policy(json!({"keepAllowedDays": 1})).await;
+    world.seal().await;
+    let unsigned = |kind, metadata| {
+        let facts = json!({"number": 9999, "type": kind, "at": Utc::now(), "metadata": metadata});
+        serde_json::from_str(&json!({"entry": {"number": 9999, "facts": facts}}).to_string()).unwrap()
+    };
+
+    let mut log = world.owner.log().await;
+    for line in &mut log {
+        if let Line::Entry(entry) = line {
+            entry.text = None;
+        }
+    }
+    log.push(unsigned("requests_deleted", json!({"requests": 0, "numbers": "1..9998"})));
+    assert!(differences(&verified(log, world.trust()))[0].ends_with("is gone, and no event records an erasure"));
+
+    world.tamper(&forged_deletion_of(&ids["rejected"])).await;
+    world.seal().await;
+    let mut log = world.owner.log().await;
+    log.insert(log.len() - 1, unsigned("policy_updated", json!({"approval_policy": {"keepRequestsDays": 0}})));
+    assert!(differences(&verified(log, world.trust()))[0].ends_with("is missing or out of place"));
 }
 
 #[tokio::test]

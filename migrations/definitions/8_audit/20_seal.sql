@@ -33,12 +33,15 @@ begin
     select * into v_log from agents.sealed_logs where ai_lenser_id = p_ai_lenser_id;
     v_newest := agents.newest_number(p_ai_lenser_id);
     v_reading := agents.read_from(v_log.cursor, v_newest);
-    -- After a move to another server, an old event's `writer` can be the id of a transaction that is open now. The page
-    -- ends before such an event, or later events of its request would be sealed first. Guarded by
-    -- `an_old_event_whose_writers_id_is_in_use_again_is_not_overtaken`.
+    -- After a move to another server, an old entry's `writer` can be the id of a transaction that is open now. The page
+    -- ends before such an entry, or newer ones would be sealed first. Guarded by
+    -- `an_old_entry_whose_writers_id_is_in_use_again_is_not_overtaken`.
     select least(min(id) - 1, v_reading.newest) into v_reading.newest
-    from (select id, writer from agents.agent_run_events
-          where ai_lenser_id = p_ai_lenser_id and id > v_reading.reached order by id limit p_limit) as next
+    from ((select id, writer from agents.agent_run_events
+           where ai_lenser_id = p_ai_lenser_id and id > v_reading.reached order by id limit p_limit)
+          union all
+          (select number, writer from agents.action_logs
+           where ai_lenser_id = p_ai_lenser_id and number > v_reading.reached order by number limit p_limit)) as next
     where writer::text = any (v_reading.open);
     v_numbers := agents.unread_numbers(p_ai_lenser_id, v_reading, p_limit);
     -- A request from before the upgrade has no salt. These rows are not locked in the common order, so the wait is

@@ -1,4 +1,4 @@
--- What a verifier reads, in this order: an inventory of the rows, the checkpoint, the sealed entries, and those that
+-- What a verifier reads, in this order: the checkpoint, an inventory of the rows, the sealed entries, and those that
 -- are not sealed yet. Whatever is in the inventory must turn up in one of the last two.
 --
 -- Nothing here judges. The verifier runs elsewhere, since it does not trust this database.

@@ -67,6 +67,8 @@ impl User {
             assert!(reply.status == 200 && reply.text.len() < 5_000_000, "{reply:.300?}");
             reply.text
         };
+        let checkpoint = async || serde_json::from_str::<LatestCheckpoint>(&get("checkpoint".into()).await).unwrap();
+        let mut latest = checkpoint().await;
         let (mut lines, mut query) = (Vec::new(), Some(String::new()));
         while let Some(from) = query {
             let page: Inventory = serde_json::from_str(&get(format!("inventory{from}")).await).unwrap();
@@ -74,12 +76,8 @@ impl User {
             lines.push(Line::Inventory(page));
         }
         let (mut read, mut cursor) = (0, None);
-        loop {
-            let latest: LatestCheckpoint = serde_json::from_str(&get("checkpoint".into()).await).unwrap();
+        while read < latest.size {
             let (first, end) = (std::mem::replace(&mut read, latest.size), latest.size);
-            if first == end {
-                break;
-            }
             cursor = Some(latest.cursor.clone());
             lines.push(Line::Checkpoint(latest));
             let mut starts = Vec::from_iter((first..end).step_by(size as usize));
@@ -99,6 +97,7 @@ impl User {
             }
             entries.sort_by_key(|entry| entry.index);
             lines.extend(entries.into_iter().map(Line::Entry));
+            latest = checkpoint().await;
         }
         while let Some(from) = cursor {
             let page: Page<Entry> = serde_json::from_str(&get(format!("unsealed?cursor={from}")).await).unwrap();

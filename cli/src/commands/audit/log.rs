@@ -26,8 +26,8 @@ pub async fn checkpoint(workspace: &Workspace) -> Result<LatestCheckpoint> {
     workspace.client.get(&workspace.path("audit/checkpoint"), &()).await
 }
 
-/// Verifies the log, and gives `copy` each line of it. The inventory is read first, so that whatever is in it existed
-/// before the entries were read, and must be among them.
+/// Verifies the log, and gives `copy` each line of it. The inventory is read before the entries, so that whatever is in
+/// it must be among them. It is read after the checkpoint, so that nothing in it can be gone by a deletion within that.
 pub async fn verify(
     workspace: &Workspace,
     trust: Trust,
@@ -39,6 +39,7 @@ pub async fn verify(
         verifier.take(&line);
         copy(&line)
     };
+    let mut next = Some(checkpoint(workspace).await?);
     let mut from = Some(Cursor::default());
     while let Some(cursor) = from {
         let inventory: Inventory = workspace.client.get(&workspace.path("audit/inventory"), &cursor).await?;
@@ -47,7 +48,7 @@ pub async fn verify(
     }
 
     // Only a sealed erasure or deletion explains what is gone, so the reading goes on until that has been sealed.
-    let (mut next, mut size, mut cursor, mut deadline) = (Some(checkpoint(workspace).await?), 0, None, None);
+    let (mut size, mut cursor, mut deadline) = (0, None, None);
     while let Some(latest) = next.take() {
         let (first, after) = (std::mem::replace(&mut size, latest.size), cursor.insert(latest.cursor.clone()));
         take(&mut verifier, Line::Checkpoint(latest))?;
@@ -80,14 +81,13 @@ async fn unsealed(workspace: &Workspace, cursor: &str) -> Result<Page<Entry>> {
 }
 
 async fn larger_checkpoint(workspace: &Workspace, size: u64, deadline: Instant) -> Result<Option<LatestCheckpoint>> {
-    while Instant::now() < deadline {
+    loop {
         let latest = checkpoint(workspace).await?;
-        if latest.size > size {
-            return Ok(Some(latest));
+        if latest.size > size || Instant::now() > deadline {
+            return Ok(Some(latest).filter(|latest| latest.size > size));
         }
         tokio::time::sleep(Duration::from_secs(1)).await;
     }
-    Ok(None)
 }
 
 async fn read_sealed(

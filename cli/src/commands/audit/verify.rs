@@ -6,13 +6,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use approval_audit::{
     checkpoint::Checkpoint,
     key::PublicKey,
     verify::{Report, Trust, Verifier},
 };
-use approval_types::{Time, env, text};
+use approval_types::{Time, env, seal::Line, text};
 use chrono::{TimeDelta, Utc};
 use indicatif::ProgressBar;
 use serde::Deserialize;
@@ -49,11 +49,11 @@ impl Verify {
             None => log::verify(&session.workspace().await?, trust, &ProgressBar::no_length(), &mut |_| Ok(())).await?,
         };
         session.out.either(&report, || summary(&report))?;
-        if let Some(first) = report.differences.first() {
-            bail!("{}", first.detail);
-        }
         if report.unsealed_since.is_some_and(|oldest| Utc::now() - oldest > LATE) && self.file.is_none() {
             note("Warning: sealing has fallen behind, or the log was cut short. `lf doctor` checks the sweep.");
+        }
+        if let Some(first) = report.differences.first() {
+            bail!("{}", first.detail);
         }
         if !has_key {
             note("The key is the one that the database names. To hold the database to your own copy, pass --key.");
@@ -71,7 +71,12 @@ fn verify_file(path: &Path, trust: Trust) -> Result<Report> {
         if !line.is_empty() {
             // Serde's message is left out, since it may quote inputs.
             let unknown = |_| anyhow!("line {number} is not as `lf audit export --log` writes it, in UTF-8");
-            verifier.take(&serde_json::from_str(line).map_err(unknown)?);
+            let read = serde_json::from_str(line).map_err(unknown)?;
+            // The bytes are hashed as they stand, so this would otherwise be reported as tampering.
+            let is_reformatted =
+                matches!(read, Line::Entry(_)) && !(line.is_ascii() && line.starts_with(r#"{"entry":{""#));
+            ensure!(!is_reformatted, "line {number} has been reformatted: verify the file as it was exported");
+            verifier.take(&read);
         }
     }
     progress.finish_and_clear();
@@ -96,7 +101,7 @@ fn summary(report: &Report) -> String {
     let before = began.map(|began| format!(" sealed as found when sealing began, at {began}"));
     let first =
         |time: Option<Time>| time.map(|it| format!(", the first from {}", text::moment(it))).unwrap_or_default();
-    let late = format!(" sealed over an hour after the time that they state{}", first(report.late_since));
+    let late = format!(" sealed hours after the time that they state{}", first(report.late_since));
     let Report { requests, erased_requests: erased, deleted_requests: deleted, deleted_events: events, .. } = report;
     let facts = [
         ("Log", Some(report.origin.clone())),

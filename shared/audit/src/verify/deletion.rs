@@ -16,8 +16,9 @@ pub struct Deletions {
     ages: Ages,
     /// Sealed, without a row, and not yet explained. None stands for entries of the action log.
     gone: RangeInclusiveMap<i64, Option<Request>>,
-    /// By any deletion, sealed or not.
-    pub named: Numbers,
+    /// What recent deletions name. Only these can have been there when one line was read, and gone at another.
+    pub recent: Numbers,
+    pub recent_and_sealed: Numbers,
 }
 
 #[derive(Default, Deserialize)]
@@ -50,6 +51,10 @@ impl Deletions {
         !self.gone.is_empty()
     }
 
+    pub fn has_an_age(&self) -> bool {
+        self.ages.keep_allowed_days.or(self.ages.keep_requests_days).is_some()
+    }
+
     pub fn take_policy(&mut self, facts: &Facts) {
         #[derive(Deserialize)]
         struct Change {
@@ -59,9 +64,17 @@ impl Deletions {
     }
 
     /// A deletion that nothing has sealed yet has no `sealed_at`, and stays unjudged.
-    pub fn take_deletion(&mut self, numbers: Vec<RangeInclusive<i64>>, sealed_at: Option<Hour>, report: &mut Report) {
-        self.named.extend(numbers.iter().cloned());
+    pub fn take_deletion(
+        &mut self,
+        numbers: Vec<RangeInclusive<i64>>,
+        sealed_at: Option<Hour>,
+        is_recent: bool,
+        report: &mut Report,
+    ) {
+        let recent = || numbers.iter().filter(|_| is_recent).cloned();
+        self.recent.extend(recent());
         let Some(at) = sealed_at else { return };
+        self.recent_and_sealed.extend(recent());
         for range in numbers {
             for (gone, request) in self.gone.overlapping(&range) {
                 let (first, last) = (*gone.start().max(range.start()), *gone.end().min(range.end()));
@@ -76,7 +89,7 @@ impl Deletions {
 
     pub fn finish(&self, report: &mut Report) {
         for (range, _) in self.gone.iter() {
-            let (number, why) = match self.named.gaps(range).next() {
+            let (number, why) = match self.recent.gaps(range).next() {
                 Some(unnamed) => (*unnamed.start(), "no deletion records that"),
                 None => (*range.start(), "its deletion is not sealed yet"),
             };

@@ -55,9 +55,10 @@ pub struct Verifier {
     recent_from: Option<u64>,
     tree: Tree,
     inventory: Numbers,
+    /// Of all entries so far.
+    numbers: Numbers,
+    /// Of those that have their row.
     present: Numbers,
-    /// Sealed, and without a row.
-    missing: Numbers,
     /// Up to this number, the entries existed before sealing began.
     newest_at_first: i64,
     latest_time: Option<Time>,
@@ -112,7 +113,7 @@ impl Verifier {
 
     /// Whether something sealed is gone, for which no sealed erasure or deletion has come so far.
     pub fn has_gaps(&self) -> bool {
-        self.deletions.has_gaps() || self.requests.has_gaps(&self.deletions.named)
+        self.deletions.has_gaps() || self.requests.has_gaps(&self.deletions.recent_and_sealed)
     }
 
     fn take_inventory(&mut self, inventory: &Inventory) {
@@ -153,20 +154,20 @@ impl Verifier {
     fn take_entry(&mut self, entry: &Entry) {
         let number = entry.number;
         let leaf = entry.leaf.as_ref().and_then(|leaf| self.take_leaf(entry, leaf));
-        let Some(written) = &entry.facts else {
-            leaf.inspect(|leaf| self.deletions.expect(leaf));
-            return self.missing.insert(number..=number);
+        if self.numbers.contains(&number) {
+            return self.report.at(number, format!("entry {number} is in the log twice"));
+        }
+        self.numbers.insert(number..=number);
+        let written = match (&entry.facts, &leaf) {
+            (None, Some(leaf)) => return self.deletions.expect(leaf),
+            (written, _) => written.as_ref().map_or("", Json::text),
         };
-        let is_repeated = self.present.contains(&number) || self.missing.contains(&number);
         self.present.insert(number..=number);
-        let Some(facts) = serde_json::from_str(written.text()).ok().filter(|it: &Facts| it.number == number) else {
+        let Some(facts) = serde_json::from_str(written).ok().filter(|it: &Facts| it.number == number) else {
             return self.report.at(number, format!("entry {number} cannot be read"));
         };
-        if is_repeated {
-            return self.report.at(number, format!("{} is in the log twice", facts.name()));
-        }
         match &leaf {
-            Some(leaf) if leaf.digest == sha256(written.text()) => self.check_text(entry, &facts),
+            Some(leaf) if leaf.digest == sha256(written) => self.check_text(entry, &facts),
             Some(_) if facts.team_run_id.is_some() => {
                 self.report.at(number, format!("{}, or the request's row, is not as it was sealed", facts.name()))
             }
@@ -193,7 +194,7 @@ impl Verifier {
 
     fn take_leaf(&mut self, entry: &Entry, written: &Json) -> Option<Leaf> {
         let leaf = serde_json::from_str(written.text()).ok().filter(|leaf: &Leaf| leaf.number == entry.number);
-        if leaf.is_none() || entry.index != Some(self.tree.size()) {
+        if leaf.is_none() || entry.index != Some(self.tree.size()) || self.report.unsealed > 0 {
             self.report.of_the_log(&format!("the log's leaf {} is missing or out of place", self.tree.size()));
         }
         self.tree.push(leaf_hash(written.text()));
@@ -251,10 +252,13 @@ impl Verifier {
         let Some((requests, numbers)) = deletion.filter(|(_, numbers)| numbers.iter().all(is_right)) else {
             return self.report.at(facts.number, format!("{} names events that it did not delete", facts.name()));
         };
+        if !self.deletions.has_an_age() {
+            self.report.at(facts.number, format!("{} deletes what the policy keeps", facts.name()));
+        }
         self.report.deleted_requests += u64::from(requests);
         // Its own time could be set ahead, to make requests seem old enough.
         let sealed_at = leaf.map(|leaf| leaf.sealed_hour.min(hour_of(facts.at)));
-        self.deletions.take_deletion(numbers, sealed_at, &mut self.report);
+        self.deletions.take_deletion(numbers, sealed_at, is_recent, &mut self.report);
     }
 
     pub fn finish(mut self) -> Report {
@@ -276,10 +280,10 @@ impl Verifier {
             ));
         }
         self.deletions.finish(&mut self.report);
-        for number in numbers::firsts_outside(&self.inventory, &[&self.present, &self.missing, &self.deletions.named]) {
+        for number in numbers::firsts_outside(&self.inventory, &[&self.numbers, &self.deletions.recent]) {
             self.report.at(number, format!("entry {number} is not in the log, so it was added afterwards"));
         }
-        self.requests.finish(&self.deletions.named, &mut self.report);
+        self.requests.finish(&self.deletions, &mut self.report);
         self.report.sealed = size;
         self.report
     }

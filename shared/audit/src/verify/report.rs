@@ -17,7 +17,7 @@ pub struct Report {
     pub sealing_began_at: Option<Time>,
     /// The entries from before that time. Nothing shows what happened to them until then.
     pub sealed_as_they_stood: u64,
-    /// The entries that were sealed over an hour after their time, because the sweep was down or they are backdated.
+    /// The entries that were sealed hours after their time, because the sweep was down or they are backdated.
     pub late: u64,
     pub late_since: Option<Time>,
     pub unsealed: u64,

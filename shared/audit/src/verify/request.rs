@@ -14,7 +14,7 @@ use approval_types::{
 };
 use serde::Deserialize;
 
-use super::{Facts, Report, numbers::Numbers};
+use super::{Facts, Report, deletion::Deletions, numbers::Numbers};
 use crate::parts::{fact_digest, vote_digest};
 
 /// An event's facts that start like this must be in the request's `metadata` too.
@@ -121,7 +121,8 @@ impl Requests {
     }
 
     /// A request may have been deleted while it was being read.
-    pub fn finish(self, deleted: &Numbers, report: &mut Report) {
+    pub fn finish(self, deletions: &Deletions, report: &mut Report) {
+        let deleted = &deletions.recent_and_sealed;
         for (id, (number, why)) in self.erased.into_iter().filter(|(_, (number, _))| !deleted.contains(number)) {
             report.at(number, format!("the text of request {id} is gone, and {why}"));
         }
@@ -129,7 +130,9 @@ impl Requests {
             report.at(number, detail);
         }
         // The last page of unsealed entries can show a row whose newest event would have come on the next.
-        for (id, replay) in self.open.iter().filter(|(_, it)| it.is_sealed && !deleted.contains(&it.first_number)) {
+        for (id, replay) in
+            self.open.iter().filter(|(_, it)| it.is_sealed && !deletions.recent.contains(&it.first_number))
+        {
             for &number in &replay.row.events {
                 report.at(
                     number,
