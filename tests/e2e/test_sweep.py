@@ -40,7 +40,8 @@ def test_the_sweep_reports_the_work_and_keeps_its_heartbeat_when_it_cannot(stack
     with pytest.raises(FunctionError, match="why: metrics"):
         stack.sweep()
     assert metric_values(stack.sweeper) == {"OldestDueDeliverySeconds": 0}
-    assert database.sql("select approval_status from agents.team_runs, agents.heartbeats") == ["timed_out"]
+    assert database.sql("select approval_status from agents.team_runs") == ["timed_out"]
+    assert database.sql("select job from agents.heartbeats order by job") == ["seal", "sweep"]
 
 
 def test_a_data_error_of_our_own_is_logged_without_the_inputs_that_it_quotes(stack):

@@ -147,7 +147,7 @@ def pages(dev, receiver, slack):
 STEPS = {
     "diff": ("edit", {"subject": "Your order is on its way", "body": "Hello,\n\nYour order left today."}, "Review"),
     "trial": ("rule", {"Value 3": "10000"}, "See what it would change"),
-    "keep": ("policy", {"Days until": "14"}, "Try these settings"),
+    "keep": ("policy", {"Days until it is erased": "14", "in any case": "730"}, "Try these settings"),
     "erase": ("denied", {}, "Erase…"),
     "token": ("agents", {"Name": "release-bot"}, "Make a token"),
     "invited": ("people", {}, "Make a link"),
