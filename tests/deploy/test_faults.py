@@ -30,7 +30,8 @@ def test_a_first_deploy_that_fails_leaves_nothing_in_the_way(operator, mistake, 
     overrides = f"ApiDatabaseSecretArn={api} WorkerDatabaseSecretArn={worker} {mistake}"
     printed = operator.run(f"sam deploy --parameter-overrides {overrides}", status=1)
     assert all(word in printed for word in cause.split())
-    assert operator.account.contents() - {"approval-gate"} == {"lf-api", "lf-worker", "aws-sam-cli-managed-default"}
+    from_setup = {"lf-api", "lf-worker", "lf-audit-key"}
+    assert operator.account.contents() - {"approval-gate"} == from_setup | {"aws-sam-cli-managed-default"}
     # A stack whose first change set was never run holds nothing, and SAM deploys over it.
     assert not operator.stack.exists() or operator.stack.describe()["StackStatus"] == "REVIEW_IN_PROGRESS"
 
