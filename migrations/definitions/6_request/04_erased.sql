@@ -3,7 +3,7 @@
 -- Each function gives the erased form of one thing, and the triggers allow that change alone. So erasing is the only
 -- edit that history takes, even from the schema's owner.
 --
--- A leaf of the sealed log holds what these functions leave, and `shared/audit/src/parts.rs` says the same for itself.
+-- The sealed log's facts are what these functions leave, which `shared/audit/src/parts.rs` works out for itself.
 -- So they must never remove more of what is already stored, or erased requests would no longer verify. Guarded by
 -- `every_kind_of_request_verifies_before_and_after_its_erasure`.
 

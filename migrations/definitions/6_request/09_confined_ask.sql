@@ -5,8 +5,8 @@
 
 -- The tokens of a workspace share their idempotency keys, but a confined token has keys of its own. Otherwise it could
 -- read another's request by repeating its ask, or plant a request for another's ask to find. A key that it used before
--- it was confined stays as it was, or a retry would ask a second time. Whose a deleted request was is not known, so
--- its key is refused to every token that does not already have it as its own.
+-- it was confined stays as it was, or a retry would ask a second time. Nothing records which token made a deleted
+-- request, so its key is refused to every token, except one that has a request under that key among its own.
 create or replace function agents.key_of(p_agent agents.tokens, p_key text)
 returns text language plpgsql stable as $$
 declare

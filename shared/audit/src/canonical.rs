@@ -50,9 +50,7 @@ fn write_object(out: &mut String, members: &Members) {
 
 fn write_string(out: &mut String, text: &str) {
     out.push('"');
-    let plain = text.bytes().take_while(|byte| matches!(byte, b' '..=b'~') && !b"\"\\".contains(byte)).count();
-    out.push_str(&text[..plain]);
-    for character in text[plain..].chars() {
+    for character in text.chars() {
         match character {
             '"' | '\\' | '\n' | '\r' | '\t' => out.extend(character.escape_default()),
             '\u{8}' => out.push_str("\\b"),

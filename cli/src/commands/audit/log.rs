@@ -19,15 +19,17 @@ use crate::{output::note, session::Workspace};
 const ENTRIES_A_PAGE: u64 = 1000;
 /// The database, the API and this process can then each work on a page. More would take people's share of the API.
 const PAGES_AT_ONCE: usize = 3;
-/// The sweep runs each minute.
+/// How long to wait for an erasure or a deletion to be sealed. The sweep runs each minute.
 const PATIENCE: Duration = Duration::from_secs(90);
 
 pub async fn checkpoint(workspace: &Workspace) -> Result<LatestCheckpoint> {
     workspace.client.get(&workspace.path("audit/checkpoint"), &()).await
 }
 
-/// Verifies the log, and gives `copy` each line of it. The inventory is read before the entries, so that whatever is in
-/// it must be among them. It is read after the checkpoint, so that nothing in it can be gone by a deletion within that.
+/// Verifies the log, and gives `copy` each line of it.
+///
+/// The order of the reads matters. The inventory comes before the entries, so each row that it lists must be among
+/// them. It comes after the checkpoint, so only a deletion that follows that checkpoint can have removed such a row.
 pub async fn verify(
     workspace: &Workspace,
     trust: Trust,
@@ -83,8 +85,10 @@ async fn unsealed(workspace: &Workspace, cursor: &str) -> Result<Page<Entry>> {
 async fn larger_checkpoint(workspace: &Workspace, size: u64, deadline: Instant) -> Result<Option<LatestCheckpoint>> {
     loop {
         let latest = checkpoint(workspace).await?;
-        if latest.size > size || Instant::now() > deadline {
-            return Ok(Some(latest).filter(|latest| latest.size > size));
+        if latest.size > size {
+            return Ok(Some(latest));
+        } else if Instant::now() > deadline {
+            return Ok(None);
         }
         tokio::time::sleep(Duration::from_secs(1)).await;
     }

@@ -24,9 +24,9 @@ pub struct Report {
     pub unsealed_since: Option<Time>,
     pub requests: u64,
     pub erased_requests: u64,
-    /// As the deletions say.
+    /// The sum of the counts that the `requests_deleted` entries state.
     pub deleted_requests: u64,
-    /// The sealed events that are gone by them, as the verifier has counted.
+    /// The sealed events that those entries name and that are gone. The verifier counts these itself.
     pub deleted_events: u64,
 }
 
